@@ -1,0 +1,94 @@
+"""What every method provides."""
+
+import tomllib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
+
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from problems.errors import invalid_values, unknown_name
+from problems.task import Floats, Task
+
+PRESETS = ("standard", "paper", "smoke")
+PRESET_FOLDER = Path(__file__).with_name("presets")
+
+Draws = dict[str, Floats]
+"""Each quantity's draws, shape (draws, points). Row i of every quantity is one joint draw."""
+
+
+def noise_key(quantity: str) -> str:
+    """The entry of `Draws` in which a method may give the noise level that it learned."""
+    return f"{quantity}.noise"
+
+
+class Settings(BaseModel):
+    """A method's settings. Subclasses declare each with its type, limits and default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The outcome of fitting: numeric arrays, and diagnostics that JSON can hold.
+
+    The harness reads three diagnostics: `compile_seconds`, which it keeps out of the fit time;
+    `warnings`, sentences that the table shows; and `summary`, one line that it shows too.
+    """
+
+    arrays: Mapping[str, NDArray[Any]]
+    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+
+
+S = TypeVar("S", bound=Settings)
+
+
+class Method(ABC, Generic[S]):
+    """A way to fit a task. It keeps no state, and imports its engine only when it fits."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str] = ""
+    engine: ClassVar[str] = "NumPy"
+    settings_type: type[S]
+    preset_file: ClassVar[Path | None] = None
+
+    def supports(self, task: Task) -> str | None:
+        """None if the method can fit the task, or else the reason why not."""
+        return None
+
+    @abstractmethod
+    def fit(self, task: Task, settings: S, seed: int) -> Fit: ...
+
+    @abstractmethod
+    def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:
+        """Joint draws of every field, source, correction, output and unknown parameter.
+
+        A draw is a whole function: the same seed gives the same draw at any points. A method
+        that holds fewer than `draws` functions (members, chain states) returns all that it has.
+        """
+
+    def settings(self, preset: str = "standard", scopes: tuple[str, ...] = (), /, **changes: Any) -> S:
+        """The defaults, overridden by the preset, by each of its `scopes` in turn, and by `changes`.
+
+        A scope is a table inside the preset's, such as `noise-free`, `ode` or `ode.clean`.
+        """
+        if preset not in PRESETS:
+            raise unknown_name("preset", preset, PRESETS)
+        presets = tomllib.loads(self.preset_file.read_text("utf-8")) if self.preset_file else {}
+        values: dict[str, Any] = {}
+        for path in ([], *(scope.split(".") for scope in scopes)):
+            table = presets.get(preset, {})
+            for part in path:
+                table = table.get(part, {})
+            values |= {name: value for name, value in table.items() if not isinstance(value, dict)}
+        values |= changes
+        for name in values:
+            if name not in self.settings_type.model_fields:
+                raise unknown_name(f"{self.name} setting", name, self.settings_type.model_fields)
+        try:
+            return self.settings_type(**values)
+        except ValidationError as error:
+            raise invalid_values(f"{self.name} setting", error) from None

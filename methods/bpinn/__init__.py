@@ -1,0 +1,26 @@
+"""Bayesian PINNs with a correction network (Zou, Meng and Karniadakis, 2024), sampled by NumPyro."""
+
+from methods.base import PRESET_FOLDER, Draws, Fit, Method
+from methods.bpinn.settings import BpinnSettings
+from methods.core import pinn
+from problems.task import Floats, Task
+
+
+class Bpinn(Method[BpinnSettings]):
+    name = "bpinn"
+    summary = "Bayesian PINN with a correction network, by Hamiltonian Monte Carlo"
+    engine = "JAX"
+    settings_type = BpinnSettings
+    preset_file = PRESET_FOLDER / "bpinn.toml"
+
+    def supports(self, task: Task) -> str | None:
+        unstated = [name for name, observed in task.observations.items() if observed.noise is None]
+        return f"it needs the noise level of {', '.join(unstated)}" if unstated else None
+
+    def fit(self, task: Task, settings: BpinnSettings, seed: int) -> Fit:
+        from methods.bpinn.chains import fit
+
+        return fit(task, settings, seed)
+
+    def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:
+        return pinn.sample(task, fit, points, draws, seed)

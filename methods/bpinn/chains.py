@@ -1,0 +1,129 @@
+"""Running the chains."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro.infer.hmc import hmc
+
+from methods.base import Fit
+from methods.bpinn.diagnostics import diagnose
+from methods.bpinn.posterior import Evidence, Posterior, to_position, to_weights
+from methods.bpinn.settings import BpinnSettings
+from methods.core import pinn
+from methods.core.jax_engine import compile_clock, device_name, minimise, single
+from methods.core.jets import Array
+from methods.core.layers import draw_weights
+from methods.core.layout import Layout
+from methods.core.packing import pack
+from methods.core.terms import TrainingSet
+from methods.monitor import State, run_in_chunks
+from problems.task import Floats, Task
+
+_CHUNK = 25
+# Each iteration's record: acceptance probability, divergence, leapfrog steps, step size, energy.
+_STATISTICS = 5
+
+
+@cache
+def _kernel(posterior: Posterior, settings: BpinnSettings) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """NumPyro's sampler, compiled with the data as an argument so that chains and seeds share it."""
+
+    def potential_for(evidence: Evidence) -> Callable[[Array], Array]:
+        return lambda position: posterior(to_weights(position, evidence.spreads), evidence)
+
+    initialise, transition = hmc(potential_fn_gen=potential_for, algo=settings.sampler.upper())
+
+    def start(position: Array, evidence: Evidence, key: Array) -> Any:
+        return initialise(
+            position,
+            settings.warmup,
+            step_size=1e-3,
+            adapt_mass_matrix=settings.adapt_mass,
+            target_accept_prob=settings.target_acceptance,
+            num_steps=settings.leapfrog_steps,
+            trajectory_length=None,
+            max_tree_depth=settings.max_tree_depth,
+            model_args=(evidence,),
+            rng_key=key,
+        )
+
+    def iterate(state: Any, evidence: Evidence) -> tuple[Any, Array]:
+        state = transition(state, model_args=(evidence,))
+        statistics = (
+            state.accept_prob,
+            state.diverging,
+            state.num_steps,
+            state.adapt_state.step_size,
+            state.potential_energy,
+        )
+        return state, jnp.concatenate([jnp.array(statistics, dtype=state.z.dtype), state.z])
+
+    return jax.jit(start), jax.jit(iterate)
+
+
+def _run_chain(
+    posterior: Posterior, evidence: Evidence, settings: BpinnSettings, seed: int, chain: int
+) -> Floats:
+    """A row for each iteration, warm-up included: its statistics, then its position."""
+    random = np.random.default_rng([seed, 0, chain])
+    weights = draw_weights(evidence.spreads, random)
+    iterations = settings.warmup + settings.samples
+    gradients = settings.steps + iterations * settings.leapfrog_steps
+    begin, middle, end = (chain + np.array([0, settings.steps / gradients, 1])) / settings.chains
+    if settings.steps:
+        stage = f"the search for mode {chain + 1}"
+        weights, _ = minimise(
+            posterior, weights, evidence, lambda start: None, settings, stage=stage, span=(begin, middle)
+        )
+
+    start, iterate = _kernel(posterior, settings)
+    position, on_device = single((to_position(weights, evidence.spreads), evidence))
+    key = random.integers(2**32, size=2, dtype=np.uint32)
+    leaves, structure = jax.tree.flatten(jax.device_get(start(position, on_device, key)))
+
+    def advance(saved: State, first: int, stop: int) -> tuple[State, Floats]:
+        state, rows = jax.tree.unflatten(structure, single(saved)), []
+        for _ in range(first, stop):
+            state, row = iterate(state, on_device)
+            rows.append(row)
+        return jax.device_get(jax.tree.leaves(state)), np.array(rows)
+
+    stage = f"chain {chain + 1}"
+    return run_in_chunks(advance, leaves, iterations, chunk=_CHUNK, stage=stage, span=(middle, end))[1]
+
+
+def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
+    layout = Layout(task.model, settings.correction_inputs)
+    training = TrainingSet(task, layout, settings, seed, tolerance=settings.nominal_noise)
+    spreads = pinn.spreads(layout, settings)
+    if settings.prior == "unit":
+        spreads = {name: np.ones_like(spread) for name, spread in spreads.items()}
+    batch = [rows[0] for rows in training.batches(np.random.default_rng([seed, 2]), 1)]
+    evidence = Evidence(training.data, batch, spreads)
+    posterior = Posterior(layout, training.passes)
+    with compile_clock() as clock:
+        chains = np.array([_run_chain(posterior, evidence, settings, seed, n) for n in range(settings.chains)])
+
+    kept = chains[:, settings.warmup :]
+    positions = kept[..., _STATISTICS:].reshape(settings.chains * settings.samples, -1)
+    weights = {name: each.astype(np.float32) for name, each in to_weights(positions, spreads).items()}
+    energy = np.column_stack([np.arange(1, chains.shape[1] + 1), chains[..., 4].mean(axis=0)])
+    sampler = {
+        "acceptance": float(kept[..., 0].mean()),
+        "divergences": int(kept[..., 1].sum()),
+        "gradients": int(chains[..., 2].sum()),
+        "step_sizes": kept[:, -1, 3].tolist(),
+    }
+    return Fit(
+        pack(weights=weights, scales=training.data.scales) | {"loss": energy},
+        diagnose(task, layout, training, weights, settings, sampler)
+        | {
+            "correction_inputs": settings.correction_inputs,
+            "compile_seconds": clock.seconds,
+            "device": device_name(),
+        },
+    )

@@ -1,0 +1,74 @@
+"""Whether the chains have mixed."""
+
+from typing import Any
+
+import numpy as np
+from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+from scipy.stats import qmc
+
+from methods.bpinn.settings import BpinnSettings
+from methods.core import pinn
+from methods.core.layers import Weights
+from methods.core.layout import Layout
+from methods.core.terms import TrainingSet
+from problems.task import Floats, Task
+
+LARGEST_R_HAT = 1.05
+SMALLEST_ESS = 100
+_PROBES = 32
+
+
+def mixing(chains: Floats) -> tuple[float, float]:
+    """The worst split R-hat and effective sample size of draws of shape (chains, draws, values)."""
+    moves = np.ptp(chains, axis=1).min(axis=0) > 0
+    varies = np.ptp(chains, axis=(0, 1)) > 0
+    if not varies.any() or (varies & ~moves).any():
+        return np.inf, 0.0
+    chains = chains[..., varies]
+    # NumPyro's estimate turns negative when successive draws are strongly anticorrelated.
+    sizes, most = effective_sample_size(chains), chains.shape[0] * chains.shape[1]
+    return float(split_gelman_rubin(chains).max()), float(np.where(sizes > 0, sizes, most).min())
+
+
+def diagnose(
+    task: Task,
+    layout: Layout,
+    training: TrainingSet,
+    weights: Weights,
+    settings: BpinnSettings,
+    sampler: dict[str, Any],
+) -> dict[str, Any]:
+    """The sampler's statistics, with the mixing of the predictions at points across the domain.
+
+    The weights themselves never mix: swapping two hidden units gives the same function.
+    """
+    probes = 2 * qmc.Halton(len(task.model.coordinates), rng=0).random(_PROBES) - 1
+    quantities = task.model.quantities()
+    predictions = pinn.predict(layout, weights, training.data.scales, probes, list(quantities.values()), np)
+    by_quantity = {
+        name: mixing(values.reshape(settings.chains, settings.samples, _PROBES))
+        for name, values in zip(quantities, predictions, strict=True)
+    }
+    r_hat = max(each[0] for each in by_quantity.values())
+    ess = min(each[1] for each in by_quantity.values())
+    mixed = r_hat <= LARGEST_R_HAT and ess >= SMALLEST_ESS
+    thinned = {
+        name: len(observed.values)
+        for name, observed in task.observations.items()
+        if len(observed.values) > settings.batch
+    }
+    summary = (
+        f"acceptance {sampler['acceptance']:.2f}, {sampler['divergences']} divergences, "
+        f"R-hat {r_hat:.2f}, ESS {ess:.0f} of {settings.chains * settings.samples}; "
+        f"{settings.depth}×{settings.width} network"
+    )
+    for name, count in thinned.items():
+        summary += f"; {name} thinned to {settings.batch} of {count} points"
+    return sampler | {
+        "r_hat": r_hat,
+        "ess": ess,
+        "mixed": mixed,
+        "mixing": {name: {"r_hat": each[0], "ess": each[1]} for name, each in by_quantity.items()},
+        "summary": summary,
+        "warnings": [] if mixed else ["the chains have not mixed, so the bands are unreliable"],
+    }

@@ -1,0 +1,1 @@
+"""Parts that several methods share. Only the modules named after an engine import one."""

@@ -1,0 +1,98 @@
+"""A physics-informed network with a correction network, for any array library."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from types import ModuleType
+
+import numpy as np
+from pydantic import Field
+
+from methods.base import Draws, Fit
+from methods.core import jets
+from methods.core.jets import Array
+from methods.core.layers import Weights, layer_spreads, perceptron
+from methods.core.layout import CorrectionInputs, Layout, Networks
+from methods.core.packing import unpack
+from methods.core.scales import to_unit_box
+from methods.core.settings import NetworkSettings
+from methods.core.terms import Data, Pass, misfits
+from problems.expression import Expression
+from problems.task import Floats, Task
+
+# Draws times points in one NumPy pass: small enough to stay in the processor's cache.
+_CHUNK = 2048
+# The prior spread of an unbounded parameter: a factor of e² either way, for a positive one.
+_UNKNOWN_SPREAD = 2.0
+
+
+class PinnSettings(NetworkSettings):
+    correction_inputs: CorrectionInputs = Field(
+        "coordinates", description="Which of its arguments a correction reads: `coordinates`, `state`, `all`"
+    )
+
+
+def spreads(layout: Layout, settings: NetworkSettings) -> dict[str, Floats]:
+    """The prior standard deviation of every weight."""
+    model = layout.model
+    sizes = [len(model.coordinates), *[settings.width] * settings.depth, len(model.fields)]
+    found = layer_spreads("fields", sizes, input_gain=settings.input_gain)
+    for index, group in enumerate(layout.groups):
+        hidden = [settings.correction_width] * settings.correction_depth
+        sizes = [len(group.inputs), *hidden, len(group.names)]
+        found |= layer_spreads(f"correction{index}", sizes, output_gain=settings.correction_gain)
+    if model.unknowns:
+        found["unknowns.0"] = np.full((1, len(model.unknowns)), _UNKNOWN_SPREAD)
+    return found
+
+
+def predict(
+    layout: Layout,
+    weights: Weights,
+    scales: Mapping[str, Array],
+    unit_points: Array,
+    expressions: Sequence[Expression],
+    xp: ModuleType,
+) -> list[Array]:
+    """The expressions at the points: shape (members, points), or (points,) for a single network."""
+    activate = partial(jets.tanh, xp=xp)
+    coordinates = layout.coordinates(unit_points, layout.orders(expressions), scales, xp)
+    networks = Networks(
+        perceptron(weights, "fields", coordinates, activate),
+        lambda index, inputs: perceptron(weights, f"correction{index}", inputs, activate),
+        weights.get("unknowns.0"),
+    )
+    return layout.evaluate(expressions, coordinates, networks, scales, xp)
+
+
+def pinn_misfits(
+    layout: Layout,
+    passes: Sequence[Pass],
+    weights: Weights,
+    data: Data,
+    batch: Sequence[Array],
+    xp: ModuleType,
+) -> list[Array]:
+    def on_pass(index: int, expressions: list[Expression]) -> list[Array]:
+        return predict(layout, weights, data.scales, data.points[index][batch[index]], expressions, xp)
+
+    return misfits(passes, data, batch, on_pass)
+
+
+def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:
+    """The fit's networks at the points, up to `draws` of them. This needs no engine."""
+    layout = Layout(task.model, fit.diagnostics["correction_inputs"])
+    weights, scales = unpack(fit.arrays, "weights"), unpack(fit.arrays, "scales")
+    chosen = np.random.default_rng(seed).permutation(len(weights["fields.0"]))[:draws]
+    quantities = task.model.quantities()
+    unit_points = to_unit_box(task, points)
+    result = np.empty((len(quantities), len(chosen), len(points)))
+    members = max(1, _CHUNK // max(1, len(points)))
+    for first in range(0, len(chosen), members):
+        rows = slice(first, first + members)
+        some = {name: matrix[chosen[rows]].astype(np.float64) for name, matrix in weights.items()}
+        for start in range(0, len(points), _CHUNK):
+            columns = slice(start, start + _CHUNK)
+            result[:, rows, columns] = predict(
+                layout, some, scales, unit_points[columns], list(quantities.values()), np
+            )
+    return dict(zip(quantities, result, strict=True))

@@ -1,0 +1,94 @@
+"""Typical sizes, taken from the task alone, so that networks and residuals are all near one."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from problems.algebra import coefficient, summands
+from problems.expression import Expression, evaluate, parse_equation, symbols
+from problems.task import Floats, Task
+
+_PROBES = 512
+
+
+class Scales:
+    """The centre and spread of every symbol of a task, and the size of its equations."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._model = task, task.model
+        self._known: dict[str, tuple[float, float]] = {
+            name: ((low + high) / 2, (high - low) / 2) for name, (low, high) in task.domain.items()
+        }
+        for name, unknown in self._model.unknowns.items():
+            self._known[name] = (unknown.guess, 0.0)
+        for name, observed in task.observations.items():
+            centre, spread = float(observed.values.mean()), float(observed.values.std())
+            if name in self._model.fields:
+                spread = max(spread, observed.noise or 0.0, 1e-6 * abs(centre)) or 1.0
+            self._known[name] = (centre, spread)
+        seen = [self._known[name][1] for name in self._model.fields if name in self._known]
+        for name in self._model.fields:
+            self._known.setdefault(name, (0.0, max(seen, default=1.0)))
+        # An additive correction counts as zero while the other terms, which size it, are measured.
+        for name, correction in self._model.corrections.items():
+            self._known[name] = (correction.positive_near or 0.0, 0.0)
+        self._known |= {
+            name: (0.0, self._correction_spread(name))
+            for name, correction in self._model.corrections.items()
+            if correction.positive_near is None
+        }
+
+    def of(self, name: str) -> tuple[float, float]:
+        """Centre and spread. A derivative is sized as for one wave across the domain."""
+        base, order = self._model.derivative(name)
+        if not order:
+            return self._known[name]
+        half_widths = [self._known[self._model.coordinates[axis]][1] for axis in order]
+        return 0.0, self._known[base][1] * float(np.prod(np.pi / np.array(half_widths)))
+
+    def table(self, names: Iterable[str]) -> dict[str, Floats]:
+        return {name: np.array(self.of(name)) for name in names}
+
+    def of_equation(self, residual: Expression, per: str | None = None) -> float:
+        """The size of the largest term, in the units of the symbol `per` if one is given."""
+        additive = {n for n, c in self._model.corrections.items() if c.positive_near is None}
+        terms = [term for term in summands(residual) if not additive & set(symbols(term))]
+        size = max((_size(self._probe(term)) for term in terms), default=0.0) or 1.0
+        return size / (_size(self._probe(coefficient(residual, per))) or 1.0) if per else size
+
+    def of_condition(self, residual: Expression) -> float:
+        """The spread of the most variable term. A field's offset says nothing of its accuracy."""
+        probes = [self._probe(term) for term in summands(residual)]
+        return max(_size(probe - probe.mean()) for probe in probes if probe.size) or 1.0
+
+    def _correction_spread(self, name: str) -> float:
+        for text in self._model.equations:
+            if name in symbols(parse_equation(text)):
+                residual = self._model.residual(text)
+                try:
+                    return self.of_equation(residual, per=name)
+                except ValueError:
+                    continue
+        return 1.0
+
+    def _probe(self, expression: Expression) -> Floats:
+        """The expression's finite values, where its symbols vary over their typical ranges."""
+        random = np.random.default_rng(0)
+        values = {}
+        for name in symbols(expression):
+            centre, spread = self.of(name)
+            reach = 1.0 if name in self._model.coordinates else np.sqrt(3)
+            values[name] = centre + spread * random.uniform(-reach, reach, _PROBES)
+        with np.errstate(all="ignore"):
+            probe = np.atleast_1d(evaluate(expression, values))
+        return np.asarray(probe[np.isfinite(probe)])
+
+
+def _size(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
+
+
+def to_unit_box(task: Task, points: Floats) -> Floats:
+    """Points with the domain mapped to [-1, 1]. Do this before rounding to single precision."""
+    low, high = task.bounds
+    return np.asarray((2 * points - low - high) / (high - low))

@@ -1,0 +1,45 @@
+"""Settings that the network methods have in common."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from methods.base import Settings
+from problems.task import Floats
+
+
+class NetworkSettings(Settings):
+    """Sizes of the networks, the points that they are fitted on, and the optimiser."""
+
+    width: int = Field(32, ge=1, description="Units in a hidden layer of the solution network")
+    depth: int = Field(3, ge=1, description="Hidden layers of the solution network")
+    correction_width: int = Field(32, ge=1, description="Units in a hidden layer of the correction")
+    correction_depth: int = Field(2, ge=1, description="Hidden layers of the correction")
+    input_gain: float = Field(2.0, gt=0, description="Size of the first layer's weights")
+    correction_gain: float = Field(1.0, gt=0, description="Size of the correction's last weights")
+
+    batch: int = Field(256, ge=1, description="Most observations of one quantity used at a time")
+    collocation: int = Field(128, ge=1, description="Points at a time for equations with no source")
+    condition_points: int = Field(32, ge=1, description="Points at a time on each face with a condition")
+    source_weight: float = Field(1.0, ge=0, description="Factor on the sources' misfit (ω_f)")
+    condition_weight: float = Field(1.0, ge=0, description="Factor on the conditions' misfit (ω_b)")
+    equation_weight: float = Field(1.0, ge=0, description="Factor on equations with no source")
+    corrected_weight: float = Field(
+        1.0, ge=0, description="Further factor on those of them that have an unknown in them"
+    )
+
+    steps: int = Field(2000, ge=1, description="Optimiser steps")
+    optimiser: Literal["soap", "adam"] = Field("soap", description="`soap` or `adam`")
+    learning_rate: float = Field(3e-3, gt=0, description="Largest learning rate")
+    schedule: Literal["cosine", "staircase"] = Field(
+        "cosine", description="`cosine` with a warm-up, or `staircase`"
+    )
+    decay: float = Field(1.0, gt=0, le=1, description="The staircase's factor for each 1,000 steps")
+
+    def learning_rates(self, steps: np.typing.NDArray[np.int_]) -> Floats:
+        """The learning rate at each of the given steps."""
+        if self.schedule == "staircase":
+            return np.asarray(self.learning_rate * self.decay ** (steps // 1000))
+        warm_up = np.minimum(1, (steps + 1) / min(100, self.steps / 10))
+        return np.asarray(self.learning_rate * warm_up * (1 + np.cos(np.pi * steps / self.steps)) / 2)

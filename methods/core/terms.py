@@ -1,0 +1,245 @@
+"""A task as a list of misfits: an expression, the points where it is known, and how well."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from methods.core.jets import Array
+from methods.core.layout import Layout
+from methods.core.scales import Scales, to_unit_box
+from methods.core.settings import NetworkSettings
+from problems.expression import Expression, parse_equation, symbols
+from problems.model import Order
+from problems.task import Floats, Task
+
+_INTERIOR_POOL = 8192
+_FACE_POOL = 512
+# The noise assumed, as a share of the data's spread, until it is learned.
+_FIRST_GUESS_AT_NOISE = 0.05
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    """The observed quantity, or the text of the equation or condition."""
+    expression: Expression
+    start: int
+    stop: int
+    """Its rows within a batch of its pass."""
+
+
+@dataclass(frozen=True)
+class Pass:
+    """Terms that go through the networks together, since they need the same derivatives."""
+
+    terms: tuple[Term, ...]
+    orders: tuple[Order, ...]
+
+
+class Data(NamedTuple):
+    """The numbers behind the passes. Entry i of a list belongs to pass i."""
+
+    points: list[Array]
+    """All that a batch may be drawn from, in the unit box."""
+    targets: list[Array]
+    """The observed value at each point; zero for equations and conditions."""
+    sigmas: Array
+    """Each term's noise level, or the misfit that it tolerates."""
+    weights: Array
+    scales: dict[str, Array]
+
+
+class _Misfit(NamedTuple):
+    name: str
+    expression: Expression
+    sigma: float
+    weight: float
+
+
+class _Block(NamedTuple):
+    """Misfits that share their points."""
+
+    misfits: list[_Misfit]
+    points: Floats
+    targets: Floats
+    batch: int
+
+
+class TrainingSet:
+    """A task, ready for an optimiser or a sampler.
+
+    With noisy data, each misfit is measured in its noise level, and exact statements (equations
+    and conditions) tolerate the same share of their size as the fields' noise is of theirs.
+    With exact data, each misfit is measured in `tolerance` times its size.
+    """
+
+    def __init__(
+        self, task: Task, layout: Layout, settings: NetworkSettings, seed: int, tolerance: float = 1.0
+    ) -> None:
+        scales = Scales(task)
+        share = tolerance if task.noise_free else _noise_share(task, scales)
+        random = np.random.default_rng([seed, 1])
+        blocks = [
+            *_observation_blocks(task, scales, settings, share),
+            *_equation_blocks(task, scales, settings, share, random),
+            *_condition_blocks(task, scales, settings, share, random),
+        ]
+
+        def orders(members: Sequence[_Block]) -> tuple[Order, ...]:
+            return layout.orders([misfit.expression for block in members for misfit in block.misfits])
+
+        plain = [block for block in blocks if orders([block]) == ((),)]
+        differentiated = [block for block in blocks if orders([block]) != ((),)]
+        self._blocks = [members for members in (plain, differentiated) if members]
+        self.passes = tuple(Pass(_terms(members), orders(members)) for members in self._blocks)
+        misfits = [misfit for members in self._blocks for block in members for misfit in block.misfits]
+        self.data = Data(
+            [to_unit_box(task, np.concatenate([b.points for b in each])) for each in self._blocks],
+            [np.concatenate([block.targets for block in each]) for each in self._blocks],
+            np.array([misfit.sigma for misfit in misfits]),
+            np.array([misfit.weight for misfit in misfits]),
+            scales.table(layout.scaled_names),
+        )
+
+    @property
+    def term_names(self) -> list[str]:
+        return [term.name for each in self.passes for term in each.terms]
+
+    def batches(self, random: np.random.Generator, count: int) -> list[NDArray[np.int32]]:
+        """For each pass, the rows of its data in each of `count` batches."""
+        result = []
+        for members in self._blocks:
+            columns, offset = [], 0
+            for block in members:
+                size = len(block.points)
+                if block.batch == size:
+                    rows = np.broadcast_to(np.arange(size), (count, size))
+                else:
+                    # Successive slices of one shuffle: no repeats in a batch, even use of the data.
+                    rows = np.resize(random.permutation(size), (count, block.batch))
+                columns.append(offset + rows)
+                offset += size
+            result.append(np.concatenate(columns, axis=1).astype(np.int32))
+        return result
+
+
+def misfits(
+    passes: Sequence[Pass],
+    data: Data,
+    batch: Sequence[Array],
+    predict: Callable[[int, list[Expression]], list[Array]],
+) -> list[Array]:
+    """Each term's misfit in units of its sigma, shape (draws, rows).
+
+    `predict(i, expressions)` evaluates the expressions at the batch's points of pass i.
+    """
+    result: list[Array] = []
+    for index, each in enumerate(passes):
+        predictions = predict(index, [term.expression for term in each.terms])
+        targets = data.targets[index][batch[index]]
+        for term, prediction in zip(each.terms, predictions, strict=True):
+            rows = slice(term.start, term.stop)
+            result.append((prediction[..., rows] - targets[rows]) / data.sigmas[len(result)])
+    return result
+
+
+def mean_square_loss(terms: Sequence[Array], data: Data, xp: ModuleType) -> Array:
+    """Half the weighted sum of the terms' mean squares, for each draw."""
+    return xp.stack([(term * term).mean(-1) for term in terms], -1) @ data.weights / 2
+
+
+def convert(data: Data, to_array: Callable[[Floats], Array]) -> Data:
+    """The same data in an engine's arrays."""
+    return Data(
+        [to_array(points) for points in data.points],
+        [to_array(targets) for targets in data.targets],
+        to_array(data.sigmas),
+        to_array(data.weights),
+        {name: to_array(scale) for name, scale in data.scales.items()},
+    )
+
+
+def _terms(blocks: Sequence[_Block]) -> tuple[Term, ...]:
+    terms, start = [], 0
+    for block in blocks:
+        terms += [Term(each.name, each.expression, start, start + block.batch) for each in block.misfits]
+        start += block.batch
+    return tuple(terms)
+
+
+def _noise_share(task: Task, scales: Scales) -> float:
+    shares = [
+        observed.noise / scales.of(name)[1]
+        for name, observed in task.observations.items()
+        if observed.noise and name in task.model.fields
+    ]
+    return float(np.median(shares)) if shares else _FIRST_GUESS_AT_NOISE
+
+
+def _observation_blocks(task: Task, scales: Scales, settings: NetworkSettings, share: float) -> list[_Block]:
+    model, blocks = task.model, []
+    quantities = model.quantities()
+    for name, observed in task.observations.items():
+        if name in model.sources:
+            size = scales.of_equation(model.residual(model.equation_of(name)), per=name)
+            weight = settings.source_weight
+        else:
+            size, weight = scales.of(name)[1], 1.0
+        misfit = _Misfit(name, quantities[name], observed.noise or share * size, weight)
+        batch = min(settings.batch, len(observed.values))
+        blocks.append(_Block([misfit], observed.points, observed.values, batch))
+    return blocks
+
+
+def _equation_blocks(
+    task: Task, scales: Scales, settings: NetworkSettings, share: float, random: np.random.Generator
+) -> list[_Block]:
+    """An equation with a source is held where the source is observed; the rest, all over."""
+    model, found = task.model, []
+    for text in model.equations:
+        used = {model.derivative(name)[0] for name in symbols(parse_equation(text))}
+        if not used & set(model.sources):
+            residual = model.residual(text)
+            has_unknown = bool(used & {*model.corrections, *model.unknowns})
+            weight = settings.equation_weight * (settings.corrected_weight if has_unknown else 1.0)
+            found.append(_Misfit(text, residual, share * scales.of_equation(residual), weight))
+    if not found:
+        return []
+    points = _spread_points(task, {}, max(_INTERIOR_POOL, settings.collocation), random)
+    return [_Block(found, points, np.zeros(len(points)), settings.collocation)]
+
+
+def _condition_blocks(
+    task: Task, scales: Scales, settings: NetworkSettings, share: float, random: np.random.Generator
+) -> list[_Block]:
+    model = task.model
+    faces: dict[tuple[tuple[str, float], ...], list[str]] = {}
+    for condition in model.conditions:
+        faces.setdefault(tuple(sorted(condition.at.items())), []).append(condition.equation)
+    blocks = []
+    for face, equations in faces.items():
+        found = []
+        for text in equations:
+            residual = model.residual(text)
+            sigma = share * scales.of_condition(residual)
+            found.append(_Misfit(text, residual, sigma, settings.condition_weight / len(faces)))
+        is_point = len(face) == len(model.coordinates)
+        batch = 1 if is_point else settings.condition_points
+        points = _spread_points(task, dict(face), 1 if is_point else max(_FACE_POOL, batch), random)
+        blocks.append(_Block(found, points, np.zeros(len(points)), batch))
+    return blocks
+
+
+def _spread_points(task: Task, at: dict[str, float], count: int, random: np.random.Generator) -> Floats:
+    """Evenly spread points of the domain, with the coordinates in `at` held."""
+    from scipy.stats import qmc
+
+    low, high = task.bounds
+    points = low + (high - low) * qmc.Halton(len(low), rng=random).random(count)
+    for name, value in at.items():
+        points[:, task.model.coordinates.index(name)] = value
+    return np.asarray(points)

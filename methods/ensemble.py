@@ -1,0 +1,28 @@
+"""Ensemble PINNs with a correction network (Zou, Meng and Karniadakis, 2024)."""
+
+from pydantic import Field
+
+from methods.base import PRESET_FOLDER, Draws, Fit, Method
+from methods.core import pinn
+from problems.task import Floats, Task
+
+
+class EnsembleSettings(pinn.PinnSettings):
+    members: int = Field(10, ge=2, description="Networks, each from its own random start")
+    weight_penalty: float = Field(0.0, ge=0, description="Factor on the weights' Gaussian prior")
+
+
+class Ensemble(Method[EnsembleSettings]):
+    name = "ensemble"
+    summary = "Ensemble of PINNs, each with a correction network"
+    engine = "PyTorch"
+    settings_type = EnsembleSettings
+    preset_file = PRESET_FOLDER / "ensemble.toml"
+
+    def fit(self, task: Task, settings: EnsembleSettings, seed: int) -> Fit:
+        from methods.core.torch_engine import fit_members
+
+        return fit_members(task, settings, seed)
+
+    def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:
+        return pinn.sample(task, fit, points, draws, seed)

@@ -1,0 +1,23 @@
+"""LVM-GP model correction (Zhou, Feng, Guo and Wu, arXiv:2603.24948, section 3)."""
+
+from methods.base import PRESET_FOLDER, Draws, Fit, Method
+from methods.lvm_gp.settings import LvmGpSettings
+from problems.task import Floats, Task
+
+
+class LvmGp(Method[LvmGpSettings]):
+    name = "lvm-gp"
+    summary = "Latent-variable model with a GP prior, shared by solution and correction"
+    engine = "JAX"
+    settings_type = LvmGpSettings
+    preset_file = PRESET_FOLDER / "lvm-gp.toml"
+
+    def fit(self, task: Task, settings: LvmGpSettings, seed: int) -> Fit:
+        from methods.lvm_gp.training import fit
+
+        return fit(task, settings, seed)
+
+    def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:
+        from methods.lvm_gp.sampling import sample
+
+        return sample(task, fit, points, draws, seed)

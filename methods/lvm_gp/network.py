@@ -1,0 +1,160 @@
+"""The encoder and decoders of the paper's section 3.1.
+
+Latent arrays have shape (points, draws, channels). With points first, an integral layer is one
+matrix product, and the encoder runs once per point whatever the number of draws.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from methods.core import jets
+from methods.core.jets import Array, Jet
+from methods.core.layers import Weights, layers_of, perceptron
+from methods.core.layout import Group, Layout, Networks
+from methods.lvm_gp.activations import mish, sigmoid, tanh
+from methods.lvm_gp.settings import CorrectionDecoder
+from problems.expression import Expression
+from problems.model import Model
+
+Activation = Callable[[Jet], Jet]
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """What the weights' names and shapes do not tell."""
+
+    model: Model
+    correction: CorrectionDecoder
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.model, "state" if self.correction == "state" else "coordinates")
+
+    def reads_latent(self, group: Group) -> bool:
+        """The latent field varies with every coordinate, so the correction must be free to."""
+        return self.correction != "state" and group.inputs == self.model.coordinates
+
+
+class Sites(NamedTuple):
+    """Points in the unit box, and the jet of the prior's modes there."""
+
+    points: Array
+    basis: Jet
+
+
+def encoder_outputs(weights: Weights, coordinates: Jet) -> tuple[Jet, Jet]:
+    """The logit of the confidence m(x), and the feature z̄(x); each (points, channels)."""
+    outputs = perceptron(weights, "encoder", coordinates, mish)
+    channels = outputs[()].shape[-1] // 2
+    logit = jets.linear(lambda part: part[:, :channels], outputs)
+    return logit, jets.linear(lambda part: part[:, channels:], outputs)
+
+
+def encode(weights: Weights, coordinates: Jet, basis: Jet, omega: Array) -> Jet:
+    """z₁ = m z̄ + (1 − m) z₀, for `omega` of shape (modes, draws, channels)."""
+    logit, feature = encoder_outputs(weights, coordinates)
+    doubt = sigmoid(jets.linear(lambda part: -part[:, None], logit))
+    feature = jets.linear(lambda part: part[:, None], feature)
+    gap = {order: jnp.tensordot(basis[order], omega, 1) - feature[order] for order in coordinates}
+    return jets.add(feature, jets.multiply(doubt, gap))
+
+
+def kl_divergence(weights: Weights, unit_points: Array) -> Array:
+    """The mean over the points of KL[N(m z̄, (1 − m)²) ‖ N(0, I)], summed over the channels."""
+    logit, feature = (jet[()] for jet in encoder_outputs(weights, {(): unit_points}))
+    confidence = jax.nn.sigmoid(logit)
+    moments = (confidence * feature) ** 2 + (1 - confidence) ** 2 - 1
+    return (moments / 2 + jax.nn.softplus(logit)).sum(-1).mean()
+
+
+def kernel(sharpness: Array, coordinates: Jet, nodes: Array) -> Jet:
+    """exp(−α ‖x − x′‖²), normalised over the nodes x′; shape (points, nodes)."""
+    # The factor exp(−α ‖x‖²) cancels in the ratio, which leaves an exponent that is affine in x.
+    layer = sharpness * jnp.concatenate([2 * nodes.T, -(nodes**2).sum(-1)[None]])
+    exponent = jets.affine(coordinates, layer)
+    largest = jax.lax.stop_gradient(exponent[()].max(-1, keepdims=True))
+    raw = jets.exp(exponent | {(): exponent[()] - largest}, jnp)
+    return jets.multiply(raw, jets.reciprocal(jets.linear(lambda part: part.sum(-1, keepdims=True), raw)))
+
+
+class Decoder:
+    """Layers σ(W z + b + ∫ k(x, x′) V z(x′) dx′), then an affine one.
+
+    The integral runs over fixed nodes, so a prediction never depends on the other points asked
+    for. A decoder that has no V is pointwise.
+    """
+
+    def __init__(self, weights: Weights, name: str, activate: Activation, nodes: Array, latent: Array):
+        *self._hidden, self._last = layers_of(weights, name)
+        self._activate, self._nodes = activate, nodes
+        self._log_sharpness = weights.get(f"{name}-sharpness")
+        self._messages: list[Array] = []
+        at_nodes = {(): latent}
+        for index, projection in enumerate(layers_of(weights, f"{name}-projection")):
+            self._messages.append(at_nodes[()] @ projection)
+            at_nodes = self._layer(index, {(): nodes}, at_nodes)
+
+    def __call__(self, coordinates: Jet, latent: Jet) -> Jet:
+        for index in range(len(self._hidden)):
+            latent = self._layer(index, coordinates, latent)
+        return jets.affine(latent, self._last)
+
+    def _layer(self, index: int, coordinates: Jet, inputs: Jet) -> Jet:
+        total = jets.affine(inputs, self._hidden[index])
+        if self._log_sharpness is not None:
+            shares = kernel(jnp.exp(self._log_sharpness[0, index]), coordinates, self._nodes)
+            message = self._messages[index]
+            total = jets.add(total, jets.linear(lambda part: jnp.tensordot(part, message, 1), shares))
+        return self._activate(total)
+
+
+class Paths:
+    """The functions that some draws ω of the latent prior give, ready to be evaluated anywhere."""
+
+    def __init__(self, architecture: Architecture, weights: Weights, nodes: Sites, omega: Array) -> None:
+        self._layout, self._weights, self._omega = architecture.layout, weights, omega
+        latent = encode(weights, {(): nodes.points}, nodes.basis, omega)[()]
+        self._solution = Decoder(weights, "solution", mish, nodes.points, latent)
+        self._corrections = {
+            index: Decoder(weights, f"correction{index}", tanh, nodes.points, latent)
+            for index, group in enumerate(self._layout.groups)
+            if architecture.reads_latent(group)
+        }
+        # A constant reads the latent field's mean over the domain, so it varies with the draw.
+        self._unknowns = None
+        if architecture.model.unknowns:
+            self._unknowns = jets.affine({(): latent.mean(0)[:, None]}, weights["unknowns.0"])[()]
+
+    def predict(
+        self, expressions: Sequence[Expression], sites: Sites, scales: Mapping[str, Array]
+    ) -> list[Array]:
+        """Each expression, shape (draws, points)."""
+        layout = self._layout
+        coordinates = layout.coordinates(sites.points, layout.orders(expressions), scales, jnp)
+        latent = encode(self._weights, coordinates, sites.basis, self._omega)
+
+        def correction(index: int, inputs: Jet) -> Jet:
+            if index not in self._corrections:
+                return perceptron(self._weights, f"correction{index}", inputs, tanh)
+            needed = [{order: jet[order] for order in inputs} for jet in (coordinates, latent)]
+            return _draws_first(self._corrections[index](*needed))
+
+        fields = _draws_first(self._solution(coordinates, latent))
+        return layout.evaluate(expressions, coordinates, Networks(fields, correction, self._unknowns), scales, jnp)
+
+
+def noise_factors(weights: Weights, unit_points: Array) -> Array:
+    """Each term's σ(x) as a multiple of its starting value, shape (points, terms).
+
+    The floor keeps the likelihood bounded where a network can fit a term exactly.
+    """
+    inputs = unit_points if "noise.1" in weights else unit_points[:, :0]
+    return 0.1 + 0.9 * jnp.exp(perceptron(weights, "noise", {(): inputs}, tanh)[()])
+
+
+def _draws_first(jet: Jet) -> Jet:
+    return jets.linear(lambda part: part.swapaxes(0, 1), jet)

@@ -1,0 +1,60 @@
+"""The latent prior z₀: a truncated Karhunen–Loève expansion of a squared-exponential kernel."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+from numpy.typing import NDArray
+
+from methods.core.jets import Jet
+from problems.model import Order
+from problems.task import Floats
+
+_NODES = 96
+_VARIANCE_KEPT = 0.999
+
+
+class Prior(NamedTuple):
+    """z₀(x) = Σₖ basisₖ(x) ωₖ with ωₖ ~ N(0, 1), on the unit box [-1, 1]^d.
+
+    The kernel is a product over the axes, so each mode is a product of modes of one axis.
+    """
+
+    length: Floats
+    nodes: Floats
+    coefficients: Floats
+    """Shape (nodes, modes of one axis): a mode is a sum of kernels centred on the nodes."""
+    modes: NDArray[np.int_]
+    """Shape (modes, d): the mode that each takes along each axis."""
+
+    def basis(self, unit_points: Floats, orders: Sequence[Order], half_widths: Floats) -> Jet:
+        """Each mode and its derivatives by the problem's coordinates, shape (points, modes)."""
+        jet = dict.fromkeys(orders, np.ones(()))
+        for axis, half_width in enumerate(half_widths):
+            gap = (unit_points[:, axis, None] - self.nodes) / self.length
+            kernel = np.exp(-(gap**2) / 2)
+            unit = self.length * half_width
+            slopes = (kernel, -gap * kernel / unit, (gap**2 - 1) * kernel / unit**2)
+            factors = [(slope @ self.coefficients)[:, self.modes[:, axis]] for slope in slopes]
+            jet = {order: part * factors[order.count(axis)] for order, part in jet.items()}
+        return jet
+
+
+def expand(length_scale: float, dimensions: int) -> Prior:
+    """The leading modes, by Nyström's method. `length_scale` is a share of the domain's width."""
+    length = 2 * length_scale
+    nodes, weights = leggauss(_NODES)
+    root = np.sqrt(weights / 2)
+    kernel = np.exp(-(((nodes[:, None] - nodes) / length) ** 2) / 2)
+    variances, vectors = np.linalg.eigh(root[:, None] * kernel * root)
+    usable = np.flatnonzero(variances > 1e-8)[::-1]
+    variances, vectors = variances[usable], vectors[:, usable]
+
+    modes = np.array(list(product(range(len(usable)), repeat=dimensions)))
+    shares = variances[modes].prod(axis=1)
+    ranking = np.argsort(-shares, kind="stable")
+    count = np.searchsorted(np.cumsum(shares[ranking]), _VARIANCE_KEPT) + 1
+    coefficients = root[:, None] * vectors / np.sqrt(variances)
+    return Prior(np.array(length), nodes, coefficients, modes[ranking[:count]])

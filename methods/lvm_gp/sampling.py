@@ -1,0 +1,61 @@
+"""Monte Carlo propagation through the latent field."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from methods.base import Draws, Fit, noise_key
+from methods.core.jax_engine import single
+from methods.core.jets import Array
+from methods.core.layers import Weights
+from methods.core.packing import unpack
+from methods.core.scales import to_unit_box
+from methods.lvm_gp.network import Architecture, Paths, Sites, noise_factors
+from methods.lvm_gp.prior import Prior
+from problems.task import Floats, Task
+
+# Every call has this shape, so it compiles once, and memory does not grow with the request.
+_POINTS, _DRAWS = 128, 25
+
+
+@partial(jax.jit, static_argnums=0)
+def _tile(
+    architecture: Architecture,
+    weights: Weights,
+    scales: Mapping[str, Array],
+    nodes: Sites,
+    sites: Sites,
+    omega: Array,
+) -> Array:
+    expressions = list(architecture.model.quantities().values())
+    return jnp.stack(Paths(architecture, weights, nodes, omega).predict(expressions, sites, scales))
+
+
+def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:
+    architecture = Architecture(task.model, fit.diagnostics["correction"])
+    weights, scales = single((unpack(fit.arrays, "weights"), unpack(fit.arrays, "scales")))
+    prior = Prior(**unpack(fit.arrays, "prior"))
+    quantities = task.model.quantities()
+    orders = architecture.layout.orders(list(quantities.values()))
+    nodes = single(Sites(fit.arrays["nodes"], prior.basis(fit.arrays["nodes"], [()], task.half_widths)))
+    shape = (-(-draws // _DRAWS), _DRAWS, len(prior.modes), weights["solution.0"].shape[0] - 1)
+    omegas = single(list(np.random.default_rng(seed).standard_normal(shape).swapaxes(1, 2)))
+
+    unit_points = to_unit_box(task, points)
+    result = np.empty((len(quantities), draws, len(points)))
+    for start in range(0, len(points), _POINTS):
+        some = unit_points[start : start + _POINTS]
+        padded = np.resize(some, (_POINTS, some.shape[1]))
+        sites = single(Sites(padded, prior.basis(padded, orders, task.half_widths)))
+        tiles = [_tile(architecture, weights, scales, nodes, sites, omega) for omega in omegas]
+        result[:, :, start : start + _POINTS] = np.concatenate(tiles, axis=1)[:, :draws, : len(some)]
+
+    found = dict(zip(quantities, result, strict=True))
+    if terms := fit.diagnostics["noisy_terms"]:
+        sigmas = np.asarray(jax.jit(noise_factors)(weights, single(unit_points))) * fit.arrays["sigmas"]
+        for name in task.observations:
+            found[noise_key(name)] = np.broadcast_to(sigmas[:, terms.index(name)], result.shape[1:])
+    return found

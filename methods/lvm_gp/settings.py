@@ -1,0 +1,33 @@
+"""The settings of LVM-GP."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from methods.core.settings import NetworkSettings
+
+CorrectionDecoder = Literal["latent", "operator", "state"]
+
+
+class LvmGpSettings(NetworkSettings):
+    latent: int = Field(20, ge=1, description="Latent channels (M)")
+    latent_draws: int = Field(4, ge=1, description="Draws of the prior in each step (N_ω)")
+    length_scale: float = Field(
+        0.2, ge=0.03, description="Of the prior's kernel, as a share of the domain's width"
+    )
+    confidence: float = Field(0.9, gt=0, lt=1, description="The confidence m before training")
+    decoder: Literal["integral", "pointwise"] = Field(
+        "integral", description="The solution decoder's layers: `integral` or `pointwise`"
+    )
+    nodes: int = Field(16, ge=1, description="Quadrature nodes of the integral layers, about")
+    correction: CorrectionDecoder = Field(
+        "latent", description="The correction decoder: `latent`, `operator` or `state`"
+    )
+    beta: float = Field(0.05, ge=0, description="Factor on the KL term (β)")
+    mean_phase: float = Field(
+        0.5, ge=0, le=1, description="Share of the steps before the noise levels start to learn"
+    )
+    noise_width: int = Field(
+        0, ge=0, description="Hidden units of the network for σ(x); 0 makes each σ a constant"
+    )
+    weight_penalty: float = Field(0.0, ge=0, description="Factor on the weights' Gaussian prior")

@@ -1,0 +1,87 @@
+"""What every benchmark problem provides."""
+
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from problems.errors import unknown_name
+from problems.model import Model
+from problems.task import Domain, Floats, Observations, Task, uniform_grid
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How one quantity is observed."""
+
+    points: int | tuple[int, ...]
+    """A count of uniformly random points, or the shape of a uniform grid."""
+    noise: float = 0.0
+    relative: bool = False
+    """Whether `noise` is a share of the quantity's standard deviation over the points."""
+
+
+class Problem(ABC):
+    """A data generator, the models to fit, and the reference to score against."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    domain: ClassVar[Domain]
+    """In the order of the models' coordinates."""
+    regimes: ClassVar[Mapping[str, Mapping[str, Sampling]]]
+    """How each quantity is observed in each regime, the default regime first."""
+    models: ClassVar[Mapping[str, Model]]
+    """The model of each physics, the default first."""
+    forms: ClassVar[Mapping[str, Model]] = {}
+    """Other ways to write the corrected model."""
+    constants: ClassVar[Mapping[str, float]] = {}
+    """True values of the known model's unknown parameters."""
+    grid_shape: ClassVar[tuple[int, ...]]
+    headline: ClassVar[tuple[str, ...]] = ()
+    """The quantities that the table shows; all when empty."""
+    draws: ClassVar[int] = 1000
+    """How many draws a fit is scored on."""
+
+    @abstractmethod
+    def reference(self, points: Floats) -> dict[str, Floats]:
+        """The true value of each quantity at points of shape (count, coordinates)."""
+
+    def scored(self, quantity: str, points: Floats) -> NDArray[np.bool_]:
+        """Which of the points count towards a quantity's metrics."""
+        return np.ones(len(points), dtype=bool)
+
+    @property
+    def bounds(self) -> Floats:
+        return np.array(list(self.domain.values()), dtype=np.float64).T
+
+    def grid(self) -> Floats:
+        """The evaluation points."""
+        return uniform_grid(self.bounds, self.grid_shape)
+
+    def observe(self, regime: str, seed: int) -> dict[str, Observations]:
+        """The data set. It depends on neither physics nor method."""
+        if regime not in self.regimes:
+            raise unknown_name(f"{self.name} regime", regime, self.regimes)
+        observations = {}
+        for quantity, sampling in self.regimes[regime].items():
+            random = np.random.default_rng([seed, zlib.crc32(quantity.encode())])
+            if isinstance(sampling.points, int):
+                low, high = self.bounds
+                points = random.uniform(low, high, (sampling.points, len(low)))
+            else:
+                points = uniform_grid(self.bounds, sampling.points)
+            truth = self.reference(points)[quantity]
+            noise = sampling.noise * (float(truth.std()) if sampling.relative else 1.0)
+            values = truth + noise * random.standard_normal(len(points))
+            observations[quantity] = Observations(points, values, noise)
+        return observations
+
+    def task(self, regime: str, physics: str, seed: int) -> Task:
+        if physics not in self.models:
+            raise unknown_name(f"{self.name} physics", physics, self.models)
+        forms = dict(self.forms) if physics == "corrected" else {}
+        return Task(self.models[physics], dict(self.domain), self.observe(regime, seed), forms)

@@ -1,0 +1,91 @@
+"""Shear-thickening flow in a lid-driven cavity (the paper's section 4.3.2)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from problems.base import Problem, Sampling
+from problems.cavity.flow import (
+    ASSUMED_VISCOSITY,
+    GRID_SHAPE,
+    LID_SPEED,
+    LID_STEEPNESS,
+    reference,
+)
+from problems.model import Model
+from problems.task import Floats
+
+_GRADIENT = ["u_x", "u_y", "v_x", "v_y"]
+_CURVATURE = ["u_xx", "u_xy", "u_yy", "v_xx", "v_xy", "v_yy"]
+_NEWTONIAN = ("nu*(u_xx + u_yy)", "nu*(v_xx + v_yy)")
+# ∇·(ν S) for a flow without divergence.
+_VARYING = (
+    "nu*(u_xx + u_yy) + 2*nu_x*u_x + nu_y*(u_y + v_x)",
+    "nu*(v_xx + v_yy) + 2*nu_y*v_y + nu_x*(u_y + v_x)",
+)
+
+
+def _model(stress: tuple[str, str], parameters: dict[str, Any], **parts: Any) -> Model:
+    walls = [{"x": 0}, {"x": 1}, {"y": 0}]
+    return Model(
+        coordinates=["x", "y"],
+        fields=["u", "v", "p"],
+        equations=[
+            "u_x + v_y = 0",
+            f"u*u_x + v*u_y = -p_x + {stress[0]}",
+            f"u*v_x + v*v_y = -p_y + {stress[1]}",
+        ],
+        parameters={"U": LID_SPEED, "r": LID_STEEPNESS, **parameters},
+        conditions=[
+            {"at": {"y": 1}, "equation": "u = U*(1 - cosh(r*(x - 0.5))/cosh(r/2))"},
+            {"at": {"y": 1}, "equation": "v = 0"},
+            *({"at": wall, "equation": f"{field} = 0"} for wall in walls for field in "uv"),
+        ],
+        **parts,
+    )
+
+
+class Cavity(Problem):
+    name = "cavity"
+    summary = "Power-law lid-driven cavity (n = 1.5, Re = 100), assumed Newtonian"
+    domain = {"x": (0.0, 1.0), "y": (0.0, 1.0)}
+    regimes = {
+        "clean": {"u": Sampling(400), "v": Sampling(400), "p": Sampling(GRID_SHAPE)},
+        "noisy": {
+            "u": Sampling(400, noise=0.01 * LID_SPEED),
+            "v": Sampling(400, noise=0.01 * LID_SPEED),
+            "p": Sampling(GRID_SHAPE, noise=0.01, relative=True),
+        },
+    }
+    models = {
+        "corrected": _model(
+            (f"{_NEWTONIAN[0]} + sx", f"{_NEWTONIAN[1]} + sy"),
+            {"nu": ASSUMED_VISCOSITY},
+            corrections={name: ["x", "y", *_GRADIENT, *_CURVATURE] for name in ("sx", "sy")},
+        ),
+        "misspecified": _model(_NEWTONIAN, {"nu": {"guess": ASSUMED_VISCOSITY, "min": 0.0}}),
+    }
+    forms = {
+        "viscosity": _model(
+            _VARYING,
+            {"nu0": ASSUMED_VISCOSITY},
+            corrections={"nu": {"arguments": ["x", "y", *_GRADIENT], "positive_near": ASSUMED_VISCOSITY}},
+            outputs={
+                "sx": f"{_VARYING[0]} - nu0*(u_xx + u_yy)",
+                "sy": f"{_VARYING[1]} - nu0*(v_xx + v_yy)",
+            },
+        )
+    }
+    grid_shape = GRID_SHAPE
+    headline = ("u", "v", "p", "sx", "sy", "nu")
+    draws = 200
+
+    def reference(self, points: Floats) -> dict[str, Floats]:
+        return reference(points)
+
+    def scored(self, quantity: str, points: Floats) -> NDArray[np.bool_]:
+        # The stress is singular at the lid's corners.
+        if quantity in ("sx", "sy", "nu"):
+            return np.asarray((np.abs(points - 0.5) <= 0.45 + 1e-9).all(axis=1))
+        return super().scored(quantity, points)

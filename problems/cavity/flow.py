@@ -1,0 +1,85 @@
+"""The cavity's reference flow as smooth functions, in the problem's units."""
+
+import hashlib
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from problems.cache import cached_arrays
+from problems.task import Floats, uniform_grid
+
+LID_SPEED = 0.01
+LID_STEEPNESS = 10.0
+INDEX = 1.5
+CONSISTENCY = 1e-3
+ASSUMED_VISCOSITY = 1e-4
+GRID_SHAPE = (81, 81)
+CELLS = 64
+
+
+def lid(x: Floats, y: Floats) -> Floats:
+    """The walls' velocity, in units of the lid's speed."""
+    profile = 1 - np.cosh(LID_STEEPNESS * (x - 0.5)) / np.cosh(LID_STEEPNESS / 2)
+    return np.stack([np.where(np.isclose(y, 1), profile, 0.0), np.zeros_like(x)])
+
+
+def solve_cavity(cells: int) -> dict[str, Floats]:
+    """The flow at the vertices of a mesh, in units of the lid's speed (Re = 100)."""
+    from problems.cavity.solver import Flow, solve
+
+    return solve(Flow(CONSISTENCY * LID_SPEED ** (INDEX - 2), INDEX, lid), cells)
+
+
+def splines(vertices: dict[str, Floats]) -> dict[str, Any]:
+    """u, v and p through their values at the vertices.
+
+    The elements are most accurate at the vertices, and their own second derivatives jump from
+    cell to cell. Quintic splines keep the accuracy and give the correction smooth ones.
+    """
+    from scipy.interpolate import RectBivariateSpline
+
+    axis = vertices["axis"]
+    return {
+        name: RectBivariateSpline(axis, axis, vertices[name], kx=degree, ky=degree)
+        for name, degree in (("u", 5), ("v", 5), ("p", 3))
+    }
+
+
+@cache
+def _flow() -> dict[str, Any]:
+    def compute() -> dict[str, Floats]:
+        print("Solving the cavity's reference flow (once; it is then cached).", file=sys.stderr)
+        return solve_cavity(CELLS)
+
+    here = Path(__file__)
+    source = here.read_bytes() + here.with_name("solver.py").read_bytes()
+    vertices = cached_arrays(f"cavity-{hashlib.sha256(source).hexdigest()[:16]}", compute)
+    grid = uniform_grid(np.array([[0.0, 0.0], [1.0, 1.0]]), GRID_SHAPE)
+    level = splines(vertices)["p"].ev(*grid.T).mean()
+    return splines(vertices | {"p": vertices["p"] - level})
+
+
+def reference(points: Floats) -> dict[str, Floats]:
+    """Velocity, pressure, viscosity, and the correction s = ∇·(ν S) − ν₀ ∇²u."""
+    flow = _flow()
+    x, y = points.T
+
+    def velocity(*axes: int) -> Floats:
+        order = {"dx": axes.count(0), "dy": axes.count(1)}
+        return LID_SPEED * np.array([flow[name].ev(x, y, **order) for name in "uv"])
+
+    def shear(*axes: int) -> Floats:
+        gradient = np.array([velocity(axis, *axes) for axis in (0, 1)])
+        return gradient + gradient.swapaxes(0, 1)
+
+    tensor, slopes = shear(), np.array([shear(0), shear(1)])
+    rate_squared = np.einsum("ijn,ijn->n", tensor, tensor) / 2 + 1e-30
+    viscosity = CONSISTENCY * rate_squared ** ((INDEX - 1) / 2)
+    log_slopes = (INDEX - 1) / 2 * np.einsum("ijn,kijn->kn", tensor, slopes) / rate_squared
+    stress = viscosity * (np.einsum("jijn->in", slopes) + np.einsum("ijn,jn->in", tensor, log_slopes))
+    sx, sy = stress - ASSUMED_VISCOSITY * (velocity(0, 0) + velocity(1, 1))
+    u, v = velocity()
+    return {"u": u, "v": v, "p": LID_SPEED**2 * flow["p"].ev(x, y), "sx": sx, "sy": sy, "nu": viscosity}

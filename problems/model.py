@@ -1,0 +1,205 @@
+"""The assumed physics as data."""
+
+import keyword
+from collections import Counter
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from problems.algebra import solve_for, substitute
+from problems.errors import InputError, invalid_values, unknown_name
+from problems.expression import (
+    CONSTANTS,
+    FUNCTIONS,
+    Expression,
+    Number,
+    Symbol,
+    parse,
+    parse_equation,
+    symbols,
+)
+
+Order = tuple[int, ...]
+"""A derivative, as the sorted axes that it is taken along: `()` is the value, `(0, 1)` is ∂²/∂x∂y."""
+
+MAX_ORDER = 2
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Unknown(_Record):
+    """A constant to infer, between optional bounds."""
+
+    guess: float
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="after")
+    def _guess_is_inside(self) -> Self:
+        if (self.min is not None and self.guess <= self.min) or (
+            self.max is not None and self.guess >= self.max
+        ):
+            raise ValueError("the guess must lie strictly between min and max")
+        return self
+
+
+class Correction(_Record):
+    """An unknown function. A bare list is read as its `arguments`."""
+
+    arguments: tuple[str, ...] = Field(min_length=1)
+    """What it may depend on: coordinates, fields and their derivatives."""
+    positive_near: float | None = Field(default=None, gt=0)
+    """Given for a function that is positive, such as a viscosity: a guess at its size."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_list(cls, value: Any) -> Any:
+        return {"arguments": value} if isinstance(value, list | tuple) else value
+
+
+class Condition(_Record):
+    """An equation that holds where the coordinates in `at` have the given values."""
+
+    at: dict[str, float] = Field(min_length=1)
+    equation: str
+
+
+class Model(_Record):
+    """Coordinates, fields, equations and what is unknown in them."""
+
+    coordinates: tuple[str, ...] = Field(min_length=1, max_length=3)
+    fields: tuple[str, ...] = Field(min_length=1)
+    equations: tuple[str, ...] = Field(min_length=1)
+    sources: tuple[str, ...] = ()
+    """Forcing terms known only through measurements."""
+    parameters: dict[str, float | Unknown] = {}
+    corrections: dict[str, Correction] = {}
+    conditions: tuple[Condition, ...] = ()
+    outputs: dict[str, str] = {}
+    """Derived quantities. Each may use the outputs before it."""
+
+    def __init__(self, **parts: Any) -> None:
+        try:
+            super().__init__(**parts)
+        except ValidationError as error:
+            raise invalid_values("model", error) from None
+        self._check_names()
+        self._check_symbols()
+        self._check_sources()
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+    def replace(self, **parts: Any) -> "Model":
+        """A checked copy with some parts changed."""
+        return Model(**(self.model_dump() | parts))
+
+    @property
+    def unknowns(self) -> dict[str, Unknown]:
+        return {name: p for name, p in self.parameters.items() if isinstance(p, Unknown)}
+
+    def derivative(self, name: str) -> tuple[str, Order]:
+        """Split `u_xy` into `u` and `(0, 1)`. Any other name comes back whole, with order `()`."""
+        base, _, letters = name.rpartition("_")
+        differentiable = base in self.fields or base in self.corrections
+        if differentiable and letters and all(letter in self.coordinates for letter in letters):
+            return base, tuple(sorted(self.coordinates.index(letter) for letter in letters))
+        return name, ()
+
+    def residual(self, equation: str) -> Expression:
+        """`left - right` of an equation or a condition, with the known parameters filled in."""
+        return substitute(parse_equation(equation), self._known())
+
+    def equation_of(self, source: str) -> str:
+        """The one equation that a source is in."""
+        return self._equations_with(source)[0]
+
+    def quantities(self) -> dict[str, Expression]:
+        """All that a method predicts, in terms of coordinates, fields, corrections and unknowns.
+
+        A source is its equation solved for it (the paper's μ_f).
+        """
+        found: dict[str, Expression] = {name: Symbol(name) for name in self.fields}
+        for source in self.sources:
+            found[source] = solve_for(self.residual(self.equation_of(source)), source)
+        found |= {name: Symbol(name) for name in self.corrections}
+        for name, text in self.outputs.items():
+            found[name] = substitute(parse(text), self._known() | found)
+        return found | {name: Symbol(name) for name in self.unknowns}
+
+    def _known(self) -> dict[str, Expression]:
+        return {name: Number(p) for name, p in self.parameters.items() if isinstance(p, float)}
+
+    def _equations_with(self, name: str) -> list[str]:
+        return [text for text in self.equations if name in symbols(parse_equation(text))]
+
+    def _check_names(self) -> None:
+        for coordinate in self.coordinates:
+            if len(coordinate) != 1:
+                raise InputError(f"Name the coordinate {coordinate!r} with a single letter.")
+        declared = Counter(
+            [
+                *self.coordinates,
+                *self.fields,
+                *self.sources,
+                *self.parameters,
+                *self.corrections,
+                *self.outputs,
+            ]
+        )
+        for name, count in declared.items():
+            if count > 1:
+                raise InputError(f"The name {name!r} is declared {count} times; rename all but one.")
+            if not name.isidentifier():
+                raise InputError(f"Rename {name!r}: use letters, digits and '_', a letter first.")
+            if keyword.iskeyword(name) or name in FUNCTIONS or name in CONSTANTS:
+                raise InputError(f"The name {name!r} is reserved; choose another.")
+            if self.derivative(name)[1]:
+                raise InputError(f"The name {name!r} reads as a derivative; choose another.")
+
+    def _check_symbols(self) -> None:
+        state = [*self.coordinates, *self.fields]
+        for name, correction in self.corrections.items():
+            self._check_uses(correction.arguments, state, f"the arguments of {name!r}")
+            if not self._is_used(name):
+                raise InputError(f"The correction {name!r} is in no equation; add it or remove it.")
+        valid = [*state, *self.parameters, *self.corrections]
+        for condition in self.conditions:
+            self._check_uses(tuple(condition.at), list(self.coordinates), "a condition's 'at'")
+            text = condition.equation
+            self._check_uses(symbols(parse_equation(text)), valid, repr(text))
+        valid += self.sources
+        for text in self.equations:
+            self._check_uses(symbols(parse_equation(text)), valid, repr(text))
+        for name, text in self.outputs.items():
+            self._check_uses(symbols(parse(text)), valid, repr(text))
+            valid.append(name)
+
+    def _is_used(self, name: str) -> bool:
+        texts = [*self.equations, *(condition.equation for condition in self.conditions)]
+        return any(self.derivative(used)[0] == name for used in symbols(*map(parse_equation, texts)))
+
+    def _check_uses(self, names: tuple[str, ...], valid: list[str], place: str) -> None:
+        for name in names:
+            base, order = self.derivative(name)
+            if base not in valid:
+                raise InputError(f"In {place}: {unknown_name('name', name, valid)}")
+            # By the chain rule, a correction's derivative differentiates its arguments too.
+            arguments = self.corrections[base].arguments if base in self.corrections else ()
+            inner = max((len(self.derivative(each)[1]) for each in arguments), default=0)
+            if len(order) + inner > MAX_ORDER:
+                raise InputError(
+                    f"In {place}: {name!r} needs a derivative above order {MAX_ORDER}. "
+                    "Add a field for a lower derivative and write a system."
+                )
+
+    def _check_sources(self) -> None:
+        hosts = []
+        for source in self.sources:
+            equations = self._equations_with(source)
+            if len(equations) != 1 or equations[0] in hosts:
+                raise InputError(f"Put the source {source!r} in one equation, with no other source.")
+            hosts += equations
+        self.quantities()
