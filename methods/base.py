@@ -4,6 +4,7 @@ import tomllib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -52,8 +53,14 @@ class Method(ABC, Generic[S]):
     name: ClassVar[str]
     summary: ClassVar[str] = ""
     engine: ClassVar[str] = "NumPy"
+    engine_modules: ClassVar[tuple[str, ...]] = ()
     settings_type: type[S]
     preset_file: ClassVar[Path | None] = None
+
+    def load_engine(self) -> None:
+        """Import what `fit` needs, so that imports do not count as fit time."""
+        for module in self.engine_modules:
+            import_module(module)
 
     def supports(self, task: Task) -> str | None:
         """None if the method can fit the task, or else the reason why not."""

@@ -16,6 +16,7 @@ class Ensemble(Method[EnsembleSettings]):
     name = "ensemble"
     summary = "Ensemble of PINNs, each with a correction network"
     engine = "PyTorch"
+    engine_modules = ("methods.core.torch_engine", "scipy.stats")
     settings_type = EnsembleSettings
     preset_file = PRESET_FOLDER / "ensemble.toml"
 

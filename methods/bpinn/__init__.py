@@ -10,6 +10,7 @@ class Bpinn(Method[BpinnSettings]):
     name = "bpinn"
     summary = "Bayesian PINN with a correction network, by Hamiltonian Monte Carlo"
     engine = "JAX"
+    engine_modules = ("methods.bpinn.chains",)
     settings_type = BpinnSettings
     preset_file = PRESET_FOLDER / "bpinn.toml"
 

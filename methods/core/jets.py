@@ -83,3 +83,8 @@ def tanh(jet: Jet, xp: ModuleType) -> Jet:
     if highest > 1:
         slopes.append(-2 * slopes[0] * slopes[1])
     return compose(tuple(slopes), jet)
+
+
+def sine(jet: Jet, xp: ModuleType) -> Jet:
+    value = xp.sin(jet[()])
+    return compose((value, xp.cos(jet[()]), -value) if len(jet) > 1 else (value,), jet)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from itertools import count, pairwise, takewhile
+from types import ModuleType
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from methods.core.jets import Array, Jet
 from problems.task import Floats
 
 Weights = Mapping[str, Array]
+Activation = Callable[[Jet], Jet]
+
+# No symbol of a model can have this name.
+WAVES = "fourier-waves"
 
 
 def layer_spreads(
@@ -34,12 +39,32 @@ def layers_of(weights: Weights, name: str) -> list[Array]:
     return [weights[each] for each in names]
 
 
-def perceptron(weights: Weights, name: str, jet: Jet, activate: Callable[[Jet], Jet]) -> Jet:
+def perceptron(weights: Weights, name: str, jet: Jet, activate: Activation) -> Jet:
     """The network `name`, with no activation after its last layer."""
     *hidden, last = layers_of(weights, name)
     for layer in hidden:
         jet = activate(jets.affine(jet, layer))
     return jets.affine(jet, last)
+
+
+def waves(count: int, frequency: float, dimensions: int) -> Floats:
+    """A fixed layer whose sines are Fourier features: 2 · `count` of them, or none.
+
+    The frequencies are evenly spread quantiles of N(0, frequency²), so a linear map of the
+    features with Gaussian weights is close to a GP with a squared-exponential kernel.
+    """
+    from scipy.special import ndtri
+    from scipy.stats import qmc
+
+    quantiles = qmc.Halton(dimensions, scramble=False).random(count + 1)[1:]
+    quantiles[:, 0] = 0.5 + (np.argsort(np.argsort(quantiles[:, 0])) + 0.5) / (2 * count or 1)
+    frequencies = frequency * ndtri(quantiles).T
+    return np.vstack([np.tile(frequencies, 2), np.repeat([0, np.pi / 2], count)])
+
+
+def features(coordinates: Jet, layer: Array, xp: ModuleType) -> Jet:
+    """What the first trained layer reads: the sines of `waves`, or else the coordinates."""
+    return jets.sine(jets.affine(coordinates, layer), xp) if layer.shape[-1] else coordinates
 
 
 def draw_weights(

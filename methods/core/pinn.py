@@ -10,7 +10,7 @@ from pydantic import Field
 from methods.base import Draws, Fit
 from methods.core import jets
 from methods.core.jets import Array
-from methods.core.layers import Weights, layer_spreads, perceptron
+from methods.core.layers import WAVES, Weights, features, layer_spreads, perceptron
 from methods.core.layout import CorrectionInputs, Layout, Networks
 from methods.core.packing import unpack
 from methods.core.scales import to_unit_box
@@ -34,7 +34,7 @@ class PinnSettings(NetworkSettings):
 def spreads(layout: Layout, settings: NetworkSettings) -> dict[str, Floats]:
     """The prior standard deviation of every weight."""
     model = layout.model
-    sizes = [len(model.coordinates), *[settings.width] * settings.depth, len(model.fields)]
+    sizes = [settings.inputs(len(model.coordinates)), *[settings.width] * settings.depth, len(model.fields)]
     found = layer_spreads("fields", sizes, input_gain=settings.input_gain)
     for index, group in enumerate(layout.groups):
         hidden = [settings.correction_width] * settings.correction_depth
@@ -57,7 +57,7 @@ def predict(
     activate = partial(jets.tanh, xp=xp)
     coordinates = layout.coordinates(unit_points, layout.orders(expressions), scales, xp)
     networks = Networks(
-        perceptron(weights, "fields", coordinates, activate),
+        perceptron(weights, "fields", features(coordinates, scales[WAVES], xp), activate),
         lambda index, inputs: perceptron(weights, f"correction{index}", inputs, activate),
         weights.get("unknowns.0"),
     )

@@ -13,9 +13,11 @@ class NetworkSettings(Settings):
     """Sizes of the networks, the points that they are fitted on, and the optimiser."""
 
     width: int = Field(32, ge=1, description="Units in a hidden layer of the solution network")
-    depth: int = Field(3, ge=1, description="Hidden layers of the solution network")
+    depth: int = Field(3, ge=0, description="Hidden layers of the solution network")
     correction_width: int = Field(32, ge=1, description="Units in a hidden layer of the correction")
     correction_depth: int = Field(2, ge=1, description="Hidden layers of the correction")
+    waves: int = Field(0, ge=0, description="Fourier frequencies read in place of the coordinates")
+    frequency: float = Field(3.0, gt=0, description="Their spread, in radians per half domain")
     input_gain: float = Field(2.0, gt=0, description="Size of the first layer's weights")
     correction_gain: float = Field(1.0, gt=0, description="Size of the correction's last weights")
 
@@ -36,6 +38,10 @@ class NetworkSettings(Settings):
         "cosine", description="`cosine` with a warm-up, or `staircase`"
     )
     decay: float = Field(1.0, gt=0, le=1, description="The staircase's factor for each 1,000 steps")
+
+    def inputs(self, dimensions: int) -> int:
+        """How many numbers the solution network reads."""
+        return 2 * self.waves or dimensions
 
     def learning_rates(self, steps: np.typing.NDArray[np.int_]) -> Floats:
         """The learning rate at each of the given steps."""

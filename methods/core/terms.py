@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from methods.core.jets import Array
+from methods.core.layers import WAVES, waves
 from methods.core.layout import Layout
 from methods.core.scales import Scales, to_unit_box
 from methods.core.settings import NetworkSettings
@@ -51,6 +52,7 @@ class Data(NamedTuple):
     """Each term's noise level, or the misfit that it tolerates."""
     weights: Array
     scales: dict[str, Array]
+    """Each symbol's centre and spread, and the layer `WAVES`: all that is fixed in the networks."""
 
 
 class _Misfit(NamedTuple):
@@ -102,7 +104,8 @@ class TrainingSet:
             [np.concatenate([block.targets for block in each]) for each in self._blocks],
             np.array([misfit.sigma for misfit in misfits]),
             np.array([misfit.weight for misfit in misfits]),
-            scales.table(layout.scaled_names),
+            scales.table(layout.scaled_names)
+            | {WAVES: waves(settings.waves, settings.frequency, len(task.model.coordinates))},
         )
 
     @property

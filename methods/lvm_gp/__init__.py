@@ -9,6 +9,7 @@ class LvmGp(Method[LvmGpSettings]):
     name = "lvm-gp"
     summary = "Latent-variable model with a GP prior, shared by solution and correction"
     engine = "JAX"
+    engine_modules = ("methods.lvm_gp.training", "scipy.stats")
     settings_type = LvmGpSettings
     preset_file = PRESET_FOLDER / "lvm-gp.toml"
 

@@ -4,7 +4,7 @@ Latent arrays have shape (points, draws, channels). With points first, an integr
 matrix product, and the encoder runs once per point whatever the number of draws.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,14 +13,12 @@ import jax.numpy as jnp
 
 from methods.core import jets
 from methods.core.jets import Array, Jet
-from methods.core.layers import Weights, layers_of, perceptron
+from methods.core.layers import WAVES, Activation, Weights, features, layers_of, perceptron
 from methods.core.layout import Group, Layout, Networks
 from methods.lvm_gp.activations import mish, sigmoid, tanh
 from methods.lvm_gp.settings import CorrectionDecoder
 from problems.expression import Expression
 from problems.model import Model
-
-Activation = Callable[[Jet], Jet]
 
 
 @dataclass(frozen=True)
@@ -46,26 +44,26 @@ class Sites(NamedTuple):
     basis: Jet
 
 
-def encoder_outputs(weights: Weights, coordinates: Jet) -> tuple[Jet, Jet]:
+def encoder_outputs(weights: Weights, waves: Array, coordinates: Jet) -> tuple[Jet, Jet]:
     """The logit of the confidence m(x), and the feature z̄(x); each (points, channels)."""
-    outputs = perceptron(weights, "encoder", coordinates, mish)
+    outputs = perceptron(weights, "encoder", features(coordinates, waves, jnp), mish)
     channels = outputs[()].shape[-1] // 2
     logit = jets.linear(lambda part: part[:, :channels], outputs)
     return logit, jets.linear(lambda part: part[:, channels:], outputs)
 
 
-def encode(weights: Weights, coordinates: Jet, basis: Jet, omega: Array) -> Jet:
+def encode(weights: Weights, waves: Array, coordinates: Jet, basis: Jet, omega: Array) -> Jet:
     """z₁ = m z̄ + (1 − m) z₀, for `omega` of shape (modes, draws, channels)."""
-    logit, feature = encoder_outputs(weights, coordinates)
+    logit, feature = encoder_outputs(weights, waves, coordinates)
     doubt = sigmoid(jets.linear(lambda part: -part[:, None], logit))
     feature = jets.linear(lambda part: part[:, None], feature)
     gap = {order: jnp.tensordot(basis[order], omega, 1) - feature[order] for order in coordinates}
     return jets.add(feature, jets.multiply(doubt, gap))
 
 
-def kl_divergence(weights: Weights, unit_points: Array) -> Array:
+def kl_divergence(weights: Weights, waves: Array, unit_points: Array) -> Array:
     """The mean over the points of KL[N(m z̄, (1 − m)²) ‖ N(0, I)], summed over the channels."""
-    logit, feature = (jet[()] for jet in encoder_outputs(weights, {(): unit_points}))
+    logit, feature = (jet[()] for jet in encoder_outputs(weights, waves, {(): unit_points}))
     confidence = jax.nn.sigmoid(logit)
     moments = (confidence * feature) ** 2 + (1 - confidence) ** 2 - 1
     return (moments / 2 + jax.nn.softplus(logit)).sum(-1).mean()
@@ -115,9 +113,10 @@ class Decoder:
 class Paths:
     """The functions that some draws ω of the latent prior give, ready to be evaluated anywhere."""
 
-    def __init__(self, architecture: Architecture, weights: Weights, nodes: Sites, omega: Array) -> None:
+    def __init__(self, architecture: Architecture, weights: Weights, scales: Mapping[str, Array], nodes: Sites, omega: Array) -> None:
+        self._scales = scales
         self._layout, self._weights, self._omega = architecture.layout, weights, omega
-        latent = encode(weights, {(): nodes.points}, nodes.basis, omega)[()]
+        latent = encode(weights, scales[WAVES], {(): nodes.points}, nodes.basis, omega)[()]
         self._solution = Decoder(weights, "solution", mish, nodes.points, latent)
         self._corrections = {
             index: Decoder(weights, f"correction{index}", tanh, nodes.points, latent)
@@ -129,13 +128,11 @@ class Paths:
         if architecture.model.unknowns:
             self._unknowns = jets.affine({(): latent.mean(0)[:, None]}, weights["unknowns.0"])[()]
 
-    def predict(
-        self, expressions: Sequence[Expression], sites: Sites, scales: Mapping[str, Array]
-    ) -> list[Array]:
+    def predict(self, expressions: Sequence[Expression], sites: Sites) -> list[Array]:
         """Each expression, shape (draws, points)."""
-        layout = self._layout
+        layout, scales = self._layout, self._scales
         coordinates = layout.coordinates(sites.points, layout.orders(expressions), scales, jnp)
-        latent = encode(self._weights, coordinates, sites.basis, self._omega)
+        latent = encode(self._weights, scales[WAVES], coordinates, sites.basis, self._omega)
 
         def correction(index: int, inputs: Jet) -> Jet:
             if index not in self._corrections:

@@ -31,7 +31,7 @@ def _tile(
     omega: Array,
 ) -> Array:
     expressions = list(architecture.model.quantities().values())
-    return jnp.stack(Paths(architecture, weights, nodes, omega).predict(expressions, sites, scales))
+    return jnp.stack(Paths(architecture, weights, scales, nodes, omega).predict(expressions, sites))
 
 
 def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:

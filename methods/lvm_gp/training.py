@@ -9,7 +9,7 @@ import numpy as np
 from methods.base import Fit
 from methods.core.jax_engine import CHUNK, compile_clock, device_name, minimise
 from methods.core.jets import Array, Jet
-from methods.core.layers import Weights, weight_penalty
+from methods.core.layers import WAVES, Weights, weight_penalty
 from methods.core.packing import pack
 from methods.core.terms import Data, Pass, TrainingSet, mean_square_loss, misfits
 from methods.lvm_gp.network import Architecture, Paths, Sites, kl_divergence, noise_factors
@@ -53,17 +53,17 @@ class Objective:
     def __call__(self, weights: Weights, fixed: Fixed, step: Step) -> Array:
         return (
             self.negative_log_likelihood(weights, fixed, step)
-            + fixed.beta * kl_divergence(weights, step.kl_points)
+            + fixed.beta * kl_divergence(weights, fixed.data.scales[WAVES], step.kl_points)
             + fixed.weight_penalty * weight_penalty(weights, fixed.spreads)
         )
 
     def misfits(self, weights: Weights, fixed: Fixed, step: Step) -> list[Array]:
-        paths = Paths(self.architecture, weights, fixed.nodes, step.omega)
+        paths = Paths(self.architecture, weights, fixed.data.scales, fixed.nodes, step.omega)
 
         def predict(index: int, expressions: list[Expression]) -> list[Array]:
             rows = step.batch[index]
             basis = {order: part[rows] for order, part in fixed.bases[index].items()}
-            return paths.predict(expressions, Sites(fixed.data.points[index][rows], basis), fixed.data.scales)
+            return paths.predict(expressions, Sites(fixed.data.points[index][rows], basis))
 
         return misfits(self.passes, fixed.data, step.batch, predict)
 

@@ -16,7 +16,7 @@ def spreads(architecture: Architecture, settings: LvmGpSettings) -> dict[str, Fl
     """The prior standard deviation of every weight of the encoder and the decoders."""
     model, latent = architecture.model, settings.latent
     hidden = [settings.width] * settings.depth
-    found = layer_spreads("encoder", [len(model.coordinates), *hidden, 2 * latent], input_gain=settings.input_gain)
+    found = layer_spreads("encoder", [settings.inputs(len(model.coordinates)), *hidden, 2 * latent], input_gain=settings.input_gain)
     found |= layer_spreads("solution", [latent, *hidden, len(model.fields)])
     if settings.decoder == "integral":
         found |= _projections("solution", [latent, *hidden])
