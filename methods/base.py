@@ -77,8 +77,10 @@ class Method(ABC, Generic[S]):
         that holds fewer than `draws` functions (members, chain states) returns all that it has.
         """
 
-    def settings(self, preset: str = "standard", scopes: tuple[str, ...] = (), /, **changes: Any) -> S:
-        """The defaults, overridden by the preset, by each of its `scopes` in turn, and by `changes`.
+    def settings(
+        self, preset: str = "standard", scopes: tuple[str, ...] = (), /, **changes: Any
+    ) -> S:
+        """The defaults, overridden by the preset, by its `scopes` in turn, and by `changes`.
 
         A scope is a table inside the preset's, such as `noise-free`, `ode` or `ode.clean`.
         """

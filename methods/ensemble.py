@@ -1,4 +1,4 @@
-"""Ensemble PINNs with a correction network (Zou, Meng and Karniadakis, 2024)."""
+"""Ensemble PINNs with a correction network (the paper's baseline on the cavity)."""
 
 from pydantic import Field
 

@@ -2,11 +2,13 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from zipfile import BadZipFile
+from typing import Any
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
+from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
 from problems.task import Floats
@@ -19,9 +21,17 @@ def cache_folder() -> Path:
     return Path(os.environ.get("HARNESS_CACHE") or user_cache_path("misspecbench"))
 
 
-def read_arrays(path: Path) -> dict[str, Floats]:
+def read_arrays(path: Path) -> dict[str, NDArray[Any]]:
     with path.open("rb") as file:
         return dict(np.load(file, allow_pickle=False))
+
+
+def write_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
+    """An .npz file. Unlike `numpy.savez`, this takes any names, `file` among them."""
+    with ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
 
 
 def cached_arrays(name: str, compute: Callable[[], dict[str, Floats]]) -> dict[str, Floats]:
@@ -44,8 +54,7 @@ def cached_arrays(name: str, compute: Callable[[], dict[str, Floats]]) -> dict[s
                     print(f"The cache file {path} is damaged; computing it again.", file=sys.stderr)
             arrays = compute()
             partial = path.with_suffix(".partial")
-            with partial.open("wb") as file:
-                np.savez(file, allow_pickle=False, **arrays)
+            write_arrays(partial, arrays)
             partial.replace(path)
     except OSError as error:
         print(

@@ -37,7 +37,9 @@ class Channel(Problem):
         "clean": {"u": Sampling(30), "f": Sampling(51)},
     }
     models = {
-        "corrected": _model("mu*u_yy + s", {"mu": ASSUMED_VISCOSITY}, corrections={"s": ["y", "u_y"]}),
+        "corrected": _model(
+            "mu*u_yy + s", {"mu": ASSUMED_VISCOSITY}, corrections={"s": ["y", "u_y"]}
+        ),
         "misspecified": _model("mu*u_yy", {"mu": {"guess": ASSUMED_VISCOSITY, "min": 0.0}}),
     }
     forms = {

@@ -18,7 +18,20 @@ MAX_LENGTH = 2000
 MAX_DEPTH = 100
 
 # NumPy, jax.numpy and torch all have these under the same name.
-FUNCTIONS = ("abs", "arctan", "cos", "cosh", "exp", "log", "sign", "sin", "sinh", "sqrt", "tan", "tanh")
+FUNCTIONS = (
+    "abs",
+    "arctan",
+    "cos",
+    "cosh",
+    "exp",
+    "log",
+    "sign",
+    "sin",
+    "sinh",
+    "sqrt",
+    "tan",
+    "tanh",
+)
 CONSTANTS = {"pi": math.pi}
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
@@ -131,7 +144,9 @@ def evaluate(expression: Expression, values: Mapping[str, Any], xp: ModuleType =
     arguments = [evaluate(argument, values, xp) for argument in expression.arguments]
     # Plain numbers go through NumPy: torch refuses them, and Python raises on 1/0.
     plain = all(isinstance(argument, int | float) for argument in arguments)
-    function = _OPERATORS.get(expression.function) or getattr(np if plain else xp, expression.function)
+    function = _OPERATORS.get(expression.function) or getattr(
+        np if plain else xp, expression.function
+    )
     if plain:
         return float(function(*map(np.float64, arguments)))
     return function(*arguments)

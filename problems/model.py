@@ -20,7 +20,7 @@ from problems.expression import (
 )
 
 Order = tuple[int, ...]
-"""A derivative, as the sorted axes that it is taken along: `()` is the value, `(0, 1)` is ∂²/∂x∂y."""
+"""A derivative, as the sorted axes it is taken along: `()` is the value, `(0, 1)` is ∂²/∂x∂y."""
 
 MAX_ORDER = 2
 
@@ -151,7 +151,9 @@ class Model(_Record):
         )
         for name, count in declared.items():
             if count > 1:
-                raise InputError(f"The name {name!r} is declared {count} times; rename all but one.")
+                raise InputError(
+                    f"The name {name!r} is declared {count} times; rename all but one."
+                )
             if not name.isidentifier():
                 raise InputError(f"Rename {name!r}: use letters, digits and '_', a letter first.")
             if keyword.iskeyword(name) or name in FUNCTIONS or name in CONSTANTS:
@@ -179,7 +181,9 @@ class Model(_Record):
 
     def _is_used(self, name: str) -> bool:
         texts = [*self.equations, *(condition.equation for condition in self.conditions)]
-        return any(self.derivative(used)[0] == name for used in symbols(*map(parse_equation, texts)))
+        return any(
+            self.derivative(used)[0] == name for used in symbols(*map(parse_equation, texts))
+        )
 
     def _check_uses(self, names: tuple[str, ...], valid: list[str], place: str) -> None:
         for name in names:
@@ -200,6 +204,8 @@ class Model(_Record):
         for source in self.sources:
             equations = self._equations_with(source)
             if len(equations) != 1 or equations[0] in hosts:
-                raise InputError(f"Put the source {source!r} in one equation, with no other source.")
+                raise InputError(
+                    f"Put the source {source!r} in one equation, with no other source."
+                )
             hosts += equations
         self.quantities()

@@ -56,7 +56,9 @@ class Ode(Problem):
         "sparse": {"u": Sampling(40), "f": Sampling(40)},
     }
     models = {
-        "corrected": _model("lam*cos(u) + s", parameters={"lam": 0.2}, corrections={"s": ["t", "u"]}),
+        "corrected": _model(
+            "lam*cos(u) + s", parameters={"lam": 0.2}, corrections={"s": ["t", "u"]}
+        ),
         "misspecified": _model("lam*cos(u)", parameters=_UNKNOWN_RATE),
         "known": _model("lam*u*(1 - u)", parameters=_UNKNOWN_RATE),
     }

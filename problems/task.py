@@ -33,13 +33,19 @@ class Observations:
                 raise InputError(f"Observed {name} must be finite; drop the rows that are not.")
             array.flags.writeable = False
             object.__setattr__(self, name, array)
-        if self.points.ndim != 2 or self.values.shape != self.points.shape[:1] or not self.values.size:
+        if (
+            self.points.ndim != 2
+            or self.values.shape != self.points.shape[:1]
+            or not self.values.size
+        ):
             raise InputError(
                 "Give observations as points of shape (count, coordinates) and values of shape "
                 f"(count,), at least one; got {self.points.shape} and {self.values.shape}."
             )
         if self.noise is not None and not 0 <= self.noise < math.inf:
-            raise InputError(f"A noise level must be 0 or more, or None if unknown; got {self.noise}.")
+            raise InputError(
+                f"A noise level must be 0 or more, or None if unknown; got {self.noise}."
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +64,22 @@ class Task:
             raise InputError(f"Give the domain one range for each of: {', '.join(coordinates)}.")
         for name, (low, high) in self.domain.items():
             if not -math.inf < low < high < math.inf:
-                raise InputError(f"The range of {name!r} must run from low to high, not {low} to {high}.")
+                raise InputError(
+                    f"The range of {name!r} must run from low to high, not {low} to {high}."
+                )
         observable = (*self.model.fields, *self.model.sources)
         for name, observed in self.observations.items():
             if name not in observable:
                 raise unknown_name("observed quantity", name, observable)
             if observed.points.shape[1] != len(coordinates):
-                raise InputError(f"Give the points of {name!r} the columns {', '.join(coordinates)}.")
+                raise InputError(
+                    f"Give the points of {name!r} the columns {', '.join(coordinates)}."
+                )
         for source in self.model.sources:
             if source not in self.observations:
-                raise InputError(f"The source {source!r} has no observations; add some or remove it.")
+                raise InputError(
+                    f"The source {source!r} has no observations; add some or remove it."
+                )
 
     @property
     def bounds(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Bayesian PINNs with a correction network (Zou, Meng and Karniadakis, 2024), sampled by NumPyro."""
+"""Bayesian PINNs with a correction network (the paper's B-PINN baseline), sampled by NumPyro."""
 
 from methods.base import PRESET_FOLDER, Draws, Fit, Method
 from methods.bpinn.settings import BpinnSettings

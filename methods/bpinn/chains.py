@@ -29,8 +29,10 @@ _STATISTICS = 5
 
 
 @cache
-def _kernel(posterior: Posterior, settings: BpinnSettings) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """NumPyro's sampler, compiled with the data as an argument so that chains and seeds share it."""
+def _kernel(
+    posterior: Posterior, settings: BpinnSettings
+) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """NumPyro's sampler, with the data as an argument: chains and seeds share one compilation."""
 
     def potential_for(evidence: Evidence) -> Callable[[Array], Array]:
         return lambda position: posterior(to_weights(position, evidence.spreads), evidence)
@@ -77,7 +79,13 @@ def _run_chain(
     if settings.steps:
         stage = f"the search for mode {chain + 1}"
         weights, _ = minimise(
-            posterior, weights, evidence, lambda start: None, settings, stage=stage, span=(begin, middle)
+            posterior,
+            weights,
+            evidence,
+            lambda start: None,
+            settings,
+            stage=stage,
+            span=(begin, middle),
         )
 
     start, iterate = _kernel(posterior, settings)
@@ -93,7 +101,9 @@ def _run_chain(
         return jax.device_get(jax.tree.leaves(state)), np.array(rows)
 
     stage = f"chain {chain + 1}"
-    return run_in_chunks(advance, leaves, iterations, chunk=_CHUNK, stage=stage, span=(middle, end))[1]
+    return run_in_chunks(
+        advance, leaves, iterations, chunk=_CHUNK, stage=stage, span=(middle, end)
+    )[1]
 
 
 def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
@@ -106,11 +116,15 @@ def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
     evidence = Evidence(training.data, batch, spreads)
     posterior = Posterior(layout, training.passes)
     with compile_clock() as clock:
-        chains = np.array([_run_chain(posterior, evidence, settings, seed, n) for n in range(settings.chains)])
+        chains = np.array(
+            [_run_chain(posterior, evidence, settings, seed, n) for n in range(settings.chains)]
+        )
 
     kept = chains[:, settings.warmup :]
     positions = kept[..., _STATISTICS:].reshape(settings.chains * settings.samples, -1)
-    weights = {name: each.astype(np.float32) for name, each in to_weights(positions, spreads).items()}
+    weights = {
+        name: each.astype(np.float32) for name, each in to_weights(positions, spreads).items()
+    }
     energy = np.column_stack([np.arange(1, chains.shape[1] + 1), chains[..., 4].mean(axis=0)])
     sampler = {
         "acceptance": float(kept[..., 0].mean()),

@@ -44,7 +44,9 @@ def diagnose(
     """
     probes = 2 * qmc.Halton(len(task.model.coordinates), rng=0).random(_PROBES) - 1
     quantities = task.model.quantities()
-    predictions = pinn.predict(layout, weights, training.data.scales, probes, list(quantities.values()), np)
+    predictions = pinn.predict(
+        layout, weights, training.data.scales, probes, list(quantities.values()), np
+    )
     by_quantity = {
         name: mixing(values.reshape(settings.chains, settings.samples, _PROBES))
         for name, values in zip(quantities, predictions, strict=True)

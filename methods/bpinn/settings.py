@@ -16,11 +16,16 @@ class BpinnSettings(PinnSettings):
     warmup: int = Field(200, ge=1, description="Iterations that adapt the sampler, in each chain")
     samples: int = Field(300, ge=4, description="Iterations kept, in each chain")
     leapfrog_steps: int = Field(200, ge=1, description="Steps in one HMC trajectory")
-    max_tree_depth: int = Field(8, ge=1, le=15, description="NUTS takes at most 2 to this power steps")
-    target_acceptance: float = Field(0.7, gt=0, lt=1, description="What the step size is adapted to")
+    max_tree_depth: int = Field(
+        8, ge=1, le=15, description="NUTS takes at most 2 to this power steps"
+    )
+    target_acceptance: float = Field(
+        0.7, gt=0, lt=1, description="What the step size is adapted to"
+    )
     adapt_mass: bool = Field(False, description="Whether the warm-up adapts a diagonal mass matrix")
     prior: Literal["scaled", "unit"] = Field(
-        "scaled", description="Weights' prior: `scaled` by layer size and the gains, or `unit` N(0, 1)"
+        "scaled",
+        description="Weights' prior: `scaled` by layer size and the gains, or `unit` N(0, 1)",
     )
     nominal_noise: float = Field(
         0.01, gt=0, description="The noise assumed on exact data, as a share of each term's size"

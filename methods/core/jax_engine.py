@@ -20,7 +20,7 @@ from problems.task import Floats
 CHUNK = 100
 
 Loss = Callable[[Weights, Any, Any], Array]
-"""From weights, fixed data and one step's inputs. It must be hashable: equal losses compile once."""
+"""From weights, fixed data and one step's inputs. Equal losses, by hash, compile once."""
 
 
 class CompileClock:
@@ -99,7 +99,9 @@ def _descend(
         own_inputs = jax.tree.map(lambda each: each[index], inputs)
         value, gradients = jax.value_and_grad(loss)(weights, data, own_inputs)
         directions, moments = _OPTIMISERS[optimiser]().update(gradients, moments)
-        weights = {name: matrix - rates[index] * directions[name] for name, matrix in weights.items()}
+        weights = {
+            name: matrix - rates[index] * directions[name] for name, matrix in weights.items()
+        }
         return (weights, moments), total + value
 
     state, total = jax.lax.fori_loop(0, steps, step, (state, jnp.zeros((), rates.dtype)))
@@ -124,10 +126,16 @@ def minimise(
     data = single(data)
 
     def advance(state: State, start: int, stop: int) -> tuple[State, Floats]:
-        inputs, rates = single((inputs_from(start), settings.learning_rates(start + np.arange(CHUNK))))
+        inputs, rates = single(
+            (inputs_from(start), settings.learning_rates(start + np.arange(CHUNK)))
+        )
         tree = jax.tree.unflatten(structure, single(state))
-        tree, mean = _descend(loss, settings.optimiser, tree, data, inputs, rates, np.int32(stop - start))
+        tree, mean = _descend(
+            loss, settings.optimiser, tree, data, inputs, rates, np.int32(stop - start)
+        )
         return jax.device_get(jax.tree.leaves(tree)), np.array([[stop, float(mean)]])
 
-    leaves, losses = run_in_chunks(advance, leaves, settings.steps, chunk=CHUNK, stage=stage, span=span)
+    leaves, losses = run_in_chunks(
+        advance, leaves, settings.steps, chunk=CHUNK, stage=stage, span=span
+    )
     return jax.tree.unflatten(structure, leaves)[0], losses

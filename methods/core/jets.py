@@ -34,7 +34,7 @@ def affine(jet: Jet, layer: Array) -> Jet:
 
 def compose(slopes: Slopes, jet: Jet) -> Jet:
     """The chain rule, from a function's `slopes` at the jet's value."""
-    result = {(): slopes[0]}
+    result: Jet = {(): slopes[0]}
     for order, part in jet.items():
         if order:
             result[order] = slopes[1] * part
@@ -45,13 +45,15 @@ def compose(slopes: Slopes, jet: Jet) -> Jet:
 
 def multiply(left: Jet, right: Jet) -> Jet:
     """The product rule."""
-    result = {(): left[()] * right[()]}
+    result: Jet = {(): left[()] * right[()]}
     for order in left:
         if order:
             result[order] = left[order] * right[()] + left[()] * right[order]
         if len(order) == 2:
             first, second = order[:1], order[1:]
-            result[order] = result[order] + left[first] * right[second] + left[second] * right[first]
+            result[order] = (
+                result[order] + left[first] * right[second] + left[second] * right[first]
+            )
     return result
 
 

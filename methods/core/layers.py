@@ -29,7 +29,9 @@ def layer_spreads(
     for index, (inputs, outputs) in enumerate(pairwise(sizes)):
         spread = np.full((inputs + 1, outputs), inputs**-0.5)
         spread[-1] = 0.5
-        spread *= (input_gain if index == 0 else 1) * (output_gain if index == len(sizes) - 2 else 1)
+        spread *= (input_gain if index == 0 else 1) * (
+            output_gain if index == len(sizes) - 2 else 1
+        )
         spreads[f"{name}.{index}"] = spread
     return spreads
 
@@ -70,7 +72,7 @@ def features(coordinates: Jet, layer: Array, xp: ModuleType) -> Jet:
 def draw_weights(
     spreads: Mapping[str, Floats], random: np.random.Generator, batch: tuple[int, ...] = ()
 ) -> dict[str, Array]:
-    """Starting weights. Each network's last layer starts small, so that it starts near its centre."""
+    """Starting weights. A network's last layer starts small, so its output starts near zero."""
     weights = {}
     for name, spread in spreads.items():
         network, _, index = name.rpartition(".")
@@ -82,4 +84,6 @@ def draw_weights(
 
 def weight_penalty(weights: Weights, spreads: Weights) -> Array:
     """The negative log-density of the weights' Gaussian prior, for each member of a batch."""
-    return sum(((weights[name] / spread) ** 2).sum((-2, -1)) for name, spread in spreads.items()) / 2
+    return (
+        sum(((weights[name] / spread) ** 2).sum((-2, -1)) for name, spread in spreads.items()) / 2
+    )

@@ -49,7 +49,9 @@ class Layout:
         """The symbols whose centre and spread `evaluate` reads."""
         inputs = [name for group in self.groups for name in group.inputs]
         model = self.model
-        return tuple(dict.fromkeys([*model.coordinates, *model.fields, *model.corrections, *inputs]))
+        return tuple(
+            dict.fromkeys([*model.coordinates, *model.fields, *model.corrections, *inputs])
+        )
 
     def orders(self, expressions: Sequence[Expression]) -> tuple[Order, ...]:
         """The derivatives of the fields that the expressions need."""
@@ -61,11 +63,15 @@ class Layout:
         return jets.closure(needed)
 
     def coordinates(
-        self, unit_points: Array, orders: Sequence[Order], scales: Mapping[str, Array], xp: ModuleType
+        self,
+        unit_points: Array,
+        orders: Sequence[Order],
+        scales: Mapping[str, Array],
+        xp: ModuleType,
     ) -> Jet:
         """The jet of points in [-1, 1]^d, differentiated by the problem's own coordinates."""
         zero = xp.zeros_like(unit_points[:1, 0])
-        jet = {(): unit_points}
+        jet: Jet = {(): unit_points}
         for order in filter(None, orders):
             columns = [
                 zero + 1 / scales[name][1] if order == (axis,) else zero
@@ -92,7 +98,9 @@ class Layout:
             if used := self._orders_of(group.names, expressions):
                 inputs = {}
                 for order in jets.closure(used):
-                    columns = [self._input(name, order, unit, known, scales) for name in group.inputs]
+                    columns = [
+                        self._input(name, order, unit, known, scales) for name in group.inputs
+                    ]
                     inputs[order] = xp.stack([column + zero for column in columns], -1)
                 for name, jet in _columns(group.names, networks.correction(index, inputs)).items():
                     if size := model.corrections[name].positive_near:
@@ -149,7 +157,8 @@ def constrain(raw: Array, unknown: Unknown, xp: ModuleType) -> Array:
 
 def _columns(names: Sequence[str], jet: Jet) -> dict[str, Jet]:
     return {
-        name: {order: part[..., index] for order, part in jet.items()} for index, name in enumerate(names)
+        name: {order: part[..., index] for order, part in jet.items()}
+        for index, name in enumerate(names)
     }
 
 

@@ -17,4 +17,8 @@ def pack(**groups: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
 
 def unpack(arrays: Mapping[str, NDArray[Any]], group: str) -> dict[str, NDArray[Any]]:
     prefix = f"{group}."
-    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+    return {
+        name.removeprefix(prefix): array
+        for name, array in arrays.items()
+        if name.startswith(prefix)
+    }

@@ -27,14 +27,19 @@ _UNKNOWN_SPREAD = 2.0
 
 class PinnSettings(NetworkSettings):
     correction_inputs: CorrectionInputs = Field(
-        "coordinates", description="Which of its arguments a correction reads: `coordinates`, `state`, `all`"
+        "coordinates",
+        description="Which of its arguments a correction reads: `coordinates`, `state`, `all`",
     )
 
 
 def spreads(layout: Layout, settings: NetworkSettings) -> dict[str, Floats]:
     """The prior standard deviation of every weight."""
     model = layout.model
-    sizes = [settings.inputs(len(model.coordinates)), *[settings.width] * settings.depth, len(model.fields)]
+    sizes = [
+        settings.inputs(len(model.coordinates)),
+        *[settings.width] * settings.depth,
+        len(model.fields),
+    ]
     found = layer_spreads("fields", sizes, input_gain=settings.input_gain)
     for index, group in enumerate(layout.groups):
         hidden = [settings.correction_width] * settings.correction_depth
@@ -73,7 +78,9 @@ def pinn_misfits(
     xp: ModuleType,
 ) -> list[Array]:
     def on_pass(index: int, expressions: list[Expression]) -> list[Array]:
-        return predict(layout, weights, data.scales, data.points[index][batch[index]], expressions, xp)
+        return predict(
+            layout, weights, data.scales, data.points[index][batch[index]], expressions, xp
+        )
 
     return misfits(passes, data, batch, on_pass)
 

@@ -23,7 +23,9 @@ class NetworkSettings(Settings):
 
     batch: int = Field(256, ge=1, description="Most observations of one quantity used at a time")
     collocation: int = Field(128, ge=1, description="Points at a time for equations with no source")
-    condition_points: int = Field(32, ge=1, description="Points at a time on each face with a condition")
+    condition_points: int = Field(
+        32, ge=1, description="Points at a time on each face with a condition"
+    )
     source_weight: float = Field(1.0, ge=0, description="Factor on the sources' misfit (ω_f)")
     condition_weight: float = Field(1.0, ge=0, description="Factor on the conditions' misfit (ω_b)")
     equation_weight: float = Field(1.0, ge=0, description="Factor on equations with no source")
@@ -48,4 +50,6 @@ class NetworkSettings(Settings):
         if self.schedule == "staircase":
             return np.asarray(self.learning_rate * self.decay ** (steps // 1000))
         warm_up = np.minimum(1, (steps + 1) / min(100, self.steps / 10))
-        return np.asarray(self.learning_rate * warm_up * (1 + np.cos(np.pi * steps / self.steps)) / 2)
+        return np.asarray(
+            self.learning_rate * warm_up * (1 + np.cos(np.pi * steps / self.steps)) / 2
+        )

@@ -32,12 +32,16 @@ class Moments(NamedTuple):
 
 def start(shape: tuple[int, ...]) -> Moments:
     """The state before the first step, as NumPy arrays."""
-    left, right = (np.tile(np.eye(size, dtype=np.float32), (*shape[:-2], 1, 1)) for size in shape[-2:])
+    left, right = (
+        np.tile(np.eye(size, dtype=np.float32), (*shape[:-2], 1, 1)) for size in shape[-2:]
+    )
     zeros = np.zeros(shape, np.float32)
     return Moments(zeros, zeros.copy(), _TINY * left, _TINY * right, left, right)
 
 
-def direction(state: Moments, gradient: Array, step: Array, xp: ModuleType) -> tuple[Array, Moments]:
+def direction(
+    state: Moments, gradient: Array, step: Array, xp: ModuleType
+) -> tuple[Array, Moments]:
     """The direction to descend along at `step` (counted from 1), and the new state."""
     rotated = state.left_basis.mT @ gradient @ state.right_basis
     momentum = _blend(state.momentum, rotated, _MOMENTUM_DECAY)

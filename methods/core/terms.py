@@ -80,7 +80,12 @@ class TrainingSet:
     """
 
     def __init__(
-        self, task: Task, layout: Layout, settings: NetworkSettings, seed: int, tolerance: float = 1.0
+        self,
+        task: Task,
+        layout: Layout,
+        settings: NetworkSettings,
+        seed: int,
+        tolerance: float = 1.0,
     ) -> None:
         scales = Scales(task)
         share = tolerance if task.noise_free else _noise_share(task, scales)
@@ -92,13 +97,17 @@ class TrainingSet:
         ]
 
         def orders(members: Sequence[_Block]) -> tuple[Order, ...]:
-            return layout.orders([misfit.expression for block in members for misfit in block.misfits])
+            return layout.orders(
+                [misfit.expression for block in members for misfit in block.misfits]
+            )
 
         plain = [block for block in blocks if orders([block]) == ((),)]
         differentiated = [block for block in blocks if orders([block]) != ((),)]
         self._blocks = [members for members in (plain, differentiated) if members]
         self.passes = tuple(Pass(_terms(members), orders(members)) for members in self._blocks)
-        misfits = [misfit for members in self._blocks for block in members for misfit in block.misfits]
+        misfits = [
+            misfit for members in self._blocks for block in members for misfit in block.misfits
+        ]
         self.data = Data(
             [to_unit_box(task, np.concatenate([b.points for b in each])) for each in self._blocks],
             [np.concatenate([block.targets for block in each]) for each in self._blocks],
@@ -169,7 +178,9 @@ def convert(data: Data, to_array: Callable[[Floats], Array]) -> Data:
 def _terms(blocks: Sequence[_Block]) -> tuple[Term, ...]:
     terms, start = [], 0
     for block in blocks:
-        terms += [Term(each.name, each.expression, start, start + block.batch) for each in block.misfits]
+        terms += [
+            Term(each.name, each.expression, start, start + block.batch) for each in block.misfits
+        ]
         start += block.batch
     return tuple(terms)
 
@@ -183,7 +194,9 @@ def _noise_share(task: Task, scales: Scales) -> float:
     return float(np.median(shares)) if shares else _FIRST_GUESS_AT_NOISE
 
 
-def _observation_blocks(task: Task, scales: Scales, settings: NetworkSettings, share: float) -> list[_Block]:
+def _observation_blocks(
+    task: Task, scales: Scales, settings: NetworkSettings, share: float
+) -> list[_Block]:
     model, blocks = task.model, []
     quantities = model.quantities()
     for name, observed in task.observations.items():
@@ -237,7 +250,9 @@ def _condition_blocks(
     return blocks
 
 
-def _spread_points(task: Task, at: dict[str, float], count: int, random: np.random.Generator) -> Floats:
+def _spread_points(
+    task: Task, at: dict[str, float], count: int, random: np.random.Generator
+) -> Floats:
     """Evenly spread points of the domain, with the coordinates in `at` held."""
     from scipy.stats import qmc
 

@@ -25,9 +25,13 @@ CHUNK = 100
 class _Soap:
     """SOAP over matrices that it changes in place."""
 
-    def __init__(self, matrices: list[torch.Tensor], saved: Iterator[torch.Tensor], done: int) -> None:
+    def __init__(
+        self, matrices: list[torch.Tensor], saved: Iterator[torch.Tensor], done: int
+    ) -> None:
         self._matrices, self._done = matrices, done
-        self._moments = [soap.Moments(*(next(saved) for _ in soap.Moments._fields)) for _ in matrices]
+        self._moments = [
+            soap.Moments(*(next(saved) for _ in soap.Moments._fields)) for _ in matrices
+        ]
 
     @staticmethod
     def start(shape: tuple[int, ...]) -> State:
@@ -37,7 +41,9 @@ class _Soap:
     def step(self, learning_rate: float) -> None:
         self._done += 1
         for index, matrix in enumerate(self._matrices):
-            direction, moments = soap.direction(self._moments[index], matrix.grad, self._done, torch)
+            direction, moments = soap.direction(
+                self._moments[index], matrix.grad, self._done, torch
+            )
             matrix.sub_(direction, alpha=learning_rate)
             is_due = self._done % soap.REFRESH_EVERY == 1
             self._moments[index] = soap.refresh(moments, torch) if is_due else moments
@@ -51,7 +57,9 @@ class _Adam:
 
     _MOMENTS = ("exp_avg", "exp_avg_sq")
 
-    def __init__(self, matrices: list[torch.Tensor], saved: Iterator[torch.Tensor], done: int) -> None:
+    def __init__(
+        self, matrices: list[torch.Tensor], saved: Iterator[torch.Tensor], done: int
+    ) -> None:
         self._adam = torch.optim.Adam(matrices, foreach=True)
         for matrix in matrices:
             moments = {name: next(saved) for name in self._MOMENTS}
@@ -96,7 +104,9 @@ def fit_members(task: Task, settings: "EnsembleSettings", seed: int) -> Fit:
             losses = mean_square_loss(terms, data, torch)
             if settings.weight_penalty:
                 losses = losses + settings.weight_penalty * weight_penalty(weights, prior)
-            gradients = torch.autograd.grad(losses.sum(), list(weights.values()), materialize_grads=True)
+            gradients = torch.autograd.grad(
+                losses.sum(), list(weights.values()), materialize_grads=True
+            )
             for matrix, gradient in zip(weights.values(), gradients, strict=True):
                 matrix.grad = gradient
             optimiser.step(float(learning_rate))
@@ -106,7 +116,10 @@ def fit_members(task: Task, settings: "EnsembleSettings", seed: int) -> Fit:
         return [each.detach().cpu().numpy() for each in tensors], record
 
     first = draw_weights(spreads, np.random.default_rng([seed, 0]), (settings.members,))
-    state = [*first.values(), *chain(*(optimiser_type.start(each.shape) for each in first.values()))]
+    state = [
+        *first.values(),
+        *chain(*(optimiser_type.start(each.shape) for each in first.values())),
+    ]
     state, losses = run_in_chunks(advance, state, settings.steps, chunk=CHUNK, stage="training")
     weights = dict(zip(spreads, state, strict=False))
     return Fit(

@@ -76,7 +76,9 @@ def kernel(sharpness: Array, coordinates: Jet, nodes: Array) -> Jet:
     exponent = jets.affine(coordinates, layer)
     largest = jax.lax.stop_gradient(exponent[()].max(-1, keepdims=True))
     raw = jets.exp(exponent | {(): exponent[()] - largest}, jnp)
-    return jets.multiply(raw, jets.reciprocal(jets.linear(lambda part: part.sum(-1, keepdims=True), raw)))
+    return jets.multiply(
+        raw, jets.reciprocal(jets.linear(lambda part: part.sum(-1, keepdims=True), raw))
+    )
 
 
 class Decoder:
@@ -86,12 +88,14 @@ class Decoder:
     for. A decoder that has no V is pointwise.
     """
 
-    def __init__(self, weights: Weights, name: str, activate: Activation, nodes: Array, latent: Array):
+    def __init__(
+        self, weights: Weights, name: str, activate: Activation, nodes: Array, latent: Array
+    ) -> None:
         *self._hidden, self._last = layers_of(weights, name)
         self._activate, self._nodes = activate, nodes
         self._log_sharpness = weights.get(f"{name}-sharpness")
         self._messages: list[Array] = []
-        at_nodes = {(): latent}
+        at_nodes: Jet = {(): latent}
         for index, projection in enumerate(layers_of(weights, f"{name}-projection")):
             self._messages.append(at_nodes[()] @ projection)
             at_nodes = self._layer(index, {(): nodes}, at_nodes)
@@ -106,14 +110,23 @@ class Decoder:
         if self._log_sharpness is not None:
             shares = kernel(jnp.exp(self._log_sharpness[0, index]), coordinates, self._nodes)
             message = self._messages[index]
-            total = jets.add(total, jets.linear(lambda part: jnp.tensordot(part, message, 1), shares))
+            total = jets.add(
+                total, jets.linear(lambda part: jnp.tensordot(part, message, 1), shares)
+            )
         return self._activate(total)
 
 
 class Paths:
     """The functions that some draws ω of the latent prior give, ready to be evaluated anywhere."""
 
-    def __init__(self, architecture: Architecture, weights: Weights, scales: Mapping[str, Array], nodes: Sites, omega: Array) -> None:
+    def __init__(
+        self,
+        architecture: Architecture,
+        weights: Weights,
+        scales: Mapping[str, Array],
+        nodes: Sites,
+        omega: Array,
+    ) -> None:
         self._scales = scales
         self._layout, self._weights, self._omega = architecture.layout, weights, omega
         latent = encode(weights, scales[WAVES], {(): nodes.points}, nodes.basis, omega)[()]
@@ -141,7 +154,9 @@ class Paths:
             return _draws_first(self._corrections[index](*needed))
 
         fields = _draws_first(self._solution(coordinates, latent))
-        return layout.evaluate(expressions, coordinates, Networks(fields, correction, self._unknowns), scales, jnp)
+        return layout.evaluate(
+            expressions, coordinates, Networks(fields, correction, self._unknowns), scales, jnp
+        )
 
 
 def noise_factors(weights: Weights, unit_points: Array) -> Array:

@@ -40,7 +40,9 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
     prior = Prior(**unpack(fit.arrays, "prior"))
     quantities = task.model.quantities()
     orders = architecture.layout.orders(list(quantities.values()))
-    nodes = single(Sites(fit.arrays["nodes"], prior.basis(fit.arrays["nodes"], [()], task.half_widths)))
+    nodes = single(
+        Sites(fit.arrays["nodes"], prior.basis(fit.arrays["nodes"], [()], task.half_widths))
+    )
     shape = (-(-draws // _DRAWS), _DRAWS, len(prior.modes), weights["solution.0"].shape[0] - 1)
     omegas = single(list(np.random.default_rng(seed).standard_normal(shape).swapaxes(1, 2)))
 
@@ -51,11 +53,15 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
         padded = np.resize(some, (_POINTS, some.shape[1]))
         sites = single(Sites(padded, prior.basis(padded, orders, task.half_widths)))
         tiles = [_tile(architecture, weights, scales, nodes, sites, omega) for omega in omegas]
-        result[:, :, start : start + _POINTS] = np.concatenate(tiles, axis=1)[:, :draws, : len(some)]
+        result[:, :, start : start + _POINTS] = np.concatenate(tiles, axis=1)[
+            :, :draws, : len(some)
+        ]
 
     found = dict(zip(quantities, result, strict=True))
     if terms := fit.diagnostics["noisy_terms"]:
-        sigmas = np.asarray(jax.jit(noise_factors)(weights, single(unit_points))) * fit.arrays["sigmas"]
+        sigmas = (
+            np.asarray(jax.jit(noise_factors)(weights, single(unit_points))) * fit.arrays["sigmas"]
+        )
         for name in task.observations:
             found[noise_key(name)] = np.broadcast_to(sigmas[:, terms.index(name)], result.shape[1:])
     return found

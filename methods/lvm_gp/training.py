@@ -110,7 +110,9 @@ def fit(task: Task, settings: LvmGpSettings, seed: int) -> Fit:
         random = np.random.default_rng([seed, 2, start])
         return Step(
             training.batches(random, CHUNK),
-            random.standard_normal((CHUNK, len(prior.modes), settings.latent_draws, settings.latent), np.float32),
+            random.standard_normal(
+                (CHUNK, len(prior.modes), settings.latent_draws, settings.latent), np.float32
+            ),
             random.uniform(-1, 1, (CHUNK, _KL_POINTS, dimensions)),
             start + np.arange(CHUNK) >= settings.mean_phase * settings.steps,
         )
@@ -118,7 +120,9 @@ def fit(task: Task, settings: LvmGpSettings, seed: int) -> Fit:
     noisy_terms = [] if task.noise_free else training.term_names
     weights = first_weights(dict(fixed.spreads), settings, dimensions, len(noisy_terms), seed)
     with compile_clock() as clock:
-        weights, losses = minimise(Objective(architecture, training.passes), weights, fixed, steps_from, settings)
+        weights, losses = minimise(
+            Objective(architecture, training.passes), weights, fixed, steps_from, settings
+        )
     arrays = pack(weights=weights, scales=data.scales, prior=prior._asdict())
     return Fit(
         arrays | {"nodes": nodes, "sigmas": data.sigmas, "loss": losses},

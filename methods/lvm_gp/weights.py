@@ -16,7 +16,11 @@ def spreads(architecture: Architecture, settings: LvmGpSettings) -> dict[str, Fl
     """The prior standard deviation of every weight of the encoder and the decoders."""
     model, latent = architecture.model, settings.latent
     hidden = [settings.width] * settings.depth
-    found = layer_spreads("encoder", [settings.inputs(len(model.coordinates)), *hidden, 2 * latent], input_gain=settings.input_gain)
+    found = layer_spreads(
+        "encoder",
+        [settings.inputs(len(model.coordinates)), *hidden, 2 * latent],
+        input_gain=settings.input_gain,
+    )
     found |= layer_spreads("solution", [latent, *hidden, len(model.fields)])
     if settings.decoder == "integral":
         found |= _projections("solution", [latent, *hidden])
@@ -24,7 +28,9 @@ def spreads(architecture: Architecture, settings: LvmGpSettings) -> dict[str, Fl
         name, reads_latent = f"correction{index}", architecture.reads_latent(group)
         sizes = [latent if reads_latent else len(group.inputs)]
         sizes += [settings.correction_width] * settings.correction_depth
-        found |= layer_spreads(name, [*sizes, len(group.names)], output_gain=settings.correction_gain)
+        found |= layer_spreads(
+            name, [*sizes, len(group.names)], output_gain=settings.correction_gain
+        )
         if reads_latent and settings.correction == "operator":
             found |= _projections(name, sizes)
     if model.unknowns:
@@ -42,11 +48,15 @@ def first_weights(
     head[-1, : settings.latent] = np.log(settings.confidence / (1 - settings.confidence))
     # The features start at full size, so that the decoders see x through the prior's noise.
     head[:-1, settings.latent :] *= 10
-    for name in [name.removesuffix("-projection.0") for name in prior if name.endswith("-projection.0")]:
+    for name in [
+        name.removesuffix("-projection.0") for name in prior if name.endswith("-projection.0")
+    ]:
         layers = sum(each.startswith(f"{name}-projection.") for each in prior)
         weights[f"{name}-sharpness"] = np.full((1, layers), np.log(_FIRST_SHARPNESS), np.float32)
     if terms and settings.noise_width:
-        weights |= draw_weights(layer_spreads("noise", [dimensions, settings.noise_width, terms]), random)
+        weights |= draw_weights(
+            layer_spreads("noise", [dimensions, settings.noise_width, terms]), random
+        )
         weights["noise.1"][:] = 0
     elif terms:
         weights["noise.0"] = np.zeros((1, terms), np.float32)

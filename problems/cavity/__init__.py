@@ -70,7 +70,9 @@ class Cavity(Problem):
         "viscosity": _model(
             _VARYING,
             {"nu0": ASSUMED_VISCOSITY},
-            corrections={"nu": {"arguments": ["x", "y", *_GRADIENT], "positive_near": ASSUMED_VISCOSITY}},
+            corrections={
+                "nu": {"arguments": ["x", "y", *_GRADIENT], "positive_near": ASSUMED_VISCOSITY}
+            },
             outputs={
                 "sx": f"{_VARYING[0]} - nu0*(u_xx + u_yy)",
                 "sy": f"{_VARYING[1]} - nu0*(v_xx + v_yy)",

@@ -69,17 +69,26 @@ def reference(points: Floats) -> dict[str, Floats]:
 
     def velocity(*axes: int) -> Floats:
         order = {"dx": axes.count(0), "dy": axes.count(1)}
-        return LID_SPEED * np.array([flow[name].ev(x, y, **order) for name in "uv"])
+        return np.array([LID_SPEED * flow[name].ev(x, y, **order) for name in "uv"])
 
     def shear(*axes: int) -> Floats:
         gradient = np.array([velocity(axis, *axes) for axis in (0, 1)])
-        return gradient + gradient.swapaxes(0, 1)
+        return np.asarray(gradient + gradient.swapaxes(0, 1))
 
     tensor, slopes = shear(), np.array([shear(0), shear(1)])
     rate_squared = np.einsum("ijn,ijn->n", tensor, tensor) / 2 + 1e-30
     viscosity = CONSISTENCY * rate_squared ** ((INDEX - 1) / 2)
     log_slopes = (INDEX - 1) / 2 * np.einsum("ijn,kijn->kn", tensor, slopes) / rate_squared
-    stress = viscosity * (np.einsum("jijn->in", slopes) + np.einsum("ijn,jn->in", tensor, log_slopes))
+    stress = viscosity * (
+        np.einsum("jijn->in", slopes) + np.einsum("ijn,jn->in", tensor, log_slopes)
+    )
     sx, sy = stress - ASSUMED_VISCOSITY * (velocity(0, 0) + velocity(1, 1))
     u, v = velocity()
-    return {"u": u, "v": v, "p": LID_SPEED**2 * flow["p"].ev(x, y), "sx": sx, "sy": sy, "nu": viscosity}
+    return {
+        "u": u,
+        "v": v,
+        "p": LID_SPEED**2 * flow["p"].ev(x, y),
+        "sx": sx,
+        "sy": sy,
+        "nu": viscosity,
+    }

@@ -1,6 +1,6 @@
 """Steady power-law Navier–Stokes flow in the unit square: Taylor–Hood elements, Newton's method.
 
-    u·∇u = −∇p + ∇·(ν S) + force,   ∇·u = 0,   S = ∇u + ∇uᵀ,   ν = consistency · |S|^(index − 1)
+u·∇u = −∇p + ∇·(ν S) + force,   ∇·u = 0,   S = ∇u + ∇uᵀ,   ν = consistency · |S|^(index − 1)
 """
 
 from collections.abc import Callable

@@ -1,0 +1,134 @@
+"""The `harness` command. Results go to stdout, and all else to stderr."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import harness
+from harness import terminal
+from harness.files.csv_text import csv_text
+from harness.registry import select_names
+from harness.runs.runner import DEFAULT_FOLDER
+
+FAILED, BAD_INPUT = 1, 2
+
+app = typer.Typer(
+    help="Compare methods that learn the missing term of a differential equation.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_LIST = "a name, a comma-separated list, or 'all'"
+Jobs = Annotated[int | None, typer.Option(help="Worker processes. Default: one for each core.")]
+Out = Annotated[Path, typer.Option(help="The results folder. Finished runs in it are reused.")]
+Preset = Annotated[str, typer.Option(help="standard, paper or smoke.")]
+
+
+@app.command("list")
+def list_command(
+    settings: Annotated[
+        str | None, typer.Option(help=f"List these methods' settings: {_LIST}.")
+    ] = None,
+) -> None:
+    """List the problems, methods and presets."""
+    known = harness.catalogue()
+    if settings is None:
+        print(terminal.as_text(terminal.catalogue_table(known)))
+    else:
+        print(
+            terminal.as_text(
+                terminal.settings_table(known, select_names("method", settings, known.methods))
+            )
+        )
+
+
+@app.command()
+def run(
+    problem: Annotated[str, typer.Option(help=f"Problems: {_LIST}.")],
+    methods: Annotated[str, typer.Option(help=f"Methods: {_LIST}.")] = "all",
+    regime: Annotated[
+        str | None, typer.Option(help=f"Regimes: {_LIST}. Default: the problem's first.")
+    ] = None,
+    physics: Annotated[
+        str | None, typer.Option(help=f"Physics: {_LIST}. Default: corrected.")
+    ] = None,
+    seeds: Annotated[str, typer.Option(help="Such as 3, 0-9 or 0,2,5-7.")] = "0",
+    preset: Preset = "standard",
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="Change a setting, as in lvm-gp.beta=0.1. Repeatable."),
+    ] = None,
+    jobs: Jobs = None,
+    out: Out = DEFAULT_FOLDER,
+) -> None:
+    """Fit methods to problems, and print accuracy, calibration and run time."""
+    results = harness.run(
+        problem,
+        methods,
+        regime=regime,
+        physics=physics,
+        seeds=seeds,
+        preset=preset,
+        settings=settings or (),
+        jobs=jobs,
+        out=out,
+    )
+    print(results)
+    print(
+        f"The runs are in {out / 'runs'}, and every metric is in {out / 'metrics.csv'}.",
+        file=sys.stderr,
+    )
+    raise typer.Exit(0 if results.ok else FAILED)
+
+
+@app.command()
+def data(
+    problem: Annotated[str, typer.Option(help="The problem.")],
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    regime: Annotated[str | None, typer.Option(help="Default: the problem's first.")] = None,
+    seed: Annotated[int, typer.Option(help="The data set.")] = 0,
+) -> None:
+    """Write a problem's observations and reference solution as CSV."""
+    print(*harness.data(problem, regime=regime, seed=seed, out=out), sep="\n")
+
+
+@app.command()
+def predict(
+    run: Annotated[Path, typer.Argument(help="A run's folder, under DIR/runs.")],
+    at: Annotated[Path, typer.Option(help="A CSV file with a column for each coordinate.")],
+    draws: Annotated[
+        int | None, typer.Option(help="Default: as many as the run was scored on.")
+    ] = None,
+) -> None:
+    """Print a stored run's means and standard deviations at some points, as CSV."""
+    frame = harness.predict(run, at, draws=draws)
+    sys.stdout.write(csv_text(list(frame.columns), frame.to_numpy().tolist()))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # A terminal with a legacy code page should not cost the table.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="harness")
+    except harness.InputError as error:
+        _leave(str(error), BAD_INPUT)
+    except FloatingPointError as error:
+        _leave(str(error), FAILED)
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        _leave(
+            f"{error.strerror}{place}. Finished runs are kept; mend this and repeat the command.",
+            FAILED,
+        )
+
+
+def _leave(message: str, code: int) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(code)

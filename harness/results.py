@@ -1,0 +1,116 @@
+"""A set of runs, grouped for comparison."""
+
+import math
+import statistics
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
+
+from harness.files.metrics_csv import COLUMNS, metric_rows
+from harness.runs.arguments import format_seeds
+from harness.runs.record import Case, Run
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+K = TypeVar("K", bound=Hashable)
+
+
+def grouped(runs: Iterable[Run], key: Callable[[Run], K]) -> dict[K, list[Run]]:
+    groups: dict[K, list[Run]] = {}
+    for run in runs:
+        groups.setdefault(key(run), []).append(run)
+    return groups
+
+
+def centre_of(metric: str) -> Callable[[Iterable[float]], float]:
+    """Over seeds, coverage is a mean, since it estimates a probability. The rest are medians."""
+    return statistics.fmean if metric.startswith("coverage") else statistics.median
+
+
+@dataclass(frozen=True)
+class Series:
+    """One method's runs on one case, a run for each seed."""
+
+    runs: tuple[Run, ...]
+
+    @property
+    def first(self) -> Run:
+        return self.runs[0]
+
+    @property
+    def label(self) -> str:
+        return self.first.label
+
+    @property
+    def succeeded(self) -> list[Run]:
+        return [run for run in self.runs if run.status == "ok"]
+
+    @property
+    def failures(self) -> int:
+        return sum(run.status == "failed" for run in self.runs)
+
+    @property
+    def quantities(self) -> list[str]:
+        """Those of the problem's headline quantities that were scored; all, if it names none."""
+        scored = dict.fromkeys(name for run in self.runs for name in run.metrics if name != "run")
+        return [name for name in self.first.headline if name in scored] or list(scored)
+
+    def values(self, quantity: str, metric: str) -> dict[int, float]:
+        """By seed."""
+        return {
+            run.seed: run.metrics[quantity][metric]
+            for run in self.succeeded
+            if metric in run.metrics.get(quantity, {})
+        }
+
+    def centre(self, quantity: str, metric: str) -> float:
+        values = list(self.values(quantity, metric).values())
+        return (
+            centre_of(metric)(values) if values and not any(map(math.isnan, values)) else math.nan
+        )
+
+    def notes(self) -> list[str]:
+        """Failures, reasons for skipping and the method's warnings, each with its seeds."""
+        seeds: dict[str, list[int]] = {}
+        for run in self.runs:
+            texts = [f"warning: {text}" for text in run.diagnostics.get("warnings", ())]
+            if run.status != "ok":
+                texts.append(f"{run.status}: {run.reason}" if run.reason else run.status)
+            for text in texts:
+                seeds.setdefault(text, []).append(run.seed)
+        return [f"{self.label}, {seeds_text(found)}: {text}" for text, found in seeds.items()]
+
+
+def seeds_text(seeds: Iterable[int]) -> str:
+    distinct = set(seeds)
+    return f"{'seed' if len(distinct) == 1 else 'seeds'} {format_seeds(distinct)}"
+
+
+@dataclass(frozen=True)
+class Results:
+    runs: tuple[Run, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether no run failed."""
+        return all(run.status != "failed" for run in self.runs)
+
+    @property
+    def metrics(self) -> "pd.DataFrame":
+        """The rows of metrics.csv."""
+        import pandas as pd
+
+        return pd.DataFrame(metric_rows(self.runs), columns=list(COLUMNS))
+
+    def by_case(self) -> dict[Case, list[Series]]:
+        return {
+            case: [Series(tuple(each)) for each in grouped(runs, lambda run: run.label).values()]
+            for case, runs in grouped(self.runs, lambda run: run.case).items()
+        }
+
+    def __str__(self) -> str:
+        """The table that `harness run` prints."""
+        from harness.terminal import as_text, results_table
+
+        return as_text(results_table(self))

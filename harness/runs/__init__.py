@@ -1,0 +1,1 @@
+"""Planning runs, carrying them out in worker processes, and storing them."""

@@ -1,0 +1,90 @@
+"""One run from start to finish: fit, predict, score."""
+
+import json
+import time
+import traceback
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.runs.checkpoint import Checkpoints
+from harness.runs.plan import Job
+from harness.runs.record import Run
+from harness.scoring.moments import moments
+from harness.scoring.score import score
+from methods.base import Fit
+from methods.core.packing import pack
+from methods.monitor import monitored
+
+Arrays = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    run: Run
+    files: dict[str, Arrays] = field(default_factory=dict)
+    """The arrays to store, by file."""
+
+
+def failed(run: Run, reason: str, **diagnostics: Any) -> Outcome:
+    return Outcome(run.updated(status="failed", reason=reason, diagnostics=diagnostics))
+
+
+def execute(job: Job, monitor: Checkpoints) -> Outcome:
+    """Whatever a method raises becomes a failed run."""
+    try:
+        return _execute(job, monitor)
+    except Exception as error:
+        return failed(job.run, f"{type(error).__name__}: {error}", traceback=traceback.format_exc())
+
+
+def _execute(job: Job, monitor: Checkpoints) -> Outcome:
+    run, task, method = job.run, job.task, job.method
+    method.load_engine()
+    started = time.perf_counter()
+    with monitored(monitor):
+        fit = _storable(method.fit(task, job.settings, run.seed))
+    fitted = time.perf_counter()
+    grid = job.problem.grid()
+    prediction = moments(method, task, fit, grid, run.draws, run.seed)
+    predicted = time.perf_counter()
+
+    scores = score(job.problem, task, run.physics, grid, prediction, run.seed)
+    compile_seconds = float(fit.diagnostics.get("compile_seconds", 0.0))
+    costs = {
+        "fit_seconds": fitted - started - compile_seconds + monitor.earlier_seconds,
+        "compile_seconds": compile_seconds,
+        "predict_seconds": predicted - fitted,
+    }
+    diagnostics = dict(fit.diagnostics) | ({"resumed": True} if monitor.earlier_seconds else {})
+    on_grid = pack(mean=prediction.mean, std=prediction.std, reference=scores.reference) | {
+        "points": grid
+    }
+    return Outcome(
+        run.updated(
+            diagnostics=diagnostics,
+            metrics=scores.metrics | {"run": costs},
+            reliability=scores.reliability,
+        ),
+        {
+            "fit": dict(fit.arrays),
+            "predictions": {name: array.astype(np.float32) for name, array in on_grid.items()},
+        },
+    )
+
+
+def _storable(fit: Fit) -> Fit:
+    """The fit as it will be read back, so that what is scored is what is stored."""
+    if not isinstance(fit, Fit):
+        raise TypeError(f"fit() must return a Fit, not {type(fit).__name__}.")
+    arrays = {name: np.asarray(array) for name, array in fit.arrays.items()}
+    for name, array in arrays.items():
+        if array.dtype.hasobject:
+            raise TypeError(f"The fit's array {name!r} holds Python objects; store numbers.")
+    text = json.dumps(
+        dict(fit.diagnostics), default=lambda value: np.asarray(value, float).tolist()
+    )
+    # JSON has no infinity and no NaN.
+    return Fit(arrays, json.loads(text, parse_constant=lambda _: None))

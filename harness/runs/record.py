@@ -1,0 +1,76 @@
+"""What is known of one run: the content of run.json."""
+
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
+
+FORMAT = 1
+
+Status = Literal["ok", "failed", "skipped"]
+
+
+class Case(NamedTuple):
+    """What must be equal for methods to be compared."""
+
+    problem: str
+    regime: str
+    physics: str
+    preset: str
+
+    def __str__(self) -> str:
+        return f"{self.problem}, {self.regime}, {self.physics} physics, {self.preset} preset"
+
+
+class Run(BaseModel):
+    """One method on one data set. docs/stored-results.md describes each entry."""
+
+    model_config = ConfigDict(frozen=True, protected_namespaces=())
+
+    format: int = FORMAT
+    name: str
+    problem: str
+    regime: str
+    physics: str
+    method: str
+    preset: str
+    seed: int
+    changes: dict[str, Any] = {}
+    status: Status = "ok"
+    reason: str = ""
+
+    engine: str = ""
+    settings: dict[str, Any] = {}
+    model: dict[str, Any] = {}
+    forms: dict[str, dict[str, Any]] = {}
+    domain: dict[str, tuple[float, float]] = {}
+    noise: dict[str, float | None] = {}
+    headline: tuple[str, ...] = ()
+    draws: int = 0
+
+    code: str = ""
+    versions: dict[str, str] = {}
+    hardware: dict[str, Any] = {}
+    finished: str = ""
+    diagnostics: dict[str, Any] = {}
+    metrics: dict[str, dict[str, float]] = {}
+    reliability: dict[str, list[float]] = {}
+
+    folder: Path | None = Field(default=None, exclude=True)
+    """Where the run is stored."""
+
+    @property
+    def case(self) -> Case:
+        return Case(self.problem, self.regime, self.physics, self.preset)
+
+    @property
+    def label(self) -> str:
+        """The method, with the settings in which it departs from its preset."""
+        changes = ", ".join(f"{name}={value}" for name, value in sorted(self.changes.items()))
+        return f"{self.method} ({changes})" if changes else self.method
+
+    def __str__(self) -> str:
+        return f"{self.label} on {self.problem} {self.regime} {self.physics}, seed {self.seed}"
+
+    def updated(self, **entries: Any) -> "Run":
+        return self.model_copy(update=entries)

@@ -1,0 +1,1 @@
+"""From a method's draws and the reference to metrics."""

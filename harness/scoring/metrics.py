@@ -1,0 +1,63 @@
+"""Accuracy and calibration of a prediction, read as a Gaussian at each point.
+
+Methods give between a few and thousands of draws. Their mean and standard deviation can be
+compared across all of them, where the quantiles of five members cannot.
+"""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from problems.task import Floats
+
+LEVELS = tuple(level / 20 for level in range(1, 20))
+"""The nominal levels of the reliability curve."""
+
+# Single-precision networks resolve no less, and a band of no width would have an infinite nll.
+_SMALLEST_RELATIVE_STD = 1e-7
+
+
+def half_width(level: float) -> float:
+    """Of the central interval that holds this share of a standard normal."""
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def coverage(error: Floats, std: Floats, level: float = 0.95) -> float:
+    return float(np.mean(np.abs(error) <= half_width(level) * std))
+
+
+def negative_log_likelihood(error: Floats, std: Floats) -> float:
+    return float(np.mean(np.log(2 * np.pi * std**2) + (error / std) ** 2) / 2)
+
+
+def crps(error: Floats, std: Floats) -> float:
+    """The continuous ranked probability score of a Gaussian, in closed form."""
+    from scipy.special import erf
+
+    z = error / std
+    expected_distance = z * erf(z / math.sqrt(2)) + math.sqrt(2 / math.pi) * np.exp(-(z**2) / 2)
+    return float(np.mean(std * (expected_distance - 1 / math.sqrt(math.pi))))
+
+
+def assess(mean: Floats, std: Floats, truth: Floats) -> tuple[dict[str, float], list[float]]:
+    """The metrics by name, and the coverage at each of `LEVELS`.
+
+    A truth that is zero everywhere has no relative error, so it gets no `rel_l2`.
+    """
+    error, size = mean - truth, rms(truth)
+    std = np.maximum(std, _SMALLEST_RELATIVE_STD * (size or rms(mean) or 1.0))
+    reliability = [coverage(error, std, level) for level in LEVELS]
+    relative = {"rel_l2": rms(error) / size} if size else {}
+    return relative | {
+        "rmse": rms(error),
+        "coverage95": coverage(error, std),
+        "width95": 2 * half_width(0.95) * float(std.mean()),
+        "calibration_error": float(np.abs(np.subtract(reliability, LEVELS)).mean()),
+        "nll": negative_log_likelihood(error, std),
+        "crps": crps(error, std),
+    }, reliability

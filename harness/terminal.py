@@ -1,0 +1,127 @@
+"""Tables for a terminal of 100 columns."""
+
+import io
+import math
+from collections.abc import Iterator, Sequence
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from harness.formatting import fixed, number
+from harness.registry import Catalogue
+from harness.results import Results, Series, seeds_text
+
+WIDTH = 100
+
+
+def as_text(content: RenderableType) -> str:
+    buffer = io.StringIO()
+    Console(file=buffer, width=WIDTH, color_system=None, force_jupyter=False).print(content)
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines()).strip("\n")
+
+
+def table(labels: Sequence[str], numbers: Sequence[str] = ()) -> Table:
+    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for name in labels:
+        result.add_column(Text(name), overflow="fold")
+    for name in numbers:
+        result.add_column(Text(name), justify="right", no_wrap=True)
+    return result
+
+
+def add_row(target: Table, *cells: str) -> None:
+    """Cells are `Text`, so that brackets in a name are not read as markup."""
+    target.add_row(*map(Text, cells))
+
+
+def results_table(results: Results) -> Group:
+    parts: list[RenderableType] = []
+    for case, all_series in results.by_case().items():
+        seeds = {run.seed for series in all_series for run in series.runs}
+        over = " (medians; coverage is the mean)" if len(seeds) > 1 else ""
+        parts += [Text(f"{case}, {seeds_text(seeds)}{over}", "bold"), "", _scores(all_series), ""]
+        if any(series.succeeded for series in all_series):
+            parts += [_costs(all_series), ""]
+        if notes := [Text(note) for series in all_series for note in _notes(series)]:
+            parts += [*notes, ""]
+    return Group(*parts)
+
+
+def _scores(all_series: list[Series]) -> Table:
+    result = table(
+        ["method", "quantity"], ["rel_l2", "rmse", "coverage95", "width95", "crps", "nll"]
+    )
+    for series in all_series:
+        label = series.label
+        if series.failures and series.succeeded:
+            label += f" ({series.failures} of {len(series.runs)} failed)"
+        if any(run.diagnostics.get("warnings") for run in series.runs):
+            label += " (!)"
+        if not series.succeeded:
+            add_row(result, label, "failed" if series.failures else "skipped")
+        for quantity in series.quantities:
+            mean, std = (series.centre(quantity, metric) for metric in ("mean", "std"))
+            add_row(
+                result,
+                label,
+                quantity
+                if math.isnan(mean)
+                else f"{quantity} = {number(mean, 4)} ± {number(std, 2)}",
+                *(number(series.centre(quantity, metric)) for metric in ("rel_l2", "rmse")),
+                fixed(series.centre(quantity, "coverage95"), 2),
+                *(number(series.centre(quantity, metric)) for metric in ("width95", "crps", "nll")),
+            )
+            label = ""
+    return result
+
+
+def _costs(all_series: list[Series]) -> Table:
+    times = ["fit_seconds", "compile_seconds", "predict_seconds"]
+    result = table(["method", "engine"], [*times, "peak_mb"])
+    for series in all_series:
+        if series.succeeded:
+            seconds = (fixed(series.centre("run", name), 1) for name in times)
+            add_row(
+                result,
+                series.label,
+                series.first.engine,
+                *seconds,
+                fixed(series.centre("run", "peak_mb"), 0),
+            )
+    return result
+
+
+def _notes(series: Series) -> Iterator[str]:
+    yield from series.notes()
+    for run in series.succeeded[:1]:
+        if summary := run.diagnostics.get("summary"):
+            yield f"{series.label}, seed {run.seed}: {summary}"
+
+
+def catalogue_table(catalogue: Catalogue) -> Group:
+    problems = table(["problem", "regimes", "physics", "what it is"])
+    for name, problem in catalogue.problems.items():
+        add_row(
+            problems, name, ", ".join(problem.regimes), ", ".join(problem.models), problem.summary
+        )
+    methods = table(["method", "engine", "what it is"])
+    for name, method in catalogue.methods.items():
+        add_row(methods, name, method.engine, method.summary)
+    for each in (problems, methods):
+        each.columns[0].no_wrap = True
+    presets = Text(
+        f"Presets: {', '.join(catalogue.presets)}. The first of each list is the default."
+    )
+    return Group(problems, "", methods, "", presets)
+
+
+def settings_table(catalogue: Catalogue, methods: Sequence[str]) -> Table:
+    result = table(["setting", "standard", "meaning"])
+    result.columns[0].no_wrap = True
+    for method in map(catalogue.methods.__getitem__, methods):
+        values = method.settings().model_dump()
+        for name, field in method.settings_type.model_fields.items():
+            add_row(result, f"{method.name}.{name}", str(values[name]), field.description or "")
+    return result
