@@ -1,13 +1,17 @@
 """Compare methods that learn the missing term of a differential equation.
 
 The names exported here are the public API. Each command has a function of the same name, but for
-`harness list`, whose function is `catalogue`.
+`harness list` (`catalogue`) and `harness thresholds` (`propose_thresholds`).
 """
 
+from harness.checks.judging import Check, check
+from harness.checks.margins import propose_thresholds
 from harness.datasets import data
 from harness.prediction import predict
 from harness.registry import Catalogue, catalogue
-from harness.results import Results
+from harness.reports.command import report
+from harness.reproduction.command import Reproduction, reproduce
+from harness.results import Results, load
 from harness.runs.record import Run
 from harness.runs.runner import run
 from methods.base import Draws, Fit, Method, Settings
@@ -19,6 +23,7 @@ from problems.task import Observations, Task
 
 __all__ = [
     "Catalogue",
+    "Check",
     "Draws",
     "Fit",
     "InputError",
@@ -26,14 +31,20 @@ __all__ = [
     "Model",
     "Observations",
     "Problem",
+    "Reproduction",
     "Results",
     "Run",
     "Sampling",
     "Settings",
     "Task",
     "catalogue",
+    "check",
     "data",
+    "load",
     "predict",
+    "propose_thresholds",
+    "report",
     "report_progress",
+    "reproduce",
     "run",
 ]

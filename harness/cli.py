@@ -11,6 +11,7 @@ import harness
 from harness import terminal
 from harness.files.csv_text import csv_text
 from harness.registry import select_names
+from harness.reproduction.experiments import EXPERIMENTS
 from harness.runs.runner import DEFAULT_FOLDER
 
 FAILED, BAD_INPUT = 1, 2
@@ -109,6 +110,69 @@ def predict(
     """Print a stored run's means and standard deviations at some points, as CSV."""
     frame = harness.predict(run, at, draws=draws)
     sys.stdout.write(csv_text(list(frame.columns), frame.to_numpy().tolist()))
+
+
+@app.command()
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A results folder.")
+    ] = DEFAULT_FOLDER,
+    form: Annotated[
+        str,
+        typer.Option(
+            "--format", help="html writes DIR/report.html; markdown, latex and csv print."
+        ),
+    ] = "html",
+) -> None:
+    """Say which method is best, with the tables and figures behind it."""
+    print(str(harness.report(folder, form)).rstrip("\n"))
+
+
+@app.command()
+def reproduce(
+    table: Annotated[str, typer.Option(help=f"{', '.join(EXPERIMENTS)}: {_LIST}.")] = "all",
+    preset: Preset = "standard",
+    seeds: Annotated[
+        str | None, typer.Option(help="Default: those of the published tables.")
+    ] = None,
+    jobs: Jobs = None,
+    out: Out = DEFAULT_FOLDER,
+) -> None:
+    """Run the paper's experiments, and set our numbers and figures beside its own."""
+    found = harness.reproduce(table, preset=preset, seeds=seeds, jobs=jobs, out=out)
+    print(found)
+    print(f"The tables and figures are in {found.folder}.", file=sys.stderr)
+    raise typer.Exit(0 if found.results.ok else FAILED)
+
+
+@app.command()
+def check(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(metavar="[DIR]", help="Without it, run every case that has a threshold."),
+    ] = None,
+    thresholds: Annotated[
+        Path | None, typer.Option(help="Default: the published thresholds.")
+    ] = None,
+    preset: Annotated[
+        str, typer.Option(help=f"Use only these presets' thresholds: {_LIST}.")
+    ] = "all",
+    jobs: Jobs = None,
+    out: Out = DEFAULT_FOLDER,
+) -> None:
+    """Hold results to error ceilings and coverage floors. Exits 1 on a breach."""
+    found = harness.check(folder, thresholds=thresholds, preset=preset, jobs=jobs, out=out)
+    print(found)
+    raise typer.Exit(0 if found.ok else FAILED)
+
+
+@app.command()
+def thresholds(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Results with 3 seeds or more.")],
+    seeds: Annotated[str, typer.Option(help="The seeds that 'harness check' is to run.")] = "0-2",
+) -> None:
+    """Print thresholds for a folder's cases, with margins from their spread over seeds."""
+    print(harness.propose_thresholds(folder, seeds), end="")
 
 
 def main(arguments: list[str] | None = None) -> None:

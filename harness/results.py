@@ -4,11 +4,14 @@ import math
 import statistics
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from harness.files.metrics_csv import COLUMNS, metric_rows
+from harness.files.metrics_csv import COLUMNS, metric_rows, read_metrics
+from harness.registry import catalogue
 from harness.runs.arguments import format_seeds
 from harness.runs.record import Case, Run
+from problems.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,3 +117,33 @@ class Results:
         from harness.terminal import as_text, results_table
 
         return as_text(results_table(self))
+
+
+def load(folder: str | Path) -> Results:
+    """The runs in a results folder. One that has only a metrics.csv gives metrics and no fits."""
+    from harness.runs.store import Store
+
+    folder, known = Path(folder), catalogue()
+    if not folder.is_dir():
+        raise InputError(f"There is no folder {folder}. Give the --out folder of 'harness run'.")
+    runs = Store(folder).current()
+    if not runs and (folder / "metrics.csv").exists():
+        runs = _told_apart(read_metrics(folder / "metrics.csv"))
+        headlines = {name: problem.headline for name, problem in known.problems.items()}
+        runs = [run.updated(headline=headlines.get(run.problem, ())) for run in runs]
+    places = {name: place for place, name in enumerate([*known.problems, *known.methods])}
+
+    def order(run: Run) -> tuple[object, ...]:
+        problem, method = (places.get(name, len(places)) for name in (run.problem, run.method))
+        return problem, run.case, method, run.label, run.seed
+
+    return Results(tuple(sorted(runs, key=order)))
+
+
+def _told_apart(runs: list[Run]) -> list[Run]:
+    """metrics.csv holds no settings, so runs that differ in nothing else are numbered."""
+    return [
+        run.updated(changes={"variant": index + 1}) if index else run
+        for alike in grouped(runs, lambda run: (run.case, run.method, run.seed)).values()
+        for index, run in enumerate(alike)
+    ]

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from harness.formatting import fixed, number
 from harness.registry import Catalogue
+from harness.reports.markup import PlainTable
 from harness.results import Results, Series, seeds_text
 
 WIDTH = 100
@@ -98,6 +99,19 @@ def _notes(series: Series) -> Iterator[str]:
     for run in series.succeeded[:1]:
         if summary := run.diagnostics.get("summary"):
             yield f"{series.label}, seed {run.seed}: {summary}"
+
+
+def plain_table(content: PlainTable) -> Group:
+    result = table(content.header[: content.labels], content.header[content.labels :])
+    for row in content.rows:
+        add_row(result, *row)
+    return Group(
+        Text(content.title, "bold"),
+        "",
+        result,
+        "",
+        *([Text(content.note), ""] if content.note else []),
+    )
 
 
 def catalogue_table(catalogue: Catalogue) -> Group:

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any, get_args
 
-from harness.files.csv_text import csv_text
+from harness.files.csv_text import csv_text, plain
+from harness.files.text_table import Row, read_rows
 from harness.files.writing import write_text
-from harness.runs.record import Run
+from harness.runs.record import Run, Status
 
 COLUMNS = (
     "run",
@@ -44,3 +46,25 @@ def metric_rows(runs: Iterable[Run]) -> Iterator[tuple[object, ...]]:
 
 def write_metrics(runs: Iterable[Run], path: Path) -> Path:
     return write_text(path, csv_text(COLUMNS, metric_rows(runs)))
+
+
+def read_metrics(path: Path) -> list[Run]:
+    """Runs that hold their metrics and nothing else. An empty or NaN value is read as NaN."""
+    entries: dict[tuple[object, ...], dict[str, Any]] = {}
+    for row in read_rows(path, COLUMNS):
+        cells = {name: plain(cell) for name, cell in row.cells.items()}
+        if cells["status"] not in get_args(Status):
+            raise row.error(f"the status {cells['status']!r} is none of ok, failed, skipped.")
+        if not row.number("seed").is_integer():
+            raise row.error(f"the seed {cells['seed']!r} is not a whole number.")
+        keys: dict[str, Any] = {name: cells[name] for name in COLUMNS[1:8]}
+        keys |= {"name": cells["run"], "seed": int(row.number("seed"))}
+        metrics = entries.setdefault(tuple(keys.values()), keys | {"metrics": {}})["metrics"]
+        if cells["metric"]:
+            metrics.setdefault(cells["quantity"], {})[cells["metric"]] = _value(row)
+    return [Run(**entry) for entry in entries.values()]
+
+
+def _value(row: Row) -> float:
+    text = row.cells["value"].lower() or "nan"
+    return float(text) if text in ("nan", "inf", "-inf") else row.number("value")

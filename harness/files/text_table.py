@@ -61,9 +61,7 @@ class Row:
         text = cell.replace("−", "-").replace(",", ".")
         if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
             found = f"is {cell!r}" if cell else "is empty"
-            raise self.error(
-                f"{column!r} {found}. Give a plain number, with no unit or grouping."
-            )
+            raise self.error(f"{column!r} {found}. Give a plain number, with no unit or grouping.")
         return float(text)
 
 
@@ -91,13 +89,13 @@ def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
         rows.append(row)
         if len(rows) > MAX_ROWS:
             raise InputError(f"{path} has more than {MAX_ROWS:,} rows; split it.")
-    if not rows:
-        raise InputError(f"{path} has a header and no rows; add some.")
     return rows
 
 
 def read_numbers(path: Path, columns: Sequence[str]) -> list[list[float]]:
     rows = read_rows(path, columns)
+    if not rows:
+        raise InputError(f"{path} has a header and no rows; add some.")
     numbers = [[row.number(name) for name in columns] for row in rows]
     # In "1,250" the comma may group thousands. Another cell has to show that it does not.
     commas = [(row, cell) for row in rows for cell in row.cells.values() if "," in cell]

@@ -59,9 +59,9 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
         "predict_seconds": predicted - fitted,
     }
     diagnostics = dict(fit.diagnostics) | ({"resumed": True} if monitor.earlier_seconds else {})
-    on_grid = pack(mean=prediction.mean, std=prediction.std, reference=scores.reference) | {
-        "points": grid
-    }
+    on_grid = pack(
+        mean=prediction.mean, std=prediction.std, noise=prediction.noise, reference=scores.reference
+    ) | {"points": grid}
     return Outcome(
         run.updated(
             diagnostics=diagnostics,

@@ -130,19 +130,28 @@ class Store:
 
     def current(self) -> list[Run]:
         """The stored runs, less those that a repeat with other code or libraries has superseded."""
-        runs = []
-        for folder in sorted(filter(Path.is_dir, self._runs.glob("*"))):
-            try:
-                runs.append(read_run(folder))
-            except DamagedRunError as error:
-                print(f"Left out: {error}", file=sys.stderr)
+        runs, damaged = self._read_all()
+        for folder in damaged:
+            print(f"Left out: {DamagedRunError(folder / 'run.json')}", file=sys.stderr)
         runs.sort(key=lambda run: (run.code == provenance.code_digest(), run.finished))
         latest = {(run.case, run.label, run.seed): run for run in runs}
         return [latest[key] for key in sorted(latest)]
 
+    def damaged(self) -> list[Path]:
+        return self._read_all()[1]
+
     def rebuild_metrics(self) -> None:
         with self._lock():
             write_metrics(self.current(), self.folder / "metrics.csv")
+
+    def _read_all(self) -> tuple[list[Run], list[Path]]:
+        runs, damaged = [], []
+        for folder in sorted(filter(Path.is_dir, self._runs.glob("*"))):
+            try:
+                runs.append(read_run(folder))
+            except DamagedRunError:
+                damaged.append(folder)
+        return runs, damaged
 
     def _lock(self) -> FileLock:
         return FileLock(self.folder / ".lock")

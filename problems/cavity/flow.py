@@ -17,7 +17,7 @@ INDEX = 1.5
 CONSISTENCY = 1e-3
 ASSUMED_VISCOSITY = 1e-4
 GRID_SHAPE = (81, 81)
-CELLS = 64
+CELLS = 80
 
 
 def lid(x: Floats, y: Floats) -> Floats:

@@ -37,8 +37,9 @@ class Flow:
 def solve(flow: Flow, cells: int) -> dict[str, Floats]:
     """The mesh's `axis`, and `u`, `v`, `p` at its vertices, indexed [x, y]. p(0, 0) is zero."""
     uniform = np.linspace(0, 1, cells + 1)
-    # Cells at the walls are a fifth of the mean size, to resolve the lid's corners.
-    axis = uniform - 0.8 * np.sin(2 * np.pi * uniform) / (2 * np.pi)
+    # Cells at the walls are 0.3 of the mean size, to resolve the lid's corners. Stronger grading
+    # starves the vortex's core, where the viscosity vanishes and the error is largest.
+    axis = uniform - 0.7 * np.sin(2 * np.pi * uniform) / (2 * np.pi)
     mesh = skfem.MeshQuad.init_tensor(axis, axis)
     velocity = skfem.Basis(mesh, skfem.ElementVector(skfem.ElementQuad2()), intorder=5)
     pressure = velocity.with_element(skfem.ElementQuad1())

@@ -1,0 +1,1 @@
+"""Holding results to thresholds."""

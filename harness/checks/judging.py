@@ -1,0 +1,118 @@
+"""`harness check`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.checks.thresholds import PUBLISHED, Threshold, read_thresholds
+from harness.formatting import number
+from harness.registry import Names, select_names
+from harness.results import Results, Series, load, seeds_text
+from harness.runs.plan import plan
+from harness.runs.runner import DEFAULT_FOLDER, carry_out
+from methods.base import PRESETS
+
+
+@dataclass(frozen=True)
+class Check:
+    """Sentences, each of which names its method and case."""
+
+    breaches: tuple[str, ...]
+    passes: tuple[str, ...] = ()
+    unjudged: tuple[str, ...] = ()
+    """Results that have no threshold."""
+
+    @property
+    def ok(self) -> bool:
+        return not self.breaches
+
+    def __str__(self) -> str:
+        count = len(self.breaches)
+        total = f"{len(self.passes)} limits held, {count} {'breach' if count == 1 else 'breaches'}."
+        marked = {"ok": self.passes, "no threshold": self.unjudged, "BREACH": self.breaches}
+        return "\n".join(
+            [*(f"{mark}: {text}" for mark, texts in marked.items() for text in texts), total]
+        )
+
+
+def check(
+    results: str | Path | Results | None = None,
+    *,
+    thresholds: str | Path | None = None,
+    preset: Names = "all",
+    jobs: int | None = None,
+    out: str | Path = DEFAULT_FOLDER,
+    progress: bool = True,
+) -> Check:
+    """Judge results, or a folder of them. With neither, run every case that has a threshold."""
+    presets = select_names("preset", preset, PRESETS)
+    limits = [
+        each for each in read_thresholds(Path(thresholds or PUBLISHED)) if each.preset in presets
+    ]
+    if results is None:
+        planned = [
+            job
+            for each in limits
+            for job in plan(
+                each.problem,
+                each.method,
+                regime=each.regime,
+                physics=each.physics,
+                seeds=each.seeds,
+                preset=each.preset,
+            )
+        ]
+        return judge(carry_out(planned, jobs, Path(out), progress), limits)
+    if isinstance(results, Results):
+        return judge(results, limits)
+
+    from harness.runs.store import Store
+
+    found = judge(load(results), limits)
+    lost = (f"the stored run {folder} is damaged" for folder in Store(Path(results)).damaged())
+    return Check((*found.breaches, *lost), found.passes, found.unjudged)
+
+
+def judge(results: Results, thresholds: Sequence[Threshold]) -> Check:
+    by_key = {threshold.key: threshold for threshold in thresholds}
+    breaches: list[str] = []
+    passes: list[str] = []
+    unjudged: list[str] = []
+    for case, all_series in results.by_case().items():
+        for series in all_series:
+            subject = f"{series.label} on {case}"
+            for run in series.runs:
+                if run.status == "failed":
+                    breaches.append(f"{subject}: seed {run.seed} failed. {run.reason}".strip())
+            if threshold := by_key.get((case, series.first.method)):
+                for held, text in _findings(series, threshold):
+                    (passes if held else breaches).append(f"{subject}: {text}")
+            elif series.succeeded:
+                unjudged.append(subject)
+    if not passes and not breaches:
+        breaches.append("there is nothing to judge: no result here has a threshold")
+    return Check(tuple(breaches), tuple(passes), tuple(unjudged))
+
+
+def _findings(series: Series, threshold: Threshold) -> Iterator[tuple[bool, str]]:
+    # A failed run is a breach already.
+    seeds = {run.seed for run in series.runs if run.status != "failed"}
+    for metric, limits in (("rel_l2", threshold.rel_l2), ("coverage95", threshold.coverage95)):
+        for quantity, limit in limits.items() if seeds else ():
+            values = series.values(quantity, metric)
+            if lacking := [seed for seed in seeds if not math.isfinite(values.get(seed, math.nan))]:
+                yield (
+                    False,
+                    f"{quantity} {metric} is missing or not finite for {seeds_text(lacking)}",
+                )
+                continue
+            value = series.centre(quantity, metric)
+            if metric == "rel_l2":
+                held, bound = value <= limit, "ceiling"
+            else:
+                held, bound = value >= limit, "floor"
+            yield (
+                held,
+                f"{quantity} {metric} is {number(value)}, {bound} {limit:g} ({seeds_text(seeds)})",
+            )

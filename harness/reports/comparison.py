@@ -1,0 +1,132 @@
+"""Which method is best, and whether the seeds can tell."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from harness.results import Series, centre_of
+from harness.runs.record import Run
+
+Criterion = Literal["accuracy", "calibration", "cost"]
+CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
+SIGNIFICANCE = 0.05
+# With fewer, even winning on every seed has a two-sided p above 0.05.
+FEWEST_SEEDS = 6
+
+
+def interval(values: Sequence[float], metric: str) -> tuple[float, float]:
+    """A 95% percentile bootstrap interval over seeds for the metric's centre; NaN for one seed."""
+    from scipy.stats import bootstrap
+
+    if len(values) < 2 or not np.isfinite(values).all():
+        return math.nan, math.nan
+    centre = np.mean if centre_of(metric) is statistics.fmean else np.median
+    found = bootstrap((np.array(values),), centre, n_resamples=2000, method="percentile", rng=0)
+    return float(found.confidence_interval.low), float(found.confidence_interval.high)
+
+
+def shared_quantities(all_series: Sequence[Series]) -> list[str]:
+    """The functions on which every finished run has a relative error."""
+    finished = [series for series in all_series if series.succeeded]
+    return [
+        name
+        for name in (finished[0].quantities if finished else [])
+        if all(
+            len(each.values(name, "rel_l2")) == len(each.succeeded)
+            and not each.values(name, "mean")
+            for each in finished
+        )
+    ]
+
+
+def run_score(run: Run, criterion: Criterion, quantities: Sequence[str]) -> float:
+    """Lower is better. A run that failed, or lacks a metric, is worse than any other."""
+    metric = {"accuracy": "rel_l2", "calibration": "calibration_error", "cost": "fit_seconds"}[
+        criterion
+    ]
+    values = [
+        run.metrics.get(name, {}).get(metric, math.nan)
+        for name in (["run"] if criterion == "cost" else quantities)
+    ]
+    if run.status != "ok" or not values or not all(map(math.isfinite, values)):
+        return math.inf
+    return (
+        math.prod(values) ** (1 / len(values))
+        if criterion == "accuracy"
+        else statistics.fmean(values)
+    )
+
+
+@dataclass(frozen=True)
+class Standing:
+    label: str
+    scores: dict[int, float]
+    """By seed."""
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self.scores.values())
+
+
+def ranking(all_series: Sequence[Series], criterion: Criterion) -> list[Standing]:
+    """The methods that ran, best first, on the seeds that they share (if they share any)."""
+    quantities = shared_quantities(all_series)
+    ran = [series for series in all_series if series.succeeded or series.failures]
+    seeds = [{run.seed for run in series.runs} for series in ran]
+    shared = set.intersection(*seeds) if seeds else set()
+    standings = [
+        Standing(
+            series.label,
+            {
+                run.seed: run_score(run, criterion, quantities)
+                for run in series.runs
+                if run.seed in shared or not shared
+            },
+        )
+        for series in ran
+    ]
+    return sorted(standings, key=lambda standing: standing.median)
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """Two methods on the same data sets."""
+
+    seeds: int
+    wins: int
+    """Seeds on which the first is better."""
+    ratio: float
+    """The median of the second's score over the first's."""
+    p_value: float
+    first_ahead: bool
+
+    @property
+    def distinct(self) -> bool:
+        return self.p_value < SIGNIFICANCE
+
+
+def pair(first: Standing, second: Standing) -> Pairing:
+    """Wilcoxon's signed-rank test, two-sided, on the log ratio of the scores of each seed."""
+    from scipy.stats import wilcoxon
+
+    seeds = sorted(first.scores.keys() & second.scores.keys())
+    a, b = (
+        np.log(np.clip([each.scores[seed] for seed in seeds], 1e-100, 1e100))
+        for each in (first, second)
+    )
+    gaps = b - a
+    if not gaps.any():
+        return Pairing(len(seeds), 0, 1.0 if seeds else math.nan, 1.0, False)
+    ahead, behind = (float(wilcoxon(gaps, alternative=side).pvalue) for side in ("greater", "less"))
+    ratio = math.exp(np.median(gaps))
+    return Pairing(
+        len(seeds),
+        int((gaps > 0).sum()),
+        ratio if ratio < 1e40 else math.inf,
+        min(1.0, 2 * min(ahead, behind)),
+        ahead < behind,
+    )

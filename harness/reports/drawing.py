@@ -1,0 +1,149 @@
+"""What all figures share: the style, a run's stored predictions, and the band plot."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from harness.runs.record import Run
+from harness.runs.store import stored_arrays, stored_task
+from methods.core.packing import unpack
+from problems.task import Floats, Task
+
+PALETTE = sns.color_palette("colorblind")
+MEAN, BAND, DATA = PALETTE[3], PALETTE[9], PALETTE[0]
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """The style holds inside the block alone, and a `$` in a name stays a dollar sign."""
+    extra = {
+        "text.parse_math": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.limits": (-3, 4),
+    }
+    with mpl.rc_context(sns.axes_style("ticks") | sns.plotting_context("paper") | extra):
+        yield
+
+
+def panels(
+    rows: int, columns: int, size: tuple[float, float] = (2.9, 2.0), **options: Any
+) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(size[0] * columns + 0.3, size[1] * rows + 0.4), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def add_legend(figure: Figure) -> None:
+    """One legend under the figure, for the labels of all its panels."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        columns = min(len(entries), max(2, int(figure.get_figwidth() / 1.7)))
+        figure.legend(
+            entries.values(),
+            entries.keys(),
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+        )
+
+
+def png(figure: Figure) -> bytes:
+    """With a palette of colours, which makes the file a third of the size."""
+    from PIL import Image
+
+    full, small = io.BytesIO(), io.BytesIO()
+    figure.savefig(full, format="png", dpi=120)
+    Image.open(full).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(
+        small, "png", optimize=True
+    )
+    return small.getvalue()
+
+
+@dataclass(frozen=True, eq=False)
+class OnGrid:
+    """A run's predictions at its evaluation points, by quantity."""
+
+    task: Task
+    points: Floats
+    mean: dict[str, Floats]
+    std: dict[str, Floats]
+    noise: dict[str, Floats]
+    reference: dict[str, Floats]
+
+    @classmethod
+    def of(cls, run: Run) -> "OnGrid":
+        arrays = stored_arrays(run, "predictions")
+        groups = (unpack(arrays, group) for group in ("mean", "std", "noise", "reference"))
+        return cls(stored_task(run), arrays["points"], *groups)
+
+    def image(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """The two axes of a tensor grid, and the values indexed [second, first]."""
+        (first, columns), (second, rows) = (
+            np.unique(each, return_inverse=True) for each in self.points.T
+        )
+        image = np.full((len(second), len(first)), np.nan)
+        image[rows, columns] = values
+        return first, second, image
+
+
+def draw_band(
+    axes: Axes, found: OnGrid, quantity: str, at: tuple[str, float] | None = None
+) -> None:
+    """Truth, mean, bands and data; in two coordinates, along the grid line nearest to `at`."""
+    coordinates = found.task.model.coordinates
+    along, rows = 0, np.arange(len(found.points))
+    if at:
+        held = coordinates.index(at[0])
+        distance = np.abs(found.points[:, held] - at[1])
+        along, rows = 1 - held, np.flatnonzero(distance == distance.min())
+    x, mean, std = found.points[rows, along], found.mean[quantity][rows], found.std[quantity][rows]
+    observed = found.task.observations.get(quantity)
+    if observed and observed.noise:
+        total = np.hypot(
+            std, found.noise[quantity][rows] if quantity in found.noise else observed.noise
+        )
+        axes.fill_between(
+            x,
+            mean - 2 * total,
+            mean + 2 * total,
+            color=BAND,
+            alpha=0.2,
+            lw=0,
+            label="± 2 std with noise",
+        )
+    axes.fill_between(
+        x, mean - 2 * std, mean + 2 * std, color=BAND, alpha=0.7, lw=0, label="± 2 std, epistemic"
+    )
+    axes.plot(x, found.reference[quantity][rows], color="black", lw=1.1, label="truth")
+    axes.plot(x, mean, "--", color=MEAN, lw=1.4, label="mean")
+    if observed and not at:
+        axes.plot(
+            observed.points[:, 0],
+            observed.values,
+            "o",
+            color=DATA,
+            ms=3,
+            mfc="none",
+            mew=0.7,
+            label="data",
+            zorder=1.5,
+        )
+    axes.set_xlabel(coordinates[along])
+
+
+def draw_map(axes: Axes, found: OnGrid, values: Floats, **options: Any) -> Any:
+    mesh = axes.pcolormesh(*found.image(values), rasterized=True, **options)
+    axes.set_xlabel(found.task.model.coordinates[0])
+    return mesh

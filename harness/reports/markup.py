@@ -1,0 +1,97 @@
+"""A table of plain text, and its Markdown and LaTeX. Whatever a cell holds stays text."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+_LATEX = str.maketrans(
+    {char: f"\\{char}" for char in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        # After \\ or a rule, these would be read as its argument.
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+        "–": "--",
+        "−": "$-$",
+        "±": r"$\pm$",
+        "×": r"$\times$",
+        "≥": r"$\geq$",
+        "λ": r"$\lambda$",
+        "σ": r"$\sigma$",
+    }
+)
+_LONG_CELL = 30
+_LINE_CHARACTERS = 105
+
+
+@dataclass(frozen=True)
+class PlainTable:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int
+    """How many columns hold words. Those after them hold numbers."""
+    note: str = ""
+
+
+def markdown_text(text: str) -> str:
+    # An underscore inside a word is no emphasis.
+    return re.sub(r"[\\`*\[\]<>|&#~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split()))
+
+
+def latex_text(text: str) -> str:
+    printable = "".join(filter(str.isprintable, " ".join(text.split()))).translate(_LATEX)
+    # pdfLaTeX stops at a character that it has no font for.
+    return re.sub(
+        r"[^\x20-\x7eÀ-ÏÑ-ÖØ-Ýß-ïñ-öø-ý]", lambda found: f"U+{ord(found[0]):04X}", printable
+    )
+
+
+def markdown(tables: Iterable[PlainTable]) -> str:
+    parts = []
+    for table in tables:
+        header, *rows = (" | ".join(map(markdown_text, row)) for row in [table.header, *table.rows])
+        rule = " | ".join(
+            "---" if index < table.labels else "--:" for index in range(len(table.header))
+        )
+        body = "\n".join(f"| {line} |" for line in [header, rule, *rows])
+        parts += [f"## {markdown_text(table.title)}", body, markdown_text(table.note)]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def latex(tables: Iterable[PlainTable]) -> str:
+    lines = [r"% Needs \usepackage{booktabs,longtable,array}."]
+    for table in tables:
+        header, *rows = (
+            " & ".join(map(latex_text, row)) + r" \\" for row in [table.header, *table.rows]
+        )
+        lines += [
+            "",
+            r"\begingroup\footnotesize\setlength{\tabcolsep}{4pt}",
+            rf"\begin{{longtable}}{{{_latex_columns(table)}}}",
+            rf"\caption{{{latex_text(f'{table.title}. {table.note}')}}} \\",
+            *(r"\toprule", header, r"\midrule", r"\endfirsthead"),
+            *(r"\toprule", header, r"\midrule", r"\endhead"),
+            *rows,
+            *(r"\bottomrule", r"\end{longtable}", r"\endgroup"),
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _latex_columns(table: PlainTable) -> str:
+    """Columns of sentences share what the others leave of the line, and wrap."""
+    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    long = [width > _LONG_CELL for width in widths]
+    taken = sum(width + 2 for width in widths if width <= _LONG_CELL) + 2 * sum(long)
+    share = max(0.12, (1 - taken / _LINE_CHARACTERS) / max(1, sum(long)))
+    wrapped = rf">{{\raggedright\arraybackslash}}p{{{share:.2f}\linewidth}}"
+    return "".join(
+        wrapped if is_long else "l" if index < table.labels else "r"
+        for index, is_long in enumerate(long)
+    )

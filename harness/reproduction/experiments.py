@@ -1,0 +1,141 @@
+"""The paper's experiments. Every number in this file is the paper's (arXiv:2603.24948)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A row of one of the paper's tables, or a panel of one of its figures."""
+
+    regime: str
+    physics: str
+    method: str = "lvm-gp"
+    errors: Mapping[str, float] = field(default_factory=dict)
+    """The paper's relative L2 errors."""
+    rate: tuple[float, float] | None = None
+    """The paper's λ and its spread."""
+    changes: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Lower:
+    """The paper says in words that one scenario's error is below another's."""
+
+    quantity: str
+    scenario: str
+    than: str
+
+
+@dataclass(frozen=True)
+class Covered:
+    """The paper says in words that the errors lie within the bands."""
+
+    quantity: str
+    scenario: str
+
+
+@dataclass(frozen=True)
+class Experiment:
+    problem: str
+    quantities: tuple[str, ...]
+    scenarios: Mapping[str, Scenario]
+    claims: tuple[Lower | Covered, ...] = ()
+    seeds: Mapping[str, str] = field(default_factory=lambda: {"standard": "0-9", "paper": "0-2"})
+    """Those of the published tables, by preset."""
+
+
+S1, S2, S3, S4 = "S1 known", "S2 misspecified", "S3 corrected", "S4 B-PINN"
+OPERATOR, ENSEMBLE = "S3 operator", "ensemble"
+CLEAN, VISCOSITY = "clean, corrected", "clean, DNN viscosity"
+_ODE = ("phi", "u", "f", "u_tilde")
+
+
+def _ode(
+    regime: str,
+    physics: str,
+    *errors: float,
+    rate: tuple[float, float] | None = None,
+    method: str = "lvm-gp",
+) -> Scenario:
+    return Scenario(regime, physics, method, dict(zip(_ODE, errors, strict=True)), rate)
+
+
+EXPERIMENTS = {
+    "ode-clean": Experiment(
+        "ode",
+        _ODE,
+        {
+            S1: _ode("clean", "known", 0.0015, 0.0016, 0.0040, 0.0084, rate=(1.5004, 0.0007)),
+            S2: _ode(
+                "clean", "misspecified", 0.4182, 0.0316, 0.0110, 0.1072, rate=(0.2370, 0.0017)
+            ),
+            S3: _ode("clean", "corrected", 0.0274, 0.0034, 0.0050, 0.0066),
+        },
+    ),
+    "ode-noisy": Experiment(
+        "ode",
+        _ODE,
+        {
+            S1: _ode("noisy", "known", 0.0063, 0.0117, 0.0313, 0.0158, rate=(1.5095, 0.0087)),
+            S2: _ode(
+                "noisy", "misspecified", 0.3632, 0.0236, 0.0486, 0.0725, rate=(0.2305, 0.0196)
+            ),
+            S3: _ode("noisy", "corrected", 0.0723, 0.0160, 0.0341, 0.0180),
+            S4: _ode("noisy", "corrected", 0.1114, 0.0112, 0.0289, 0.0173, method="bpinn"),
+            OPERATOR: Scenario("noisy", "corrected", changes={"correction": "operator"}),
+        },
+        (Covered("phi", S1), Covered("phi", S3), Covered("phi", S4), Lower("phi", OPERATOR, S2)),
+    ),
+    "ode-sparse": Experiment(
+        "ode",
+        _ODE,
+        {
+            S1: _ode("sparse", "known", 0.0029, 0.0019, 0.0050, 0.0097, rate=(1.4937, 0.0072)),
+            S2: _ode(
+                "sparse", "misspecified", 0.4044, 0.0303, 0.0064, 0.0990, rate=(0.2321, 0.0036)
+            ),
+            S3: _ode("sparse", "corrected", 0.0278, 0.0033, 0.0081, 0.0021),
+        },
+        (Covered("phi", S3),),
+    ),
+    "reaction-diffusion": Experiment(
+        "reaction-diffusion",
+        ("u", "phi"),
+        {
+            S1: Scenario("noisy", "known"),
+            S2: Scenario("noisy", "misspecified"),
+            S3: Scenario("noisy", "corrected"),
+        },
+        (
+            Lower("u", S3, S2),
+            Lower("phi", S3, S2),
+            Lower("phi", S1, S3),
+            Covered("phi", S1),
+            Covered("phi", S3),
+        ),
+        {"standard": "0-9", "paper": "0"},
+    ),
+    "channel": Experiment(
+        "channel",
+        ("u", "f", "s"),
+        {
+            CLEAN: Scenario("clean", "corrected"),
+            VISCOSITY: Scenario("clean", "corrected", "dnn-viscosity"),
+            S2: Scenario("noisy", "misspecified"),
+            S3: Scenario("noisy", "corrected"),
+        },
+        (Lower("f", CLEAN, VISCOSITY), Lower("u", S3, S2), Covered("s", S3)),
+    ),
+    "cavity": Experiment(
+        "cavity",
+        ("u", "v"),
+        {
+            S2: Scenario("clean", "misspecified", errors={"u": 0.0981, "v": 0.1634}),
+            ENSEMBLE: Scenario("clean", "corrected", "ensemble", {"u": 0.0131, "v": 0.0223}),
+            S3: Scenario("clean", "corrected", errors={"u": 0.0096, "v": 0.0119}),
+        },
+        (Lower("u", S3, S2), Lower("v", S3, S2)),
+        {"standard": "0-2", "paper": "0"},
+    ),
+}

@@ -1,0 +1,35 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from harness.runs.workers import worker_environment
+
+# Fits made inside the tests' own process get the workers' single thread and compile cache.
+os.environ.update(worker_environment())
+
+settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def public_data():
+    """The folder of published cavity solutions, which the project does not ship."""
+    if not (folder := os.environ.get("HARNESS_PUBLIC_DATA")):
+        pytest.skip("HARNESS_PUBLIC_DATA is not set; see docs/problems.md")
+    return Path(folder)
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line in this process; returns its exit code, stdout and stderr."""
+    from harness.cli import main
+
+    def call(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as leaving:
+            main([str(each) for each in arguments])
+        return (leaving.value.code or 0, *capsys.readouterr())
+
+    return call

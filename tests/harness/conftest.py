@@ -1,0 +1,34 @@
+import pytest
+
+from harness import Run
+
+
+@pytest.fixture
+def make_runs():
+    """Runs on ode noisy with given errors in u, one for each seed. None is a failed run."""
+
+    def make(method, errors, coverage=0.9, seconds=1.0, **entries):
+        keys = {
+            "problem": "ode",
+            "regime": "noisy",
+            "physics": "corrected",
+            "preset": "standard",
+            "method": method,
+        } | entries
+        runs = []
+        for seed, error in enumerate(errors):
+            u = {
+                "rel_l2": error,
+                "coverage95": coverage,
+                "calibration_error": abs(0.95 - coverage),
+                "crps": error,
+            }
+            outcome = (
+                {"status": "failed"}
+                if error is None
+                else {"metrics": {"u": u, "run": {"fit_seconds": seconds}}}
+            )
+            runs.append(Run(name=f"{method}-{seed}", seed=seed, **keys, **outcome))
+        return runs
+
+    return make

@@ -1,0 +1,53 @@
+import contextlib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from harness import InputError
+from harness.runs.arguments import format_seeds, parse_seeds
+from harness.runs.plan import plan
+
+
+@given(st.sets(st.integers(0, 60), min_size=1))
+def test_seeds_survive_being_written_and_read(seeds):
+    assert parse_seeds(format_seeds(seeds)) == sorted(seeds)
+
+
+@given(st.text("0123456789-, .x²", max_size=6))
+def test_any_text_gives_distinct_seeds_or_a_clear_error(text):
+    with contextlib.suppress(InputError):
+        seeds = parse_seeds(text)
+        assert len(set(seeds)) == len(seeds) > 0
+        assert min(seeds) >= 0
+
+
+@pytest.mark.parametrize("seeds", ["", "3-1", "-1", "0-99999999999", "1.5", -1, [], [0.5], 2**32])
+def test_wrong_seeds_are_refused(seeds):
+    with pytest.raises(InputError, match="seed"):
+        parse_seeds(seeds)
+
+
+def test_lists_cover_the_cases_that_exist(capsys):
+    jobs = plan("ode, channel,ode", "ensemble", regime="all", physics="known", seeds="1,0,1")
+    assert [(job.run.regime, job.run.seed) for job in jobs] == [
+        (regime, seed) for regime in ("noisy", "clean", "sparse") for seed in (1, 0)
+    ]
+    assert "channel" in capsys.readouterr().err
+
+
+def test_a_runs_name_changes_with_all_that_decides_it_and_nothing_else():
+    def name(method="ensemble", **options):
+        return plan("ode", method, **options)[0].run.name
+
+    others = [
+        {"seeds": 1},
+        {"regime": "clean"},
+        {"physics": "known"},
+        {"preset": "smoke"},
+        {"settings": ["ensemble.steps=7"]},
+        {"method": "bpinn"},
+    ]
+    assert len({name()[-12:], *(name(**each)[-12:] for each in others)}) == 7
+    assert name(settings=["ensemble.steps=7"]) == name(settings={"ensemble.steps": 7})
+    assert name(settings=["ensemble.optimiser=soap"]) == name()

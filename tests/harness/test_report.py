@@ -1,0 +1,196 @@
+import csv
+import io
+import math
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from markdown_it import MarkdownIt
+
+import harness
+from harness.files.metrics_csv import read_metrics, write_metrics
+from harness.reports import markup, tables
+from harness.reports.comparison import Standing, interval, pair
+from tests import toys
+
+HOSTILE = r"<script>x</script>|$\input{a}_&%#~^ *b* [c](d) 流"
+ERRORS = np.geomspace(0.01, 1, 8)
+
+
+def best(*runs):
+    return tables.answer(harness.Results(tuple(run for some in runs for run in some))).rows[0][1:]
+
+
+def test_pairing_finds_a_small_steady_gain_under_a_large_spread(make_runs):
+    accuracy, calibration, cost = best(
+        make_runs("a", ERRORS, coverage=0.5, seconds=9), make_runs("b", 1.05 * ERRORS)
+    )
+    assert (accuracy, calibration, cost) == ("a: 0.10", "b: 0.050", "b: 1.0 s")
+
+
+def test_the_answer_says_when_it_cannot_tell(make_runs):
+    mixed = ERRORS * np.resize([0.9, 1.12], 8)
+    assert "cannot be told apart from" in best(make_runs("a", ERRORS), make_runs("b", mixed))[0]
+    assert "too few seeds" in best(make_runs("a", ERRORS[:5]), make_runs("b", 9 * ERRORS[:5]))[0]
+
+
+def test_failures_count_against_a_method(make_runs):
+    assert best(make_runs("lucky", [1e-6, None, None]), make_runs("steady", [0.1] * 3))[
+        0
+    ].startswith("steady")
+    assert best(make_runs("a", [None]), make_runs("b", [None]))[0] == "no method finished"
+
+
+def test_a_clean_sweep_has_the_exact_p_value():
+    found = pair(*(Standing("", dict(enumerate(ERRORS**power))) for power in (1.0, 1.0)))
+    assert (found.p_value, found.distinct) == (1, False)
+    found = pair(
+        Standing("a", dict(enumerate(ERRORS))),
+        Standing("b", dict(enumerate(ERRORS * np.arange(2, 10)))),
+    )
+    assert (found.wins, found.first_ahead) == (8, True)
+    assert found.p_value == pytest.approx(2 / 2**8)
+
+
+def test_the_bootstrap_interval_has_the_width_of_theory():
+    values = np.random.default_rng(0).normal(size=400)
+    low, high = interval(values, "coverage95")
+    assert high - low == pytest.approx(2 * 1.96 * values.std() / 20, rel=0.1)
+    low, high = interval(np.exp(3 * values), "rel_l2")
+    assert low < 1 < high < 2
+    assert math.isnan(interval([1.0], "rel_l2")[0])
+
+
+@given(st.text("ab_*`[]()<>|\\&#~;! $", min_size=1, max_size=12).filter(str.strip))
+def test_markdown_shows_any_cell_as_typed(cell):
+    tokens = (
+        MarkdownIt("commonmark")
+        .enable(["table", "strikethrough"])
+        .parse(markup.markdown([markup.PlainTable("t", ["h", "i"], [[cell, "z"]], 1)]))
+    )
+    shown, last = [token.children for token in tokens if token.type == "inline"][-2:]
+    assert [(each.type, each.content) for each in shown] == [("text", " ".join(cell.split()))]
+    assert last[0].content == "z"
+
+
+@given(st.text(max_size=12) | st.text("\\{}$&%#_^~a", max_size=8))
+def test_latex_has_no_live_special_character(cell):
+    rest = re.sub(
+        r"\\[&%$#_{}]|\\text\w+\{\}|\{[\[\]*]\}|\$(\\\w+|-)\$", "", markup.latex_text(cell)
+    )
+    assert not set(rest) & set("\\{}$&%#_^~")
+
+
+def test_metrics_survive_the_csv(tmp_path, make_runs):
+    runs = make_runs("=cmd,'\"x", [0.1, None, 1e-300]) + make_runs("'quoted", [0.2])
+    assert read_metrics(write_metrics(runs, tmp_path / "metrics.csv")) == runs
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    class Hostile(toys.Line):
+        name = HOSTILE
+
+    class Shy(toys.Line):
+        name = "shy"
+
+        def supports(self, task):
+            return "it prefers not to"
+
+    out = tmp_path_factory.mktemp("report")
+    toys.run(
+        out,
+        [toys.Polynomial(), Hostile(), Shy()],
+        seeds="0-6",
+        settings={f"{HOSTILE}.fault": "raise"},
+    )
+    return out
+
+
+def test_the_text_formats_hold_the_same_numbers(folder, command):
+    errors = harness.load(folder).metrics.query(
+        "method == 'polynomial' and quantity == 'u' and metric == 'rel_l2'"
+    )
+    rows = csv.DictReader(io.StringIO(command("report", folder, "--format", "csv")[1]))
+    (row,) = (
+        row
+        for row in rows
+        if (row["method"], row["quantity"], row["metric"]) == ("polynomial", "u", "rel_l2")
+    )
+    assert float(row["low"]) < float(row["value"]) == errors.value.median() < float(row["high"])
+    for form, rule in (("markdown", "| --- |"), ("latex", r"\toprule")):
+        code, out, _ = command("report", folder, "--format", form)
+        assert code == 0
+        assert all(
+            part in out
+            for part in (rule, f"{errors.value.median():.2g}", "1 of 7 failed", "prefers not to")
+        )
+        assert out.index("Which method is best") < out.index("accuracy and calibration")
+
+
+def test_a_folder_of_metrics_alone_gives_a_report(folder, tmp_path):
+    shutil.copy(folder / "metrics.csv", tmp_path)
+    assert "polynomial: " in harness.report(tmp_path).read_text("utf-8")
+
+
+def test_bad_requests_are_refused(folder, tmp_path, command):
+    for arguments, message in [
+        ([tmp_path], "no runs"),
+        ([tmp_path / "x"], "no folder"),
+        ([folder, "--format", "pdf"], "Valid: html"),
+    ]:
+        code, _, err = command("report", *arguments)
+        assert code == 2
+        assert message in err
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_compiles(folder, tmp_path):
+    body = harness.report(folder, "latex")
+    preamble = r"\documentclass{article}\usepackage{booktabs,longtable,array}\begin{document}"
+    (tmp_path / "report.tex").write_text(f"{preamble}\n{body}\\end{{document}}", "utf-8")
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "report.tex"],
+        cwd=tmp_path,
+        capture_output=True,
+        stdin=subprocess.DEVNULL,
+    )
+    assert done.returncode == 0, done.stdout.decode(errors="replace")
+
+
+def test_the_page_works_offline_in_a_browser_wide_and_narrow(folder):
+    from playwright.sync_api import sync_playwright
+
+    program = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not program:
+        pytest.skip("needs Chromium")
+    address, requests, complaints = harness.report(folder).as_uri(), [], []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=program, args=["--disable-quic", "--disable-sync"]
+        )
+        page = browser.new_context(offline=True).new_page()
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("console", lambda message: complaints.append(message.text))
+        for width in (1300, 360):
+            page.set_viewport_size({"width": width, "height": 700})
+            page.goto(address)
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            assert page.locator(".answer td").nth(1).bounding_box()["y"] < 700
+        assert page.locator(".answer td").nth(1).inner_text().startswith("polynomial")
+        assert (
+            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
+        )
+        assert page.locator("script").count() == 0
+        assert HOSTILE in page.locator("#troubles").inner_text()
+        page.get_by_text("Settings", exact=True).click()
+        assert page.get_by_text("degree=5").is_visible()
+        browser.close()
+    assert {url for url in requests if not url.startswith("data:")} == {address}
+    assert not complaints

@@ -1,0 +1,171 @@
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+
+import harness
+from harness.reproduction.experiments import (
+    EXPERIMENTS,
+    S2,
+    S3,
+    Covered,
+    Experiment,
+    Lower,
+    Scenario,
+)
+from harness.reproduction.verdicts import (
+    claims_table,
+    error_verdict,
+    numbers_table,
+    rate_verdict,
+    spread_verdict,
+)
+from harness.results import Series
+from harness.runs.plan import plan
+from methods import METHODS
+
+
+@pytest.mark.parametrize(
+    ("paper", "verdict"),
+    [(0.079, "not reproduced"), (0.081, "consistent"), (0.249, "consistent"), (0.251, "better")],
+)
+def test_the_rule_for_errors(paper, verdict):
+    assert error_verdict(paper, [0.1, 0.15, 0.2]) == verdict
+
+
+def test_the_rules_for_the_rate():
+    assert rate_verdict(1.5, 0.01, [1.515, 1.6]) == "consistent"
+    assert rate_verdict(1.5, 0.01, [1.525, 1.6]) == "not reproduced"
+    assert spread_verdict(0.01, [0.001, 0.002]) == "not reproduced"
+
+
+def test_cells_and_claims_and_what_a_failure_does_to_them(make_runs):
+    scenarios = {
+        S2: Scenario("noisy", "misspecified"),
+        S3: Scenario("noisy", "corrected", errors={"u": 0.5}),
+    }
+    experiment = Experiment(
+        "ode",
+        ("u",),
+        scenarios,
+        (Lower("u", S3, S2), Lower("u", S2, S3), Covered("u", S2), Covered("u", S3)),
+    )
+
+    def judged(errors):
+        found = {
+            S2: Series(tuple(make_runs("m", [0.9], coverage=0.89))),
+            S3: Series(tuple(make_runs("m", errors))),
+        }
+        return numbers_table("t", experiment, found).rows[-1], [
+            row[1] == "consistent" for row in claims_table("t", experiment, found).rows
+        ]
+
+    assert judged([0.3, 0.1, 0.2]) == (
+        [S3, "u", "better", "0.5000", "0.200", "0.100 to 0.300"],
+        [True, False, False, True],
+    )
+    row, claims = judged([0.1, None])
+    assert row[2] == "not reproduced: 1 failed"
+    assert not any(claims)
+
+
+@pytest.mark.parametrize(
+    ("problem", "regime", "expected"),
+    [
+        (
+            "ode",
+            "clean",
+            {"width": 64, "correction_width": 64, "steps": 20000, "beta": 1e-5, "decay": 0.7},
+        ),
+        ("ode", "noisy", {"width": 64, "steps": 20000, "beta": 0.05, "mean_phase": 0.5}),
+        (
+            "reaction-diffusion",
+            "noisy",
+            {"width": 128, "correction_width": 64, "steps": 10000, "beta": 0.5},
+        ),
+        ("channel", "clean", {"width": 64, "correction_width": 32, "beta": 1e-6}),
+        ("channel", "noisy", {"correction_width": 50, "beta": 0.5}),
+        (
+            "cavity",
+            "clean",
+            {
+                "width": 128,
+                "correction_width": 128,
+                "correction_depth": 3,
+                "steps": 50000,
+                "beta": 1e-8,
+                "decay": 0.9,
+            },
+        ),
+    ],
+)
+def test_the_paper_preset_is_as_the_paper_states(problem, regime, expected):
+    common = {
+        "depth": 3,
+        "latent": 20,
+        "optimiser": "adam",
+        "learning_rate": 1e-3,
+        "correction": "latent",
+        "waves": 0,
+        "weight_penalty": 0,
+    }
+    assert (common | expected).items() <= plan(problem, "lvm-gp", regime=regime, preset="paper")[
+        0
+    ].run.settings.items()
+
+
+class Sketch(harness.Method):
+    """Stands in for the fits, so that every table and figure is made in seconds."""
+
+    settings_type = harness.Settings
+
+    def __init__(self, name):
+        self.name = name
+
+    def settings(self, preset="standard", scopes=(), /, **changes):
+        return METHODS_AS_SHIPPED[self.name].settings(preset, scopes, **changes)
+
+    def fit(self, task, settings, seed):
+        return harness.Fit({})
+
+    def sample(self, task, fit, points, draws, seed=0):
+        wave = 0.01 * np.sin(3 * points).sum(axis=1)
+        return {name: np.outer([1.0, 2.0, 3.0], wave + 0.1) for name in task.model.quantities()}
+
+
+METHODS_AS_SHIPPED = dict(METHODS)
+
+
+def test_every_table_and_figure_is_written(tmp_path, command, monkeypatch):
+    for name in METHODS:
+        monkeypatch.setitem(METHODS, name, Sketch(name))
+    code, out, _ = command("reproduce", "--preset", "smoke", "--out", tmp_path)
+    assert code == 0
+    assert max(map(len, out.splitlines())) <= 100
+    assert all(
+        text in out
+        for text in (
+            "0.0274",
+            "1.5095",
+            "0.0087",
+            "S4 B-PINN",
+            "0.1634",
+            "paper's",
+            "not reproduced",
+        )
+    )
+    folder = tmp_path / "reproduction" / "smoke"
+    for name, experiment in EXPERIMENTS.items():
+        assert pd.read_csv(folder / f"{name}.csv").run.nunique() == len(experiment.scenarios)
+        assert "widened" in (folder / f"{name}.md").read_text("utf-8")
+        assert r"\toprule" in (folder / f"{name}.tex").read_text("utf-8")
+    pictures = list(folder.glob("*.png"))
+    assert len(pictures) == 11
+    assert all(len(Image.open(path).getcolors()) > 20 for path in pictures)
+    assert harness.report(tmp_path).read_text("utf-8").count("<img") > 40
+
+
+def test_an_unknown_table_is_refused(command, tmp_path):
+    code, _, err = command("reproduce", "--table", "ode", "--out", tmp_path)
+    assert code == 2
+    assert "ode-clean, ode-noisy" in err

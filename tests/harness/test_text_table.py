@@ -1,0 +1,80 @@
+import contextlib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from harness import InputError
+from harness.files.text_table import read_numbers
+
+FINITE = st.floats(allow_nan=False, allow_infinity=False)
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tables") / "points.csv"
+
+    def call(content, columns=("x", "t")):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_numbers(path, columns)
+
+    return call
+
+
+@given(
+    rows=st.lists(st.lists(FINITE, min_size=2, max_size=2), min_size=1, max_size=5),
+    delimiter=st.sampled_from([",", ";", "\t", "  ", ", "]),
+    newline=st.sampled_from(["\n", "\r\n", "\r"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+    title=st.sampled_from(["", "Points at 20 °C", "# x and t", "sep=;", "Values of x and t"]),
+)
+def test_every_dialect_gives_the_same_numbers(read, rows, delimiter, newline, encoding, title):
+    lines = [
+        title,
+        delimiter.join(["X", "note", "t"]),
+        "",
+        *(f"{x!r}{delimiter}é{delimiter}{t!r}" for x, t in rows),
+    ]
+    assert read(newline.join(lines).encode(encoding)) == rows
+
+
+@given(
+    st.binary(max_size=30)
+    | st.text('xt,;"\n 1.e#\t', max_size=30).map(lambda text: f"x,t\n{text}".encode())
+)
+def test_any_content_gives_points_or_a_clear_error(read, content):
+    with contextlib.suppress(InputError):
+        assert {len(row) for row in read(content)} == {2}
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "expected"),
+    [
+        ("x;t\n0,5;1,250\n;\n", "xt", [[0.5, 1.25]]),
+        ('x,t\n"0,5",2\n', "xt", [[0.5, 2]]),
+        ("t\n0,5\n−1\n", "t", [[0.5], [-1]]),
+        ("# t x\n1 2\n% end\n", "xt", [[2, 1]]),
+        ("T,t\n1,2\n", "t", [[2]]),
+    ],
+)
+def test_particular_forms(read, content, columns, expected):
+    assert read(content, columns) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "It is empty"),
+        ("x,t\n", "no rows"),
+        ("1,2\n", "header line with the columns x, t"),
+        ("x,t\n1,2\n\n3,nan\n", "line 4: 't' is 'nan'"),
+        ("x,t\n1,\n", "line 2: 't' is empty"),
+        ("x,t\n0,5,0,5\n", "line 2: 4 cells under 2"),
+        ("x;t\n1,250;2\n", "line 2: the comma in '1,250' is ambiguous"),
+        ("x,t,x\n1,2,3\n", "2 columns named 'x'"),
+        (b"PK\3\4\0\0\1\0x", "not a text file"),
+    ],
+)
+def test_errors_name_the_file_and_the_cause(read, content, message):
+    with pytest.raises(InputError, match=rf"points\.csv.*{message}"):
+        read(content)

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from methods import METHODS
+from methods.bpinn.diagnostics import mixing
+from problems.model import Model
+from problems.task import Observations, Task
+
+METHOD = METHODS["bpinn"]
+
+
+def line_task():
+    random = np.random.default_rng(0)
+    t = np.linspace(-1, 1, 12)[:, None]
+    observed = Observations(t, 1 + t[:, 0] + 0.3 * random.standard_normal(12), 0.3)
+    return Task(
+        Model(coordinates=["t"], fields=["u"], equations=["u_tt = 0"]),
+        {"t": (-1, 1)},
+        {"u": observed},
+    )
+
+
+@pytest.mark.parametrize("sampler", ["hmc", "nuts"])
+def test_a_linear_network_gives_the_exact_gaussian_posterior(sampler):
+    task = line_task()
+    changes = {
+        "depth": 0,
+        "waves": 0,
+        "prior": "unit",
+        "warmup": 300,
+        "samples": 1500,
+        "leapfrog_steps": 3,
+    }
+    fit = METHOD.fit(task, METHOD.settings("smoke", sampler=sampler, **changes), 0)
+    at = np.array([[-1.0], [0.0], [0.8]])
+    draws = METHOD.sample(task, fit, at, 3000)["u"]
+
+    # u = centre + spread · (a t + b), with a and b standard normal.
+    observed = task.observations["u"]
+    centre, spread = observed.values.mean(), observed.values.std()
+    design, probe = (
+        spread * np.c_[points, np.ones(len(points))] for points in (observed.points, at)
+    )
+    covariance = np.linalg.inv(design.T @ design / 0.3**2 + np.eye(2))
+    mean = centre + probe @ covariance @ design.T @ (observed.values - centre) / 0.3**2
+    std = np.sqrt(np.diag(probe @ covariance @ probe.T))
+    assert (np.abs(draws.mean(0) - mean) < 0.15 * std).all()
+    assert np.allclose(draws.std(0), std, rtol=0.12)
+    assert fit.diagnostics["mixed"]
+    assert not fit.diagnostics["warnings"]
+    assert fit.diagnostics["acceptance"] > 0.5
+    assert fit.diagnostics["divergences"] == 0
+
+
+def test_short_chains_are_flagged_and_thinning_is_stated():
+    fit = METHOD.fit(line_task(), METHOD.settings("smoke", samples=10, batch=8), 0)
+    assert "not mixed" in fit.diagnostics["warnings"][0]
+    assert "u thinned to 8 of 12" in fit.diagnostics["summary"]
+
+
+def test_mixing_tells_independent_draws_from_separate_and_stuck_chains():
+    draws = np.random.default_rng(0).standard_normal((2, 1000, 3))
+    r_hat, ess = mixing(draws)
+    assert r_hat < 1.01
+    assert ess > 1500
+    assert mixing(draws + np.array([0, 2])[:, None, None])[0] > 1.3
+    assert mixing(np.stack([draws[0], np.zeros((1000, 3))])) == (np.inf, 0)

@@ -1,0 +1,89 @@
+"""A problem and methods that need no engine, for testing the harness."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+
+import harness
+
+
+class Decay(harness.Problem):
+    """u' = -u - t e^{-t}, of which the model knows the first term."""
+
+    name = "decay"
+    summary = "Decay with a missing sink"
+    domain = {"t": (0.0, 2.0)}
+    regimes = {"noisy": {"u": harness.Sampling(30, noise=0.01)}}
+    models = {
+        "corrected": harness.Model(
+            coordinates=["t"],
+            fields=["u"],
+            equations=["u_t = -u + s"],
+            corrections={"s": ["t"]},
+            conditions=[{"at": {"t": 0}, "equation": "u = 1"}],
+        )
+    }
+    grid_shape = (41,)
+    draws = 400
+
+    def reference(self, points):
+        t = points[:, 0]
+        u = (1 - t**2 / 2) * np.exp(-t)
+        return {"u": u, "s": -t * np.exp(-t), "u_tilde": u}
+
+
+class ToySettings(harness.Settings):
+    degree: int = 5
+    fault: str = ""
+    marker: str = ""
+
+
+class Polynomial(harness.Method):
+    """Least squares for u with its exact posterior; s is what the equation then needs."""
+
+    name = "polynomial"
+    settings_type = ToySettings
+
+    def fit(self, task, settings, seed):
+        if settings.marker:
+            with Path(settings.marker).open("a") as marker:
+                print(os.getpid(), os.environ["OMP_NUM_THREADS"], file=marker)
+        fault = settings.fault if seed == 1 else ""
+        if fault == "raise":
+            raise RuntimeError("[red]no <b>luck</b> & 100% bad_news")
+        if fault == "crash":
+            os.kill(os.getpid(), signal.SIGKILL)
+        if fault == "hang":
+            time.sleep(600)
+        if fault == "objects":
+            return harness.Fit({"mean": np.array([{}])})
+        print("chatter that must not reach stdout")
+        observed = task.observations["u"]
+        design = np.polynomial.polynomial.polyvander(observed.points[:, 0], settings.degree)
+        root = np.linalg.pinv(design)
+        arrays = {"mean": root @ observed.values, "file": observed.noise * root}
+        return harness.Fit(arrays, {"fault": fault, "infinite": np.inf})
+
+    def sample(self, task, fit, points, draws, seed=0):
+        noise = np.random.default_rng(seed).standard_normal((fit.arrays["file"].shape[1], draws))
+        series = fit.arrays["mean"][:, None] + fit.arrays["file"] @ noise
+        poly = np.polynomial.polynomial
+        u, slope = (poly.polyval(points[:, 0], each) for each in (series, poly.polyder(series)))
+        if fit.diagnostics["fault"] == "nan":
+            u[0, 0] = np.nan
+        return {"u": u.T if fit.diagnostics["fault"] == "shape" else u, "s": slope + u}
+
+
+class Line(Polynomial):
+    name = "line"
+
+    def settings(self, preset="standard", scopes=(), /, **changes):
+        return super().settings(preset, scopes, **({"degree": 1} | changes))
+
+
+def run(out, methods=None, **options):
+    options = {"jobs": 1, "progress": False} | options
+    return harness.run(Decay(), methods or Polynomial(), out=out, **options)
