@@ -105,13 +105,8 @@ def plain_table(content: PlainTable) -> Group:
     result = table(content.header[: content.labels], content.header[content.labels :])
     for row in content.rows:
         add_row(result, *row)
-    return Group(
-        Text(content.title, "bold"),
-        "",
-        result,
-        "",
-        *([Text(content.note), ""] if content.note else []),
-    )
+    note = Text(f"\n{content.note}\n" if content.note else "")
+    return Group(Text(content.title, "bold"), "", result, note)
 
 
 def catalogue_table(catalogue: Catalogue) -> Group:

@@ -13,7 +13,8 @@ from methods.core.jets import Array
 
 REFRESH_EVERY = 20
 _MOMENTUM_DECAY = 0.95
-_VARIANCE_DECAY = 0.99
+# A longer memory keeps the large early gradients, and stalls the flat directions.
+_VARIANCE_DECAY = 0.95
 _TINY = 1e-12
 
 

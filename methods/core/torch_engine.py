@@ -82,7 +82,8 @@ def fit_members(task: Task, settings: "EnsembleSettings", seed: int) -> Fit:
     device = "cuda" if torch.cuda.is_available() else "cpu"
 
     def tensor(array: Floats) -> torch.Tensor:
-        return torch.tensor(array, dtype=torch.float32, device=device)
+        # Rounding depends on the memory layout, which a checkpoint does not keep.
+        return torch.tensor(array, dtype=torch.float32, device=device).contiguous()
 
     layout = Layout(task.model, settings.correction_inputs)
     training = TrainingSet(task, layout, settings, seed)

@@ -23,13 +23,14 @@ def line_task():
 @pytest.mark.parametrize("sampler", ["hmc", "nuts"])
 def test_a_linear_network_gives_the_exact_gaussian_posterior(sampler):
     task = line_task()
+    # On a Gaussian, a longer trajectory of fixed length can resonate with the period.
     changes = {
         "depth": 0,
         "waves": 0,
         "prior": "unit",
         "warmup": 300,
         "samples": 1500,
-        "leapfrog_steps": 3,
+        "leapfrog_steps": 1,
     }
     fit = METHOD.fit(task, METHOD.settings("smoke", sampler=sampler, **changes), 0)
     at = np.array([[-1.0], [0.0], [0.8]])

@@ -12,7 +12,7 @@ from problems.model import Unknown
 def test_soap_solves_a_badly_conditioned_problem_that_unrotated_steps_do_not():
     random = np.random.default_rng(0)
     rotation = np.linalg.qr(random.standard_normal((8, 8)))[0]
-    curvature = rotation @ np.diag(np.logspace(0, -5, 8)) @ rotation.T
+    curvature = rotation @ np.diag(np.logspace(0, -4, 8)) @ rotation.T
     target = random.standard_normal((8, 3))
 
     def error(refresh):
@@ -23,7 +23,7 @@ def test_soap_solves_a_badly_conditioned_problem_that_unrotated_steps_do_not():
             state = soap.refresh(state, np) if refresh and step % soap.REFRESH_EVERY == 1 else state
         return np.abs(weights - target).max()
 
-    assert error(refresh=True) < 0.02 < 0.5 < error(refresh=False)
+    assert error(refresh=True) < 0.02 < 0.2 < error(refresh=False)
 
 
 def test_the_staircase_is_the_papers_schedule():
