@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from problems.errors import InputError
@@ -129,18 +130,22 @@ def _records(
 def _find_header(
     path: Path, lines: Sequence[str], columns: Sequence[str]
 ) -> tuple[int, str, list[str]]:
-    wanted = {name.casefold() for name in columns}
-    # A title or a comment may hold the names among its words, so those readings come last.
-    for delimiters, markers in (
-        (_DELIMITERS[:-1], ""),
-        (_DELIMITERS[-1:], ""),
-        (_DELIMITERS, "#% "),
-    ):
-        for index, line in enumerate(lines[:_HEADER_WITHIN]):
-            for delimiter in delimiters:
-                for _, cells in _records(path, [line.lstrip(markers)], 0, delimiter):
-                    if wanted <= {cell.casefold() for cell in cells}:
-                        return index, delimiter, cells
+    """The header's line, the delimiter, and the headings."""
+    wanted, top = {name.casefold() for name in columns}, lines[:_HEADER_WITHIN]
+    # A title or a comment may hold the names among its words, so those readings come last, and
+    # a header is one that the next row fits.
+    readings = ((_DELIMITERS[:-1], ""), (_DELIMITERS[-1:], ""), (_DELIMITERS, "#% "))
+    unfitting = None
+    for delimiters, markers in readings:
+        for (index, line), delimiter in product(enumerate(top), delimiters):
+            _, cells = next(_records(path, [line.lstrip(markers)], 0, delimiter), (0, []))
+            if wanted <= {cell.casefold() for cell in cells}:
+                _, row = next(_records(path, top, index + 1, delimiter), (0, cells))
+                if len(row) == len(cells):
+                    return index, delimiter, cells
+                unfitting = unfitting or (index, delimiter, cells)
+    if unfitting:
+        return unfitting
     first = next((line.strip() for line in lines if line.strip()), "")
     found = f"It starts with {first[:60]!r}." if first else "It is empty."
     raise InputError(f"{path} needs a header line with the columns {', '.join(columns)}. {found}")

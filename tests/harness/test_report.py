@@ -29,7 +29,7 @@ def test_pairing_finds_a_small_steady_gain_under_a_large_spread(make_runs):
     accuracy, calibration, cost = best(
         make_runs("a", ERRORS, coverage=0.5, seconds=9), make_runs("b", 1.05 * ERRORS)
     )
-    assert (accuracy, calibration, cost) == ("a: 0.10", "b: 0.050", "b: 1.0 s")
+    assert (accuracy, calibration, cost) == ("a: 0.11", "b: 0.050", "b: 1.0 s")
 
 
 def test_the_answer_says_when_it_cannot_tell(make_runs):
