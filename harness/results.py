@@ -27,7 +27,9 @@ def grouped(runs: Iterable[Run], key: Callable[[Run], K]) -> dict[K, list[Run]]:
 
 
 def centre_of(metric: str) -> Callable[[Iterable[float]], float]:
-    """Over seeds, coverage is a mean, since it estimates a probability. The rest are medians."""
+    """Over seeds: the median, but for coverage, a probability, and compilation, paid only once."""
+    if metric == "compile_seconds":
+        return max
     return statistics.fmean if metric.startswith("coverage") else statistics.median
 
 

@@ -41,12 +41,14 @@ def results_table(results: Results) -> Group:
     parts: list[RenderableType] = []
     for case, all_series in results.by_case().items():
         seeds = {run.seed for series in all_series for run in series.runs}
-        over = " (medians; coverage is the mean)" if len(seeds) > 1 else ""
+        over = " (medians)" if len(seeds) > 1 else ""
         parts += [Text(f"{case}, {seeds_text(seeds)}{over}", "bold"), "", _scores(all_series), ""]
         if any(series.succeeded for series in all_series):
             parts += [_costs(all_series), ""]
         if notes := [Text(note) for series in all_series for note in _notes(series)]:
             parts += [*notes, ""]
+    if len({run.seed for run in results.runs}) > 1:
+        parts.append(Text("Over seeds, coverage95 is the mean and compile_seconds the largest."))
     return Group(*parts)
 
 

@@ -65,10 +65,11 @@ def _entry(series: Series, seeds: str) -> str:
             for name in functions
             if (values := list(series.values(name, metric).values()))
         }
+        # Predicting zero has an error of 1, so a ceiling above that would guard nothing.
         pairs = (
             f"{name if name.isascii() else json.dumps(name)} = {limit:g}"
             for name, limit in limits.items()
-            if limit > 0
+            if 0 < limit < 1
         )
         lines.append(f"{metric} = {{ {', '.join(pairs)} }}")
     return "\n".join(lines) + "\n"

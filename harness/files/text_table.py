@@ -21,11 +21,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A spreadsheet's error value, such as #DIV/0! or #N/A, is a wrong cell and no comment.
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
 
 
-def read_text(path: Path) -> str:
-    """A file's text, with its lines ended by line feeds."""
+def read_text(path: Path, *, any_code_page: bool = False) -> str:
+    """A file's text, with its lines ended by line feeds.
+
+    Legacy code pages cannot be told apart, but they agree on digits, delimiters and the plain
+    letters. `any_code_page` is for callers that need no more than those.
+    """
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -38,8 +44,10 @@ def read_text(path: Path) -> str:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
         text = content.decode(encoding)
-    except UnicodeDecodeError:
-        # Legacy code pages agree on digits, delimiters and the plain letters.
+    except UnicodeDecodeError as error:
+        if not any_code_page:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
         text = content.decode("cp1252", errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
@@ -66,9 +74,9 @@ class Row:
         return float(text)
 
 
-def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
+def read_rows(path: Path, columns: Sequence[str], *, any_code_page: bool = False) -> list[Row]:
     """The named columns of each row. The header is the first line that holds all the names."""
-    lines = read_text(path).split("\n")
+    lines = read_text(path, any_code_page=any_code_page).split("\n")
     start, delimiter, header = _find_header(path, lines, columns)
     places = {name: _place(path, header, name) for name in columns}
     rows: list[Row] = []
@@ -94,7 +102,7 @@ def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
 
 
 def read_numbers(path: Path, columns: Sequence[str]) -> list[list[float]]:
-    rows = read_rows(path, columns)
+    rows = read_rows(path, columns, any_code_page=True)
     if not rows:
         raise InputError(f"{path} has a header and no rows; add some.")
     numbers = [[row.number(name) for name in columns] for row in rows]
@@ -113,7 +121,7 @@ def _records(
     path: Path, lines: Sequence[str], start: int, delimiter: str
 ) -> Iterator[tuple[int, list[str]]]:
     """The line number and cells of each record that is neither empty nor a comment."""
-    kept = ("\n" if line.lstrip().startswith(("#", "%")) else f"{line}\n" for line in lines[start:])
+    kept = ("\n" if _COMMENT.match(line) else f"{line}\n" for line in lines[start:])
     if delimiter == " ":
         kept = (" ".join(line.split()) for line in kept)
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)

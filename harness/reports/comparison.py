@@ -22,7 +22,7 @@ def interval(values: Sequence[float], metric: str) -> tuple[float, float]:
     """A 95% percentile bootstrap interval over seeds for the metric's centre; NaN for one seed."""
     from scipy.stats import bootstrap
 
-    if len(values) < 2 or not np.isfinite(values).all():
+    if len(values) < 2 or not np.isfinite(values).all() or centre_of(metric) is max:
         return math.nan, math.nan
     centre = np.mean if centre_of(metric) is statistics.fmean else np.median
     found = bootstrap((np.array(values),), centre, n_resamples=2000, method="percentile", rng=0)

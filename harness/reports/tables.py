@@ -120,7 +120,13 @@ def costs(case: Case, all_series: Sequence[Series]) -> PlainTable:
         for series in all_series
         if series.succeeded
     ]
-    return PlainTable(f"{case_name(case)}: cost", ["method", "engine", *_COSTS], rows, 2)
+    return PlainTable(
+        f"{case_name(case)}: cost",
+        ["method", "engine", *_COSTS],
+        rows,
+        2,
+        "Medians; compile_seconds is the largest, since seeds share a compilation.",
+    )
 
 
 def comparisons(case: Case, all_series: Sequence[Series]) -> PlainTable:

@@ -90,6 +90,13 @@ def test_metrics_survive_the_csv(tmp_path, make_runs):
     assert read_metrics(write_metrics(runs, tmp_path / "metrics.csv")) == runs
 
 
+def test_names_in_an_unknown_code_page_are_not_guessed(tmp_path, make_runs):
+    path = write_metrics(make_runs("метод", [0.1]), tmp_path / "metrics.csv")
+    path.write_bytes(path.read_text("utf-8").encode("cp1251"))
+    with pytest.raises(harness.InputError, match=r"line 2.*Save it as UTF-8"):
+        read_metrics(path)
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     class Hostile(toys.Line):

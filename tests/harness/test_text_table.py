@@ -68,6 +68,8 @@ def test_particular_forms(read, content, columns, expected):
         ("x,t\n", "no rows"),
         ("1,2\n", "header line with the columns x, t"),
         ("x,t\n1,2\n\n3,nan\n", "line 4: 't' is 'nan'"),
+        ("x,t\n1,2\n#DIV/0!,2\n", "line 3: 'x' is '#DIV/0!'"),
+        ("x,t\n#N/A,2\n", "line 2: 'x' is '#N/A'"),
         ("x,t\n1,\n", "line 2: 't' is empty"),
         ("x,t\n0,5,0,5\n", "line 2: 4 cells under 2"),
         ("x;t\n1,250;2\n", "line 2: the comma in '1,250' is ambiguous"),
