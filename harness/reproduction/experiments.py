@@ -47,7 +47,7 @@ class Experiment:
 
 S1, S2, S3, S4 = "S1 known", "S2 misspecified", "S3 corrected", "S4 B-PINN"
 OPERATOR, ENSEMBLE = "S3 operator", "ensemble"
-CLEAN, VISCOSITY = "clean, corrected", "clean, DNN viscosity"
+CLEAN, VISCOSITY = "clean S3", "clean DNN viscosity"
 _ODE = ("phi", "u", "f", "u_tilde")
 
 

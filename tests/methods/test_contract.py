@@ -2,6 +2,7 @@
 
 import json
 import re
+import tomllib
 from functools import cache
 from pathlib import Path
 
@@ -72,7 +73,8 @@ def test_the_missing_term_is_found_in_any_units(name, units):
     draws = METHODS[name].sample(task, fit(name, task) if units else fitted(name)[2], points, 50)
     size, length = units.get("size", 1), units.get("length", 1)
     assert np.abs(draws["u"].mean(0) / size - np.sin(PHASES)).max() < 0.02
-    assert np.abs(draws["s"].mean(0) * length**2 / size - np.sin(PHASES)).max() < 0.2
+    error = draws["s"].mean(0) * length**2 / size - np.sin(PHASES)
+    assert np.linalg.norm(error) < 0.2 * np.linalg.norm(np.sin(PHASES))
 
 
 @every_method
@@ -124,8 +126,6 @@ def test_the_seed_changes_the_fit(name):
 
 @every_method
 def test_every_preset_is_valid_for_every_case(name):
-    import tomllib
-
     method, used = METHODS[name], set()
     for problem in PROBLEMS.values():
         for regime in problem.regimes:
