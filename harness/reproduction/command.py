@@ -44,6 +44,8 @@ def reproduce(
     progress: bool = True,
 ) -> Reproduction:
     """Run the paper's experiments, and write tables and figures to `out`/reproduction/`preset`."""
+    from harness.reproduction.evidence import evidence_table
+
     chosen = {name: EXPERIMENTS[name] for name in select_names("table", table, EXPERIMENTS)}
     seed_list = None if seeds is None else sorted(parse_seeds(seeds))
     planned = {
@@ -70,7 +72,7 @@ def reproduce(
         }
         own = [
             each
-            for make in (numbers_table, claims_table)
+            for make in (numbers_table, claims_table, evidence_table)
             if (each := make(name, experiment, found)).rows
         ]
         write_text(folder / f"{name}.md", f"{markup.markdown(own)}\n{markup.markdown_text(RULE)}\n")

@@ -4,6 +4,8 @@ import pytest
 from PIL import Image
 
 import harness
+from harness.reports.drawing import OnGrid
+from harness.reproduction.evidence import rate_limit, source_errors
 from harness.reproduction.experiments import (
     EXPERIMENTS,
     S2,
@@ -23,6 +25,7 @@ from harness.reproduction.verdicts import (
 from harness.results import Series
 from harness.runs.plan import plan
 from methods import METHODS
+from problems import PROBLEMS
 
 
 @pytest.mark.parametrize(
@@ -112,6 +115,22 @@ def test_the_paper_preset_is_as_the_paper_states(problem, regime, expected):
     assert (common | expected).items() <= plan(problem, "lvm-gp", regime=regime, preset="paper")[
         0
     ].run.settings.items()
+
+
+def test_the_limit_on_the_rate_is_the_scatter_of_least_squares():
+    f = PROBLEMS["ode"].observe("noisy", 100)["f"]
+    u = PROBLEMS["ode"].reference(f.points)["u"]
+    noise = 0.05 * np.random.default_rng(0).standard_normal((40, 5000))
+    estimates = np.linalg.lstsq((u * (1 - u))[:, None], noise)[0]
+    assert rate_limit(f) == pytest.approx(estimates.std(), rel=0.03)
+
+
+def test_source_errors_leave_out_what_lies_beyond_the_data():
+    task, grid = PROBLEMS["ode"].task("sparse", "known", 100), PROBLEMS["ode"].grid()
+    beyond = grid[:, 0] < task.observations["f"].points.min() - 0.005
+    assert beyond.any()
+    found = OnGrid(task, grid, {"f": np.where(beyond, 9.0, 2.2)}, {}, {}, {"f": np.full(201, 2.0)})
+    assert source_errors(found) == pytest.approx((0.1, 0.1))
 
 
 class Sketch(harness.Method):
