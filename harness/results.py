@@ -56,6 +56,10 @@ class Series:
         return sum(run.status == "failed" for run in self.runs)
 
     @property
+    def warned(self) -> bool:
+        return any(run.diagnostics.get("warnings") for run in self.runs)
+
+    @property
     def quantities(self) -> list[str]:
         """Those of the problem's headline quantities that were scored; all, if it names none."""
         scored = dict.fromkeys(name for run in self.runs for name in run.metrics if name != "run")

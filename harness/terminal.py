@@ -60,7 +60,7 @@ def _scores(all_series: list[Series]) -> Table:
         label = series.label
         if series.failures and series.succeeded:
             label += f" ({series.failures} of {len(series.runs)} failed)"
-        if any(run.diagnostics.get("warnings") for run in series.runs):
+        if series.warned:
             label += " (!)"
         if not series.succeeded:
             add_row(result, label, "failed" if series.failures else "skipped")

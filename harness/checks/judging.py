@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness.checks.thresholds import PUBLISHED, Threshold, read_thresholds
+from harness.files.metrics_csv import read_metrics
 from harness.formatting import number
 from harness.registry import Names, select_names
 from harness.results import Results, Series, load, seeds_text
@@ -66,12 +67,22 @@ def check(
         return judge(carry_out(planned, jobs, Path(out), progress), limits)
     if isinstance(results, Results):
         return judge(results, limits)
+    stored = load(results)
+    found = judge(stored, limits)
+    return replace(found, breaches=(*found.breaches, *_damage(Path(results), stored)))
 
+
+def _damage(folder: Path, stored: Results) -> Iterator[str]:
+    """A check must not pass on runs that it cannot read, or while metrics.csv says otherwise."""
     from harness.runs.store import Store
 
-    found = judge(load(results), limits)
-    lost = (f"the stored run {folder} is damaged" for folder in Store(Path(results)).damaged())
-    return Check((*found.breaches, *lost), found.passes, found.unjudged)
+    for run_folder in Store(folder).damaged():
+        yield f"the stored run {run_folder} is damaged"
+    path, by_name = folder / "metrics.csv", {run.name: run for run in stored.runs if run.folder}
+    for listed in read_metrics(path) if by_name and path.exists() else ():
+        run = by_name.get(listed.name)
+        if run and (run.status, run.metrics) != (listed.status, listed.metrics):
+            yield f"{path} differs from the stored run of {run}; delete it, or repeat the run"
 
 
 def judge(results: Results, thresholds: Sequence[Threshold]) -> Check:

@@ -54,6 +54,8 @@ def _best(all_series: Sequence[Series], criterion: Criterion) -> str:
         return "no method finished"
     best, *others = standings
     text = f"{best.label}: {number(best.median, 2)}{' s' if criterion == 'cost' else ''}"
+    if any(series.warned for series in all_series if series.label == best.label):
+        text += ", with warnings"
     pairings = {other.label: pair(best, other) for other in others}
     if not others:
         return f"{text} (the only method)"

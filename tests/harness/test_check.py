@@ -84,10 +84,14 @@ def test_changed_settings_cannot_hide_behind_good_runs(check, make_runs):
     assert check(make_runs("ensemble", [0.01] * 3) + changed)[0] == 1
 
 
-def test_a_damaged_run_is_a_breach(tmp_path):
+def test_a_misstated_or_damaged_run_is_a_breach(tmp_path):
     runs = toys.run(tmp_path, seeds="0-2").runs
     (tmp_path / "limits.toml").write_text(harness.propose_thresholds(tmp_path))
     assert harness.check(tmp_path, thresholds=tmp_path / "limits.toml").ok
+    write_metrics([runs[0].updated(status="failed")], tmp_path / "metrics.csv")
+    (breach,) = harness.check(tmp_path, thresholds=tmp_path / "limits.toml").breaches
+    assert "differs from the stored run" in breach
+    write_metrics(runs, tmp_path / "metrics.csv")
     (runs[1].folder / "run.json").write_text("{")
     (breach,) = harness.check(tmp_path, thresholds=tmp_path / "limits.toml").breaches
     assert runs[1].name in breach

@@ -38,6 +38,11 @@ def test_the_answer_says_when_it_cannot_tell(make_runs):
     assert "too few seeds" in best(make_runs("a", ERRORS[:5]), make_runs("b", 9 * ERRORS[:5]))[0]
 
 
+def test_the_answer_shows_that_its_winner_has_warnings(make_runs):
+    flagged = make_runs("a", ERRORS, diagnostics={"warnings": ["not mixed"]})
+    assert best(flagged, make_runs("b", 2 * ERRORS))[0] == "a: 0.11, with warnings"
+
+
 def test_failures_count_against_a_method(make_runs):
     assert best(make_runs("lucky", [1e-6, None, None]), make_runs("steady", [0.1] * 3))[
         0
