@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from harness.files.metrics_csv import COLUMNS, metric_rows, read_metrics
+from harness.formatting import number
 from harness.registry import catalogue
 from harness.runs.arguments import format_seeds
 from harness.runs.record import Case, Run
@@ -78,6 +79,15 @@ class Series:
         return (
             centre_of(metric)(values) if values and not any(map(math.isnan, values)) else math.nan
         )
+
+    def constants(self) -> list[str]:
+        """The estimate of each unknown constant, with its spread."""
+        return [
+            f"{name} = {number(self.centre(name, 'mean'), 4)} "
+            f"± {number(self.centre(name, 'std'), 2)}"
+            for name in self.quantities
+            if self.values(name, "mean")
+        ]
 
     def notes(self) -> list[str]:
         """Failures, reasons for skipping and the method's warnings, each with its seeds."""

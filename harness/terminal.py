@@ -1,8 +1,8 @@
 """Tables for a terminal of 100 columns."""
 
 import io
-import math
 from collections.abc import Iterator, Sequence
+from itertools import count
 
 from rich import box
 from rich.console import Console, Group, RenderableType
@@ -15,6 +15,7 @@ from harness.reports.markup import PlainTable
 from harness.results import Results, Series, seeds_text
 
 WIDTH = 100
+_SCORES = ("rel_l2", "rmse", "coverage95", "width95", "crps", "nll")
 
 
 def as_text(content: RenderableType) -> str:
@@ -40,55 +41,54 @@ def add_row(target: Table, *cells: str) -> None:
 def results_table(results: Results) -> Group:
     parts: list[RenderableType] = []
     for case, all_series in results.by_case().items():
-        seeds = {run.seed for series in all_series for run in series.runs}
-        over = " (medians)" if len(seeds) > 1 else ""
-        parts += [Text(f"{case}, {seeds_text(seeds)}{over}", "bold"), "", _scores(all_series), ""]
+        seeds = seeds_text(run.seed for series in all_series for run in series.runs)
+        # A list of changed settings would crowd out the numbers, so it goes in a footnote.
+        footnotes = count(1)
+        named = {
+            series.first.method + (f" [{next(footnotes)}]" if series.first.changes else ""): series
+            for series in all_series
+        }
+        parts += [Text(f"{case}, {seeds}", "bold"), "", _scores(named), ""]
         if any(series.succeeded for series in all_series):
-            parts += [_costs(all_series), ""]
-        if notes := [Text(note) for series in all_series for note in _notes(series)]:
+            parts += [_costs(named), ""]
+        if notes := [Text(note) for name, series in named.items() for note in _notes(name, series)]:
             parts += [*notes, ""]
     if len({run.seed for run in results.runs}) > 1:
-        parts.append(Text("Over seeds, coverage95 is the mean and compile_seconds the largest."))
+        parts.append(
+            Text("Medians over seeds; coverage95 is the mean, and compile_seconds the largest.")
+        )
     return Group(*parts)
 
 
-def _scores(all_series: list[Series]) -> Table:
-    result = table(
-        ["method", "quantity"], ["rel_l2", "rmse", "coverage95", "width95", "crps", "nll"]
-    )
-    for series in all_series:
-        label = series.label
+def _scores(named: dict[str, Series]) -> Table:
+    result = table(["method", "quantity"], _SCORES)
+    for label, series in named.items():
         if series.failures and series.succeeded:
             label += f" ({series.failures} of {len(series.runs)} failed)"
         if series.warned:
             label += " (!)"
         if not series.succeeded:
             add_row(result, label, "failed" if series.failures else "skipped")
-        for quantity in series.quantities:
-            mean, std = (series.centre(quantity, metric) for metric in ("mean", "std"))
-            add_row(
-                result,
-                label,
-                quantity
-                if math.isnan(mean)
-                else f"{quantity} = {number(mean, 4)} ± {number(std, 2)}",
-                *(number(series.centre(quantity, metric)) for metric in ("rel_l2", "rmse")),
-                fixed(series.centre(quantity, "coverage95"), 2),
-                *(number(series.centre(quantity, metric)) for metric in ("width95", "crps", "nll")),
+        for quantity in (name for name in series.quantities if series.values(name, "rmse")):
+            values = {metric: series.centre(quantity, metric) for metric in _SCORES}
+            cells = (
+                fixed(value, 2) if metric == "coverage95" else number(value)
+                for metric, value in values.items()
             )
+            add_row(result, label, quantity, *cells)
             label = ""
     return result
 
 
-def _costs(all_series: list[Series]) -> Table:
+def _costs(named: dict[str, Series]) -> Table:
     times = ["fit_seconds", "compile_seconds", "predict_seconds"]
     result = table(["method", "engine"], [*times, "peak_mb"])
-    for series in all_series:
+    for label, series in named.items():
         if series.succeeded:
             seconds = (fixed(series.centre("run", name), 1) for name in times)
             add_row(
                 result,
-                series.label,
+                label,
                 series.first.engine,
                 *seconds,
                 fixed(series.centre("run", "peak_mb"), 0),
@@ -96,11 +96,14 @@ def _costs(all_series: list[Series]) -> Table:
     return result
 
 
-def _notes(series: Series) -> Iterator[str]:
+def _notes(label: str, series: Series) -> Iterator[str]:
+    if series.first.changes:
+        yield f"{label} is {series.label}"
+    yield from (f"{label} gives {estimate}" for estimate in series.constants())
     yield from series.notes()
     for run in series.succeeded[:1]:
         if summary := run.diagnostics.get("summary"):
-            yield f"{series.label}, seed {run.seed}: {summary}"
+            yield f"{label}, seed {run.seed}: {summary}"
 
 
 def plain_table(content: PlainTable) -> Group:

@@ -88,13 +88,9 @@ def scores(case: Case, all_series: Sequence[Series]) -> PlainTable:
         start = [series.label, _finished(series)]
         if not series.succeeded:
             rows.append([*start, *[MISSING] * (1 + len(_SCORES))])
+        remarks += [f"{series.label} gives {estimate}." for estimate in series.constants()]
         for name in series.quantities:
-            mean, std = (series.centre(name, metric) for metric in ("mean", "std"))
-            if not math.isnan(mean):
-                remarks.append(
-                    f"{series.label} gives {name} = {number(mean, 4)} ± {number(std, 2)}."
-                )
-            elif not series.values(name, "rel_l2"):
+            if series.values(name, "rmse") and not series.values(name, "rel_l2"):
                 remarks.append(
                     f"The true {name} is zero; {series.label}'s rmse is "
                     f"{_estimate(series, name, 'rmse')}."

@@ -103,7 +103,7 @@ def test_a_failed_run_is_recorded_and_the_others_go_on(tmp_path, fault, cause):
     assert [run.status for run in results.runs] == ["ok", "failed", "ok"]
     assert not results.ok
     assert cause in results.runs[1].reason
-    assert "1 of 3 failed" in " ".join(line.split("  ")[0] for line in str(results).splitlines())
+    assert "(1 of 3 failed)" in str(results)
     stored = pd.read_csv(tmp_path / "metrics.csv")
     assert stored[stored.seed == 1].status.tolist() == ["failed"]
 

@@ -37,25 +37,27 @@ def relative_residual(problem, model, equation):
     residual = model.residual(equation)
     values = true_values(problem, model, residual, points)
     size = max(np.sqrt(np.mean(np.square(evaluate(term, values)))) for term in summands(residual))
-    # A quantile, for the cavity's stress has a cusp at the vortex's core, where the shear vanishes.
-    return np.quantile(np.abs(evaluate(residual, values)), 0.95) / size
+    return np.abs(evaluate(residual, values)) / size
 
 
 @every_problem
 def test_the_reference_satisfies_every_model_but_the_misspecified_one(problem):
-    # The cavity's second derivatives come from a mesh.
-    tolerance = 0.01 if problem.name == "cavity" else 1e-3
+    # The cavity's stress has a sharp ridge along an arc under the lid, where the shear nearly
+    # vanishes. The mesh's second derivatives are coarse there.
+    tolerance = 0.02 if problem.name == "cavity" else 1e-3
     right = [model for physics, model in problem.models.items() if physics != "misspecified"]
     for model in (*right, *problem.forms.values()):
         for equation in model.equations:
-            assert relative_residual(problem, model, equation) < tolerance, equation
+            residual = relative_residual(problem, model, equation)
+            assert np.median(residual) < 1e-3, equation
+            assert np.sqrt(np.mean(residual**2)) < tolerance, equation
 
 
 @every_problem
 def test_the_reference_needs_the_correction(problem):
     model = problem.models["corrected"]
     equation = model.equations[-1].replace(f"+ {list(model.corrections)[-1]}", "")
-    assert relative_residual(problem, model, equation) > 0.1
+    assert np.sqrt(np.mean(relative_residual(problem, model, equation) ** 2)) > 0.1
 
 
 @every_problem
