@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
+import harness
 from harness.checks.thresholds import read_thresholds
+from harness.formatting import number
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -35,3 +37,25 @@ def test_the_python_example_runs(tmp_path):
 def test_the_thresholds_example_is_valid(tmp_path):
     (tmp_path / "example.toml").write_text(example("checks.md", "toml"))
     assert read_thresholds(tmp_path / "example.toml")[0].rel_l2 == {"u": 0.001, "phi": 0.02}
+
+
+def test_the_readmes_table_is_that_of_the_published_metrics():
+    cases = harness.load(ROOT / "results/standard").by_case()
+    header, *rows = re.findall(
+        r"^\| (\S+?)(?:, (\w+))? \| (\w+) \| (.*) \|$", PAGES[0].read_text("utf-8"), re.MULTILINE
+    )
+    assert len(rows) == 6
+    for problem, regime, quantity, cells in rows:
+        by_method = {
+            series.label: series for series in cases[problem, regime, "corrected", "standard"]
+        }
+        for method, cell in zip(header[3].split(" | "), cells.split(" | "), strict=True):
+            error, coverage = (
+                by_method[method].centre(quantity, name) for name in ("rel_l2", "coverage95")
+            )
+            assert cell == f"{number(error, 2)} ({coverage:.2f})".removesuffix(" (nan)")
+
+
+def test_the_published_metrics_are_within_the_published_thresholds():
+    found = harness.check(ROOT / "results/standard")
+    assert found.ok, found.breaches

@@ -71,10 +71,12 @@ def latex(tables: Iterable[PlainTable]) -> str:
         header, *rows = (
             " & ".join(map(latex_text, row)) + r" \\" for row in [table.header, *table.rows]
         )
+        widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+        size = r"\scriptsize" if _taken(widths) > _LINE_CHARACTERS else r"\footnotesize"
         lines += [
             "",
-            r"\begingroup\footnotesize\setlength{\tabcolsep}{4pt}",
-            rf"\begin{{longtable}}{{{_latex_columns(table)}}}",
+            rf"\begingroup{size}\setlength{{\tabcolsep}}{{4pt}}",
+            rf"\begin{{longtable}}{{{_latex_columns(widths, table.labels)}}}",
             rf"\caption{{{latex_text(f'{table.title}. {table.note}')}}} \\",
             *(r"\toprule", header, r"\midrule", r"\endfirsthead"),
             *(r"\toprule", header, r"\midrule", r"\endhead"),
@@ -84,14 +86,16 @@ def latex(tables: Iterable[PlainTable]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _latex_columns(table: PlainTable) -> str:
+def _taken(widths: Sequence[int]) -> int:
+    """The characters of a line that go to gaps and to columns that do not wrap."""
+    return sum(2 + width * (width <= _LONG_CELL) for width in widths)
+
+
+def _latex_columns(widths: Sequence[int], labels: int) -> str:
     """Columns of sentences share what the others leave of the line, and wrap."""
-    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
     long = [width > _LONG_CELL for width in widths]
-    taken = sum(width + 2 for width in widths if width <= _LONG_CELL) + 2 * sum(long)
-    share = max(0.12, (1 - taken / _LINE_CHARACTERS) / max(1, sum(long)))
+    share = max(0.12, (1 - _taken(widths) / _LINE_CHARACTERS) / max(1, sum(long)))
     wrapped = rf">{{\raggedright\arraybackslash}}p{{{share:.2f}\linewidth}}"
     return "".join(
-        wrapped if is_long else "l" if index < table.labels else "r"
-        for index, is_long in enumerate(long)
+        wrapped if is_long else "l" if index < labels else "r" for index, is_long in enumerate(long)
     )

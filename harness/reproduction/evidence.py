@@ -25,6 +25,14 @@ def source_errors(grid: OnGrid) -> tuple[float, float]:
     return rms(error[inside]), rms(np.interp(observed, t, error))
 
 
+def source_misfit(grid: OnGrid) -> float:
+    """Far below the noise level, the fit has learned the noise."""
+    observed = grid.task.observations["f"]
+    return rms(
+        np.interp(observed.points[:, 0], grid.points[:, 0], grid.mean["f"]) - observed.values
+    )
+
+
 def rate_limit(f: Observations) -> float:
     """The standard error of λ from the noise on f alone, for least squares with u known exactly."""
     u = PROBLEMS["ode"].reference(f.points)["u"]
@@ -36,8 +44,11 @@ def _ode_findings(series: Series) -> Iterator[Finding]:
     inside, observed = np.median([source_errors(grid) for grid in grids], axis=0)
     yield "error of f between its first and last observation", number(inside)
     yield "error of f at its observations", number(observed)
+    if noise := series.first.noise["f"]:
+        misfit = statistics.median(map(source_misfit, grids))
+        yield f"misfit of f to its observations, whose noise is {noise:g}", number(misfit, 2)
     rates = list(series.values("lam", "mean").values())
-    if series.first.physics == "known" and series.first.noise["f"]:
+    if series.first.physics == "known" and noise:
         limit = statistics.median(rate_limit(grid.task.observations["f"]) for grid in grids)
         yield "least standard error of λ that the noise on f allows", number(limit, 2)
         if len(rates) > 1:
