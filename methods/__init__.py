@@ -6,8 +6,11 @@ from methods.base import Method
 from methods.bpinn import Bpinn
 from methods.dnn_viscosity import DnnViscosity
 from methods.ensemble import Ensemble
+from methods.gp import Gp
 from methods.lvm_gp import LvmGp
+from methods.lvm_gp_laplace import LvmGpLaplace
 
 METHODS: dict[str, Method[Any]] = {
-    method.name: method for method in (LvmGp(), Bpinn(), Ensemble(), DnnViscosity())
+    method.name: method
+    for method in (LvmGp(), Bpinn(), Ensemble(), DnnViscosity(), Gp(), LvmGpLaplace())
 }

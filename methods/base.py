@@ -2,11 +2,11 @@
 
 import tomllib
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -44,6 +44,23 @@ class Fit:
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
 
 
+class Function(NamedTuple):
+    """A learned correction, apart from the solution that it was learned along."""
+
+    arguments: tuple[str, ...]
+    """Those of its declared arguments that it reads."""
+    evaluate: Callable[[Sequence[Floats]], Floats]
+    """From an array of shape (draws, points) for each argument, to one of that shape."""
+
+
+class Learned(NamedTuple):
+    """Some of a fit's draws, and those of their corrections that read the state."""
+
+    rows: slice | NDArray[Any]
+    """Their places among the draws that `sample` gives."""
+    functions: Mapping[str, Function]
+
+
 S = TypeVar("S", bound=Settings)
 
 
@@ -56,6 +73,8 @@ class Method(ABC, Generic[S]):
     engine_modules: ClassVar[tuple[str, ...]] = ()
     settings_type: type[S]
     preset_file: ClassVar[Path | None] = None
+    ours: ClassVar[bool] = False
+    """Whether it is this project's own, and not the paper's or a plugin."""
 
     def load_engine(self) -> None:
         """Import what `fit` needs, so that imports do not count as fit time."""
@@ -77,6 +96,13 @@ class Method(ABC, Generic[S]):
         that holds fewer than `draws` functions (members, chain states) returns all that it has.
         """
 
+    def learned(self, task: Task, fit: Fit, draws: int, seed: int = 0) -> list[Learned]:
+        """The corrections as functions of the state, in the draws that `sample` gives.
+
+        Forecasts need this. A method that leaves it out can be fitted and scored all the same.
+        """
+        return []
+
     def settings(
         self, preset: str = "standard", scopes: tuple[str, ...] = (), /, **changes: Any
     ) -> S:
@@ -84,6 +110,16 @@ class Method(ABC, Generic[S]):
 
         A scope is a table inside the preset's, such as `noise-free`, `ode` or `ode.clean`.
         """
+        values = self.preset_values(preset, scopes) | changes
+        for name in values:
+            if name not in self.settings_type.model_fields:
+                raise unknown_name(f"{self.name} setting", name, self.settings_type.model_fields)
+        try:
+            return self.settings_type(**values)
+        except ValidationError as error:
+            raise invalid_values(f"{self.name} setting", error) from None
+
+    def preset_values(self, preset: str, scopes: tuple[str, ...]) -> dict[str, Any]:
         if preset not in PRESETS:
             raise unknown_name("preset", preset, PRESETS)
         presets = tomllib.loads(self.preset_file.read_text("utf-8")) if self.preset_file else {}
@@ -93,11 +129,4 @@ class Method(ABC, Generic[S]):
             for part in path:
                 table = table.get(part, {})
             values |= {name: value for name, value in table.items() if not isinstance(value, dict)}
-        values |= changes
-        for name in values:
-            if name not in self.settings_type.model_fields:
-                raise unknown_name(f"{self.name} setting", name, self.settings_type.model_fields)
-        try:
-            return self.settings_type(**values)
-        except ValidationError as error:
-            raise invalid_values(f"{self.name} setting", error) from None
+        return values

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from methods.base import PRESET_FOLDER, Draws, Fit, Method
+from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.core import pinn
 from problems.task import Floats, Task
 
@@ -27,3 +27,6 @@ class Ensemble(Method[EnsembleSettings]):
 
     def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:
         return pinn.sample(task, fit, points, draws, seed)
+
+    def learned(self, task: Task, fit: Fit, draws: int, seed: int = 0) -> list[Learned]:
+        return pinn.learned(task, fit, draws, seed)

@@ -39,7 +39,7 @@ class Problem(ABC):
     forms: ClassVar[Mapping[str, Model]] = {}
     """Other ways to write the corrected model."""
     constants: ClassVar[Mapping[str, float]] = {}
-    """True values of the known model's unknown parameters."""
+    """True values of the known model's unknown parameters, and of constants that methods derive."""
     grid_shape: ClassVar[tuple[int, ...]]
     headline: ClassVar[tuple[str, ...]] = ()
     """The quantities that the table shows; all when empty."""

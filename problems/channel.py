@@ -14,6 +14,8 @@ CONSISTENCY = 0.5
 PRESSURE_GRADIENT = -1.0
 HALF_HEIGHT = 0.5
 ASSUMED_VISCOSITY = 0.1
+# The small term keeps it finite in the flat core.
+_LOG_SHEAR_RATE = "log(u_y^2 + 1e-5)/2"
 
 
 def _model(stress: str, parameters: dict[str, Any], **parts: Any) -> Model:
@@ -25,6 +27,15 @@ def _model(stress: str, parameters: dict[str, Any], **parts: Any) -> Model:
         parameters={"c": PRESSURE_GRADIENT, **parameters},
         conditions=[{"at": {"y": y}, "equation": "u = 0"} for y in (-HALF_HEIGHT, HALF_HEIGHT)],
         **parts,
+    )
+
+
+def _with_viscosity(*arguments: str, **outputs: str) -> Model:
+    return _model(
+        "mu*u_yy + mu_y*u_y",
+        {"mu1": ASSUMED_VISCOSITY},
+        corrections={"mu": {"arguments": arguments, "positive_near": ASSUMED_VISCOSITY}},
+        outputs={"s": "(mu - mu1)*u_yy + mu_y*u_y", **outputs},
     )
 
 
@@ -43,15 +54,12 @@ class Channel(Problem):
         "misspecified": _model("mu*u_yy", {"mu": {"guess": ASSUMED_VISCOSITY, "min": 0.0}}),
     }
     forms = {
-        "viscosity": _model(
-            "mu*u_yy + mu_y*u_y",
-            {"mu1": ASSUMED_VISCOSITY},
-            corrections={"mu": {"arguments": ["y", "u_y"], "positive_near": ASSUMED_VISCOSITY}},
-            outputs={"s": "(mu - mu1)*u_yy + mu_y*u_y"},
-        )
+        "viscosity": _with_viscosity("y", "u_y"),
+        "shear-rate": _with_viscosity(_LOG_SHEAR_RATE, log_shear_rate=_LOG_SHEAR_RATE),
     }
+    constants = {"n": INDEX}
     grid_shape = (201,)
-    headline = ("u", "f", "s", "mu")
+    headline = ("u", "f", "s", "mu", "n")
 
     def reference(self, points: Floats) -> dict[str, Floats]:
         distance = np.abs(points[:, 0])

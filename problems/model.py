@@ -7,6 +7,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from problems.algebra import solve_for, substitute
+from problems.calculus import ONE, ZERO, differentiate
 from problems.errors import InputError, invalid_values, unknown_name
 from problems.expression import (
     CONSTANTS,
@@ -49,9 +50,11 @@ class Correction(_Record):
     """An unknown function. A bare list is read as its `arguments`."""
 
     arguments: tuple[str, ...] = Field(min_length=1)
-    """What it may depend on: coordinates, fields and their derivatives."""
+    """What it may depend on: coordinates, fields, their derivatives, or expressions in them."""
     positive_near: float | None = Field(default=None, gt=0)
     """Given for a function that is positive, such as a viscosity: a guess at its size."""
+    same_as: str | None = None
+    """Another correction, whose function this one applies to its own arguments."""
 
     @model_validator(mode="before")
     @classmethod
@@ -112,6 +115,31 @@ class Model(_Record):
         """`left - right` of an equation or a condition, with the known parameters filled in."""
         return substitute(parse_equation(equation), self._known())
 
+    def argument(self, text: str) -> Expression:
+        """One of a correction's arguments, with the known parameters filled in."""
+        return substitute(parse(text), self._known())
+
+    def function_of(self, correction: str) -> str:
+        """The correction that owns the function which this one applies."""
+        return self.corrections[correction].same_as or correction
+
+    def reads_state(self, arguments: tuple[str, ...]) -> bool:
+        return not set(symbols(*map(self.argument, arguments))) <= set(self.coordinates)
+
+    def along(self, expression: Expression, order: Order) -> Expression:
+        """The derivative of an expression by the coordinates, in terms of names such as `u_xy`."""
+        if not order:
+            return expression
+
+        def of_symbol(name: str) -> Expression:
+            base, inner = self.derivative(name)
+            if base in self.fields or base in self.corrections:
+                letters = (self.coordinates[axis] for axis in sorted([*inner, order[0]]))
+                return Symbol(f"{base}_{''.join(letters)}")
+            return ONE if name == self.coordinates[order[0]] else ZERO
+
+        return self.along(differentiate(expression, of_symbol), order[1:])
+
     def equation_of(self, source: str) -> str:
         """The one equation that a source is in."""
         return self._equations_with(source)[0]
@@ -164,7 +192,9 @@ class Model(_Record):
     def _check_symbols(self) -> None:
         state = [*self.coordinates, *self.fields]
         for name, correction in self.corrections.items():
-            self._check_uses(correction.arguments, state, f"the arguments of {name!r}")
+            used = symbols(*map(self.argument, correction.arguments))
+            self._check_uses(used, state, f"the arguments of {name!r}")
+            self._check_function(name)
             if not self._is_used(name):
                 raise InputError(f"The correction {name!r} is in no equation; add it or remove it.")
         valid = [*state, *self.parameters, *self.corrections]
@@ -179,6 +209,25 @@ class Model(_Record):
             self._check_uses(symbols(parse(text)), valid, repr(text))
             valid.append(name)
 
+    def _check_function(self, name: str) -> None:
+        correction = self.corrections[name]
+        for text in correction.arguments:
+            if not symbols(self.argument(text)):
+                raise InputError(f"The argument {text!r} of {name!r} is a constant; remove it.")
+        if correction.same_as is None:
+            return
+        owner = self.corrections.get(correction.same_as)
+        if (
+            owner is None
+            or owner.same_as
+            or len(owner.arguments) != len(correction.arguments)
+            or owner.positive_near != correction.positive_near
+        ):
+            raise InputError(
+                f"Let the same_as of {name!r} name a correction that has its own function, as many "
+                "arguments and the same positive_near."
+            )
+
     def _is_used(self, name: str) -> bool:
         texts = [*self.equations, *(condition.equation for condition in self.conditions)]
         return any(
@@ -192,7 +241,8 @@ class Model(_Record):
                 raise InputError(f"In {place}: {unknown_name('name', name, valid)}")
             # By the chain rule, a correction's derivative differentiates its arguments too.
             arguments = self.corrections[base].arguments if base in self.corrections else ()
-            inner = max((len(self.derivative(each)[1]) for each in arguments), default=0)
+            inputs = symbols(*map(parse, arguments))
+            inner = max((len(self.derivative(each)[1]) for each in inputs), default=0)
             if len(order) + inner > MAX_ORDER:
                 raise InputError(
                     f"In {place}: {name!r} needs a derivative above order {MAX_ORDER}. "

@@ -96,6 +96,10 @@ class Task:
 
     def in_form(self, form: str) -> "Task":
         """The same observations under one of `forms`."""
+        if form not in self.forms:
+            raise InputError(
+                f"This problem and physics have no {form!r} form; leave the setting out."
+            )
         return replace(self, model=self.forms[form], forms={})
 
 

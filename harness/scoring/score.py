@@ -28,10 +28,11 @@ def score(
     reference, scores = problem.reference(points), Scores()
     for name, mean in prediction.mean.items():
         std = prediction.std[name]
-        if name in task.model.unknowns:
+        is_parameter = name in task.model.unknowns
+        if is_parameter or name in problem.constants:
             scores.metrics[name] = {"mean": float(mean[0]), "std": float(std[0])}
             # A constant of a wrong equation has no true value.
-            if physics == "known" and name in problem.constants:
+            if name in problem.constants and (physics == "known" or not is_parameter):
                 truth = np.array([problem.constants[name]])
                 scores.metrics[name] |= assess(mean[:1], std[:1], truth)[0]
         elif name in reference:

@@ -1,6 +1,6 @@
 """Bayesian PINNs with a correction network (the paper's B-PINN baseline), sampled by NumPyro."""
 
-from methods.base import PRESET_FOLDER, Draws, Fit, Method
+from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.bpinn.settings import BpinnSettings
 from methods.core import pinn
 from problems.task import Floats, Task
@@ -25,3 +25,6 @@ class Bpinn(Method[BpinnSettings]):
 
     def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:
         return pinn.sample(task, fit, points, draws, seed)
+
+    def learned(self, task: Task, fit: Fit, draws: int, seed: int = 0) -> list[Learned]:
+        return pinn.learned(task, fit, draws, seed)

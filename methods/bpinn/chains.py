@@ -11,7 +11,7 @@ from numpyro.infer.hmc import hmc
 
 from methods.base import Fit
 from methods.bpinn.diagnostics import diagnose
-from methods.bpinn.posterior import Evidence, Posterior, to_position, to_weights
+from methods.bpinn.posterior import Evidence, Posterior, curvature, to_position, to_weights
 from methods.bpinn.settings import BpinnSettings
 from methods.core import pinn
 from methods.core.jax_engine import compile_clock, device_name, minimise, single
@@ -39,11 +39,13 @@ def _kernel(
 
     initialise, transition = hmc(potential_fn_gen=potential_for, algo=settings.sampler.upper())
 
-    def start(position: Array, evidence: Evidence, key: Array) -> Any:
+    def start(position: Array, evidence: Evidence, key: Array, inverse_mass: Array | None) -> Any:
         return initialise(
             position,
             settings.warmup,
             step_size=1e-3,
+            inverse_mass_matrix=inverse_mass,
+            dense_mass=inverse_mass is not None,
             adapt_mass_matrix=settings.adapt_mass,
             target_accept_prob=settings.target_acceptance,
             num_steps=settings.leapfrog_steps,
@@ -91,7 +93,13 @@ def _run_chain(
     start, iterate = _kernel(posterior, settings)
     position, on_device = single((to_position(weights, evidence.spreads), evidence))
     key = random.integers(2**32, size=2, dtype=np.uint32)
-    leaves, structure = jax.tree.flatten(jax.device_get(start(position, on_device, key)))
+    inverse_mass = None
+    if settings.preconditioning:
+        values, vectors = np.linalg.eigh(np.array(curvature(posterior, position, on_device), float))
+        inverse_mass = single(vectors / (1 + settings.preconditioning * values.clip(0)) @ vectors.T)
+    leaves, structure = jax.tree.flatten(
+        jax.device_get(start(position, on_device, key, inverse_mass))
+    )
 
     def advance(saved: State, first: int, stop: int) -> tuple[State, Floats]:
         state, rows = jax.tree.unflatten(structure, single(saved)), []

@@ -1,8 +1,10 @@
 """The posterior density of a physics-informed network's weights."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -31,6 +33,19 @@ class Posterior:
         terms = pinn_misfits(self.layout, self.passes, weights, evidence.data, evidence.batch, jnp)
         squares = jnp.stack([(term**2).sum() for term in terms])
         return squares @ evidence.data.weights / 2 + weight_penalty(weights, evidence.spreads)
+
+
+@partial(jax.jit, static_argnums=0)
+def curvature(posterior: Posterior, position: Array, evidence: Evidence) -> Array:
+    """The Gauss–Newton Hessian of the negative log-likelihood, where the sampler moves."""
+
+    def residuals(at: Array) -> Array:
+        weights, data = to_weights(at, evidence.spreads), evidence.data
+        terms = pinn_misfits(posterior.layout, posterior.passes, weights, data, evidence.batch, jnp)
+        return jnp.concatenate([term * jnp.sqrt(data.weights[i]) for i, term in enumerate(terms)])
+
+    jacobian = jax.jacfwd(residuals)(position)
+    return jacobian.T @ jacobian
 
 
 def to_position(weights: Weights, spreads: Weights) -> Array:

@@ -23,6 +23,12 @@ class BpinnSettings(PinnSettings):
         0.7, gt=0, lt=1, description="What the step size is adapted to"
     )
     adapt_mass: bool = Field(False, description="Whether the warm-up adapts a diagonal mass matrix")
+    preconditioning: float = Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="Share of the likelihood's curvature at the mode that the mass matrix has",
+    )
     prior: Literal["scaled", "unit"] = Field(
         "scaled",
         description="Weights' prior: `scaled` by layer size and the gains, or `unit` N(0, 1)",

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from methods.core import jets
 from methods.core.jets import Array, Jet
+from methods.core.scales import scale_key
 from problems.expression import Expression, evaluate, symbols
 from problems.model import Model, Order, Unknown
 
@@ -41,8 +42,17 @@ class Layout:
     def groups(self) -> tuple[Group, ...]:
         by_inputs: dict[tuple[str, ...], list[str]] = {}
         for name, correction in self.model.corrections.items():
-            by_inputs.setdefault(self._inputs(correction.arguments), []).append(name)
+            if not correction.same_as:
+                by_inputs.setdefault(self._inputs(name), []).append(name)
         return tuple(Group(tuple(names), inputs) for inputs, names in by_inputs.items())
+
+    def uses(self, group: Group) -> dict[tuple[str, ...], list[str]]:
+        """The corrections that a group's network gives, by the inputs that they give it."""
+        found: dict[tuple[str, ...], list[str]] = {}
+        for name in self.model.corrections:
+            if self.model.function_of(name) in group.names:
+                found.setdefault(self._inputs(name), []).append(name)
+        return found
 
     @property
     def scaled_names(self) -> tuple[str, ...]:
@@ -56,9 +66,10 @@ class Layout:
     def orders(self, expressions: Sequence[Expression]) -> tuple[Order, ...]:
         """The derivatives of the fields that the expressions need."""
         needed = self._orders_of(self.model.fields, expressions)
-        for group in self.groups:
-            for outer in self._orders_of(group.names, expressions):
-                inner = (self.model.derivative(name)[1] for name in group.inputs)
+        for name in self.model.corrections:
+            for outer in self._orders_of([name], expressions):
+                inputs = symbols(*map(self.model.argument, self._inputs(name)))
+                inner = (self.model.derivative(each)[1] for each in inputs)
                 needed += [outer, *(tuple(sorted(order + outer)) for order in inner)]
         return jets.closure(needed)
 
@@ -94,53 +105,62 @@ class Layout:
         known = {name: _rescale(jet, scales[name]) for name, jet in unit.items()}
         zero = xp.zeros_like(known[model.fields[0]][()])
 
+        def value_of(expression: Expression) -> Array:
+            values = {}
+            for name in symbols(expression):
+                base, order = model.derivative(name)
+                values[name] = known[base][order]
+            return evaluate(expression, values, xp) + zero
+
+        def scaled(text: str, declared: str, order: Order) -> Array:
+            """One derivative of a correction's input, scaled as its owner's `declared` one is."""
+            if text == declared and text in unit:
+                return unit[text][order] + zero
+            centre, spread = scales[scale_key(declared)]
+            value = value_of(model.along(model.argument(text), order))
+            return (value if order else value - centre) / spread
+
         for index, group in enumerate(self.groups):
-            if used := self._orders_of(group.names, expressions):
-                inputs = {}
-                for order in jets.closure(used):
-                    columns = [
-                        self._input(name, order, unit, known, scales) for name in group.inputs
-                    ]
-                    inputs[order] = xp.stack([column + zero for column in columns], -1)
-                for name, jet in _columns(group.names, networks.correction(index, inputs)).items():
-                    if size := model.corrections[name].positive_near:
-                        known[name] = _rescale(jets.exp(jet, xp), (0.0, size))
-                    else:
-                        known[name] = _rescale(jet, scales[name])
+            for texts, names in self.uses(group).items():
+                if used := self._orders_of(names, expressions):
+                    inputs = {
+                        order: xp.stack(
+                            [
+                                scaled(*pair, order)
+                                for pair in zip(texts, group.inputs, strict=True)
+                            ],
+                            -1,
+                        )
+                        for order in jets.closure(used)
+                    }
+                    outputs = _columns(group.names, networks.correction(index, inputs))
+                    for name in names:
+                        owner = model.function_of(name)
+                        if size := model.corrections[name].positive_near:
+                            known[name] = _rescale(jets.exp(outputs[owner], xp), (0.0, size))
+                        else:
+                            known[name] = _rescale(outputs[owner], scales[owner])
         for index, (name, unknown) in enumerate(model.unknowns.items()):
             known[name] = {(): constrain(networks.unknowns[..., index], unknown, xp)}
+        return [value_of(expression) for expression in expressions]
 
-        values = {}
-        for name in symbols(*expressions):
-            base, order = model.derivative(name)
-            values[name] = known[base][order]
-        return [evaluate(expression, values, xp) + zero for expression in expressions]
-
-    def _input(
-        self,
-        name: str,
-        order: Order,
-        unit: Mapping[str, Jet],
-        known: Mapping[str, Jet],
-        scales: Mapping[str, Array],
-    ) -> Array:
-        """One derivative of a correction's input, scaled to be near one."""
-        base, inner = self.model.derivative(name)
-        if not inner:
-            return unit[base][order]
-        return known[base][tuple(sorted(inner + order))] / scales[name][1]
-
-    def _inputs(self, arguments: tuple[str, ...]) -> tuple[str, ...]:
-        coordinates = self.model.coordinates
-        state = tuple(name for name in arguments if name not in coordinates)
-        # Only all coordinates together can stand in for the state.
-        if self.correction_inputs == "coordinates" and set(coordinates) <= set(arguments):
-            return coordinates
-        return state if self.correction_inputs == "state" and state else arguments
+    def _inputs(self, correction: str) -> tuple[str, ...]:
+        return chosen_arguments(self.model, correction, self.correction_inputs)
 
     def _orders_of(self, bases: Sequence[str], expressions: Sequence[Expression]) -> list[Order]:
         used = map(self.model.derivative, symbols(*expressions))
         return [order for base, order in used if base in bases]
+
+
+def chosen_arguments(model: Model, correction: str, reads: CorrectionInputs) -> tuple[str, ...]:
+    """Those of a correction's arguments that it reads."""
+    declared = model.corrections[model.function_of(correction)].arguments
+    own = dict(zip(declared, model.corrections[correction].arguments, strict=True))
+    state = [text for text in declared if text not in model.coordinates]
+    # Only all coordinates together can stand in for the state.
+    if reads == "coordinates" and set(model.coordinates) <= set(declared):
+        return tuple(own[name] for name in model.coordinates)
+    return tuple(own[text] for text in (state if reads == "state" and state else declared))
 
 
 def constrain(raw: Array, unknown: Unknown, xp: ModuleType) -> Array:

@@ -5,10 +5,12 @@ from functools import partial
 from types import ModuleType
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
-from methods.base import Draws, Fit
+from methods.base import Draws, Fit, Learned
 from methods.core import jets
+from methods.core.functions import network_functions
 from methods.core.jets import Array
 from methods.core.layers import WAVES, Weights, features, layer_spreads, perceptron
 from methods.core.layout import CorrectionInputs, Layout, Networks
@@ -85,11 +87,24 @@ def pinn_misfits(
     return misfits(passes, data, batch, on_pass)
 
 
+def _chosen(fit: Fit, draws: int, seed: int) -> NDArray[np.intp]:
+    return np.random.default_rng(seed).permutation(len(fit.arrays["weights.fields.0"]))[:draws]
+
+
+def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
+    layout, chosen = (
+        Layout(task.model, fit.diagnostics["correction_inputs"]),
+        _chosen(fit, draws, seed),
+    )
+    weights = {name: each[chosen] for name, each in unpack(fit.arrays, "weights").items()}
+    return [Learned(slice(None), network_functions(layout, weights, unpack(fit.arrays, "scales")))]
+
+
 def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:
     """The fit's networks at the points, up to `draws` of them. This needs no engine."""
     layout = Layout(task.model, fit.diagnostics["correction_inputs"])
     weights, scales = unpack(fit.arrays, "weights"), unpack(fit.arrays, "scales")
-    chosen = np.random.default_rng(seed).permutation(len(weights["fields.0"]))[:draws]
+    chosen = _chosen(fit, draws, seed)
     quantities = task.model.quantities()
     unit_points = to_unit_box(task, points)
     result = np.empty((len(quantities), len(chosen), len(points)))

@@ -1,5 +1,6 @@
 """Typical sizes, taken from the task alone, so that networks and residuals are all near one."""
 
+import zlib
 from collections.abc import Iterable
 
 import numpy as np
@@ -27,11 +28,14 @@ class Scales:
                 spread = max(spread, observed.noise or 0.0, 1e-6 * abs(centre)) or 1.0
             self._known[name] = (centre, spread)
         seen = [self._known[name][1] for name in self._model.fields if name in self._known]
-        for name in self._model.fields:
-            self._known.setdefault(name, (0.0, max(seen, default=1.0)))
+        unseen = [name for name in self._model.fields if name not in self._known]
+        self._known |= dict.fromkeys(unseen, (0.0, max(seen, default=1.0)))
         # An additive correction counts as zero while the other terms, which size it, are measured.
         for name, correction in self._model.corrections.items():
             self._known[name] = (correction.positive_near or 0.0, 0.0)
+        while unseen and (found := self._implied(unseen)):
+            self._known[found[0]] = found[1]
+            unseen.remove(found[0])
         self._known |= {
             name: (0.0, self._correction_spread(name))
             for name, correction in self._model.corrections.items()
@@ -46,8 +50,22 @@ class Scales:
         half_widths = [self._known[self._model.coordinates[axis]][1] for axis in order]
         return 0.0, self._known[base][1] * float(np.prod(np.pi / np.array(half_widths)))
 
-    def table(self, names: Iterable[str]) -> dict[str, Floats]:
-        return {name: np.array(self.of(name)) for name in names}
+    def of_expression(self, expression: Expression) -> tuple[float, float]:
+        """The middle of its range, and half its width."""
+        probe = self._probe(expression)
+        low, high = (float(probe.min()), float(probe.max())) if probe.size else (0.0, 0.0)
+        return (low + high) / 2, (high - low) / 2 or 1.0
+
+    def table(self, texts: Iterable[str]) -> dict[str, Floats]:
+        """Of symbols and of corrections' arguments, by `scale_key`."""
+        return {
+            scale_key(text): np.array(
+                self.of(text)
+                if text.isidentifier()
+                else self.of_expression(self._model.argument(text))
+            )
+            for text in texts
+        }
 
     def of_equation(self, residual: Expression, per: str | None = None) -> float:
         """The size of the largest term, in the units of the symbol `per` if one is given."""
@@ -60,6 +78,25 @@ class Scales:
         """The spread of the most variable term. A field's offset says nothing of its accuracy."""
         probes = [self._probe(term) for term in summands(residual)]
         return max(_size(probe - probe.mean()) for probe in probes if probe.size) or 1.0
+
+    def _implied(self, unseen: list[str]) -> tuple[str, tuple[float, float]] | None:
+        """A field that is not observed, sized by an equation in which it alone is unsized."""
+        for residual in map(self._model.residual, self._model.equations):
+            used = [name for name in symbols(residual) if self._model.derivative(name)[0] in unseen]
+            if len({self._model.derivative(name)[0] for name in used}) != 1:
+                continue
+            field = self._model.derivative(used[0])[0]
+            terms = summands(residual)
+            own, others = (
+                max(
+                    (_size(self._probe(t)) for t in terms if bool({*used} & {*symbols(t)}) == has),
+                    default=0.0,
+                )
+                for has in (True, False)
+            )
+            if own and others:
+                return field, (0.0, self._known[field][1] * others / own)
+        return None
 
     def _correction_spread(self, name: str) -> float:
         for text in self._model.equations:
@@ -82,6 +119,11 @@ class Scales:
         with np.errstate(all="ignore"):
             probe = np.atleast_1d(evaluate(expression, values))
         return np.asarray(probe[np.isfinite(probe)])
+
+
+def scale_key(text: str) -> str:
+    """A name for a symbol or an expression that is safe in a file."""
+    return text if text.isidentifier() else f"argument-{zlib.crc32(text.encode()):08x}"
 
 
 def _size(values: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Settings that the network methods have in common."""
+"""Settings that several methods have in common."""
 
 from typing import Literal
 
@@ -53,3 +53,25 @@ class NetworkSettings(Settings):
         return np.asarray(
             self.learning_rate * warm_up * (1 + np.cos(np.pi * steps / self.steps)) / 2
         )
+
+
+class EvidenceSettings(Settings):
+    """A Gaussian posterior whose hyperparameters the evidence chooses."""
+
+    tolerance: float = Field(
+        0.3, gt=0, description="The most that an equation may be off, as a share of its size"
+    )
+    leeway: float = Field(
+        0.03, ge=0, description="The least, for it or a condition, as a share of the fields' noise"
+    )
+    floor: float = Field(
+        1e-5, ge=1e-7, le=0.1, description="The least noise assumed, as a share of a term's size"
+    )
+    averaged: int = Field(
+        24, ge=0, description="Choices of hyperparameters to average over, in a small model"
+    )
+    draws: int = Field(1000, ge=2, description="Posterior draws to keep")
+
+    @property
+    def pairs(self) -> int:
+        return -(-self.draws // 2)

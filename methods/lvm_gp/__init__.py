@@ -1,6 +1,6 @@
 """LVM-GP model correction (Zhou, Feng, Guo and Wu, arXiv:2603.24948, section 3)."""
 
-from methods.base import PRESET_FOLDER, Draws, Fit, Method
+from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.lvm_gp.settings import LvmGpSettings
 from problems.task import Floats, Task
 
@@ -22,3 +22,8 @@ class LvmGp(Method[LvmGpSettings]):
         from methods.lvm_gp.sampling import sample
 
         return sample(task, fit, points, draws, seed)
+
+    def learned(self, task: Task, fit: Fit, draws: int, seed: int = 0) -> list[Learned]:
+        from methods.lvm_gp.sampling import learned
+
+        return learned(task, fit)

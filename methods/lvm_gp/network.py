@@ -34,7 +34,8 @@ class Architecture:
 
     def reads_latent(self, group: Group) -> bool:
         """The latent field varies with every coordinate, so the correction must be free to."""
-        return self.correction != "state" and group.inputs == self.model.coordinates
+        uses = list(self.layout.uses(group))
+        return self.correction != "state" and uses == [self.model.coordinates]
 
 
 class Sites(NamedTuple):

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from methods.base import Draws, Fit, noise_key
+from methods.base import Draws, Fit, Learned, noise_key
+from methods.core.functions import network_functions
 from methods.core.jax_engine import single
 from methods.core.jets import Array
 from methods.core.layers import Weights
@@ -65,3 +66,12 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
         for name in task.observations:
             found[noise_key(name)] = np.broadcast_to(sigmas[:, terms.index(name)], result.shape[1:])
     return found
+
+
+def learned(task: Task, fit: Fit) -> list[Learned]:
+    """A correction that reads the state is one network, the same in every draw."""
+    layout = Architecture(task.model, fit.diagnostics["correction"]).layout
+    functions = network_functions(
+        layout, unpack(fit.arrays, "weights"), unpack(fit.arrays, "scales")
+    )
+    return [Learned(slice(None), functions)]

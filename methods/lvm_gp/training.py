@@ -88,7 +88,8 @@ def quadrature_nodes(count: int, dimensions: int) -> Floats:
     return uniform_grid(np.array([-reach, reach]), (per_axis,) * dimensions)
 
 
-def fit(task: Task, settings: LvmGpSettings, seed: int) -> Fit:
+def fit(task: Task, settings: LvmGpSettings, seed: int, share: float = 1.0) -> Fit:
+    """`share` is how much of the caller's progress this is."""
     architecture = Architecture(task.model, settings.correction)
     training = TrainingSet(task, architecture.layout, settings, seed)
     data, dimensions = training.data, len(task.model.coordinates)
@@ -121,7 +122,12 @@ def fit(task: Task, settings: LvmGpSettings, seed: int) -> Fit:
     weights = first_weights(dict(fixed.spreads), settings, dimensions, len(noisy_terms), seed)
     with compile_clock() as clock:
         weights, losses = minimise(
-            Objective(architecture, training.passes), weights, fixed, steps_from, settings
+            Objective(architecture, training.passes),
+            weights,
+            fixed,
+            steps_from,
+            settings,
+            span=(0.0, share),
         )
     arrays = pack(weights=weights, scales=data.scales, prior=prior._asdict())
     return Fit(

@@ -9,6 +9,7 @@ from problems.base import Problem, Sampling
 from problems.cavity.flow import (
     ASSUMED_VISCOSITY,
     GRID_SHAPE,
+    INDEX,
     LID_SPEED,
     LID_STEEPNESS,
     reference,
@@ -24,6 +25,8 @@ _VARYING = (
     "nu*(u_xx + u_yy) + 2*nu_x*u_x + nu_y*(u_y + v_x)",
     "nu*(v_xx + v_yy) + 2*nu_y*v_y + nu_x*(u_y + v_x)",
 )
+# In units of the lid's speed over the cavity's width. The small term keeps it finite at rest.
+_LOG_SHEAR_RATE = "log((2*u_x^2 + 2*v_y^2 + (u_y + v_x)^2)/U^2 + 1e-3)/2"
 
 
 def _model(stress: tuple[str, str], parameters: dict[str, Any], **parts: Any) -> Model:
@@ -43,6 +46,19 @@ def _model(stress: tuple[str, str], parameters: dict[str, Any], **parts: Any) ->
             *({"at": wall, "equation": f"{field} = 0"} for wall in walls for field in "uv"),
         ],
         **parts,
+    )
+
+
+def _with_viscosity(*arguments: str, **outputs: str) -> Model:
+    return _model(
+        _VARYING,
+        {"nu0": ASSUMED_VISCOSITY},
+        corrections={"nu": {"arguments": arguments, "positive_near": ASSUMED_VISCOSITY}},
+        outputs={
+            "sx": f"{_VARYING[0]} - nu0*(u_xx + u_yy)",
+            "sy": f"{_VARYING[1]} - nu0*(v_xx + v_yy)",
+            **outputs,
+        },
     )
 
 
@@ -67,20 +83,12 @@ class Cavity(Problem):
         "misspecified": _model(_NEWTONIAN, {"nu": {"guess": ASSUMED_VISCOSITY, "min": 0.0}}),
     }
     forms = {
-        "viscosity": _model(
-            _VARYING,
-            {"nu0": ASSUMED_VISCOSITY},
-            corrections={
-                "nu": {"arguments": ["x", "y", *_GRADIENT], "positive_near": ASSUMED_VISCOSITY}
-            },
-            outputs={
-                "sx": f"{_VARYING[0]} - nu0*(u_xx + u_yy)",
-                "sy": f"{_VARYING[1]} - nu0*(v_xx + v_yy)",
-            },
-        )
+        "viscosity": _with_viscosity("x", "y", *_GRADIENT),
+        "shear-rate": _with_viscosity(_LOG_SHEAR_RATE, log_shear_rate=_LOG_SHEAR_RATE),
     }
+    constants = {"n": INDEX}
     grid_shape = GRID_SHAPE
-    headline = ("u", "v", "p", "sx", "sy", "nu")
+    headline = ("u", "v", "p", "sx", "sy", "nu", "n")
     draws = 200
 
     def reference(self, points: Floats) -> dict[str, Floats]:

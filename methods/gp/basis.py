@@ -1,0 +1,104 @@
+"""Products of Chebyshev polynomials on a box."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebder
+
+from methods.core.gaussian import Indices
+from problems.model import Order
+from problems.task import Floats
+
+GRADED, STATIONARY = 1.0, 3.0
+"""The two reaches in use. In the middle third of a box, the angle is nearly linear in x."""
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Tₖ(x) = cos(k arccos x), so a series in it is a Fourier series in the angle arccos x.
+
+    Independent coefficients make a GP that is stationary in that angle: its length scale shrinks
+    towards the faces of the box, where boundary layers and corners need it.
+    """
+
+    bounds: Floats
+    """The range that each input takes, shape (2, inputs)."""
+    reach: Floats
+    """How many times wider than that range the box is."""
+    modes: Indices
+    """Each function's degree in each input, shape (functions, inputs)."""
+
+    def __len__(self) -> int:
+        return len(self.modes)
+
+    @property
+    def sizes(self) -> Indices:
+        return np.asarray(self.modes.max(axis=0) + 1)
+
+    @property
+    def frequencies(self) -> Floats:
+        """In radians per half range, at the middle of the box."""
+        return self.modes / self.reach
+
+    def resized(self, sizes: Floats, most: int) -> "Basis":
+        return replace(self, modes=lowest_modes(sizes, most))
+
+    def tables(self, inputs: Sequence[Floats]) -> "Tables":
+        return Tables(self, inputs)
+
+
+class Tables:
+    """A basis at some inputs. Beyond the box, each polynomial goes on as a straight line."""
+
+    def __init__(self, basis: Basis, inputs: Sequence[Floats]) -> None:
+        low, high = basis.bounds
+        self._modes, self._half_widths = basis.modes, (high - low) / 2 * basis.reach
+        self._axes: list[tuple[Floats, Floats]] = []
+        for values, centre, half_width, size in zip(
+            inputs, (low + high) / 2, self._half_widths, basis.sizes, strict=True
+        ):
+            unit = (np.asarray(values)[..., None] - centre) / half_width
+            inside = unit.clip(-1, 1)
+            self._axes.append((np.cos(np.arccos(inside) * np.arange(size)), unit - inside))
+        self._designs: dict[Order, Floats] = {}
+
+    def design(self, order: Order) -> Floats:
+        """A derivative of each function, shape (..., functions)."""
+        if order not in self._designs:
+            design = self._factor(0, order.count(0))
+            for axis in range(1, len(self._axes)):
+                design = design * self._factor(axis, order.count(axis))
+            self._designs[order] = design
+        return self._designs[order]
+
+    def _factor(self, axis: int, times: int) -> Floats:
+        table, beyond = self._axes[axis]
+        size = table.shape[-1]
+        if times:
+            factor = table @ _derivative(size, times) / self._half_widths[axis] ** times
+            factor = factor * (beyond == 0) if times > 1 else factor
+        else:
+            factor = table + beyond * (table @ _derivative(size, 1)) if beyond.any() else table
+        return np.asarray(factor.take(self._modes[:, axis], axis=-1))
+
+
+@cache
+def _derivative(size: int, times: int) -> Floats:
+    matrix = np.zeros((size, size))
+    series = chebder(np.eye(size), times)
+    matrix[: len(series)] = series
+    return matrix
+
+
+def lowest_modes(sizes: Floats, most: int) -> Indices:
+    """The degrees inside the ellipsoid with these half-axes, or the `most` nearest its centre."""
+    modes, radii = np.zeros((1, 0), np.intp), np.zeros(1)
+    for size in sizes:
+        degrees = np.arange(min(int(np.ceil(size)), most))
+        grown = (radii[:, None] + (degrees / size) ** 2).ravel()
+        kept = np.argsort(grown, kind="stable")[: min(most, int((grown < 1).sum()))]
+        rows, columns = np.divmod(kept, len(degrees))
+        modes, radii = np.column_stack([modes[rows], columns]), grown[kept]
+    return modes

@@ -1,0 +1,75 @@
+"""What the evidence preferred, and what a user should be warned of."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from methods.gp.basis import GRADED
+from methods.gp.hypothesis import Hypothesis
+from methods.gp.mode import Mode
+from methods.gp.resolution import unresolved
+from problems.task import Floats
+
+_READS = {"coordinates": "the coordinates", "state": "the state", "all": "all its arguments"}
+# Observations are off by more than this many times their stated noise.
+_POOR_FIT = 2.0
+
+
+def diagnose(
+    choices: Sequence[Hypothesis], modes: Sequence[Mode], weights: Floats
+) -> dict[str, Any]:
+    best = modes[int(np.argmax(weights))]
+    space, preferred = best.space, best.space.hypothesis.reads
+    by_choice = {each.reads: 0.0 for each in choices}
+    by_choice |= {m.space.hypothesis.reads: float(w) for m, w in zip(modes, weights, strict=True)}
+    levels = np.exp(best.evidence.at.noise / 2)
+    statements = [misfit.statement for misfit in best.misfits]
+    outliers = {
+        each.name: count
+        for each in statements
+        if each.kind == "observation"
+        and each.noise != 0
+        and (count := int((each.weights < 1).sum()))
+    }
+    parts = [f"{space.size} coefficients"]
+    if len(choices) > 1:
+        parts.insert(
+            0,
+            f"the evidence prefers a correction that reads {_READS[preferred]} "
+            f"(probability {by_choice[preferred]:.2f})",
+        )
+    parts += [f"{count} outlying values of {name} count less" for name, count in outliers.items()]
+    return {
+        "preferred": preferred,
+        "weights": by_choice,
+        "log_evidence": best.evidence.log_marginal,
+        "priors": {
+            name: "graded" if GRADED in process.basis.reach else "stationary"
+            for name, process in space.processes.items()
+        },
+        "degrees": {name: each.basis.sizes.tolist() for name, each in space.processes.items()},
+        "tolerances": {
+            each.name: float(level)
+            for each, level in zip(statements, levels, strict=True)
+            if each.kind == "equation"
+        },
+        "outliers": outliers,
+        "converged": best.converged,
+        "summary": "; ".join(parts),
+        "warnings": list(_warnings(best)),
+    }
+
+
+def _warnings(mode: Mode) -> Iterator[str]:
+    model = mode.space.hypothesis.model
+    if not mode.converged:
+        yield "Gauss–Newton did not converge; raise gp.steps, or improve the parameters' guesses"
+    for name in mode.space.processes:
+        if unresolved(mode, name):
+            setting = "basis" if name in model.fields else "correction_basis"
+            yield f"the basis does not resolve {name}; raise gp.{setting}"
+    for misfit, squares in zip(mode.misfits, mode.evidence.posterior.misfits, strict=True):
+        statement = misfit.statement
+        if statement.noise and squares > _POOR_FIT**2 * (len(statement.points) + 2):
+            yield f"the fit misses {statement.name} by far more than its stated noise"

@@ -1,0 +1,166 @@
+"""Fitting each hypothesis, and averaging over them and their hyperparameters."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from methods.base import Fit
+from methods.core.evidence import mixture_draws, shares_of
+from methods.core.layout import CorrectionInputs
+from methods.core.packing import pack
+from methods.core.remainder import remainder_waves
+from methods.core.scales import Scales
+from methods.core.statements import Statement, data_statements, learned_noise, least_tolerance
+from methods.gp.basis import GRADED
+from methods.gp.diagnostics import diagnose
+from methods.gp.hypothesis import Hypothesis
+from methods.gp.mode import Mode
+from methods.gp.sampling import in_form, stored_space
+from methods.gp.settings import GpSettings
+from methods.gp.sizes import Sizes
+from methods.gp.smoothing import smooth, unobserved
+from methods.gp.solving import Guess, Solver
+from methods.monitor import report_progress
+from problems.model import Model
+from problems.task import Task
+
+# A hypothesis this far behind in log evidence gets no draw.
+_HOPELESS = 15.0
+# Above this many coefficients, most steps are taken on bases that are this many times smaller.
+_LARGEST_DIRECT, _COARSENING = 800, 3
+
+
+def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
+    task = in_form(task, settings.form)
+    # A trial step may leave an equation's domain; the safeguard then sees that it is not finite.
+    with np.errstate(all="ignore"):
+        solver, guess = prepare(task, settings)
+        choices = hypotheses(task.model, settings)
+        modes = _modes(solver, guess, choices)
+    evidences = np.array([mode.evidence.log_marginal for mode in modes])
+    weights = np.exp(evidences - evidences.max())
+    weights /= weights.sum()
+    random = np.random.default_rng([seed, 3])
+    arrays = {
+        mode.space.hypothesis.reads: _draws(solver, mode, pairs, random)
+        for mode, pairs in zip(modes, shares_of(settings.pairs, weights), strict=True)
+        if pairs
+    }
+    report_progress(1.0)
+    return Fit(pack(**arrays), diagnose(choices, modes, weights) | {"form": settings.form})
+
+
+def hypotheses(model: Model, settings: GpSettings) -> list[Hypothesis]:
+    """The choices of what the corrections read."""
+    if settings.correction_inputs != "evidence":
+        return [Hypothesis(model, settings.correction_inputs)]
+    everything = Hypothesis(model, "all")
+    if Hypothesis(model, "coordinates").inputs == everything.inputs:
+        return [everything]
+    choices: list[CorrectionInputs] = ["coordinates", "state"]
+    if any(each.same_as for each in model.corrections.values()):
+        # Along one solution the coordinates can stand in for all arguments, but not along several.
+        choices.append("all")
+    return [Hypothesis(model, reads) for reads in choices]
+
+
+def prepare(task: Task, settings: GpSettings) -> tuple[Solver, Guess]:
+    """Smooth each field's observations, and measure the equations on the result."""
+    model, scales = task.model, Scales(task)
+
+    def with_size(statement: Statement) -> Statement:
+        if statement.kind == "condition":
+            return replace(statement, size=scales.of_condition(statement.expression))
+        return replace(statement, size=scales.of(statement.name)[1])
+
+    data = {each.name: with_size(each) for each in data_statements(task)}
+    smoothed = {
+        name: smooth(task, data[name], scales, settings) for name in model.fields if name in data
+    }
+    data |= {name: each.observations for name, each in smoothed.items()}
+    reaches = (each.start.process.basis.reach for each in smoothed.values())
+    reach = next(reaches, np.full(len(model.coordinates), GRADED))
+    starts = {
+        name: smoothed[name].start
+        if name in data
+        else unobserved(task, name, scales, reach, settings)
+        for name in model.fields
+    }
+    noise = {name: each.noise for name, each in smoothed.items()}
+    guess = Guess(starts, dict.fromkeys(model.unknowns, 0.0), noise)
+    sizes = Sizes(task, scales, guess.space(Hypothesis(model, "all")), guess.coefficients)
+    for name in model.sources:
+        size = sizes.of_equation(model.residual(model.equation_of(name)), per=name)
+        data[name] = replace(data[name], size=size)
+    least = least_tolerance(
+        task, {name: np.exp(level / 2) for name, level in noise.items()}, settings.leeway
+    )
+    return Solver(task, settings, scales, list(data.values()), sizes, least), guess
+
+
+def _modes(solver: Solver, guess: Guess, choices: list[Hypothesis]) -> list[Mode]:
+    """Large bases get only the last steps, of the hypotheses that are still in the race."""
+    if len(guess.coefficients) <= _LARGEST_DIRECT or len(solver.task.model.coordinates) == 1:
+        return _race(solver, guess, choices)
+    fine = {name: start.process.basis for name, start in guess.starts.items()}
+    fewer = {
+        name: getattr(solver.settings, name) // _COARSENING
+        for name in ("basis", "correction_basis")
+    }
+    coarse = _race(
+        replace(solver, settings=solver.settings.model_copy(update=fewer), coarse=True),
+        guess.on_bases(
+            {name: each.resized(each.sizes, fewer["basis"]) for name, each in fine.items()}
+        ),
+        choices,
+    )
+    best, modes = max(mode.evidence.log_evidence for mode in coarse), []
+    for mode in (mode for mode in coarse if mode.evidence.log_evidence > best - _HOPELESS):
+        larger = {
+            name: fine.get(name) or basis.resized(_COARSENING * basis.sizes, solver.most(name))
+            for name, (basis, *_) in mode.space.processes.items()
+        }
+        found = Guess.at(mode).on_bases(larger)
+        modes.append(
+            solver.solve(
+                mode.space.hypothesis, replace(found, noise={**found.noise, **guess.noise})
+            )
+        )
+    return modes
+
+
+def _race(solver: Solver, guess: Guess, choices: list[Hypothesis]) -> list[Mode]:
+    """The later hypotheses start from the fields of the first."""
+    modes: list[Mode] = []
+    for hypothesis in choices:
+        best = max((mode.evidence.log_evidence for mode in modes), default=-np.inf)
+        modes.append(solver.solve(hypothesis, guess, best - _HOPELESS))
+        found = Guess.at(modes[0])
+        guess = replace(found, starts={name: found.starts[name] for name in guess.starts})
+        report_progress(len(modes) / (len(choices) + 1))
+    return modes
+
+
+def _draws(
+    solver: Solver, mode: Mode, pairs: int, random: np.random.Generator
+) -> dict[str, NDArray[Any]]:
+    settings, statements = solver.settings, [misfit.statement for misfit in mode.misfits]
+    components, weights = mode.evidence.neighbours(
+        settings.averaged * pairs // settings.pairs, random
+    )
+    # The evidence smooths as suits the bulk of the domain, which leaves a bias at layers and kinks
+    # that the bands do not show. A wider prior trades that bias for variance, which they do show.
+    slack = np.log(settings.slack) * mode.space.prior.is_graded_amplitude
+    coefficients, noise = mixture_draws(
+        [each.widened(slack) for each in components], weights, pairs, random
+    )
+    waves = remainder_waves(
+        solver.task, statements, mode.evidence.at.noise, solver.sizes.of_correction, pairs, random
+    )
+    return (
+        stored_space(mode.space)
+        | pack(noise=learned_noise(statements, noise), remainder=waves)
+        | {"draws": coefficients.astype(np.float32)}
+    )

@@ -1,0 +1,84 @@
+"""A model, with a choice of what its corrections read, in terms of Gaussian processes."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from methods.core.layout import CorrectionInputs, chosen_arguments
+from problems.algebra import substitute
+from problems.calculus import ONE, ZERO, add, call, differentiate, multiply
+from problems.expression import Expression, Number, Symbol, symbols
+from problems.model import Model, Order
+
+
+def process_symbol(correction: str, order: Order) -> Symbol:
+    """The GP behind a correction, differentiated by its own inputs. No model has such a name."""
+    return Symbol("|".join([correction, *map(str, order)]) + "|")
+
+
+def read_process_symbol(name: str) -> tuple[str, Order] | None:
+    correction, *rest = name.split("|")
+    return (correction, tuple(map(int, rest[:-1]))) if rest else None
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    model: Model
+    reads: CorrectionInputs
+
+    @cached_property
+    def inputs(self) -> dict[str, tuple[Expression, ...]]:
+        """What each correction reads."""
+        model = self.model
+        return {
+            name: tuple(map(model.argument, chosen_arguments(model, name, self.reads)))
+            for name in model.corrections
+        }
+
+    def expand(self, expression: Expression) -> Expression:
+        """The expression with each correction, and each derivative of one, in terms of its GP."""
+        replacements = {}
+        for name in symbols(expression):
+            base, order = self.model.derivative(name)
+            if base in self.model.corrections:
+                value: Expression = process_symbol(base, ())
+                if size := self.model.corrections[base].positive_near:
+                    value = multiply(Number(size), call("exp", value))
+                for axis in order:
+                    value = self._derivative(value, partial(self.model.along, order=(axis,)))
+                replacements[name] = value
+        return substitute(expression, replacements)
+
+    def slopes(self, expanded: Expression) -> dict[str, Expression]:
+        """The derivative by each symbol that the coefficients decide."""
+        names = list(symbols(expanded))
+        for process in filter(None, map(read_process_symbol, symbols(expanded))):
+            names += symbols(*self.inputs[process[0]])
+        found = {}
+        for name in dict.fromkeys(names):
+            if read_process_symbol(name):
+                found[name] = _partial(expanded, name)
+            elif name not in self.model.coordinates:
+                found[name] = self._derivative(expanded, partial(_partial, name=name))
+        return {name: slope for name, slope in found.items() if slope != ZERO}
+
+    def _derivative(self, expanded: Expression, of_plain: "partial[Expression]") -> Expression:
+        """Extend a derivative of expressions that have no GP in them through the GPs' inputs."""
+
+        def of_symbol(name: str) -> Expression:
+            if (process := read_process_symbol(name)) is None:
+                return of_plain(Symbol(name))
+            correction, order = process
+            return add(
+                *(
+                    multiply(
+                        process_symbol(correction, tuple(sorted([*order, axis]))), of_plain(each)
+                    )
+                    for axis, each in enumerate(self.inputs[correction])
+                )
+            )
+
+        return differentiate(expanded, of_symbol)
+
+
+def _partial(expression: Expression, name: str) -> Expression:
+    return differentiate(expression, lambda other: ONE if other == name else ZERO)

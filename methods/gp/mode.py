@@ -1,0 +1,79 @@
+"""The posterior's mode and the hyperparameters, by Gauss–Newton and evidence steps in turn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from methods.core.evidence import Evidence, Hyperparameters, Levels, enough_gain
+from methods.core.gaussian import Posterior
+from methods.gp.misfits import Misfit
+from methods.gp.space import Space
+from problems.task import Floats
+
+_HALVINGS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    space: Space
+    misfits: Sequence[Misfit]
+    coefficients: Floats
+    evidence: Evidence
+    """Of the model linearised here."""
+    converged: bool
+
+
+def find_mode(
+    space: Space,
+    misfits: Sequence[Misfit],
+    levels: Levels,
+    coefficients: Floats,
+    at: Hyperparameters,
+    steps: int,
+    hopeless: float = -np.inf,
+) -> Mode:
+    """Gives up early if the log evidence rises too slowly to get above `hopeless`."""
+    at = at._replace(noise=np.clip(at.noise, levels.low, levels.high))
+    enough, last, moved = enough_gain(space.size), -np.inf, None
+    for _ in range(steps):
+        start = Evidence(
+            [each.linearised(coefficients) for each in misfits], space.prior, levels, at, moved
+        )
+        evidence = start.improved() if start.ascent.gain > enough else start
+        coefficients, gain = gauss_newton_step(misfits, evidence, coefficients)
+        at, converged = evidence.at, evidence is start and gain < enough
+        moved = evidence.last_step
+        now = evidence.log_evidence
+        if converged or now + 5 * abs(now - last) < hopeless:
+            break
+        last = now
+    return Mode(space, misfits, coefficients, evidence, converged)
+
+
+def gauss_newton_step(
+    misfits: Sequence[Misfit], evidence: Evidence, start: Floats
+) -> tuple[Floats, float]:
+    """A step towards the linearised posterior's mean that raises the true density, and its gain."""
+    posterior, variances = evidence.posterior, np.exp(evidence.at.noise)
+
+    def energy(coefficients: Floats) -> float:
+        squares = np.array([each.at(coefficients) for each in misfits]) / variances
+        total = float(squares.sum() + np.sum((coefficients / posterior.spreads) ** 2)) / 2
+        return total if np.isfinite(total) else np.inf
+
+    before, trial = energy(start), posterior.mean
+    after = energy(trial)
+    if before + 1e-3 < after < np.inf:
+        # A good step along a curved equation leaves it at second order, which a tight tolerance
+        # punishes. A second step comes back to it, where halving the first would only creep.
+        terms = [each.linearised(trial) for each in misfits]
+        if all(np.isfinite(term.constant) for term in terms):
+            trial = Posterior(terms, variances, posterior.spreads).mean
+            after = energy(trial)
+    for halving in range(1, _HALVINGS + 1):
+        if after <= before + 1e-3:
+            return trial, before - after
+        trial = start + (posterior.mean - start) / 2**halving
+        after = energy(trial)
+    return start, 0.0

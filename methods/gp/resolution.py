@@ -1,0 +1,71 @@
+"""Whether a basis resolves its function, and moving a solution to a better one."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from methods.gp.basis import Basis
+from methods.gp.mode import Mode
+from problems.task import Floats
+
+# The last fifth of the degrees along an input may hold this share of the posterior variance.
+_TAIL, _TAIL_SHARE = 0.8, 0.03
+_GROWTH = 1.5
+_VISIBLE = 0.02
+
+
+def _power(mode: Mode, name: str) -> tuple[Floats, float]:
+    """The mean square of each of a process's coefficients, and the doubt about all of them."""
+    place = mode.space.places[name]
+    variances = mode.evidence.ascent.variances[place]
+    # Weighted as for the slope, since equations read derivatives.
+    weights = 1 + (mode.space.processes[name].basis.modes ** 2).sum(axis=1)
+    return weights * (mode.coefficients[place] ** 2 + variances), float(variances @ weights)
+
+
+def tails(mode: Mode, name: str) -> tuple[Floats, float]:
+    """The mean square in the highest degrees along each input, and how much of it is harmless."""
+    basis, (power, doubt) = mode.space.processes[name].basis, _power(mode, name)
+    direction = (basis.modes / basis.sizes).argmax(axis=1)
+    return np.bincount(direction, power * _is_outer(basis), len(basis.sizes)), _TAIL_SHARE * doubt
+
+
+def refined(mode: Mode, name: str, most: int) -> Basis:
+    """A larger basis, or the same one if it is enough or at its limit."""
+    basis = mode.space.processes[name].basis
+    tail, harmless = tails(mode, name)
+    short = tail > harmless
+    if not short.any() or len(basis) * 1.1 > most:
+        return basis
+    larger = basis.resized(np.where(short, _GROWTH, 1.0) * basis.sizes, most)
+    return larger if len(larger) > len(basis) else basis
+
+
+def trimmed(mode: Mode, name: str, most: int) -> Basis:
+    """The basis cut to the degrees that matter, with room for what the equations will add."""
+    basis, (power, doubt) = mode.space.processes[name].basis, _power(mode, name)
+    sizes = []
+    for degrees in basis.modes.T:
+        beyond = np.cumsum(np.bincount(degrees, power)[::-1])
+        sizes.append(1.25 * np.sum(beyond > _TAIL_SHARE * doubt / 10) + 6)
+    return basis.resized(np.array(sizes), most)
+
+
+def unresolved(mode: Mode, name: str) -> bool:
+    """Whether the highest degrees still hold a part of the function that would show in a plot."""
+    basis, coefficients = (
+        mode.space.processes[name].basis,
+        mode.coefficients[mode.space.places[name]],
+    )
+    tail, harmless = tails(mode, name)
+    visible = np.sum(coefficients[_is_outer(basis)] ** 2) > _VISIBLE**2 * np.sum(coefficients**2)
+    return bool(visible and (tail > harmless).any())
+
+
+def _is_outer(basis: Basis) -> NDArray[np.bool_]:
+    return np.asarray(((basis.modes / basis.sizes) ** 2).sum(axis=1) >= _TAIL**2)
+
+
+def carried(coefficients: Floats, old: Basis, new: Basis) -> Floats:
+    """The same series in another basis on the same box, as far as that holds it."""
+    known = dict(zip(map(tuple, old.modes.tolist()), coefficients, strict=True))
+    return np.array([known.get(tuple(mode), 0.0) for mode in new.modes.tolist()])

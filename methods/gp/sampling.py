@@ -1,0 +1,138 @@
+"""Storing a space, and evaluating the stored draws."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from methods.base import Draws, Fit, Function, Learned, noise_key
+from methods.core.evidence import chosen_pairs
+from methods.core.gaussian import Indices
+from methods.core.layout import CorrectionInputs, chosen_arguments
+from methods.core.packing import pack, unpack
+from methods.core.remainder import ripple
+from methods.core.rheology import with_power_law_index
+from methods.gp.basis import Basis, Tables
+from methods.gp.envelope import Envelope
+from methods.gp.hypothesis import Hypothesis, process_symbol
+from methods.gp.space import Process, Space, Values
+from problems.model import Model
+from problems.task import Floats, Task
+
+# Points, and draws times points, that are evaluated at a time.
+_POINTS, _CHUNK = 1024, 2**14
+
+
+def stored_space(space: Space) -> dict[str, NDArray[Any]]:
+    return pack(
+        **{
+            f"process.{name}": {
+                "bounds": basis.bounds,
+                "reach": basis.reach,
+                "modes": basis.modes,
+                "scale": [centre, size],
+                **({"envelope": envelope.series, "domain": envelope.bounds} if envelope else {}),
+            }
+            for name, (basis, centre, size, envelope) in space.processes.items()
+        }
+    )
+
+
+def read_space(hypothesis: Hypothesis, arrays: Mapping[str, NDArray[Any]]) -> Space:
+    model, processes = hypothesis.model, {}
+    for name in (*model.fields, *model.corrections):
+        if own := unpack(arrays, f"process.{name}"):
+            basis, (centre, size) = Basis(own["bounds"], own["reach"], own["modes"]), own["scale"]
+            envelope = Envelope(own["domain"], own["envelope"]) if "envelope" in own else None
+            processes[name] = Process(basis, centre, size, envelope)
+    return Space(hypothesis, processes, tuple(model.unknowns))
+
+
+class Part(NamedTuple):
+    """Those of the chosen draws that belong to one hypothesis."""
+
+    space: Space
+    rows: Indices
+    """Their places among all chosen draws."""
+    coefficients: Floats
+    noise: dict[str, Floats]
+    waves: dict[str, Floats]
+
+
+def in_form(task: Task, form: str) -> Task:
+    return task if form == "given" else task.in_form(form)
+
+
+def chosen_draws(model: Model, fit: Fit, draws: int, seed: int) -> Iterator[Part]:
+    stored = {
+        reads: own for reads in get_args(CorrectionInputs) if (own := unpack(fit.arrays, reads))
+    }
+    counts = [len(own["draws"]) for own in stored.values()]
+    pairs, sides = chosen_pairs(sum(counts), draws, seed)
+    first = 0
+    for (reads, own), count in zip(stored.items(), counts, strict=True):
+        rows = np.flatnonzero((first <= pairs) & (pairs < first + count))
+        mine, first = (pairs[rows] - first, sides[rows]), first + count
+        yield Part(
+            read_space(Hypothesis(model, reads), own),
+            rows,
+            own["draws"][mine].astype(np.float64),
+            {name: levels[mine[0]] for name, levels in unpack(own, "noise").items()},
+            {name: waves[mine] for name, waves in unpack(own, "remainder").items()},
+        )
+
+
+def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:
+    task = in_form(task, fit.diagnostics["form"])
+    parts = list(chosen_draws(task.model, fit, draws, seed))
+    return with_power_law_index(task, partial(_evaluate, task.model, parts), points)
+
+
+def _evaluate(model: Model, parts: list[Part], points: Floats) -> Draws:
+    shape, quantities = (sum(len(part.rows) for part in parts), len(points)), model.quantities()
+    found = {name: np.empty(shape) for name in (*quantities, *map(noise_key, parts[0].noise))}
+    for space, rows, coefficients, noise, waves in parts:
+        for name, levels in noise.items():
+            found[noise_key(name)][rows] = levels[:, None]
+        expressions = {name: space.hypothesis.expand(each) for name, each in quantities.items()}
+        for start in range(0, len(points), _POINTS):
+            columns = slice(start, start + _POINTS)
+            fixed: dict[str, Tables] = {}
+            step = _CHUNK // len(points[columns])
+            for some in (slice(first, first + step) for first in range(0, len(rows), step)):
+                values = Values(space, points[columns], coefficients[some], fixed)
+                _add_remainders(space, values, {name: each[some] for name, each in waves.items()})
+                for name, expression in expressions.items():
+                    found[name][rows[some], columns] = values.of(expression)
+    return found
+
+
+def _add_remainders(space: Space, values: Values, waves: dict[str, Floats]) -> None:
+    for name, wave in waves.items():
+        symbol = name if name in space.hypothesis.model.fields else process_symbol(name, ()).name
+        envelope = space.processes[space.owner(symbol)[0]].envelope
+        local = envelope.at(values.points) if envelope else 1.0
+        values[symbol] = values[symbol] + local * ripple(wave, values.points)
+
+
+def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
+    model = task.model
+    if fit.diagnostics["form"] != "given":
+        return []
+
+    def evaluate(part: Part, name: str, arguments: Sequence[Floats]) -> Floats:
+        process, own = part.space.processes[name], part.coefficients[:, part.space.places[name]]
+        value = process.size * (process.basis.tables(arguments).design(()) @ own[..., None])[..., 0]
+        size = model.corrections[name].positive_near
+        return np.asarray(size * np.exp(value) if size else value)
+
+    def functions(part: Part) -> Iterator[tuple[str, Function]]:
+        for name in (name for name in part.space.processes if name in model.corrections):
+            arguments = chosen_arguments(model, name, part.space.hypothesis.reads)
+            if model.reads_state(arguments):
+                yield name, Function(arguments, partial(evaluate, part, name))
+
+    parts = chosen_draws(model, fit, draws, seed)
+    return [Learned(part.rows, dict(functions(part))) for part in parts if len(part.rows)]

@@ -1,0 +1,29 @@
+"""The settings of the Gaussian-process method."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from methods.core.settings import EvidenceSettings
+
+
+class GpSettings(EvidenceSettings):
+    correction_inputs: Literal["evidence", "coordinates", "state", "all"] = Field(
+        "evidence",
+        description="Which of its arguments a correction reads: `coordinates`, `state`, `all`, "
+        "or `evidence`, which weighs the choices",
+    )
+    prior: Literal["evidence", "stationary", "graded"] = Field(
+        "evidence",
+        description="The fields' prior: `stationary` and very smooth, `graded` (rougher, and finer "
+        "near the faces), or as the `evidence` prefers",
+    )
+    slack: float = Field(
+        2.5, ge=1, description="Factor on a graded prior's amplitude, after the evidence has set it"
+    )
+    form: Literal["given", "viscosity", "shear-rate"] = Field(
+        "given", description="The model as `given`, or a flow's `viscosity` or `shear-rate` form"
+    )
+    basis: int = Field(600, ge=24, description="Most basis functions for one field")
+    correction_basis: int = Field(300, ge=24, description="Most basis functions for one correction")
+    steps: int = Field(40, ge=1, description="Most Gauss–Newton steps on one basis")

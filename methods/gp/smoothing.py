@@ -1,0 +1,108 @@
+"""Each field from its own observations: where the full fit starts."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from methods.core.evidence import Evidence, Hyperparameters, enough_gain
+from methods.core.scales import Scales
+from methods.core.statements import FACE_POINTS, OUTLIER, Statement, noise_levels
+from methods.gp.basis import GRADED, STATIONARY, Basis, lowest_modes
+from methods.gp.hypothesis import Hypothesis
+from methods.gp.misfits import Misfit
+from methods.gp.mode import Mode
+from methods.gp.resolution import carried, trimmed
+from methods.gp.settings import GpSettings
+from methods.gp.space import Process, Space
+from problems.task import Floats, Task
+
+_UNOBSERVED_SIZE = 16
+_LONGEST_SERIES = 400
+_REWEIGHTINGS = 4
+
+
+class Start(NamedTuple):
+    """A process, with a guess at its coefficients and its prior's hyperparameters."""
+
+    process: Process
+    coefficients: Floats
+    shape: Floats
+
+
+class Smoothed(NamedTuple):
+    start: Start
+    observations: Statement
+    """With less weight on those that no smooth function follows."""
+    noise: float
+    """The log of their variance."""
+
+
+def unobserved(
+    task: Task, field: str, scales: Scales, reach: Floats, settings: GpSettings
+) -> Start:
+    sizes = np.full(len(reach), _UNOBSERVED_SIZE / len(reach) + 4)
+    space = _space(
+        task, field, scales, Basis(task.bounds, reach, lowest_modes(sizes, settings.basis))
+    )
+    return Start(space.processes[field], np.zeros(space.size), space.prior.centre)
+
+
+def smooth(task: Task, observations: Statement, scales: Scales, settings: GpSettings) -> Smoothed:
+    """GP regression, under the kind of prior that has the higher evidence."""
+    field = observations.name
+    modes = lowest_modes(_first_sizes(observations.points), settings.basis)
+    kinds = {"graded": [GRADED], "stationary": [STATIONARY], "evidence": [GRADED, STATIONARY]}
+    # Exact data leaves only the error of the prior's smoothness, so there it takes the safer one.
+    kind = "graded" if settings.prior == "evidence" and observations.noise == 0 else settings.prior
+    fits = []
+    for reach in kinds[kind]:
+        basis = Basis(task.bounds, np.full(modes.shape[1], reach), modes)
+        fits.append(_regression(_space(task, field, scales, basis), observations, settings))
+    mode = max(fits, key=lambda each: each.evidence.log_marginal)
+
+    # A singular corner or a stray reading would otherwise ring through the whole series.
+    for _ in range(_REWEIGHTINGS):
+        misfits = Misfit(observations, mode.space).rows(mode.coefficients)
+        excess = np.abs(misfits) / (OUTLIER * np.exp(mode.evidence.at.noise[0] / 2))
+        if (excess * mode.misfits[0].statement.weights).max() <= 1.1:
+            break
+        weighted = replace(observations, weights=1 / np.maximum(excess, 1))
+        mode = _regression(mode.space, weighted, settings, mode.evidence.at)
+
+    process, cut = mode.space.processes[field], trimmed(mode, field, settings.basis)
+    coefficients, at = carried(mode.coefficients, process.basis, cut), mode.evidence.at
+    start = Start(process._replace(basis=cut), coefficients, at.shape)
+    return Smoothed(start, mode.misfits[0].statement, float(at.noise[0]))
+
+
+def _space(task: Task, field: str, scales: Scales, basis: Basis) -> Space:
+    return Space(Hypothesis(task.model, "all"), {field: Process(basis, *scales.of(field))})
+
+
+def _regression(
+    space: Space, observations: Statement, settings: GpSettings, at: Hyperparameters | None = None
+) -> Mode:
+    misfit, levels = Misfit(observations, space), noise_levels([observations], settings)
+    terms = [misfit.linearised(np.zeros(space.size))]
+    # Quick wiggles can pass for noise around a slow trend, so try lengths down to the basis's own.
+    finest = space.processes[observations.name].basis.frequencies.max()
+    is_length = np.arange(len(space.prior.centre)) >= 2
+    noise = np.clip(2 * np.log(np.where(levels.lean > 0, 0.1, 0.01)), levels.low, levels.high)
+    trials = [
+        Hyperparameters(space.prior.centre - shortening * is_length, noise)
+        for shortening in np.arange(0, max(np.log(finest / 3), 0.1), 1.0)
+    ]
+    found = [Evidence(terms, space.prior, levels, each) for each in ([at] if at else trials)]
+    best = max(found, key=lambda each: each.score).maximised(4 * enough_gain(space.size))
+    return Mode(space, [misfit], best.posterior.mean, best, converged=True)
+
+
+def _first_sizes(points: Floats) -> Floats:
+    """Degrees enough for all that the observations could show."""
+    dimensions = points.shape[1]
+    distinct = np.array([len(np.unique(axis)) for axis in points.T], float)
+    # Scattered points have many distinct values along each axis, and resolve far fewer.
+    resolved = distinct * min(1.0, len(points) / distinct.prod()) ** (1 / dimensions)
+    most = FACE_POINTS[dimensions - 1] if dimensions > 1 else _LONGEST_SERIES
+    return np.asarray(np.clip(1.5 * resolved, 8, most))

@@ -1,0 +1,127 @@
+"""From one vector of coefficients to the symbols of a model, in the problem's units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from methods.core.layout import constrain
+from methods.gp.basis import Basis, Tables
+from methods.gp.envelope import Envelope
+from methods.gp.hypothesis import Hypothesis, read_process_symbol
+from methods.gp.spectrum import Spectra
+from problems.expression import Expression, evaluate, symbols
+from problems.model import Order
+from problems.task import Floats
+
+
+class Process(NamedTuple):
+    """centre + size · Σ coefficient · basis function."""
+
+    basis: Basis
+    centre: float
+    size: float
+    envelope: Envelope | None = None
+    """A factor on `size`, for a function of the coordinates that is never differentiated."""
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    hypothesis: Hypothesis
+    processes: Mapping[str, Process]
+    """One for each field, and one for each correction that has its own function."""
+    unknowns: tuple[str, ...] = ()
+
+    @cached_property
+    def places(self) -> dict[str, slice]:
+        """Where the coefficients of each process and each unknown parameter are."""
+        counts = {name: len(process.basis) for name, process in self.processes.items()}
+        counts |= dict.fromkeys(self.unknowns, 1)
+        ends = np.cumsum(list(counts.values())).tolist()
+        return {
+            name: slice(end - n, end) for (name, n), end in zip(counts.items(), ends, strict=True)
+        }
+
+    @property
+    def size(self) -> int:
+        return int(max(place.stop for place in self.places.values()))
+
+    @cached_property
+    def prior(self) -> Spectra:
+        bases = [process.basis for process in self.processes.values()]
+        return Spectra(bases, len(self.hypothesis.model.fields), len(self.unknowns))
+
+    def owner(self, symbol: str) -> tuple[str, Order]:
+        """The process or parameter that decides a symbol, and which of its derivatives that is."""
+        model = self.hypothesis.model
+        if process := read_process_symbol(symbol):
+            return model.function_of(process[0]), process[1]
+        return model.derivative(symbol)
+
+
+class Values(dict[str, Floats]):
+    """Each symbol at some points, computed when first asked for.
+
+    Coefficients of shape (draws, size) give values of shape (draws, points). `fixed` keeps the
+    tables that do not depend on the coefficients, for others at the same points to share.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        points: Floats,
+        coefficients: Floats,
+        fixed: dict[str, Tables] | None = None,
+    ) -> None:
+        self._model = space.hypothesis.model
+        super().__init__(zip(self._model.coordinates, points.T, strict=True))
+        self._space, self.points, self._coefficients = space, points, coefficients
+        self._fixed = {} if fixed is None else fixed
+        self._moving: dict[str, Tables] = {}
+
+    def of(self, expression: Expression) -> Floats:
+        shape = (*self._coefficients.shape[:-1], len(self.points))
+        return np.asarray(evaluate(expression, self) + np.zeros(shape))
+
+    def __missing__(self, symbol: str) -> Floats:
+        owner, order = self._space.owner(symbol)
+        own = self._coefficients[..., self._space.places[owner]]
+        if owner in self._space.unknowns:
+            value = constrain(own, self._model.unknowns[owner], np)
+        else:
+            process, design = self._space.processes[owner], self._tables(symbol).design(order)
+            series = own @ design.T if design.ndim == 2 else np.einsum("dpk,dk->dp", design, own)
+            value = self._size(process) * series + (0.0 if order else process.centre)
+        self[symbol] = value
+        return np.asarray(value)
+
+    def jacobian(self, symbol: str, factor: Floats) -> Floats:
+        """Of `factor` times the symbol, by its owner's coefficients; a row for each point."""
+        owner, order = self._space.owner(symbol)
+        if owner in self._space.unknowns:
+            # A complex step gives the slope to rounding.
+            raw = self._coefficients[self._space.places[owner]] + 1e-20j
+            return np.asarray(
+                factor[:, None] * constrain(raw, self._model.unknowns[owner], np).imag * 1e20
+            )
+        size = self._size(self._space.processes[owner])
+        return (size * factor)[:, None] * self._tables(symbol).design(order)
+
+    def _size(self, process: Process) -> Floats | float:
+        return process.size * (process.envelope.at(self.points) if process.envelope else 1.0)
+
+    def _tables(self, symbol: str) -> Tables:
+        owner = self._space.owner(symbol)[0]
+        name = process[0] if (process := read_process_symbol(symbol)) else owner
+        if found := self._fixed.get(name) or self._moving.get(name):
+            return found
+        inputs, kept = list(self.points.T), self._fixed
+        if process:
+            expressions = self._space.hypothesis.inputs[name]
+            inputs = [evaluate(each, self) for each in expressions]
+            if not set(symbols(*expressions)) <= set(self._model.coordinates):
+                kept = self._moving
+        kept[name] = self._space.processes[owner].basis.tables(inputs)
+        return kept[name]

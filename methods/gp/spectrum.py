@@ -1,0 +1,86 @@
+"""The prior variance of each basis function: a Matérn spectrum."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from methods.gp.basis import GRADED, Basis
+from problems.task import Floats
+
+# Centre and spread of the log of each hyperparameter. An amplitude is relative to the function's
+# typical size, and a length to half the range of its input.
+_AMPLITUDE = (0.0, 1.5)
+# A graded prior is never smoother than this. Left free, the evidence follows the smooth bulk of a
+# solution, and the bands then miss its layers and kinks.
+_ROUGH, _SMOOTH = (np.log(4.5), 0.15), (np.log(30.0), 1.0)
+_LENGTH = (0.0, 0.8)
+# With no bound on its amplitude, a function of many inputs can be made to absorb any error at all.
+_LARGEST_CORRECTION = 20.0
+# Of an unbounded parameter: a factor of e² either way, for a positive one.
+_UNKNOWN_SPREAD = 2.0
+
+
+class Spectra:
+    """Variances ∝ (1 + Σ (ℓ ω)² / 2ν)^−(ν + d/2) that sum to a², for each basis in turn.
+
+    Each has the hyperparameters log a, log ν and one log ℓ for each input. The parameters'
+    coefficients come last, with a fixed variance. The first `fields` bases are those of fields.
+    """
+
+    def __init__(self, bases: Sequence[Basis], fields: int, unknowns: int) -> None:
+        self._squares = [basis.frequencies**2 for basis in bases]
+        self._unknowns = np.full(unknowns, 2 * np.log(_UNKNOWN_SPREAD))
+        rows = [
+            [
+                _AMPLITUDE,
+                _ROUGH if GRADED in basis.reach else _SMOOTH,
+                *[_LENGTH] * len(basis.reach),
+            ]
+            for basis in bases
+        ]
+        self.centre, self.spread = np.concatenate(rows).T
+        ends = np.cumsum([len(each) for each in rows])
+        self.places = [slice(end - len(each), end) for each, end in zip(rows, ends, strict=True)]
+        self.highest = np.full(len(self.centre), np.inf)
+        self.is_graded_amplitude = np.zeros(len(self.centre), bool)
+        for index, (basis, place) in enumerate(zip(bases, self.places, strict=True)):
+            if index >= fields:
+                self.highest[place.start] = np.log(_LARGEST_CORRECTION)
+            if GRADED in basis.reach:
+                self.highest[place.start + 1] = _ROUGH[0]
+                self.is_graded_amplitude[place.start] = True
+
+    def log_variances(self, shape: Floats) -> Floats:
+        parts = [
+            2 * shape[place.start] + _log_shares(squares, shape[place])
+            for squares, place in zip(self._squares, self.places, strict=True)
+        ]
+        return np.concatenate([*parts, self._unknowns])
+
+    def slopes(self, shape: Floats) -> Floats:
+        slopes = np.zeros((sum(map(len, self._squares)) + len(self._unknowns), len(shape)))
+        first = 0
+        for squares, place in zip(self._squares, self.places, strict=True):
+            own, rows = shape[place], slice(first, first + len(squares))
+            smoothness, scaled = np.exp(own[1]), _scaled(squares, own)
+            total = scaled.sum(axis=1)
+            by_scaled = -(smoothness + squares.shape[1] / 2) * scaled / (1 + total[:, None])
+            raw = np.column_stack(
+                [-smoothness * np.log1p(total) - by_scaled.sum(axis=1), 2 * by_scaled]
+            )
+            slopes[rows, place.start] = 2
+            slopes[rows, place.start + 1 : place.stop] = (
+                raw - np.exp(_log_shares(squares, own)) @ raw
+            )
+            first = rows.stop
+        return slopes
+
+
+def _scaled(squares: Floats, own: Floats) -> Floats:
+    return np.asarray(squares * (np.exp(2 * own[2:] - own[1]) / 2))
+
+
+def _log_shares(squares: Floats, own: Floats) -> Floats:
+    raw = -(np.exp(own[1]) + squares.shape[1] / 2) * np.log1p(_scaled(squares, own).sum(axis=1))
+    # A variance of exactly zero could not be divided by.
+    return np.asarray(np.maximum(raw - np.log(np.exp(raw).sum()), -200))

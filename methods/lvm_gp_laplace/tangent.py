@@ -1,0 +1,108 @@
+"""The trained network as a linear function of its weights and of the latent prior's ω."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from methods.base import Fit
+from methods.core.jax_engine import single
+from methods.core.jets import Array
+from methods.core.packing import unpack
+from methods.core.scales import to_unit_box
+from methods.lvm_gp.network import Architecture, Paths, Sites
+from methods.lvm_gp.prior import Prior
+from problems.expression import Expression
+from problems.task import Floats, Task
+
+LATENT = "latent.0"
+# Every call has this many points, so it compiles once.
+_POINTS = 64
+
+
+class Frame(NamedTuple):
+    """What is fixed in the network."""
+
+    scales: Mapping[str, Array]
+    nodes: Sites
+
+
+def _predict(
+    architecture: Architecture,
+    expressions: tuple[Expression, ...],
+    parameters: Mapping[str, Array],
+    frame: Frame,
+    sites: Sites,
+) -> Array:
+    """Shape (expressions, points)."""
+    omega = parameters[LATENT][:, None]
+    paths = Paths(architecture, parameters, frame.scales, frame.nodes, omega)
+    return jnp.concatenate(paths.predict(expressions, sites))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _jacobian(
+    architecture: Architecture,
+    expressions: tuple[Expression, ...],
+    parameters: Mapping[str, Array],
+    frame: Frame,
+    sites: Sites,
+) -> tuple[Array, Array]:
+    """Values (points, expressions), and slopes (points, expressions, parameters)."""
+
+    def at(site: Sites) -> tuple[Array, Array]:
+        site = jax.tree.map(lambda part: part[None], site)
+        values, pull_back = jax.vjp(
+            lambda own: _predict(architecture, expressions, own, frame, site)[:, 0], parameters
+        )
+        (slopes,) = jax.vmap(pull_back)(jnp.eye(len(expressions)))
+        rows = [slopes[name].reshape(len(expressions), -1) for name in sorted(slopes)]
+        return values, jnp.concatenate(rows, axis=1)
+
+    return jax.vmap(at)(sites)
+
+
+class Tangent:
+    """The network of an LVM-GP fit, at its trained weights and the latent prior's mean."""
+
+    def __init__(self, task: Task, fit: Fit) -> None:
+        self._task, self._prior = task, Prior(**unpack(fit.arrays, "prior"))
+        self.architecture = Architecture(task.model, fit.diagnostics["correction"])
+        weights = unpack(fit.arrays, "weights")
+        channels = weights["solution.0"].shape[0] - 1
+        parameters = {name: each for name, each in weights.items() if not name.startswith("noise.")}
+        parameters[LATENT] = np.zeros((len(self._prior.modes), channels), np.float32)
+        self.parameters = dict(sorted(parameters.items()))
+        nodes = fit.arrays["nodes"]
+        frame = Frame(
+            unpack(fit.arrays, "scales"),
+            Sites(nodes, self._prior.basis(nodes, [()], task.half_widths)),
+        )
+        self._on_device = single((self.parameters, frame))
+
+    def flatten(self, parts: Mapping[str, Floats]) -> Floats:
+        return np.concatenate([np.ravel(parts[name]) for name in self.parameters], dtype=np.float64)
+
+    def unflatten(self, rows: Floats) -> dict[str, Floats]:
+        """The inverse of `flatten`, for each row."""
+        ends = np.cumsum([each.size for each in self.parameters.values()])
+        parts = zip(self.parameters.items(), np.split(rows, ends[:-1], axis=1), strict=True)
+        return {name: part.reshape(-1, *each.shape) for (name, each), part in parts}
+
+    def tiles(
+        self, expressions: tuple[Expression, ...], points: Floats
+    ) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Some of the points at a time, with the expressions' values and slopes there."""
+        orders = self.architecture.layout.orders(expressions)
+        unit_points = to_unit_box(self._task, points)
+        for start in range(0, len(points), _POINTS):
+            some = unit_points[start : start + _POINTS]
+            padded = np.resize(some, (_POINTS, some.shape[1]))
+            sites = single(Sites(padded, self._prior.basis(padded, orders, self._task.half_widths)))
+            values, slopes = jax.device_get(
+                _jacobian(self.architecture, expressions, *self._on_device, sites)
+            )
+            yield slice(start, start + len(some)), values[: len(some)], slopes[: len(some)]
