@@ -17,6 +17,9 @@ from problems.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+OURS = " †"
+OURS_NOTE = "† marks this project's own methods, which are not in the paper."
+
 K = TypeVar("K", bound=Hashable)
 
 
@@ -47,6 +50,16 @@ class Series:
     @property
     def label(self) -> str:
         return self.first.label
+
+    @property
+    def ours(self) -> bool:
+        method = catalogue().methods.get(self.first.method)
+        return method is not None and method.ours
+
+    @property
+    def marked(self) -> str:
+        """The label, marked if the method is this project's own."""
+        return self.label + OURS * self.ours
 
     @property
     def succeeded(self) -> list[Run]:
@@ -87,6 +100,18 @@ class Series:
             f"± {number(self.centre(name, 'std'), 2)}"
             for name in self.quantities
             if self.values(name, "mean")
+        ]
+
+    def preferences(self) -> list[str]:
+        """What the evidence preferred a correction to read, if the method weighs the choices."""
+        weighed = [run for run in self.succeeded if len(run.diagnostics.get("weights", ())) > 1]
+        return [
+            f"{self.label}'s evidence prefers a correction of the "
+            f"{reads.replace('all', 'coordinates and state')} "
+            f"on {len(runs)} of {len(weighed)} seeds."
+            for reads, runs in grouped(
+                weighed, lambda run: str(run.diagnostics.get("preferred"))
+            ).items()
         ]
 
     def notes(self) -> list[str]:

@@ -12,7 +12,7 @@ from rich.text import Text
 from harness.formatting import fixed, number
 from harness.registry import Catalogue
 from harness.reports.markup import PlainTable
-from harness.results import Results, Series, seeds_text
+from harness.results import OURS, OURS_NOTE, Results, Series, seeds_text
 
 WIDTH = 100
 _SCORES = ("rel_l2", "rmse", "coverage95", "width95", "crps", "nll")
@@ -57,12 +57,15 @@ def results_table(results: Results) -> Group:
         parts.append(
             Text("Medians over seeds; coverage95 is the mean, and compile_seconds the largest.")
         )
+    if any(Series((run,)).ours for run in results.runs):
+        parts.append(Text(OURS_NOTE))
     return Group(*parts)
 
 
 def _scores(named: dict[str, Series]) -> Table:
     result = table(["method", "quantity"], _SCORES)
     for label, series in named.items():
+        label += OURS * series.ours
         if series.failures and series.succeeded:
             label += f" ({series.failures} of {len(series.runs)} failed)"
         if series.warned:
@@ -85,7 +88,7 @@ def _costs(named: dict[str, Series]) -> Table:
     result = table(["method", "engine"], [*times, "peak_mb"])
     for label, series in named.items():
         if series.succeeded:
-            seconds = (fixed(series.centre("run", name), 1) for name in times)
+            seconds = (fixed(series.centre("run", name), 2) for name in times)
             add_row(
                 result,
                 label,
@@ -122,13 +125,13 @@ def catalogue_table(catalogue: Catalogue) -> Group:
         )
     methods = table(["method", "engine", "what it is"])
     for name, method in catalogue.methods.items():
-        add_row(methods, name, method.engine, method.summary)
+        add_row(methods, name + OURS * method.ours, method.engine, method.summary)
     for each in (problems, methods):
         each.columns[0].no_wrap = True
     presets = Text(
         f"Presets: {', '.join(catalogue.presets)}. The first of each list is the default."
     )
-    return Group(problems, "", methods, "", presets)
+    return Group(problems, "", methods, "", Text(OURS_NOTE), presets)
 
 
 def settings_table(catalogue: Catalogue, methods: Sequence[str]) -> Table:

@@ -25,6 +25,15 @@ class Sampling:
     """Whether `noise` is a share of the quantity's standard deviation over the points."""
 
 
+@dataclass(frozen=True)
+class Transfer:
+    """Another run of an ODE, of which a method sees nothing."""
+
+    forcing: Mapping[str, str]
+    """Each source, as an expression in time."""
+    initial: Mapping[str, float]
+
+
 class Problem(ABC):
     """A data generator, the models to fit, and the reference to score against."""
 
@@ -40,6 +49,8 @@ class Problem(ABC):
     """Other ways to write the corrected model."""
     constants: ClassVar[Mapping[str, float]] = {}
     """True values of the known model's unknown parameters, and of constants that methods derive."""
+    transfer: ClassVar[Transfer | None] = None
+    """If given, `reference` has each field of that run, as `<field>_transfer`."""
     grid_shape: ClassVar[tuple[int, ...]]
     headline: ClassVar[tuple[str, ...]] = ()
     """The quantities that the table shows; all when empty."""

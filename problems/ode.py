@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from problems.base import Problem, Sampling
+from problems.base import Problem, Sampling, Transfer
+from problems.expression import evaluate, parse
 from problems.model import Model
 from problems.task import Floats
 
 GROWTH_RATE = 1.5
+_FORCING = "sin(3*pi*t)"
+_TRANSFER = Transfer({"f": "0.5*sin(2*pi*t)"}, {"u": 0.05})
 _UNKNOWN_RATE = {"lam": {"guess": 1.0, "min": 0.0}}
 
 
@@ -26,22 +29,18 @@ def _model(reaction: str, **parts: Any) -> Model:
     )
 
 
-def _forcing(t: Any) -> Any:
-    return np.sin(3 * np.pi * t)
-
-
 def _reaction(u: Floats) -> Floats:
     return GROWTH_RATE * u * (1 - u)
 
 
 @cache
-def _solution() -> Callable[[Floats], Floats]:
+def _solution(forcing: str, start: float) -> Callable[[Floats], Floats]:
     from scipy.integrate import solve_ivp
 
     def slope(t: float, u: Floats) -> Any:
-        return _forcing(t) + _reaction(u)
+        return evaluate(parse(forcing), {"t": t}) + _reaction(u)
 
-    solved = solve_ivp(slope, (0, 1), [0.0], "DOP853", dense_output=True, rtol=1e-12, atol=1e-14)
+    solved = solve_ivp(slope, (0, 1), [start], "DOP853", dense_output=True, rtol=1e-12, atol=1e-14)
     assert solved.sol is not None
     return solved.sol
 
@@ -63,11 +62,19 @@ class Ode(Problem):
         "known": _model("lam*u*(1 - u)", parameters=_UNKNOWN_RATE),
     }
     constants = {"lam": GROWTH_RATE}
+    transfer = _TRANSFER
     grid_shape = (201,)
-    headline = ("u", "f", "phi", "u_tilde", "lam")
+    headline = ("u", "f", "phi", "u_tilde", "u_transfer", "lam")
 
     def reference(self, points: Floats) -> dict[str, Floats]:
         t = points[:, 0]
-        u = _solution()(t)[0]
+        u = _solution(_FORCING, 0.0)(t)[0]
         phi = _reaction(u)
-        return {"u": u, "f": _forcing(t), "s": phi - 0.2 * np.cos(u), "phi": phi, "u_tilde": u}
+        return {
+            "u": u,
+            "f": evaluate(parse(_FORCING), {"t": t}),
+            "s": phi - 0.2 * np.cos(u),
+            "phi": phi,
+            "u_tilde": u,
+            "u_transfer": _solution(_TRANSFER.forcing["f"], _TRANSFER.initial["u"])(t)[0],
+        }

@@ -17,7 +17,7 @@ from harness.reports.comparison import (
     shared_quantities,
 )
 from harness.reports.markup import PlainTable
-from harness.results import Results, Series, grouped, seeds_text
+from harness.results import OURS_NOTE, Results, Series, grouped, seeds_text
 from harness.runs.record import Case
 
 _SCORES = ("rel_l2", "coverage95", "calibration_error", "crps")
@@ -44,7 +44,7 @@ def answer(results: Results) -> PlainTable:
         note="Medians over seeds; lower is better. Accuracy is the geometric mean of the relative "
         "errors of the headline quantities, calibration the mean of their calibration errors, and "
         "cost the fit time without compilation. A failed run counts as the worst. The best "
-        "calibrated method may still be overconfident: see its coverage95.",
+        "calibrated method may still be overconfident: see its coverage95. " + OURS_NOTE,
     )
 
 
@@ -53,7 +53,8 @@ def _best(all_series: Sequence[Series], criterion: Criterion) -> str:
     if not standings or math.isinf(standings[0].median):
         return "no method finished"
     best, *others = standings
-    text = f"{best.label}: {number(best.median, 2)}{' s' if criterion == 'cost' else ''}"
+    name = next(series.marked for series in all_series if series.label == best.label)
+    text = f"{name}: {number(best.median, 2)}{' s' if criterion == 'cost' else ''}"
     if any(series.warned for series in all_series if series.label == best.label):
         text += ", with warnings"
     pairings = {other.label: pair(best, other) for other in others}
@@ -85,9 +86,10 @@ def _finished(series: Series) -> str:
 def scores(case: Case, all_series: Sequence[Series]) -> PlainTable:
     rows, remarks = [], []
     for series in all_series:
-        start = [series.label, _finished(series)]
+        start = [series.marked, _finished(series)]
         if not series.succeeded:
             rows.append([*start, *[MISSING] * (1 + len(_SCORES))])
+        remarks += series.preferences()
         remarks += [f"{series.label} gives {estimate}." for estimate in series.constants()]
         for name in series.quantities:
             if series.values(name, "rmse") and not series.values(name, "rel_l2"):
@@ -101,6 +103,7 @@ def scores(case: Case, all_series: Sequence[Series]) -> PlainTable:
                 )
                 start = ["", ""]
     note = "Median over the finished seeds (coverage95: mean), with a 95% bootstrap interval."
+    remarks += [OURS_NOTE] * any(series.ours for series in all_series)
     header = ["method", "seeds", "quantity", *_SCORES]
     return PlainTable(
         f"{case_name(case)}: accuracy and calibration", header, rows, 3, " ".join([note, *remarks])
@@ -110,7 +113,7 @@ def scores(case: Case, all_series: Sequence[Series]) -> PlainTable:
 def costs(case: Case, all_series: Sequence[Series]) -> PlainTable:
     rows = [
         [
-            series.label,
+            series.marked,
             series.first.engine or MISSING,
             _estimate(series, "run", _COSTS[0]),
             *(number(series.centre("run", metric), 2) for metric in _COSTS[1:]),

@@ -14,6 +14,7 @@ from harness.runs.plan import Job
 from harness.runs.record import Run
 from harness.scoring.moments import moments
 from harness.scoring.score import score
+from harness.scoring.transfer import transfer_draws
 from methods.base import Fit
 from methods.core.packing import pack
 from methods.monitor import monitored
@@ -49,6 +50,9 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
     fitted = time.perf_counter()
     grid = job.problem.grid()
     prediction = moments(method, task, fit, grid, run.draws, run.seed)
+    if transfer := job.problem.transfer:
+        for name, draws in transfer_draws(transfer, method, task, fit, grid, run.seed).items():
+            prediction.mean[name], prediction.std[name] = draws.mean(0), draws.std(0, ddof=1)
     predicted = time.perf_counter()
 
     scores = score(job.problem, task, run.physics, grid, prediction, run.seed)

@@ -16,6 +16,7 @@ _DECIDING_CODE = (
     "problems/**/*.py",
     "methods/**/*.py",
     "harness/scoring/*.py",
+    "harness/dynamics/*.py",
     "harness/runs/execute.py",
 )
 _LIBRARIES = ("misspecbench", "numpy", "scipy", "scikit-fem", "jax", "optax", "numpyro", "torch")

@@ -1,0 +1,1 @@
+"""Solving a fitted model forward in time, for each posterior draw."""
