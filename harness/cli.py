@@ -3,16 +3,17 @@
 import io
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import harness
 from harness import terminal
 from harness.files.csv_text import csv_text
-from harness.registry import select_names
+from harness.registry import select_names, select_one
 from harness.reproduction.experiments import EXPERIMENTS
 from harness.runs.runner import DEFAULT_FOLDER
+from harness.studies.command import FOLDS
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -29,6 +30,27 @@ _LIST = "a name, a comma-separated list, or 'all'"
 Jobs = Annotated[int | None, typer.Option(help="Worker processes. Default: one for each core.")]
 Out = Annotated[Path, typer.Option(help="The results folder. Finished runs in it are reused.")]
 Preset = Annotated[str, typer.Option(help="standard, paper or smoke.")]
+Seeds = Annotated[str, typer.Option(help="Such as 3, 0-9 or 0,2,5-7.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", help="Change a setting, as in lvm-gp.beta=0.1. Repeatable."),
+]
+StoredRun = Annotated[Path, typer.Argument(help="A run's folder, or that of 'harness fit'.")]
+Points = Annotated[Path, typer.Option(help="A table with a column for each coordinate.")]
+Draws = Annotated[int | None, typer.Option(help="How many posterior draws to use.")]
+
+
+def _load(files: list[Path] | None) -> None:
+    for file in files or ():
+        harness.load_plugin(file)
+
+
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE.py", callback=_load, help="Add a file's methods and problems. Repeatable."
+    ),
+]
 
 
 @app.command("list")
@@ -36,6 +58,7 @@ def list_command(
     settings: Annotated[
         str | None, typer.Option(help=f"List these methods' settings: {_LIST}.")
     ] = None,
+    plugin: Plugins = None,
 ) -> None:
     """List the problems, methods and presets."""
     known = harness.catalogue()
@@ -59,14 +82,12 @@ def run(
     physics: Annotated[
         str | None, typer.Option(help=f"Physics: {_LIST}. Default: corrected.")
     ] = None,
-    seeds: Annotated[str, typer.Option(help="Such as 3, 0-9 or 0,2,5-7.")] = "0",
+    seeds: Seeds = "0",
     preset: Preset = "standard",
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", help="Change a setting, as in lvm-gp.beta=0.1. Repeatable."),
-    ] = None,
+    settings: Changes = None,
     jobs: Jobs = None,
     out: Out = DEFAULT_FOLDER,
+    plugin: Plugins = None,
 ) -> None:
     """Fit methods to problems, and print accuracy, calibration and run time."""
     results = harness.run(
@@ -94,22 +115,96 @@ def data(
     out: Annotated[Path, typer.Option(help="The folder to write to.")],
     regime: Annotated[str | None, typer.Option(help="Default: the problem's first.")] = None,
     seed: Annotated[int, typer.Option(help="The data set.")] = 0,
+    plugin: Plugins = None,
 ) -> None:
     """Write a problem's observations and reference solution as CSV."""
     print(*harness.data(problem, regime=regime, seed=seed, out=out), sep="\n")
 
 
 @app.command()
-def predict(
-    run: Annotated[Path, typer.Argument(help="A run's folder, under DIR/runs.")],
-    at: Annotated[Path, typer.Option(help="A CSV file with a column for each coordinate.")],
-    draws: Annotated[
-        int | None, typer.Option(help="Default: as many as the run was scored on.")
+def fit(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="A model file.")],
+    data: Annotated[
+        Path | None, typer.Option(help="In place of the file that the model names.")
     ] = None,
+    methods: Annotated[str, typer.Option(help=f"Methods: {_LIST}.")] = "gp",
+    seeds: Seeds = "0",
+    preset: Preset = "standard",
+    settings: Changes = None,
+    folds: Annotated[int, typer.Option(help="Fits with data held out; 0 for none.")] = FOLDS,
+    jobs: Jobs = None,
+    out: Annotated[Path | None, typer.Option(help="Default: results/latest/MODEL.")] = None,
+    plugin: Plugins = None,
+) -> None:
+    """Fit your own equation to your own data, and say whether its correction is needed."""
+    found = harness.fit(
+        model,
+        data,
+        methods,
+        seeds=seeds,
+        preset=preset,
+        settings=settings or (),
+        folds=folds,
+        jobs=jobs,
+        out=out,
+    )
+    print(found)
+    print(
+        f"The report is {found.report}. Give {found.folder} to predict, forecast or discover.",
+        file=sys.stderr,
+    )
+    raise typer.Exit(0 if found.ok else FAILED)
+
+
+@app.command()
+def predict(
+    run: StoredRun,
+    at: Points,
+    draws: Draws = None,
+    plugin: Plugins = None,
 ) -> None:
     """Print a stored run's means and standard deviations at some points, as CSV."""
-    frame = harness.predict(run, at, draws=draws)
+    _print_csv(harness.predict(run, at, draws=draws))
+
+
+@app.command()
+def forecast(
+    run: StoredRun,
+    at: Points,
+    initial: Annotated[
+        list[str] | None, typer.Option(help="The state at the start, as in h=47,h_t=0.")
+    ] = None,
+    forcing: Annotated[
+        list[str] | None, typer.Option(help="A new source, as in 'f=sin(2*pi*t)'.")
+    ] = None,
+    draws: Draws = None,
+    plugin: Plugins = None,
+) -> None:
+    """Solve the corrected equation from a new start or with a new forcing, and print CSV."""
+    _print_csv(harness.forecast(run, at, initial=initial, forcing=forcing, draws=draws))
+
+
+def _print_csv(frame: Any) -> None:
     sys.stdout.write(csv_text(list(frame.columns), frame.to_numpy().tolist()))
+
+
+@app.command()
+def discover(
+    run: StoredRun,
+    terms: Annotated[
+        list[str] | None, typer.Option(help="More terms to try, as in 'exp(-u),u^4'.")
+    ] = None,
+    form: Annotated[str, typer.Option("--format", help="text or json.")] = "text",
+    draws: Draws = None,
+    plugin: Plugins = None,
+) -> None:
+    """Turn each correction into a short formula."""
+    is_json = select_one("format", form, {"text": False, "json": True})
+    found = harness.discover(run, terms=terms or (), draws=draws)
+    print(found.to_json() if is_json else found)
+    for formula in found.formulas.values():
+        if is_json and not formula.terms:
+            print(f"{formula}.", file=sys.stderr)
 
 
 @app.command()
@@ -123,6 +218,7 @@ def report(
             "--format", help="html writes DIR/report.html; markdown, latex and csv print."
         ),
     ] = "html",
+    plugin: Plugins = None,
 ) -> None:
     """Say which method is best, with the tables and figures behind it."""
     print(str(harness.report(folder, form)).rstrip("\n"))
@@ -159,6 +255,7 @@ def check(
     ] = "all",
     jobs: Jobs = None,
     out: Out = DEFAULT_FOLDER,
+    plugin: Plugins = None,
 ) -> None:
     """Hold results to error ceilings and coverage floors. Exits 1 on a breach."""
     found = harness.check(folder, thresholds=thresholds, preset=preset, jobs=jobs, out=out)

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harness.files.text_table import read_numbers
-from harness.registry import catalogue, select_one
+from harness.files.tables import read_numbers
 from harness.runs.record import Run
 from harness.scoring.moments import moments
 from methods.base import Method
 from problems.errors import InputError
-from problems.task import Floats
+from problems.task import Floats, Task
+from problems.variants import numbered
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,55 +27,55 @@ def predict(
 
     `run` is a run or its folder. `at` is the path of a table with a column for each coordinate,
     a DataFrame or dictionary of such columns, or an array of shape (points, coordinates).
-    `method` is needed for a run of a method that was not given by name.
+    `method` is needed for a run of a method that was not given by name. With several experiments,
+    the quantities are numbered: `h_1_mean`, `h_2_mean`.
     """
+    from harness.fitted import OpenRun
+
+    opened = OpenRun.of(run, method)
+    count, model = opened.count(draws, opened.run.draws), opened.model
+    points = read_points(at, model.coordinates)
+    mean: dict[str, Floats] = {}
+    std: dict[str, Floats] = {}
+    for index, experiment in enumerate(opened.experiments):
+        _warn_if_outside(experiment.task, points, experiment.label)
+        found = moments(
+            experiment.method, experiment.task, opened.fit, points, count, opened.run.seed
+        )
+        for name in found.mean:
+            is_own = len(opened.experiments) > 1 and name not in model.unknowns
+            key = numbered(name, index) if is_own else name
+            mean[key], std[key] = found.mean[name], found.std[name]
+    return as_frame(model.coordinates, points, mean, std)
+
+
+def as_frame(
+    coordinates: tuple[str, ...],
+    points: Floats,
+    mean: Mapping[str, Floats],
+    std: Mapping[str, Floats],
+) -> "pd.DataFrame":
     import pandas as pd
 
-    from harness.runs.store import stored_fit, stored_task
+    columns = dict(zip(coordinates, points.T, strict=True))
+    for name in mean:
+        columns |= {f"{name}_mean": mean[name], f"{name}_std": std[name]}
+    return pd.DataFrame(columns)
 
-    stored = run if isinstance(run, Run) else find_run(Path(run))
-    if stored.status != "ok":
-        raise InputError(
-            f"The run of {stored} has no fit to predict from; {stored.status}: {stored.reason}"
-        )
-    if draws is not None and draws < 2:
-        raise InputError(f"A spread needs 2 draws or more, not {draws}.")
-    chosen = method or select_one("method", stored.method, catalogue().methods)
-    task = stored_task(stored)
-    points = _points(at, task.model.coordinates)
+
+def _warn_if_outside(task: Task, points: Floats, label: str) -> None:
     low, high = task.bounds
     if outside := int(((points < low) | (points > high)).any(axis=1).sum()):
         domain = ", ".join(f"{name} from {a:g} to {b:g}" for name, (a, b) in task.domain.items())
         print(
-            f"Warning: {outside} of {len(points)} points lie outside the fitted domain ({domain}). "
+            f"Warning: {outside} of {len(points)} points lie outside the fitted domain "
+            f"({f'{label}: ' if label else ''}{domain}). "
             "Values there are extrapolated, and their bands mean little.",
             file=sys.stderr,
         )
-    found = moments(chosen, task, stored_fit(stored), points, draws or stored.draws, stored.seed)
-    columns = dict(zip(task.model.coordinates, points.T, strict=True))
-    for name in found.mean:
-        columns |= {f"{name}_mean": found.mean[name], f"{name}_std": found.std[name]}
-    return pd.DataFrame(columns)
 
 
-def find_run(path: Path) -> Run:
-    """The run at a path: its folder, its run.json, or a results folder that holds it alone."""
-    from harness.runs.store import Store, read_run
-
-    folder = path.parent if path.name == "run.json" else path
-    if (folder / "run.json").exists():
-        return read_run(folder)
-    runs = [run for run in Store(folder).current() if run.status == "ok"]
-    if len(runs) == 1:
-        return runs[0]
-    if runs:
-        raise InputError(f"{folder} holds {len(runs)} runs. Name one, such as {runs[0].folder}.")
-    raise InputError(
-        f"There is no stored run at {path}. Give a folder such as results/latest/runs/<run>."
-    )
-
-
-def _points(at: Any, coordinates: tuple[str, ...]) -> Floats:
+def read_points(at: Any, coordinates: tuple[str, ...]) -> Floats:
     if isinstance(at, str | PathLike):
         return np.array(read_numbers(Path(at), coordinates))
     try:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from harness.plugins import plugins
 from methods import METHODS
 from methods.base import PRESETS, Method
 from problems import PROBLEMS
@@ -24,7 +25,10 @@ class Catalogue:
 
 def catalogue() -> Catalogue:
     """All that can be run. This is behind `harness list`."""
-    return Catalogue(dict(PROBLEMS), dict(METHODS), PRESETS)
+    others = plugins()
+    problems = {each.name: each for each in others if isinstance(each, Problem)}
+    methods = {each.name: each for each in others if isinstance(each, Method)}
+    return Catalogue(PROBLEMS | problems, METHODS | methods, PRESETS)
 
 
 def select(kind: str, wanted: str | T | Iterable[str | T], known: Mapping[str, T]) -> list[T]:

@@ -147,6 +147,11 @@ class Results:
 
         return pd.DataFrame(metric_rows(self.runs), columns=list(COLUMNS))
 
+    @property
+    def benchmarks(self) -> "Results":
+        """Without the runs of `harness fit`, which have no reference."""
+        return Results(tuple(run for run in self.runs if not run.study))
+
     def by_case(self) -> dict[Case, list[Series]]:
         return {
             case: [Series(tuple(each)) for each in grouped(runs, lambda run: run.label).values()]

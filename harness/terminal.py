@@ -13,6 +13,8 @@ from harness.formatting import fixed, number
 from harness.registry import Catalogue
 from harness.reports.markup import PlainTable
 from harness.results import OURS, OURS_NOTE, Results, Series, seeds_text
+from harness.studies.tables import notes, study_tables
+from harness.studies.verdicts import comparisons, latest_studies
 
 WIDTH = 100
 _SCORES = ("rel_l2", "rmse", "coverage95", "width95", "crps", "nll")
@@ -40,6 +42,9 @@ def add_row(target: Table, *cells: str) -> None:
 
 def results_table(results: Results) -> Group:
     parts: list[RenderableType] = []
+    for runs in latest_studies(results.runs):
+        parts += [*map(plain_table, study_tables(runs)), *map(Text, notes(comparisons(runs))), ""]
+    results = results.benchmarks
     for case, all_series in results.by_case().items():
         seeds = seeds_text(run.seed for series in all_series for run in series.runs)
         # A list of changed settings would crowd out the numbers, so it goes in a footnote.
@@ -51,8 +56,10 @@ def results_table(results: Results) -> Group:
         parts += [Text(f"{case}, {seeds}", "bold"), "", _scores(named), ""]
         if any(series.succeeded for series in all_series):
             parts += [_costs(named), ""]
-        if notes := [Text(note) for name, series in named.items() for note in _notes(name, series)]:
-            parts += [*notes, ""]
+        if remarks := [
+            Text(note) for name, series in named.items() for note in _notes(name, series)
+        ]:
+            parts += [*remarks, ""]
     if len({run.seed for run in results.runs}) > 1:
         parts.append(
             Text("Medians over seeds; coverage95 is the mean, and compile_seconds the largest.")

@@ -38,7 +38,7 @@ class Problem(ABC):
     """A data generator, the models to fit, and the reference to score against."""
 
     name: ClassVar[str]
-    summary: ClassVar[str]
+    summary: ClassVar[str] = ""
     domain: ClassVar[Domain]
     """In the order of the models' coordinates."""
     regimes: ClassVar[Mapping[str, Mapping[str, Sampling]]]

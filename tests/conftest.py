@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -33,3 +34,12 @@ def command(capsys):
         return (leaving.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="module")
+def examples(tmp_path_factory):
+    """A copy of examples/, in a folder of its own."""
+    target = tmp_path_factory.mktemp("project") / "examples"
+    return shutil.copytree(
+        Path(__file__).parents[1] / "examples", target, ignore=shutil.ignore_patterns("*.csv")
+    )

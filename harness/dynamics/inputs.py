@@ -35,6 +35,8 @@ class Inputs:
     """Sources, and corrections of the coordinates, as they were fitted."""
     start: dict[str, Floats]
     """The state at the start of the domain, shape (draws, nodes)."""
+    sizes: Floats
+    """The largest that each state variable was."""
 
 
 def space_time_points(evolution: Evolution, times: Floats, nodes: Floats) -> Floats:
@@ -111,10 +113,11 @@ def fitted_inputs(
         def held(spline: CubicSpline) -> Forcing:
             return lambda at: np.asarray(spline(np.clip(at[evolution.time], times[0], times[-1])))
 
-        start = {}
+        start, sizes = {}, []
         for field, order in evolution.orders.items():
             spline = CubicSpline(times, own[field], axis=1)
             start |= {evolution.rate(field, k): spline(times[0], k) for k in range(order)}
+            sizes += [np.abs(spline(times, k)).max() or 1.0 for k in range(order)]
         found.append(
             Inputs(
                 len(own[model.fields[0]]),
@@ -122,6 +125,7 @@ def fitted_inputs(
                 functions,
                 {name: held(CubicSpline(times, own[name], axis=1)) for name in timed},
                 start,
+                np.array(sizes),
             )
         )
         for name, function in functions.items():

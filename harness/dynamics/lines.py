@@ -1,6 +1,7 @@
 """The method of lines: all draws as one banded system of ODEs. An ODE has one node."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,6 +56,30 @@ class Lines:
     def values(self, time: float, state: Floats) -> "Symbols":
         """`state` has shape (draws, nodes, state variables)."""
         return Symbols(self, time, state)
+
+    def quantities(self, time: float, state: Floats) -> dict[str, Floats]:
+        """All that a method predicts, shape (draws, nodes)."""
+        model, values, zero = (
+            self.evolution.model,
+            self.values(time, state),
+            np.zeros(state.shape[:2]),
+        )
+        with np.errstate(all="ignore"):
+            values |= zip(
+                self.evolution.highest,
+                self.evolution.highest_values(values, zero.shape),
+                strict=True,
+            )
+            found = {
+                name: values[name] for name in (*model.fields, *model.sources, *model.corrections)
+            }
+            for name in model.outputs:
+                # An output may read a derivative in time that the equations do not give.
+                with suppress(KeyError):
+                    found[name] = values[name] = evaluate(
+                        model.argument(model.outputs[name]), values
+                    )
+        return {name: each + zero for name, each in (found | self.inputs.unknowns).items()}
 
     def solve(
         self, start: Floats, times: Floats, sizes: Floats, tolerance: float

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, get_args
 
 from harness.files.csv_text import csv_text, plain
-from harness.files.text_table import Row, read_rows
+from harness.files.rows import Row
+from harness.files.text_table import read_rows
 from harness.files.writing import write_text
 from harness.runs.record import Run, Status
 

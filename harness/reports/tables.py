@@ -19,6 +19,8 @@ from harness.reports.comparison import (
 from harness.reports.markup import PlainTable
 from harness.results import OURS_NOTE, Results, Series, grouped, seeds_text
 from harness.runs.record import Case
+from harness.studies.tables import study_tables
+from harness.studies.verdicts import latest_studies
 
 _SCORES = ("rel_l2", "coverage95", "calibration_error", "crps")
 _COSTS = ("fit_seconds", "compile_seconds", "predict_seconds", "peak_mb")
@@ -26,7 +28,7 @@ _COSTS = ("fit_seconds", "compile_seconds", "predict_seconds", "peak_mb")
 
 def case_name(case: Case) -> str:
     """Without the defaults."""
-    return ", ".join(part for part in case if part not in ("corrected", "standard"))
+    return ", ".join(part for part in case if part not in ("corrected", "standard", "own-data"))
 
 
 def answer(results: Results) -> PlainTable:
@@ -217,8 +219,9 @@ def machines(results: Results) -> PlainTable:
 
 def all_tables(results: Results) -> Iterator[PlainTable]:
     """Those of the Markdown and LaTeX reports."""
-    tables = [answer(results)]
-    for case, all_series in results.by_case().items():
+    tables = [table for runs in latest_studies(results.runs) for table in study_tables(runs)]
+    tables.append(answer(results.benchmarks))
+    for case, all_series in results.benchmarks.by_case().items():
         tables += [make(case, all_series) for make in (scores, costs, comparisons)]
     return (table for table in [*tables, troubles(results), machines(results)] if table.rows)
 

@@ -3,6 +3,7 @@
 import json
 import time
 import traceback
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,11 +14,13 @@ from harness.runs.checkpoint import Checkpoints
 from harness.runs.plan import Job
 from harness.runs.record import Run
 from harness.scoring.moments import moments
-from harness.scoring.score import score
+from harness.scoring.score import Scores, score
 from harness.scoring.transfer import transfer_draws
+from harness.studies.assessment import assess, evaluation_grid
 from methods.base import Fit
 from methods.core.packing import pack
-from methods.monitor import monitored
+from methods.monitor import Monitor, monitored
+from problems.task import Task
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -27,6 +30,24 @@ class Outcome:
     run: Run
     files: dict[str, Arrays] = field(default_factory=dict)
     """The arrays to store, by file."""
+
+
+@dataclass(frozen=True)
+class _Share(Monitor):
+    """For one of a run's several fits."""
+
+    whole: Monitor
+    index: int
+    count: int
+
+    def progress(self, share: float) -> None:
+        self.whole.progress((self.index + share) / self.count)
+
+    def checkpoint(self, stage: str, arrays: Sequence[NDArray[Any]]) -> None:
+        self.whole.checkpoint(f"{self.index} {stage}", arrays)
+
+    def resume(self, stage: str) -> Sequence[NDArray[Any]] | None:
+        return self.whole.resume(f"{self.index} {stage}")
 
 
 def failed(run: Run, reason: str, **diagnostics: Any) -> Outcome:
@@ -45,24 +66,33 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
     run, task, method = job.run, job.task, job.method
     method.load_engine()
     started = time.perf_counter()
-    with monitored(monitor):
+    fits = 1 + (run.study.folds if run.study else 0)
+    with monitored(_Share(monitor, 0, fits)):
         fit = _storable(method.fit(task, job.settings, run.seed))
     fitted = time.perf_counter()
-    grid = job.problem.grid()
+    grid = job.problem.grid() if job.problem else evaluation_grid(task)
     prediction = moments(method, task, fit, grid, run.draws, run.seed)
-    if transfer := job.problem.transfer:
+    if job.problem and (transfer := job.problem.transfer):
         for name, draws in transfer_draws(transfer, method, task, fit, grid, run.seed).items():
             prediction.mean[name], prediction.std[name] = draws.mean(0), draws.std(0, ddof=1)
     predicted = time.perf_counter()
 
-    scores = score(job.problem, task, run.physics, grid, prediction, run.seed)
+    def refit(part: Task, fold: int) -> Fit:
+        with monitored(_Share(monitor, fold + 1, fits)):
+            return _storable(method.fit(part, job.settings, run.seed))
+
+    diagnostics = dict(fit.diagnostics) | ({"resumed": True} if monitor.earlier_seconds else {})
+    if job.problem:
+        scores = score(job.problem, task, run.physics, grid, prediction, run.seed)
+    else:
+        assessment = assess(run, method, task, fit, refit)
+        scores, diagnostics = Scores(assessment.metrics), diagnostics | assessment.diagnostics
     compile_seconds = float(fit.diagnostics.get("compile_seconds", 0.0))
     costs = {
         "fit_seconds": fitted - started - compile_seconds + monitor.earlier_seconds,
         "compile_seconds": compile_seconds,
         "predict_seconds": predicted - fitted,
     }
-    diagnostics = dict(fit.diagnostics) | ({"resumed": True} if monitor.earlier_seconds else {})
     on_grid = pack(
         mean=prediction.mean, std=prediction.std, noise=prediction.noise, reference=scores.reference
     ) | {"points": grid}

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -12,11 +12,14 @@ from typing import Any
 from harness.registry import Names, catalogue, select, select_names
 from harness.runs import provenance
 from harness.runs.arguments import Changes, Seeds, parse_changes, parse_seeds
-from harness.runs.record import Run
+from harness.runs.record import Case, Run, Study
 from methods.base import Method, Settings
 from problems.base import Problem
 from problems.errors import InputError
 from problems.task import Task
+
+OWN_DATA = "own-data"
+_STUDY_DRAWS = 400
 
 Problems = str | Problem | Iterable[str | Problem]
 Methods = str | Method[Any] | Iterable[str | Method[Any]]
@@ -27,7 +30,8 @@ class Job:
     """All that a worker needs for one run."""
 
     run: Run
-    problem: Problem
+    problem: Problem | None
+    """None for a user's own data."""
     task: Task
     method: Method[Any]
     settings: Settings
@@ -43,48 +47,88 @@ def plan(
     preset: str = "standard",
     settings: Changes = (),
 ) -> list[Job]:
-    known = catalogue()
-    problems = _distinct("problem", select("problem", problem, known.problems), Problem)
-    chosen = _distinct("method", select("method", methods, known.methods), Method)
-    cases = _cases(problems, regime, physics)
-    seed_list = parse_seeds(seeds)
-    changes = parse_changes(settings, [method.name for method in chosen])
-    for method in chosen:
-        method.settings(preset, **changes[method.name])
-
+    problems = _distinct("problem", select("problem", problem, catalogue().problems), Problem)
+    chosen = _methods(methods, preset, settings)
+    cases, seed_list = _cases(problems, regime, physics), parse_seeds(seeds)
     jobs = []
     for each, regime_name, physics_name in cases:
         tasks = {seed: each.task(regime_name, physics_name, seed) for seed in seed_list}
+        case = Case(each.name, regime_name, physics_name, preset)
         # One method's seeds come together, so that a worker compiles once for them all.
-        for method, (seed, task) in product(chosen, tasks.items()):
-            scopes = preset_scopes(task, each.name, regime_name, physics_name)
-            usual = method.settings(preset, scopes).model_dump(mode="json")
-            resolved = method.settings(preset, scopes, **changes[method.name])
-            values = resolved.model_dump(mode="json")
-            run = Run(
-                name="",
-                problem=each.name,
-                regime=regime_name,
-                physics=physics_name,
-                method=method.name,
-                preset=preset,
-                seed=seed,
-                changes={name: value for name, value in values.items() if value != usual[name]},
-                engine=method.engine,
-                settings=values,
-                model=task.model.model_dump(mode="json"),
-                forms={name: form.model_dump(mode="json") for name, form in task.forms.items()},
-                domain=dict(task.domain),
-                noise={name: observed.noise for name, observed in task.observations.items()},
-                headline=each.headline,
-                draws=each.draws,
-                code=provenance.code_digest(),
-                versions=provenance.versions(),
-            )
-            jobs.append(
-                Job(run.updated(name=_name(run, task, each, method)), each, task, method, resolved)
-            )
+        jobs += [
+            _job(case, task, *method, seed, each, headline=each.headline, draws=each.draws)
+            for method, (seed, task) in product(chosen, tasks.items())
+        ]
     return jobs
+
+
+def plan_study(
+    name: str,
+    tasks: Mapping[str, tuple[Task, Study]],
+    methods: Methods,
+    seeds: Seeds,
+    preset: str,
+    settings: Changes,
+) -> list[Job]:
+    """For a user's own data, with a task for each physics."""
+    return [
+        _job(
+            Case(name, OWN_DATA, physics, preset),
+            task,
+            *method,
+            seed,
+            None,
+            study=study,
+            draws=_STUDY_DRAWS,
+        )
+        for method, (physics, (task, study)), seed in product(
+            _methods(methods, preset, settings), tasks.items(), parse_seeds(seeds)
+        )
+    ]
+
+
+def _methods(
+    methods: Methods, preset: str, settings: Changes
+) -> list[tuple[Method[Any], dict[str, Any]]]:
+    """Each method, with the settings to change."""
+    chosen = _distinct("method", select("method", methods, catalogue().methods), Method)
+    changes = parse_changes(settings, [method.name for method in chosen])
+    for method in chosen:
+        method.settings(preset, **changes[method.name])
+    return [(method, changes[method.name]) for method in chosen]
+
+
+def _job(
+    case: Case,
+    task: Task,
+    method: Method[Any],
+    changes: dict[str, Any],
+    seed: int,
+    problem: Problem | None,
+    **entries: Any,
+) -> Job:
+    # A model file called "ode" must not pick up the benchmark's tuning.
+    scopes = preset_scopes(task, case.problem if problem else OWN_DATA, case.regime, case.physics)
+    usual = method.settings(case.preset, scopes).model_dump(mode="json")
+    resolved = method.settings(case.preset, scopes, **changes)
+    values = resolved.model_dump(mode="json")
+    run = Run(
+        name="",
+        **case._asdict(),
+        method=method.name,
+        seed=seed,
+        changes={name: value for name, value in values.items() if value != usual[name]},
+        engine=method.engine,
+        settings=values,
+        model=task.model.model_dump(mode="json"),
+        forms={name: form.model_dump(mode="json") for name, form in task.forms.items()},
+        domain=dict(task.domain),
+        noise={name: observed.noise for name, observed in task.observations.items()},
+        code=provenance.code_digest(),
+        versions=provenance.versions(),
+        **entries,
+    )
+    return Job(run.updated(name=_name(run, task, problem, method)), problem, task, method, resolved)
 
 
 def preset_scopes(task: Task, problem: str, regime: str, physics: str) -> tuple[str, ...]:
@@ -134,16 +178,19 @@ def _cases(
     return cases
 
 
-def _name(run: Run, task: Task, problem: Problem, method: Method[Any]) -> str:
+def _name(run: Run, task: Task, problem: Problem | None, method: Method[Any]) -> str:
     """A readable folder name that ends in a digest of all that decides the result."""
     parts = [
         run.model_dump(mode="json"),
-        provenance.class_digest(problem),
+        provenance.class_digest(problem) if problem else None,
         provenance.class_digest(method),
     ]
     digest = hashlib.sha256(json.dumps(parts).encode())
     for observed in task.observations.values():
         digest.update(observed.points.tobytes() + observed.values.tobytes())
     words = (run.problem, run.regime, run.physics, run.method, run.preset, f"seed{run.seed}")
-    safe = (re.sub(r"[^a-z0-9]+", "-", word.lower()).strip("-")[:30] for word in words)
-    return "_".join([*safe, digest.hexdigest()[:12]])
+    return "_".join([*map(safe_name, words), digest.hexdigest()[:12]])
+
+
+def safe_name(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:30]

@@ -17,6 +17,8 @@ _DECIDING_CODE = (
     "methods/**/*.py",
     "harness/scoring/*.py",
     "harness/dynamics/*.py",
+    "harness/studies/assessment.py",
+    "harness/studies/confounding.py",
     "harness/runs/execute.py",
 )
 _LIBRARIES = ("misspecbench", "numpy", "scipy", "scikit-fem", "jax", "optax", "numpyro", "torch")

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-FORMAT = 1
+FORMAT = 2
 
 Status = Literal["ok", "failed", "skipped"]
 
@@ -20,6 +20,20 @@ class Case(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.problem}, {self.regime}, {self.physics} physics, {self.preset} preset"
+
+
+class Study(BaseModel):
+    """What a run of `harness fit` has in place of a problem."""
+
+    model_config = ConfigDict(frozen=True)
+
+    model: dict[str, Any]
+    """As the user wrote it. The run's own has a copy of the fields for each experiment."""
+    experiments: dict[str, dict[str, tuple[float, float]]]
+    """Each one's domain, by label."""
+    folds: int
+    digest: str
+    """Of the model file and the data, to tell which runs belong together."""
 
 
 class Run(BaseModel):
@@ -47,6 +61,7 @@ class Run(BaseModel):
     noise: dict[str, float | None] = {}
     headline: tuple[str, ...] = ()
     draws: int = 0
+    study: Study | None = None
 
     code: str = ""
     versions: dict[str, str] = {}
@@ -70,6 +85,9 @@ class Run(BaseModel):
         return f"{self.method} ({changes})" if changes else self.method
 
     def __str__(self) -> str:
+        if self.study:
+            model = " without its corrections" * (self.physics == "misspecified")
+            return f"{self.label} on {self.problem}{model}, seed {self.seed}"
         return f"{self.label} on {self.problem} {self.regime} {self.physics}, seed {self.seed}"
 
     def updated(self, **entries: Any) -> "Run":

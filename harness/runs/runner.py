@@ -46,6 +46,14 @@ def run(
     return carry_out(planned, jobs, Path(out), progress)
 
 
+def _refusal(job: Job) -> Run | None:
+    try:
+        reason = job.method.supports(job.task)
+    except Exception as error:
+        return job.run.updated(status="failed", reason=f"{type(error).__name__}: {error}")
+    return job.run.updated(status="skipped", reason=str(reason)) if reason else None
+
+
 def carry_out(planned: Sequence[Job], workers: int | None, out: Path, progress: bool) -> Results:
     from harness.runs.progress import display
     from harness.runs.store import Store
@@ -61,10 +69,10 @@ def carry_out(planned: Sequence[Job], workers: int | None, out: Path, progress: 
         print(f"Reusing {len(done)} of {len(unique)} runs from {out}.", file=sys.stderr)
     try:
         for name, job in unique.items():
-            if name not in done and (reason := job.method.supports(job.task)):
-                done[name] = store.save(
-                    job.run.updated(status="skipped", reason=reason), job.task, {}
-                )
+            if name not in done and (refused := _refusal(job)):
+                done[name] = store.save(refused, job.task, {})
+            elif name in done and job.run.study:
+                done[name] = store.renew(done[name])
         waiting = [job for name, job in unique.items() if name not in done]
         with display(len(waiting), progress) as shown:
             outcomes = run_jobs(

@@ -14,7 +14,7 @@ from filelock import FileLock
 from numpy.typing import NDArray
 
 from harness.files.metrics_csv import write_metrics
-from harness.files.writing import make_folder
+from harness.files.writing import make_folder, write_text
 from harness.runs import provenance
 from harness.runs.record import FORMAT, Run
 from methods.base import Fit
@@ -126,6 +126,12 @@ class Store:
             shutil.rmtree(partial, ignore_errors=True)
         if run.status == "ok":
             self.checkpoint(run.name).unlink(missing_ok=True)
+        return run
+
+    def renew(self, run: Run) -> Run:
+        """Make a reused run the latest again, as when a model file is changed and changed back."""
+        run = run.updated(finished=datetime.now(UTC).isoformat())
+        write_text(self._runs / run.name / "run.json", run.model_dump_json(indent=1))
         return run
 
     def current(self) -> list[Run]:

@@ -28,12 +28,7 @@ def transfer_draws(
     times, places = np.unique([task.bounds[0, 0], *points[:, 0]], return_inverse=True)
     forcing = {name: partial(evaluate, parse(text)) for name, text in transfer.forcing.items()}
     initial = [transfer.initial[name] for name in evolution.state]
-    sizes = np.array(
-        [
-            np.abs(parts[0].start[name]).max() + abs(transfer.initial[name])
-            for name in evolution.state
-        ]
-    )
+    sizes = np.maximum(parts[0].sizes, np.abs(initial))
     solved = [
         Lines(evolution, each, node, forcing).solve(
             np.tile(initial, (each.count, 1, 1)), times, sizes, _TOLERANCE

@@ -94,6 +94,11 @@ class Posterior:
         np.fill_diagonal(covariance, lower.diagonal())
         return np.asarray(covariance)
 
+    def solve(self, rows: Floats) -> Floats:
+        """Each row times the covariance of θ."""
+        solved = lapack.dpotrs(self._factor, (rows * self.spreads).T, lower=1)[0]
+        return np.asarray(solved.T * self.spreads)
+
     def deviations(self, normals: Floats) -> Floats:
         """Draws of θ less its mean, from standard normals of shape (draws, coefficients)."""
         solved = lapack.dtrtrs(self._factor, normals.T, lower=1, trans=1)[0]

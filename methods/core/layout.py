@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from methods.core import jets
 from methods.core.jets import Array, Jet
 from methods.core.scales import scale_key
 from problems.expression import Expression, evaluate, symbols
 from problems.model import Model, Order, Unknown
+from problems.task import Floats
 
 CorrectionInputs = Literal["coordinates", "state", "all"]
 
@@ -173,6 +176,16 @@ def constrain(raw: Array, unknown: Unknown, xp: ModuleType) -> Array:
     if high is not None:
         return high - (high - guess) * xp.exp(-raw)
     return guess + (abs(guess) or 1.0) * raw
+
+
+def unconstrain(value: Floats, unknown: Unknown) -> Floats:
+    """The inverse of `constrain`."""
+    guess, low, high = unknown.guess, unknown.min, unknown.max
+    if low is None and high is None:
+        return (value - guess) / (abs(guess) or 1.0)
+    above = 1.0 if low is None else (value - low) / (guess - low)
+    below = 1.0 if high is None else (high - value) / (high - guess)
+    return np.asarray(np.log(above / below))
 
 
 def _columns(names: Sequence[str], jet: Jet) -> dict[str, Jet]:

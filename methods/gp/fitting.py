@@ -17,6 +17,7 @@ from methods.gp.basis import GRADED
 from methods.gp.diagnostics import diagnose
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.mode import Mode
+from methods.gp.parameters import back_on_ridge
 from methods.gp.sampling import in_form, stored_space
 from methods.gp.settings import GpSettings
 from methods.gp.sizes import Sizes
@@ -156,6 +157,11 @@ def _draws(
     coefficients, noise = mixture_draws(
         [each.widened(slack) for each in components], weights, pairs, random
     )
+    if solver.task.model.unknowns and solver.task.model.corrections:
+        with np.errstate(all="ignore"):
+            coefficients = back_on_ridge(mode, coefficients.reshape(2 * pairs, -1)).reshape(
+                pairs, 2, -1
+            )
     waves = remainder_waves(
         solver.task, statements, mode.evidence.at.noise, solver.sizes.of_correction, pairs, random
     )

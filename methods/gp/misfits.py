@@ -41,7 +41,11 @@ class Misfit:
         return float(np.sum(self.rows(coefficients) ** 2))
 
     def rows(self, coefficients: Floats) -> Floats:
-        return np.concatenate([misfit for _, misfit, _ in self._chunks(coefficients)])
+        parts = [misfit for _, misfit, _ in self._chunks(coefficients)]
+        rows = np.empty(len(self.statement.points))
+        for first, part in enumerate(parts):
+            rows[first :: len(parts)] = part
+        return rows
 
     def linearised(self, coefficients: Floats) -> Squares:
         if self._constant:
@@ -55,8 +59,9 @@ class Misfit:
 
     def _chunks(self, coefficients: Floats) -> Iterator[tuple[Values, Floats, Floats]]:
         statement = self.statement
-        for start in range(0, len(statement.points), _ROWS):
-            rows = slice(start, start + _ROWS)
+        # Interleaved, so that each chunk covers the whole domain.
+        chunks = -(-len(statement.points) // _ROWS)
+        for rows in (slice(first, None, chunks) for first in range(chunks)):
             values = Values(self._space, statement.points[rows], coefficients, self._tables)
             factor = statement.weights[rows] / statement.size
             yield (
@@ -65,11 +70,29 @@ class Misfit:
                 factor,
             )
 
-    def _squares(
-        self, coefficients: Floats, values: Values, misfit: Floats, factor: Floats
-    ) -> Squares:
-        jacobian = np.zeros((len(misfit), len(self._columns)))
+    def unforeseen(self, centre: Floats, linear: Floats, moved: Floats) -> Floats:
+        """Jᵀ times what the misfits at `moved` have beyond the linearised ones at `linear`.
+
+        A row for each draw. A long statement is judged by its first chunk.
+        """
+        (values, at_centre, factor), (_, actual, _) = (
+            next(self._chunks(each)) for each in (centre, moved)
+        )
+        jacobian, pull = self._jacobian(values, factor), np.zeros_like(moved)
+        pull[:, self._columns] = (
+            actual - at_centre - (linear - centre)[:, self._columns] @ jacobian.T
+        ) @ jacobian
+        return pull * len(self.statement.points) / len(factor)
+
+    def _jacobian(self, values: Values, factor: Floats) -> Floats:
+        jacobian = np.zeros((len(factor), len(self._columns)))
         for name, slope in self._slopes.items():
             place = self._places[self._space.owner(name)[0]]
             jacobian[:, place] += values.jacobian(name, factor * evaluate(slope, values))
+        return jacobian
+
+    def _squares(
+        self, coefficients: Floats, values: Values, misfit: Floats, factor: Floats
+    ) -> Squares:
+        jacobian = self._jacobian(values, factor)
         return Squares.of(self._columns, jacobian, jacobian @ coefficients[self._columns] - misfit)

@@ -1,6 +1,5 @@
 """What must hold for every method, on an equation that is none of the benchmark's."""
 
-import json
 import re
 import tomllib
 from functools import cache
@@ -10,8 +9,10 @@ import numpy as np
 import pytest
 
 import methods
+from harness.contract import check_method, rod
 from harness.runs.checkpoint import Checkpoints
 from harness.runs.plan import preset_scopes
+from harness.studies.experiments import joint_task
 from methods import METHODS
 from methods.base import PRESETS
 from methods.monitor import monitored
@@ -21,37 +22,8 @@ from problems.model import Model
 from problems.task import Observations, Task
 
 every_method = pytest.mark.parametrize("name", METHODS)
-PHASES = np.linspace(0.2, 2.8, 9)
-
-
-def rod(length=1.0, origin=0.0, size=1.0):
-    """u = size · sin(phase) on a rod, so s = u / length²; with no noise, and in any units."""
-
-    def model(equation, corrections, **parts):
-        conditions = [{"at": {"x": origin}, "equation": "u = 0"}]
-        return Model(
-            coordinates=["x"],
-            fields=["u"],
-            equations=[equation],
-            corrections=corrections,
-            conditions=conditions,
-            **parts,
-        )
-
-    phase = np.linspace(0, 3, 25)
-    observed = Observations(origin + length * phase[:, None], size * np.sin(phase), 0.0)
-    form = model(
-        "u_xx + k*u = 0",
-        {"k": {"arguments": ["x"], "positive_near": 2 / length**2}},
-        outputs={"s": "k*u"},
-    )
-    task = Task(
-        model("u_xx + s = 0", {"s": ["x", "u"]}),
-        {"x": (origin, origin + 3 * length)},
-        {"u": observed},
-        {"viscosity": form},
-    )
-    return task, origin + length * PHASES[:, None]
+# These train in steps, which they can be interrupted between.
+trained = pytest.mark.parametrize("name", [name for name in METHODS if name != "gp"])
 
 
 def fit(name, task, seed=0):
@@ -65,38 +37,35 @@ def fitted(name):
 
 
 @every_method
-@pytest.mark.parametrize(
-    "units", [{}, {"length": 40.0, "origin": 1900.0, "size": 1e-4}], ids=["plain", "awkward"]
-)
-def test_the_missing_term_is_found_in_any_units(name, units):
-    task, points = rod(**units)
-    draws = METHODS[name].sample(task, fit(name, task) if units else fitted(name)[2], points, 50)
-    size, length = units.get("size", 1), units.get("length", 1)
-    assert np.abs(draws["u"].mean(0) / size - np.sin(PHASES)).max() < 0.02
-    error = draws["s"].mean(0) * length**2 / size - np.sin(PHASES)
-    assert np.linalg.norm(error) < 0.2 * np.linalg.norm(np.sin(PHASES))
+def test_the_exported_contract_holds(name):
+    check_method(METHODS[name])
 
 
-@every_method
-def test_a_draw_is_a_whole_function(name):
-    task, points, result = fitted(name)
-    whole = METHODS[name].sample(task, result, points, 30, seed=5)
-    part = METHODS[name].sample(task, result, points[[7, 2]], 30, seed=5)
-    assert {"u", "s"} <= set(whole)
-    for quantity, draws in whole.items():
-        assert 2 <= len(draws) <= 30
-        assert draws.std(axis=0).min() > 0
-        assert np.allclose(part[quantity], draws[:, [7, 2]], rtol=1e-4, atol=1e-6)
+@pytest.mark.parametrize("name", [name for name in METHODS if name != "dnn-viscosity"])
+def test_a_shared_correction_is_one_function_in_each_draw(name):
+    """Two rods, the second twice as long, with s = u² in both."""
+    model = Model(
+        coordinates=["x"], fields=["u"], equations=["u_x + s = 0"], corrections={"s": ["u"]}
+    )
+    rods = []
+    for length in (1.0, 2.0):
+        x = np.linspace(0, length, 25)
+        rods.append(
+            Task(model, {"x": (0, length)}, {"u": Observations(x[:, None], 1 / (x + length), 0.0)})
+        )
+    task, method, points = joint_task(model, rods), METHODS[name], np.array([[0.2], [0.5]])
+    result = fit(name, task)
+    draws, (learned,) = (
+        method.sample(task, result, points, 20, 3),
+        method.learned(task, result, 20, 3),
+    )
+    assert np.allclose(draws["s_2"].mean(0), 1 / (2 * points[:, 0] + 2) ** 2, atol=0.02)
+    for copy in "12":
+        again = learned.functions["s_1"].evaluate([draws[f"u_{copy}"][learned.rows]])
+        assert np.allclose(again, draws[f"s_{copy}"][learned.rows], atol=2e-3)
 
 
-@every_method
-def test_a_fit_is_plain_data(name):
-    result = fitted(name)[2]
-    assert all(np.asarray(array).dtype.kind in "fi" for array in result.arrays.values())
-    assert json.loads(json.dumps(result.diagnostics)).keys() == result.diagnostics.keys()
-
-
-@every_method
+@trained
 def test_an_interrupted_fit_resumes_and_ends_on_the_same_numbers(name, tmp_path):
     task, _, whole = fitted(name)
 
@@ -118,7 +87,7 @@ def test_an_interrupted_fit_resumes_and_ends_on_the_same_numbers(name, tmp_path)
     assert all(np.array_equal(array, resumed.arrays[key]) for key, array in whole.arrays.items())
 
 
-@every_method
+@trained
 def test_the_seed_changes_the_fit(name):
     task, _, first = fitted(name)
     assert not np.array_equal(first.arrays["loss"], fit(name, task, seed=1).arrays["loss"])
@@ -134,13 +103,15 @@ def test_every_preset_is_valid_for_every_case(name):
                     problem.task(regime, physics, 0), problem.name, regime, physics
                 )
                 used |= set(scopes)
-                assert len({method.settings(preset, scopes) for preset in PRESETS}) == len(PRESETS)
+                distinct = {method.settings(preset, scopes) for preset in PRESETS}
+                # The paper has no gp, so that runs as in `standard`.
+                assert len(distinct) == len(PRESETS) - (name == "gp")
     text = method.preset_file.read_text("utf-8")
     assert set(tomllib.loads(text)) == set(PRESETS)
     assert set(re.findall(r"^\[\w+\.(.+)\]$", text, re.MULTILINE)) <= used
 
 
-@every_method
+@trained
 def test_wrong_settings_are_refused(name):
     with pytest.raises(InputError, match=r"Did you mean 'steps'\? Valid: .*width"):
         METHODS[name].settings(step=1)
@@ -153,6 +124,15 @@ def test_dnn_viscosity_says_why_it_skips():
     assert "viscosity" in supports(PROBLEMS["ode"].task("clean", "corrected", 0))
     assert "corrected" in supports(PROBLEMS["channel"].task("clean", "misspecified", 0))
     assert supports(PROBLEMS["channel"].task("clean", "corrected", 0)) is None
+
+
+@pytest.mark.parametrize("name", ["dnn-viscosity", "gp"])
+def test_a_viscosity_of_the_shear_rate_gives_the_power_law_index(name):
+    task, method = PROBLEMS["channel"].task("clean", "corrected", 100), METHODS[name]
+    result = method.fit(task, method.settings("smoke", ("channel",), form="shear-rate"), 0)
+    assert method.sample(task, result, np.zeros((1, 1)), 20)["n"].mean() == pytest.approx(
+        0.25, abs=0.08
+    )
 
 
 def test_no_method_names_a_problem():

@@ -6,6 +6,7 @@ import cloudpickle
 import numpy as np
 import pytest
 
+from harness import check_problem
 from problems import PROBLEMS
 from problems.algebra import summands
 from problems.expression import evaluate, symbols
@@ -125,3 +126,8 @@ def test_a_task_holds_no_path_to_the_reference(problem):
 def test_counts_and_noise_levels_are_the_papers(problem, regime, expected):
     observed = PROBLEMS[problem].observe(regime, 0)
     assert {name: (len(each.values), each.noise) for name, each in observed.items()} == expected
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_exported_contract_holds(name):
+    check_problem(PROBLEMS[name])

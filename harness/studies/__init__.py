@@ -1,0 +1,1 @@
+"""A user's own equation and data: fit, forecast, discover."""

@@ -1,0 +1,69 @@
+"""Parameters that the data cannot tell apart from a correction."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from methods.base import Draws
+from problems.calculus import ONE, ZERO, differentiate
+from problems.expression import Expression, symbols
+from problems.model import Model
+
+_CORRELATION = 0.98
+_FEWEST_DRAWS = 30
+
+
+def confounded(model: Model, experiments: int, draws: Draws) -> Iterator[str]:
+    """By the form of the equations, or else by how the two move together over the draws."""
+    for parameter in model.unknowns:
+        if rivals := _absorbers(model, parameter, experiments) or _correlated(
+            model, parameter, draws
+        ):
+            yield (
+                f"{parameter} cannot be told apart from the correction {' and '.join(rivals)}, "
+                "which can "
+                f"make up for a change in it; its estimate rests on the priors. Give {parameter} "
+                "a known "
+                "value, or read only their sum"
+            )
+
+
+def _slope(residual: Expression, name: str) -> Expression:
+    return differentiate(residual, lambda other: ONE if other == name else ZERO)
+
+
+def _absorbers(model: Model, parameter: str, experiments: int) -> list[str]:
+    """In each equation with the parameter, a correction that may read all that multiplies it."""
+    if any(parameter in symbols(model.residual(each.equation)) for each in model.conditions):
+        return []
+    found = []
+    for residual in map(model.residual, model.equations):
+        if parameter not in symbols(residual):
+            continue
+        for name in (name for name in symbols(residual) if name in model.corrections):
+            arguments = set(model.corrections[name].arguments)
+            needed = set(symbols(_slope(residual, parameter), _slope(residual, name))) - {
+                *model.unknowns,
+                name,
+            }
+            # Along one solution, a function of the coordinates can be anything.
+            if needed <= arguments or (experiments == 1 and set(model.coordinates) == arguments):
+                found.append(name)
+                break
+        else:
+            return []
+    return list(dict.fromkeys(found))
+
+
+def _correlated(model: Model, parameter: str, draws: Draws) -> list[str]:
+    if parameter not in draws or len(draws[parameter]) < _FEWEST_DRAWS:
+        return []
+    own = draws[parameter][:, 0] - draws[parameter][:, 0].mean()
+    found = []
+    for name in (name for name in model.corrections if name in draws):
+        other = draws[name] - draws[name].mean(axis=0)
+        if (
+            np.abs(own @ other) > _CORRELATION * np.linalg.norm(own) * np.linalg.norm(other, axis=0)
+        ).mean() > 0.25:
+            found.append(name)
+    return found

@@ -1,0 +1,100 @@
+"""What held-out errors say: which method is best, and whether the correction is needed."""
+
+import math
+import statistics
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from harness.formatting import number
+from harness.results import Series, grouped
+from harness.runs.record import Run
+
+# A gain counts if it is this many standard errors over the blocks, and this share of the error.
+_STANDARD_ERRORS, _LEAST_GAIN = 2.0, 0.02
+
+
+def heldout_error(series: Series) -> float:
+    """The median over seeds, as a share of the measurements' spread. A failed run is the worst."""
+    errors = [
+        math.sqrt(statistics.fmean(blocks))
+        if (blocks := run.diagnostics.get("heldout_blocks"))
+        else math.inf
+        for run in series.runs
+    ]
+    return statistics.median(errors)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One method, with and without the correction."""
+
+    corrected: Series
+    uncorrected: Series | None
+
+    @property
+    def needed(self) -> Literal["yes", "no", "unclear", "untested"]:
+        if not self.uncorrected or math.inf in (
+            errors := (heldout_error(self.corrected), heldout_error(self.uncorrected))
+        ):
+            return "untested"
+        if errors[0] > (1 - _LEAST_GAIN) * errors[1]:
+            return "no"
+        with_it, without = (
+            np.median([run.diagnostics["heldout_blocks"] for run in each.succeeded], axis=0)
+            for each in (self.corrected, self.uncorrected)
+        )
+        gains = np.log((without + 1e-300) / (with_it + 1e-300))
+        is_clear = len(gains) > 2 and gains.mean() > _STANDARD_ERRORS * gains.std(
+            ddof=1
+        ) / math.sqrt(len(gains))
+        return "yes" if is_clear else "unclear"
+
+    @property
+    def verdict(self) -> str:
+        if (needed := self.needed) == "untested" or not self.uncorrected:
+            return "Whether the correction is needed was not tested." if self.uncorrected else ""
+        with_it, without = (
+            number(heldout_error(each), 2) for each in (self.corrected, self.uncorrected)
+        )
+        finding = {
+            "yes": "The correction is needed",
+            "no": "The correction is not needed",
+            "unclear": "The correction may help, but the data cannot settle it",
+        }[needed]
+        return (
+            f"{finding}: {self.corrected.label}'s held-out error is {with_it} with it and "
+            f"{without} without."
+        )
+
+
+def comparisons(runs: Iterable[Run]) -> list[Comparison]:
+    """Of one study's runs, the best method first."""
+    found = []
+    for own in grouped(runs, lambda run: run.label).values():
+        series = {
+            physics: Series(tuple(each))
+            for physics, each in grouped(own, lambda run: run.physics).items()
+        }
+        if "corrected" in series:
+            found.append(Comparison(series["corrected"], series.get("misspecified")))
+    return sorted(
+        found, key=lambda each: (heldout_error(each.corrected), not each.corrected.succeeded)
+    )
+
+
+def latest_studies(runs: Iterable[Run]) -> list[list[Run]]:
+    """For each model file, the runs of the model and data that it was last fitted with."""
+    found = []
+    for own in grouped((run for run in runs if run.study), lambda run: run.problem).values():
+        last = max(own, key=lambda run: run.finished)
+        found.append(
+            [
+                run
+                for run in own
+                if run.study and last.study and run.study.digest == last.study.digest
+            ]
+        )
+    return found
