@@ -9,7 +9,7 @@ from harness.scoring.moments import checked_draws
 from methods.base import PRESETS, Fit, Method
 from problems.base import Problem
 from problems.model import Model
-from problems.task import Floats, Observations, Task
+from problems.task import Floats, Observations, Task, random_points
 
 _PHASES = np.linspace(0.2, 2.8, 9)
 
@@ -91,7 +91,7 @@ def check_method(method: Method[Any], task: Task | None = None, preset: str = "s
 
 
 def _check_draws(method: Method[Any], task: Task, fit: Fit) -> None:
-    points = np.random.default_rng(0).uniform(*task.bounds, (9, len(task.model.coordinates)))
+    points = random_points(task.bounds, 9)
     try:
         whole, part = (
             checked_draws(method, task, fit, each, 30, 5) for each in (points, points[[7, 2]])

@@ -92,7 +92,7 @@ def _installed() -> list[Plugin]:
 def _defined_in(module: ModuleType) -> list[Plugin]:
     """Its instances, and one of each class that names itself and has none."""
     values = list(vars(module).values())
-    found = [
+    found: list[Any] = [
         each
         for each in values
         if isinstance(each, Method | Problem)

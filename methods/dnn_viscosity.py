@@ -23,7 +23,7 @@ class DnnViscositySettings(EnsembleSettings):
 class DnnViscosity(Ensemble):
     name = "dnn-viscosity"
     summary = "PINNs with the viscosity as a network (flows only)"
-    settings_type = DnnViscositySettings
+    settings_type = DnnViscositySettings  # type: ignore[assignment]
     preset_file = PRESET_FOLDER / "dnn-viscosity.toml"
 
     def supports(self, task: Task) -> str | None:

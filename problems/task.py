@@ -107,3 +107,9 @@ def uniform_grid(bounds: Floats, shape: tuple[int, ...]) -> Floats:
     """A tensor grid that includes the box's faces, shape (count, coordinates)."""
     axes = [np.linspace(low, high, n) for (low, high), n in zip(bounds.T, shape, strict=True)]
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def random_points(bounds: Floats, count: int) -> Floats:
+    """Uniform in a box, and the same each time."""
+    low, high = bounds
+    return np.random.default_rng(0).uniform(low, high, (count, len(low)))

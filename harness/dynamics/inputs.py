@@ -113,7 +113,8 @@ def fitted_inputs(
         def held(spline: CubicSpline) -> Forcing:
             return lambda at: np.asarray(spline(np.clip(at[evolution.time], times[0], times[-1])))
 
-        start, sizes = {}, []
+        start: dict[str, Floats] = {}
+        sizes = []
         for field, order in evolution.orders.items():
             spline = CubicSpline(times, own[field], axis=1)
             start |= {evolution.rate(field, k): spline(times[0], k) for k in range(order)}

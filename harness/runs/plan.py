@@ -54,10 +54,11 @@ def plan(
     for each, regime_name, physics_name in cases:
         tasks = {seed: each.task(regime_name, physics_name, seed) for seed in seed_list}
         case = Case(each.name, regime_name, physics_name, preset)
+        scoring = {"headline": each.headline, "draws": each.draws}
         # One method's seeds come together, so that a worker compiles once for them all.
         jobs += [
-            _job(case, task, *method, seed, each, headline=each.headline, draws=each.draws)
-            for method, (seed, task) in product(chosen, tasks.items())
+            _job(case, task, method, changes, seed, each, **scoring)
+            for (method, changes), (seed, task) in product(chosen, tasks.items())
         ]
     return jobs
 
@@ -75,13 +76,14 @@ def plan_study(
         _job(
             Case(name, OWN_DATA, physics, preset),
             task,
-            *method,
+            method,
+            changes,
             seed,
             None,
             study=study,
             draws=_STUDY_DRAWS,
         )
-        for method, (physics, (task, study)), seed in product(
+        for (method, changes), (physics, (task, study)), seed in product(
             _methods(methods, preset, settings), tasks.items(), parse_seeds(seeds)
         )
     ]

@@ -96,11 +96,13 @@ def _map(
         mesh = axes.pcolormesh(x, y, mean.reshape(len(x), len(y)).T, cmap="mako", rasterized=True)
         if seen:
             axes.scatter(
-                *seen.points[some].T,
+                seen.points[some, 0],
+                seen.points[some, 1],
                 c=seen.values[some],
                 s=14,
                 cmap="mako",
-                norm=mesh.norm,
+                vmin=mean.min(),
+                vmax=mean.max(),
                 edgecolors="white",
                 linewidths=0.3,
             )

@@ -56,7 +56,8 @@ def read_measurements(file: ModelFile, table: Any = None) -> Measurements:
     names = [column[name] for name in (*model.coordinates, *measured)]
     refuse_ambiguous_commas(rows, names)
     groups: dict[float | str, list[list[float]]] = {}
-    seen, labels, dimensions = set(), {}, len(model.coordinates)
+    labels: dict[float | str, str] = {}
+    seen, dimensions = set(), len(model.coordinates)
     for row in rows:
         numbers = [np.nan if row.is_missing(name) else row.number(name) for name in names]
         if cause := _cause_to_drop(file, row, numbers) or (

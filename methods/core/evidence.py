@@ -104,7 +104,9 @@ class Evidence:
     @cached_property
     def score(self) -> float:
         """The log posterior density of the hyperparameters, up to a constant."""
-        return self.log_evidence + self._log_hyperprior + self.levels.lean @ self.at.noise / 2
+        return (
+            self.log_evidence + self._log_hyperprior + float(self.levels.lean @ self.at.noise) / 2
+        )
 
     @property
     def log_marginal(self) -> float:
@@ -185,7 +187,7 @@ class Evidence:
             misfits[levels.is_equation] -= before.misfits
         scale = np.outer(after.spreads, after.spreads)
         matrices = [covariance * scale, learned * scale] if before else [covariance * scale]
-        for index in np.flatnonzero(levels.low < levels.high):
+        for index in np.flatnonzero(levels.low < levels.high).tolist():
             term, is_equation = self.terms[index], levels.is_equation[index]
             matrix = matrices[int(is_equation)]
             trace = sum(np.einsum("ij,ij", matrix[place], block) for place, block in term.blocks)
@@ -238,7 +240,7 @@ def chosen_pairs(pairs: int, draws: int, seed: int) -> tuple[Indices, Indices]:
 
 def shares_of(total: int, weights: Floats) -> Indices:
     """Whole numbers in proportion to the weights, which sum to `total`."""
-    return np.diff(np.round(np.cumsum([0, *weights]) * total)).astype(np.intp)
+    return np.asarray(np.diff(np.round(np.cumsum([0, *weights]) * total)), np.intp)
 
 
 def mixture_draws(

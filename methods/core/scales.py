@@ -15,8 +15,10 @@ _PROBES = 512
 class Scales:
     """The centre and spread of every symbol of a task, and the size of its equations."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, rates: Floats | None = None) -> None:
+        """`rates` are radians per unit of each coordinate; by default, one wave in the domain."""
         self._task, self._model = task, task.model
+        self._rates = np.pi / task.half_widths if rates is None else rates
         self._known: dict[str, tuple[float, float]] = {
             name: ((low + high) / 2, (high - low) / 2) for name, (low, high) in task.domain.items()
         }
@@ -43,12 +45,11 @@ class Scales:
         }
 
     def of(self, name: str) -> tuple[float, float]:
-        """Centre and spread. A derivative is sized as for one wave across the domain."""
+        """Centre and spread."""
         base, order = self._model.derivative(name)
         if not order:
             return self._known[name]
-        half_widths = [self._known[self._model.coordinates[axis]][1] for axis in order]
-        return 0.0, self._known[base][1] * float(np.prod(np.pi / np.array(half_widths)))
+        return 0.0, self._known[base][1] * float(np.prod(self._rates[list(order)]))
 
     def of_expression(self, expression: Expression) -> tuple[float, float]:
         """The middle of its range, and half its width."""

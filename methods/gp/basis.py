@@ -42,7 +42,7 @@ class Basis:
         """In radians per half range, at the middle of the box."""
         return self.modes / self.reach
 
-    def resized(self, sizes: Floats, most: int) -> "Basis":
+    def resized(self, sizes: Floats | Indices, most: int) -> "Basis":
         return replace(self, modes=lowest_modes(sizes, most))
 
     def tables(self, inputs: Sequence[Floats]) -> "Tables":
@@ -92,7 +92,7 @@ def _derivative(size: int, times: int) -> Floats:
     return matrix
 
 
-def lowest_modes(sizes: Floats, most: int) -> Indices:
+def lowest_modes(sizes: Floats | Indices, most: int) -> Indices:
     """The degrees inside the ellipsoid with these half-axes, or the `most` nearest its centre."""
     modes, radii = np.zeros((1, 0), np.intp), np.zeros(1)
     for size in sizes:

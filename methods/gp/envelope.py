@@ -23,7 +23,7 @@ class Envelope(NamedTuple):
     def fitted(cls, bounds: Floats, points: Floats, sizes: Floats) -> "Envelope | None":
         """Through `sizes`, which are relative to the typical one. None if they vary little."""
         design = _design(bounds, points)
-        series = np.linalg.lstsq(design, np.log(np.hypot(sizes, _SMALLEST)))[0]
+        series = np.linalg.lstsq(design, np.log(np.hypot(sizes, _SMALLEST)))[0].astype(float)
         return cls(bounds, series) if np.ptp(design @ series) > np.log(_LEAST_RANGE) else None
 
     def at(self, points: Floats) -> Floats:

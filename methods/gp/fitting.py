@@ -13,7 +13,6 @@ from methods.core.packing import pack
 from methods.core.remainder import remainder_waves
 from methods.core.scales import Scales
 from methods.core.statements import Statement, data_statements, learned_noise, least_tolerance
-from methods.gp.basis import GRADED
 from methods.gp.diagnostics import diagnose
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.mode import Mode
@@ -21,7 +20,7 @@ from methods.gp.parameters import back_on_ridge
 from methods.gp.sampling import in_form, stored_space
 from methods.gp.settings import GpSettings
 from methods.gp.sizes import Sizes
-from methods.gp.smoothing import smooth, unobserved
+from methods.gp.smoothing import rates_of, smooth, unobserved
 from methods.gp.solving import Guess, Solver
 from methods.monitor import report_progress
 from problems.model import Model
@@ -81,12 +80,15 @@ def prepare(task: Task, settings: GpSettings) -> tuple[Solver, Guess]:
         name: smooth(task, data[name], scales, settings) for name in model.fields if name in data
     }
     data |= {name: each.observations for name, each in smoothed.items()}
-    reaches = (each.start.process.basis.reach for each in smoothed.values())
-    reach = next(reaches, np.full(len(model.coordinates), GRADED))
+    observed = [each.start for each in smoothed.values()]
+    finest = max(observed, key=lambda start: len(start.coefficients), default=None)
+    if finest and len(observed) < len(model.fields):
+        # Terms in a field that is not observed cannot be measured, only estimated from the others.
+        scales = Scales(task, rates_of(task, finest))
     starts = {
         name: smoothed[name].start
         if name in data
-        else unobserved(task, name, scales, reach, settings)
+        else unobserved(task, name, scales, finest, settings)
         for name in model.fields
     }
     noise = {name: each.noise for name, each in smoothed.items()}

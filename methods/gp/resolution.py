@@ -26,7 +26,8 @@ def tails(mode: Mode, name: str) -> tuple[Floats, float]:
     """The mean square in the highest degrees along each input, and how much of it is harmless."""
     basis, (power, doubt) = mode.space.processes[name].basis, _power(mode, name)
     direction = (basis.modes / basis.sizes).argmax(axis=1)
-    return np.bincount(direction, power * _is_outer(basis), len(basis.sizes)), _TAIL_SHARE * doubt
+    outer = np.bincount(direction, power * _is_outer(basis), len(basis.sizes))
+    return outer.astype(float), _TAIL_SHARE * doubt
 
 
 def refined(mode: Mode, name: str, most: int) -> Basis:

@@ -16,7 +16,7 @@ class GpSettings(EvidenceSettings):
     prior: Literal["evidence", "stationary", "graded"] = Field(
         "evidence",
         description="The fields' prior: `stationary` and very smooth, `graded` (rougher, and finer "
-        "near the faces), or as the `evidence` prefers",
+        "near the faces), or as the `evidence` prefers where the choice is safe",
     )
     slack: float = Field(
         2.5, ge=1, description="Factor on a graded prior's amplitude, after the evidence has set it"

@@ -79,7 +79,7 @@ class Sizes:
         if values.size and np.ptp(values) > 1e-9 * np.abs(values).max():
             return np.array([values.min(), values.max()])
         centre, spread = self._scales.of_expression(inputs[0])
-        return centre + spread * np.array([-1.0, 1.0])
+        return np.array([centre - spread, centre + spread])
 
     def _is_plain(self, expression: Expression) -> bool:
         bases = {self._model.derivative(name)[0] for name in symbols(expression)}

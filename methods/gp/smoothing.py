@@ -15,11 +15,12 @@ from methods.gp.mode import Mode
 from methods.gp.resolution import carried, trimmed
 from methods.gp.settings import GpSettings
 from methods.gp.space import Process, Space
-from problems.task import Floats, Task
+from problems.task import Floats, Task, random_points
 
 _UNOBSERVED_SIZE = 16
 _LONGEST_SERIES = 400
 _REWEIGHTINGS = 4
+_PROBES = 512
 
 
 class Start(NamedTuple):
@@ -39,8 +40,13 @@ class Smoothed(NamedTuple):
 
 
 def unobserved(
-    task: Task, field: str, scales: Scales, reach: Floats, settings: GpSettings
+    task: Task, field: str, scales: Scales, like: Start | None, settings: GpSettings
 ) -> Start:
+    """Zero, and as fine as an observed field if there is one."""
+    if like:
+        process = Process(like.process.basis, *scales.of(field))
+        return Start(process, np.zeros(len(process.basis)), like.shape)
+    reach = np.full(len(task.model.coordinates), GRADED)
     sizes = np.full(len(reach), _UNOBSERVED_SIZE / len(reach) + 4)
     space = _space(
         task, field, scales, Basis(task.bounds, reach, lowest_modes(sizes, settings.basis))
@@ -48,13 +54,25 @@ def unobserved(
     return Start(space.processes[field], np.zeros(space.size), space.prior.centre)
 
 
+def rates_of(task: Task, start: Start) -> Floats:
+    """How fast a field varies along each coordinate; no slower than one wave across the domain."""
+    points = random_points(task.bounds, _PROBES)
+    tables = start.process.basis.tables(list(points.T))
+    slopes = [tables.design((axis,)) @ start.coefficients for axis in range(points.shape[1])]
+    spread = np.std(tables.design(()) @ start.coefficients) or 1.0
+    return np.asarray(np.maximum(np.std(slopes, axis=1) / spread, np.pi / task.half_widths))
+
+
 def smooth(task: Task, observations: Statement, scales: Scales, settings: GpSettings) -> Smoothed:
     """GP regression, under the kind of prior that has the higher evidence."""
     field = observations.name
     modes = lowest_modes(_first_sizes(observations.points), settings.basis)
     kinds = {"graded": [GRADED], "stationary": [STATIONARY], "evidence": [GRADED, STATIONARY]}
-    # Exact data leaves only the error of the prior's smoothness, so there it takes the safer one.
-    kind = "graded" if settings.prior == "evidence" and observations.noise == 0 else settings.prior
+    # Exact data leaves only the error of the prior's smoothness. And through an equation that holds
+    # everywhere, a very smooth field flattens the correction. Both take the rougher prior.
+    is_bound = len(task.model.equations) > len(task.model.sources)
+    needs_rough = settings.prior == "evidence" and (observations.noise == 0 or is_bound)
+    kind = "graded" if needs_rough else settings.prior
     fits = []
     for reach in kinds[kind]:
         basis = Basis(task.bounds, np.full(modes.shape[1], reach), modes)

@@ -55,7 +55,7 @@ def test_averaging_matches_quadrature_over_the_hyperparameters():
     ]
     weights = np.exp([each.score - best.score for each in grid])
     exact = np.average([each.at.shape for each in grid], axis=0, weights=weights)
-    components, shares = best.neighbours(600, np.random.default_rng(0))
+    components, shares = best.neighbours(6000, np.random.default_rng(0))
     assert np.allclose(shares @ [each.at.shape for each in components], exact, atol=0.03)
 
 

@@ -167,7 +167,8 @@ def pendulum(unobserved=False, seconds=20.0, count=200, seed=0):
 def test_a_pendulum_gives_its_force_its_damping_and_its_noise(unobserved):
     task, t, (x, v) = pendulum(unobserved)
     fit, draws = fitted(task, t)
-    assert np.abs(draws["s"].mean(0) + 4 * np.sin(x)).mean() < 0.05
+    error = np.abs(draws["s"].mean(0) + 4 * np.sin(x)).mean()
+    assert error / 2 < draws["s"].std(0).mean() < 0.06
     assert abs(draws["c"].mean() - 0.1) < 3 * draws["c"].std() < 0.01
     assert draws["x.noise"].mean() == pytest.approx(0.05, rel=0.15)
     assert not unobserved or np.abs(1000 * draws["v"].mean(0) - v).max() < 0.1
