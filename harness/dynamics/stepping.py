@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from harness.dynamics.lines import Lines
 from harness.formatting import number
@@ -13,6 +14,17 @@ _TOLERANCE, _PDE_TOLERANCE = 1e-7, 1e-5
 _TIMES, _WATCHED = 128, 100
 # Of the width of the range that the data covered.
 _MARGIN = 0.05
+# In spreads of the central draws. No Gaussian draw lies further from the median.
+_FAR = 6.0
+
+
+def reined_in(values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Draws (rows) held to `_FAR` wherever a few strays would decide the moments; and which."""
+    low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
+    reach = _FAR * (high - low) / 2
+    held = values.clip(middle - reach, middle + reach)
+    held = np.where((values.std(axis=0) > 2 * held.std(axis=0)) & (reach > 0), held, values)
+    return held, np.asarray((held != values).any(axis=1))
 
 
 class Stepper:
@@ -30,6 +42,7 @@ class Stepper:
         ]
         self._sizes = np.maximum(lines[0].inputs.sizes, np.abs(self._states[0]).max(axis=(0, 1)))
         self._lost = [np.zeros(len(each), bool) for each in self._states]
+        self._strayed = np.zeros(sum(map(len, self._states)), bool)
         self._visited: list[tuple[float, str, str, float, float]] = []
 
     def moments(self, times: Floats, places: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
@@ -62,6 +75,8 @@ class Stepper:
                 values = (
                     CubicSpline(nodes, values, axis=1)(places[rows]) if len(nodes) > 1 else values
                 )
+                values, strayed = reined_in(values)
+                self._strayed |= strayed
                 mean.setdefault(name, np.empty(len(times)))[rows] = values.mean(axis=0)
                 std.setdefault(name, np.empty(len(times)))[rows] = values.std(axis=0, ddof=1)
         return mean, std
@@ -100,7 +115,9 @@ class Stepper:
                     "sure."
                 )
         if lost := sum(int(each.sum()) for each in self._lost):
+            yield f"{lost} of {len(self._strayed)} draws grow without bound, and were capped."
+        if strayed := int(self._strayed.sum()):
             yield (
-                f"{lost} of {sum(map(len, self._lost))} draws grow without bound and were capped; "
-                "the bands mean little after that."
+                f"{strayed} of {len(self._strayed)} draws stray far from the rest. They count as "
+                f"{_FAR:g} spreads away, so the bands understate that risk."
             )

@@ -14,7 +14,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import harness
+from harness.dynamics.stepping import reined_in
 from harness.studies.regression import default_terms, regress
+from problems.expression import parse
 
 QUIET = {"jobs": 2, "progress": False}
 PAGE = (Path(__file__).parents[2] / "docs/own-data.md").read_text("utf-8")
@@ -117,6 +119,11 @@ def test_a_right_equation_needs_no_correction_in_any_units(tmp_path):
     assert str(harness.discover(tmp_path)).startswith("s cannot be told apart from 0")
 
 
+def test_slack_in_the_equation_does_not_hide_a_small_missing_term(tmp_path):
+    fitted = harness.fit(*decay(lambda u: -30 * u**2), out=tmp_path, report=False, **QUIET)
+    assert fitted.correction_needed == "yes"
+
+
 def test_a_folder_stands_for_the_model_that_was_last_fitted(tmp_path):
     for term in (lambda u: -200 * u**2, lambda u: 0, lambda u: -200 * u**2):
         harness.fit(*decay(term), folds=0, out=tmp_path, report=False, **QUIET)
@@ -132,7 +139,6 @@ def test_methods_are_ranked_on_held_out_error(tmp_path, examples):
         data,
         "ensemble,bpinn,gp",
         settings=changes,
-        folds=2,
         out=tmp_path,
         report=False,
         **QUIET,
@@ -153,6 +159,15 @@ def test_interactions_are_found_although_the_rates_are_confounded(tmp_path, tuto
     data = pd.read_csv(examples / "predators.csv")
     solved = harness.forecast(fitted.best, {"t": data.year})
     assert np.sqrt(np.mean((solved.prey_mean - data.prey) ** 2)) < 1.5
+
+
+def test_only_strays_that_would_decide_the_moments_are_reined_in():
+    draws = np.random.default_rng(0).standard_normal((200, 3))
+    draws[0, 1], draws[:60, 2] = 1e9, 1e9
+    held, strayed = reined_in(draws)
+    assert np.array_equal(held[:, [0, 2]], draws[:, [0, 2]])
+    assert held[:, 1].std() == pytest.approx(1, abs=0.2)
+    assert np.flatnonzero(strayed).tolist() == [0]
 
 
 def test_a_pde_is_forecast_from_a_new_profile(tmp_path, tutorial, examples):
@@ -178,7 +193,10 @@ def test_the_clean_ode_gives_its_reaction_term_and_another_solution(tmp_path):
     found = json.loads(harness.discover(run).to_json())
     terms = {name: {each["term"]: each["mean"] for each in own} for name, own in found.items()}
     assert terms["phi"] == pytest.approx({"u": 1.5, "u**2": -1.5}, rel=0.02)
-    assert terms["s"] == pytest.approx({"u": 1.5, "u**2": -1.5, "cos(u)": -0.2}, rel=0.02)
+    # Over the range of u, cos u cannot be told from 1 − u²/2.
+    u = np.linspace(0, 0.43, 9)
+    s = sum(size * harness.evaluate(parse(term), {"u": u}) for term, size in terms["s"].items())
+    assert s == pytest.approx(1.5 * u * (1 - u) - 0.2 * np.cos(u), abs=1e-3)
     exact = solve_ivp(
         lambda t, u: np.cos(5 * t) / 3 + 1.5 * u * (1 - u), (0, 0.8), [0.1], rtol=1e-10
     ).y[0, -1]

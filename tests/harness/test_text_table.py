@@ -74,7 +74,8 @@ def test_particular_forms(read, content, columns, expected):
         ("x,t\n0,5,0,5\n", "line 2: 4 cells under 2"),
         ("x;t\n1,250;2\n", "line 2: the comma in '1,250' is ambiguous"),
         ("x,t,x\n1,2,3\n", "2 columns named 'x'"),
-        (b"PK\3\4\0\0\1\0x", "not a text file"),
+        (b"PK\3\4\0\0\1\0x", "as an xlsx workbook"),
+        (b"\x89PNG\0\0\1\0x", "not a text file"),
     ],
 )
 def test_errors_name_the_file_and_the_cause(read, content, message):

@@ -129,7 +129,7 @@ def test_dnn_viscosity_says_why_it_skips():
 @pytest.mark.parametrize("name", ["dnn-viscosity", "gp"])
 def test_a_viscosity_of_the_shear_rate_gives_the_power_law_index(name):
     task, method = PROBLEMS["channel"].task("clean", "corrected", 100), METHODS[name]
-    result = method.fit(task, method.settings("smoke", ("channel",), form="shear-rate"), 0)
+    result = method.fit(task, method.settings("standard", ("channel",), form="shear-rate"), 0)
     assert method.sample(task, result, np.zeros((1, 1)), 20)["n"].mean() == pytest.approx(
         0.25, abs=0.08
     )
