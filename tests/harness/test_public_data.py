@@ -32,11 +32,16 @@ def rms(errors):
     return found
 
 
-# The first is a miss of the 1 m aimed at, and its limit guards against getting worse.
+# The second is a miss of the 1 m aimed at, and its limit guards against getting worse.
 @pytest.mark.parametrize(
-    ("equation", "limit"), [("h_tt = -9.81 + s", 1.6), ("h_tt = -9.81 - h_t*s", 1.0)]
+    ("equation", "initial", "limit"),
+    [
+        ("h_tt = -9.81 + s", "h=47,h_t=0", 1.0),
+        ("h_tt = -9.81 + s", "h=46.98,h_t=0.62", 1.6),
+        ("h_tt = -9.81 - h_t*s", "h=46.98,h_t=0.62", 1.0),
+    ],
 )
-def test_one_drop_forecasts_the_other(tmp_path, equation, limit):
+def test_one_drop_forecasts_the_other(tmp_path, equation, initial, limit):
     where = {"ball": "Whiffle Ball 1", "drop": 1}
     fitted = fit(
         BALL | {"equations": [equation]},
@@ -46,7 +51,7 @@ def test_one_drop_forecasts_the_other(tmp_path, equation, limit):
         where=where,
     )
     second = pd.read_csv(DATA / "ball_drops.csv").query("ball == 'Whiffle Ball 1' and drop == 2")
-    found = harness.forecast(fitted.best, second, initial="h=46.98,h_t=0.62")
+    found = harness.forecast(fitted.best, second, initial=initial)
     assert rms(found.h_mean.to_numpy() - second.height.to_numpy()) < limit
 
 
