@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run install test regression
+.PHONY: run install test regression bench
 
 run: install
 	$(BIN)/harness run --problem cavity --methods all
@@ -14,6 +14,9 @@ test: .venv/tox-installed
 regression: .venv/tox-installed
 	$(BIN)/tox -e regression
 
+bench: .venv/bench-installed
+	@$(BIN)/pytest tests/benchmarks --benchmark-columns=min,median,rounds --benchmark-sort=name
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
@@ -24,4 +27,8 @@ $(BIN)/python:
 
 .venv/tox-installed: constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt tox
+	touch $@
+
+.venv/bench-installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	touch $@

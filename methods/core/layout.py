@@ -108,17 +108,20 @@ class Layout:
         known = {name: _rescale(jet, scales[name]) for name, jet in unit.items()}
         zero = xp.zeros_like(known[model.fields[0]][()])
 
+        def spread_out(value: Array) -> Array:
+            return value if getattr(value, "shape", None) == zero.shape else value + zero
+
         def value_of(expression: Expression) -> Array:
             values = {}
             for name in symbols(expression):
                 base, order = model.derivative(name)
                 values[name] = known[base][order]
-            return evaluate(expression, values, xp) + zero
+            return spread_out(evaluate(expression, values, xp))
 
         def scaled(text: str, declared: str, order: Order) -> Array:
             """One derivative of a correction's input, scaled as its owner's `declared` one is."""
             if text == declared and text in unit:
-                return unit[text][order] + zero
+                return spread_out(unit[text][order])
             centre, spread = scales[scale_key(declared)]
             value = value_of(model.along(model.argument(text), order))
             return (value if order else value - centre) / spread

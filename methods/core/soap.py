@@ -45,15 +45,15 @@ def direction(
 ) -> tuple[Array, Moments]:
     """The direction to descend along at `step` (counted from 1), and the new state."""
     rotated = state.left_basis.mT @ gradient @ state.right_basis
-    momentum = _blend(state.momentum, rotated, _MOMENTUM_DECAY)
-    variance = _blend(state.variance, rotated * rotated, _VARIANCE_DECAY)
+    momentum = _blend(state.momentum, rotated, _MOMENTUM_DECAY, xp)
+    variance = _blend(state.variance, rotated * rotated, _VARIANCE_DECAY, xp)
     unbias = (1 - _VARIANCE_DECAY**step) ** 0.5 / (1 - _MOMENTUM_DECAY**step)
     scaled = unbias * momentum / (xp.sqrt(variance) + _TINY)
     return state.left_basis @ scaled @ state.right_basis.mT, state._replace(
         momentum=momentum,
         variance=variance,
-        left=_blend(state.left, gradient @ gradient.mT, _VARIANCE_DECAY),
-        right=_blend(state.right, gradient.mT @ gradient, _VARIANCE_DECAY),
+        left=_blend(state.left, gradient @ gradient.mT, _VARIANCE_DECAY, xp),
+        right=_blend(state.right, gradient.mT @ gradient, _VARIANCE_DECAY, xp),
     )
 
 
@@ -76,5 +76,6 @@ def _iterate(matrix: Array, basis: Array, xp: ModuleType) -> Array:
     return xp.linalg.qr(matrix / size @ basis + 1e-9 * basis)[0]
 
 
-def _blend(old: Array, new: Array, decay: float) -> Array:
-    return decay * old + (1 - decay) * new
+def _blend(old: Array, new: Array, decay: float, xp: ModuleType) -> Array:
+    # An eager engine pays for each operation, and has one that does all three.
+    return xp.lerp(new, old, decay) if hasattr(xp, "lerp") else decay * old + (1 - decay) * new

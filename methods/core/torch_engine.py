@@ -9,7 +9,7 @@ import torch
 
 from methods.base import Fit
 from methods.core import pinn, soap
-from methods.core.layers import draw_weights, weight_penalty
+from methods.core.layers import WAVES, draw_weights, weight_penalty
 from methods.core.layout import Layout
 from methods.core.packing import pack
 from methods.core.terms import TrainingSet, convert, mean_square_loss
@@ -87,7 +87,14 @@ def fit_members(task: Task, settings: "EnsembleSettings", seed: int) -> Fit:
 
     layout = Layout(task.model, settings.correction_inputs)
     training = TrainingSet(task, layout, settings, seed)
-    data = convert(training.data, tensor)
+    # Plain numbers spare each step the operations that would pick them out of tensors.
+    scales = {
+        name: tensor(each) if name == WAVES else each.tolist()
+        for name, each in training.data.scales.items()
+    }
+    data = convert(training.data, tensor)._replace(
+        sigmas=training.data.sigmas.tolist(), scales=scales
+    )
     spreads = pinn.spreads(layout, settings)
     prior = {name: tensor(spread) for name, spread in spreads.items()}
     optimiser_type = _Soap if settings.optimiser == "soap" else _Adam

@@ -1,5 +1,6 @@
 """The objective of the paper's section 3.2, and its minimisation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from methods.core.layers import WAVES, Weights, weight_penalty
 from methods.core.packing import pack
 from methods.core.terms import Data, Pass, TrainingSet, mean_square_loss, misfits
 from methods.lvm_gp.network import Architecture, Paths, Sites, kl_divergence, noise_factors
-from methods.lvm_gp.prior import expand
+from methods.lvm_gp.prior import Prior, expand
 from methods.lvm_gp.settings import LvmGpSettings
 from methods.lvm_gp.weights import first_weights, spreads
 from problems.expression import Expression
@@ -88,8 +89,18 @@ def quadrature_nodes(count: int, dimensions: int) -> Floats:
     return uniform_grid(np.array([-reach, reach]), (per_axis,) * dimensions)
 
 
-def fit(task: Task, settings: LvmGpSettings, seed: int, share: float = 1.0) -> Fit:
-    """`share` is how much of the caller's progress this is."""
+class Setup(NamedTuple):
+    """All that the optimiser is given."""
+
+    objective: Objective
+    weights: Weights
+    fixed: Fixed
+    steps_from: Callable[[int], Step]
+    prior: Prior
+    noisy_terms: list[str]
+
+
+def set_up(task: Task, settings: LvmGpSettings, seed: int) -> Setup:
     architecture = Architecture(task.model, settings.correction)
     training = TrainingSet(task, architecture.layout, settings, seed)
     data, dimensions = training.data, len(task.model.coordinates)
@@ -120,18 +131,18 @@ def fit(task: Task, settings: LvmGpSettings, seed: int, share: float = 1.0) -> F
 
     noisy_terms = [] if task.noise_free else training.term_names
     weights = first_weights(dict(fixed.spreads), settings, dimensions, len(noisy_terms), seed)
+    objective = Objective(architecture, training.passes)
+    return Setup(objective, weights, fixed, steps_from, prior, noisy_terms)
+
+
+def fit(task: Task, settings: LvmGpSettings, seed: int, share: float = 1.0) -> Fit:
+    """`share` is how much of the caller's progress this is."""
+    objective, weights, fixed, steps_from, prior, noisy_terms = set_up(task, settings, seed)
     with compile_clock() as clock:
-        weights, losses = minimise(
-            Objective(architecture, training.passes),
-            weights,
-            fixed,
-            steps_from,
-            settings,
-            span=(0.0, share),
-        )
-    arrays = pack(weights=weights, scales=data.scales, prior=prior._asdict())
+        weights, losses = minimise(objective, weights, fixed, steps_from, settings, span=(0, share))
+    arrays = pack(weights=weights, scales=fixed.data.scales, prior=prior._asdict())
     return Fit(
-        arrays | {"nodes": nodes, "sigmas": data.sigmas, "loss": losses},
+        arrays | {"nodes": fixed.nodes.points, "sigmas": fixed.data.sigmas, "loss": losses},
         {
             "correction": settings.correction,
             "noisy_terms": noisy_terms,

@@ -108,9 +108,10 @@ def _linearise(
     rows = [Linearised(with_size(each), slopes, settings.floor, random) for each in statements]
     # A direction matters if it moves a statement, or a prediction where there is none.
     probes = uniform_grid(task.bounds, (_PROBES[dimensions],) * dimensions)
-    blocks = [each.some_slopes for each in rows] + [
-        slopes.of(each, probes)[1] for each in quantities
-    ]
-    stacked = np.concatenate([block / (np.linalg.norm(block) or 1) for block in blocks])
+    blocks = [each.some_slopes for each in rows]
+    blocks += [slopes.of(each, probes)[1] for each in quantities]
+    stacked = np.concatenate(blocks)
+    for block in np.split(stacked, np.cumsum([len(each) for each in blocks[:-1]])):
+        block /= np.linalg.norm(block) or 1
     usual = spreads(tangent.architecture, settings)
     return rows, subspace(tangent, usual, stacked, settings.directions)

@@ -36,8 +36,12 @@ class Slopes:
         together = self._passes[expression]
         key = (together, points.tobytes())
         if self._last is None or self._last[0] != key:
-            _, values, slopes = zip(*self._tangent.tiles(together, points), strict=True)
-            self._last = (key, np.concatenate(values, dtype=np.float64), np.concatenate(slopes))
+            # Filled in place, and with the last freed first, since these are the largest arrays.
+            self._last, values = None, np.empty((len(points), len(together)))
+            slopes = np.empty((*values.shape, self._tangent.size), np.float32)
+            for rows, *tile in self._tangent.tiles(together, points):
+                values[rows], slopes[rows] = tile
+            self._last = (key, values, slopes)
         column = together.index(expression)
         return self._last[1][:, column], self._last[2][:, column]
 

@@ -49,7 +49,8 @@ def subspace(
     blocks, strengths = [], {}
     for group in dict.fromkeys(groups.tolist()):
         own = np.flatnonzero(groups == group)
-        whitened = slopes[:, own] * scale[own].astype(np.float32)
+        whitened = slopes.take(own, axis=1)
+        whitened *= scale[own].astype(np.float32)
         values, vectors = _leading(whitened, most if group == _FIELDS else most // 4)
         if len(values):
             blocks.append(np.zeros((len(scale), len(values))))

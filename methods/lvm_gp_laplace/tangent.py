@@ -76,6 +76,7 @@ class Tangent:
         parameters = {name: each for name, each in weights.items() if not name.startswith("noise.")}
         parameters[LATENT] = np.zeros((len(self._prior.modes), channels), np.float32)
         self.parameters = dict(sorted(parameters.items()))
+        self.size = sum(each.size for each in parameters.values())
         nodes = fit.arrays["nodes"]
         frame = Frame(
             unpack(fit.arrays, "scales"),

@@ -1,0 +1,106 @@
+"""The time to a given error, against DeepXDE.
+
+Both sides are stopped by the benchmark, which knows the reference: DeepXDE when it first gets
+there, and ours by taking the shortest of a ladder of complete fits that does.
+"""
+
+import statistics
+
+import numpy as np
+import pytest
+
+from problems import PROBLEMS
+from tests.benchmarks import deepxde_fits
+from tests.benchmarks.timing import job_of, measured, seconds
+
+pytestmark = pytest.mark.usefixtures("one_core")
+PHI, U = 0.03, 0.0131
+ODE_CAP, CAVITY_CAP = 60, 300
+
+
+def fit_and_draw(job, quantity):
+    fit = job.method.fit(job.task, job.settings, job.run.seed)
+    return job.method.sample(job.task, fit, job.problem.grid(), 200)[quantity]
+
+
+def error_of(job, quantity):
+    truth = job.problem.reference(job.problem.grid())[quantity]
+    return np.linalg.norm(fit_and_draw(job, quantity).mean(0) - truth) / np.linalg.norm(truth)
+
+
+def shortest(problem, quantity, target, ladder, seed, **changes):
+    jobs = (job_of(problem, "clean", "ensemble", seed, steps=each, **changes) for each in ladder)
+    found = next((job for job in jobs if error_of(job, quantity) <= target), None)
+    assert found, f"the ensemble does not reach {target} in {ladder[-1]} steps"
+    return found
+
+
+@pytest.fixture(scope="module")
+def three_deepxde_fits():
+    return []
+
+
+@pytest.fixture
+def ten_deepxde_fits(three_deepxde_fits, figure):
+    """Seconds, scaled from three."""
+    if not (fits := three_deepxde_fits):
+        fits += [deepxde_fits.fit_ode(PROBLEMS["ode"], seed, PHI, ODE_CAP) for seed in range(3)]
+    figure("deepxde-ode-seconds-each", each := statistics.fmean(fit.seconds for fit in fits))
+    figure("deepxde-ode-fits-that-reach-it", sum(fit.best <= PHI for fit in fits))
+    return 10 * each
+
+
+def test_ensemble_ode(benchmark, ten_deepxde_fits, ratio, figure):
+    """The learning rate is tuned for a short fit, on seeds from 100, as DeepXDE's settings are."""
+    ladder, quick = range(100, 1001, 25), {"members": 10, "learning_rate": 0.09}
+    jobs = [shortest("ode", "phi", PHI, ladder, seed, **quick) for seed in range(3)]
+    ours = measured(benchmark, lambda: [fit_and_draw(job, "phi") for job in jobs], 3) / len(jobs)
+    figure("ensemble-ode-seconds", ours)
+    ratio("ensemble-ode", ten_deepxde_fits / ours)
+
+
+def test_ensemble_cavity(benchmark, ratio, figure):
+    job = shortest("cavity", "u", U, range(300, 3001, 100), 0, members=5)
+    ours = measured(benchmark, lambda: fit_and_draw(job, "u"))
+    theirs = deepxde_fits.fit_cavity(job.problem, 0, U, CAVITY_CAP)
+    figure("ensemble-cavity-seconds", ours)
+    figure("deepxde-cavity-seconds-each", theirs.seconds)
+    figure("deepxde-cavity-error", theirs.best)
+    ratio("ensemble-cavity", 5 * theirs.seconds / ours)
+
+
+def test_best_ode(benchmark, ten_deepxde_fits, ratio, figure):
+    """`gp` at its usual settings, with 200 draws on the grid."""
+    jobs = [job_of("ode", "clean", "gp", seed) for seed in range(3)]
+    assert max(error_of(job, "phi") for job in jobs) <= PHI
+    ours = measured(benchmark, lambda: [fit_and_draw(job, "phi") for job in jobs], 5) / len(jobs)
+    figure("best-ode-seconds", ours)
+    ratio("best-ode", ten_deepxde_fits / ours)
+
+
+def test_bpinn_ess(benchmark, ratio, figure):
+    """On ode noisy. The time has the search for the mode and the warm-up, and no compilation."""
+    rates = {}
+
+    def sample(preset):
+        job, fits = job_of("ode", "noisy", "bpinn", preset=preset), []
+        total = seconds(lambda: fits.append(job.method.fit(job.task, job.settings, 0)))
+        diagnostics = fits[0].diagnostics
+        rates[preset] = diagnostics["ess"] / (total - diagnostics["compile_seconds"])
+        figure(f"bpinn-{preset}-ess-per-second", rates[preset])
+
+    measured(benchmark, lambda: sample("standard"))
+    sample("paper")
+    ratio("bpinn-ess", rates["standard"] / rates["paper"])
+
+
+@pytest.mark.parametrize(
+    ("problem", "regime"), [("ode", "noisy"), ("ode", "clean"), ("cavity", "clean")]
+)
+def test_gp_against_lvm_gp(problem, regime, benchmark, figure):
+    gp, lvm_gp = (job_of(problem, regime, method) for method in ("gp", "lvm-gp"))
+    rounds = 5 if problem == "ode" else 1
+    lvm_gp.method.fit(lvm_gp.task, lvm_gp.settings.model_copy(update={"steps": 100}), 0)
+    ours = measured(benchmark, lambda: gp.method.fit(gp.task, gp.settings, 0), rounds)
+    theirs = seconds(lambda: lvm_gp.method.fit(lvm_gp.task, lvm_gp.settings, 0), rounds)
+    figure(f"gp-share-of-lvm-gp-time-{problem}-{regime}", ours / theirs)

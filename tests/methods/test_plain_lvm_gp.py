@@ -1,0 +1,27 @@
+"""The step benchmark is fair only if both sides compute the same thing."""
+
+import jax
+import numpy as np
+import pytest
+
+from harness.runs.plan import plan
+from methods.core.jax_engine import single
+from methods.lvm_gp.training import set_up
+from tests.plain_lvm_gp import PlainLvmGp
+
+
+@pytest.mark.parametrize("problem", ["ode", "cavity"])
+def test_nested_autograd_gives_the_same_loss_and_gradient(problem):
+    # A β this large makes the KL term count in the comparison.
+    (job,) = plan(problem, "lvm-gp", regime="clean", seeds=100, settings=["lvm-gp.beta=0.01"])
+    setup = set_up(job.task, job.settings, 100)
+    step = jax.tree.map(lambda each: each[0], setup.steps_from(0))
+    value, gradients = jax.jit(jax.value_and_grad(setup.objective))(
+        *single((setup.weights, setup.fixed, step))
+    )
+    plain = PlainLvmGp(setup)
+    (loss := plain.loss(step)).backward()
+    assert loss.item() == pytest.approx(float(value), rel=1e-4)
+    for name, weight in plain.weights.items():
+        gap = np.linalg.norm(weight.grad.numpy() - gradients[name])
+        assert gap < 1e-3 * np.linalg.norm(gradients[name]), name

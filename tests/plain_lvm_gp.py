@@ -1,0 +1,120 @@
+"""LVM-GP's objective on exact data, in plain PyTorch with nested autograd.
+
+It shares the weights, the batches and the parsed equations with the product, and no network code.
+"""
+
+import numpy as np
+import torch
+from torch.nn.functional import mish, softplus
+
+from methods.core.layers import WAVES, layers_of
+from problems.expression import evaluate, symbols
+
+
+def tensor(array):
+    return torch.tensor(np.asarray(array), dtype=torch.float32)
+
+
+def dense(inputs, layer):
+    return inputs @ layer[:-1] + layer[-1]
+
+
+class PlainLvmGp:
+    def __init__(self, setup):
+        self.weights = {name: tensor(each).requires_grad_() for name, each in setup.weights.items()}
+        self.setup, data = setup, setup.fixed.data
+        self.architecture = setup.objective.architecture
+        self.model = self.architecture.model
+        self.waves, self.nodes = tensor(data.scales[WAVES]), tensor(setup.fixed.nodes.points)
+        self.points, self.targets = (
+            [tensor(each) for each in part] for part in (data.points, data.targets)
+        )
+        self.kernel_nodes = torch.tensor(setup.prior.nodes)
+        self.coefficients = torch.tensor(setup.prior.coefficients)
+
+    def perceptron(self, name, inputs, activate):
+        *hidden, last = layers_of(self.weights, name)
+        for layer in hidden:
+            inputs = activate(dense(inputs, layer))
+        return dense(inputs, last)
+
+    def encoder(self, x):
+        return self.perceptron("encoder", torch.sin(dense(x, self.waves)), mish).chunk(2, -1)
+
+    def latent(self, x, omega):
+        """`x` has shape (points, draws or 1, coordinates)."""
+        prior, basis = self.setup.prior, 1.0
+        for axis, modes in enumerate(prior.modes.T):
+            # The modes are sums that cancel, beyond what single precision holds.
+            gap = (x[..., axis, None].double() - self.kernel_nodes) / float(prior.length)
+            basis = basis * (torch.exp(-(gap**2) / 2) @ self.coefficients).float()[..., modes]
+        logit, feature = self.encoder(x)
+        confidence = torch.sigmoid(logit)
+        return confidence * feature + (1 - confidence) * torch.einsum("pdk,kdc->pdc", basis, omega)
+
+    def layer(self, index, x, inputs, message):
+        sharpness = self.weights["solution-sharpness"][0, index].exp()
+        kernel = torch.softmax(-sharpness * ((x[..., None, :] - self.nodes) ** 2).sum(-1), -1)
+        integral = torch.einsum("pdn,ndc->pdc", kernel, message)
+        return mish(dense(inputs, self.weights[f"solution.{index}"]) + integral)
+
+    def messages(self, omega):
+        nodes, found = self.nodes[:, None], []
+        hidden = self.latent(nodes, omega)
+        for index, projection in enumerate(layers_of(self.weights, "solution-projection")):
+            found.append(hidden @ projection)
+            hidden = self.layer(index, nodes, hidden, found[-1])
+        return found
+
+    def values(self, x, names, omega, messages):
+        model, scales = self.model, self.setup.fixed.data.scales
+        hidden = latent = self.latent(x, omega)
+        for index, message in enumerate(messages):
+            hidden = self.layer(index, x, hidden, message)
+        fields = dense(hidden, self.weights[f"solution.{len(messages)}"])
+        unit = dict(
+            zip(model.coordinates + model.fields, x.unbind(-1) + fields.unbind(-1), strict=True)
+        )
+        for index, group in enumerate(self.architecture.layout.groups):
+            if set(group.names) & set(names):
+                inputs = latent
+                if not self.architecture.reads_latent(group):
+                    inputs = torch.stack([unit[name] for name in group.inputs], -1)
+                outputs = self.perceptron(f"correction{index}", inputs, torch.tanh)
+                unit |= zip(group.names, outputs.unbind(-1), strict=True)
+        found = {
+            (name, ()): scales[name][0] + scales[name][1] * each for name, each in unit.items()
+        }
+
+        def derivative(base, order):
+            if (base, order) not in found:
+                lower = derivative(base, order[:-1]).sum()
+                (gradient,) = torch.autograd.grad(lower, x, create_graph=True)
+                for axis, name in enumerate(model.coordinates):
+                    found[base, (*order[:-1], axis)] = gradient[..., axis] / scales[name][1]
+            return found[base, order]
+
+        return {name: derivative(*model.derivative(name)) for name in names}
+
+    def loss(self, step):
+        fixed, omega = self.setup.fixed, tensor(step.omega)
+        messages, squares = self.messages(omega), []
+        for index, each in enumerate(self.setup.objective.passes):
+            rows = torch.tensor(step.batch[index], dtype=torch.long)
+            x, targets = self.points[index][rows, None], self.targets[index][rows, None]
+            if len(each.orders) > 1:
+                # Autograd gives each draw its own derivative only from its own copy of the points.
+                x = x.repeat(1, omega.shape[1], 1).requires_grad_()
+            names = symbols(*(term.expression for term in each.terms))
+            values = self.values(x, names, omega, messages)
+            for term in each.terms:
+                misfit = (evaluate(term.expression, values, torch) - targets)[
+                    term.start : term.stop
+                ]
+                squares.append(((misfit / fixed.data.sigmas[len(squares)]) ** 2).mean())
+        logit, feature = self.encoder(tensor(step.kl_points))
+        confidence = torch.sigmoid(logit)
+        kl = ((confidence * feature) ** 2 + (1 - confidence) ** 2 - 1) / 2 + softplus(logit)
+        return (
+            torch.stack(squares) @ tensor(fixed.data.weights) / 2 + fixed.beta * kl.sum(-1).mean()
+        )
