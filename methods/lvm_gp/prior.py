@@ -1,8 +1,8 @@
-"""The latent prior z₀: a truncated Karhunen–Loève expansion of a squared-exponential kernel."""
+"""The latent prior z₀: a Karhunen–Loève expansion of a squared-exponential kernel, or noise."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -14,6 +14,8 @@ from problems.task import Floats
 
 _NODES = 96
 _VARIANCE_KEPT = 0.999
+# Two points of the white noise then have a chance correlation of about 1 / √256.
+_WHITE_MODES, _WHITE_FREQUENCY = 256, 1e5
 
 
 class Prior(NamedTuple):
@@ -40,6 +42,30 @@ class Prior(NamedTuple):
             factors = [(slope @ self.coefficients)[:, self.modes[:, axis]] for slope in slopes]
             jet = {order: part * factors[order.count(axis)] for order, part in jet.items()}
         return jet
+
+
+class WhiteNoise(NamedTuple):
+    """The ablation of the prior: unrelated at each point, and a constant to every derivative.
+
+    It is a sum of waves far shorter than any gap between points, so a draw is still a function.
+    """
+
+    modes: Floats
+    """Shape (modes, d + 1): each wave's vector, then its phase."""
+
+    def basis(self, unit_points: Floats, orders: Sequence[Order], half_widths: Floats) -> Jet:
+        angles = unit_points @ self.modes[:, :-1].T + self.modes[:, -1]
+        value = np.sqrt(2 / len(self.modes)) * np.cos(angles)
+        return {order: np.zeros_like(value) if order else value for order in orders}
+
+
+def white_noise(dimensions: int) -> WhiteNoise:
+    shape = (_WHITE_MODES, dimensions + 1)
+    return WhiteNoise(np.random.default_rng(0).normal(0, _WHITE_FREQUENCY, shape))
+
+
+def stored_prior(arrays: Mapping[str, NDArray[Any]]) -> Prior | WhiteNoise:
+    return Prior(**arrays) if "length" in arrays else WhiteNoise(**arrays)
 
 
 def expand(length_scale: float, dimensions: int) -> Prior:

@@ -15,7 +15,7 @@ from methods.core.layers import Weights
 from methods.core.packing import unpack
 from methods.core.scales import to_unit_box
 from methods.lvm_gp.network import Architecture, Paths, Sites, noise_factors
-from methods.lvm_gp.prior import Prior
+from methods.lvm_gp.prior import stored_prior
 from problems.task import Floats, Task
 
 # Every call has this shape, so it compiles once, and memory does not grow with the request.
@@ -38,7 +38,7 @@ def _tile(
 def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:
     architecture = Architecture(task.model, fit.diagnostics["correction"])
     weights, scales = single((unpack(fit.arrays, "weights"), unpack(fit.arrays, "scales")))
-    prior = Prior(**unpack(fit.arrays, "prior"))
+    prior = stored_prior(unpack(fit.arrays, "prior"))
     quantities = task.model.quantities()
     orders = architecture.layout.orders(list(quantities.values()))
     nodes = single(

@@ -12,6 +12,9 @@ CorrectionDecoder = Literal["latent", "operator", "state"]
 class LvmGpSettings(NetworkSettings):
     latent: int = Field(20, ge=1, description="Latent channels (M)")
     latent_draws: int = Field(4, ge=1, description="Draws of the prior in each step (N_ω)")
+    prior: Literal["gp", "white"] = Field(
+        "gp", description="The latent prior: a `gp`, or `white` noise as an ablation"
+    )
     length_scale: float = Field(
         0.2, ge=0.03, description="Of the prior's kernel, as a share of the domain's width"
     )

@@ -14,7 +14,7 @@ from methods.core.layers import WAVES, Weights, weight_penalty
 from methods.core.packing import pack
 from methods.core.terms import Data, Pass, TrainingSet, mean_square_loss, misfits
 from methods.lvm_gp.network import Architecture, Paths, Sites, kl_divergence, noise_factors
-from methods.lvm_gp.prior import Prior, expand
+from methods.lvm_gp.prior import Prior, WhiteNoise, expand, white_noise
 from methods.lvm_gp.settings import LvmGpSettings
 from methods.lvm_gp.weights import first_weights, spreads
 from problems.expression import Expression
@@ -96,7 +96,7 @@ class Setup(NamedTuple):
     weights: Weights
     fixed: Fixed
     steps_from: Callable[[int], Step]
-    prior: Prior
+    prior: Prior | WhiteNoise
     noisy_terms: list[str]
 
 
@@ -104,7 +104,8 @@ def set_up(task: Task, settings: LvmGpSettings, seed: int) -> Setup:
     architecture = Architecture(task.model, settings.correction)
     training = TrainingSet(task, architecture.layout, settings, seed)
     data, dimensions = training.data, len(task.model.coordinates)
-    prior = expand(settings.length_scale, dimensions)
+    is_white = settings.prior == "white"
+    prior = white_noise(dimensions) if is_white else expand(settings.length_scale, dimensions)
     nodes = quadrature_nodes(settings.nodes, dimensions)
     fixed = Fixed(
         data,

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from methods.core.gaussian import Squares
 from methods.core.statements import OUTLIER, Statement
@@ -38,7 +40,7 @@ class Slopes:
         if self._last is None or self._last[0] != key:
             # Filled in place, and with the last freed first, since these are the largest arrays.
             self._last, values = None, np.empty((len(points), len(together)))
-            slopes = np.empty((*values.shape, self._tangent.size), np.float32)
+            slopes: NDArray[Any] = np.empty((*values.shape, self._tangent.size), np.float32)
             for rows, *tile in self._tangent.tiles(together, points):
                 values[rows], slopes[rows] = tile
             self._last = (key, values, slopes)

@@ -14,7 +14,7 @@ from methods.core.jets import Array
 from methods.core.packing import unpack
 from methods.core.scales import to_unit_box
 from methods.lvm_gp.network import Architecture, Paths, Sites
-from methods.lvm_gp.prior import Prior
+from methods.lvm_gp.prior import stored_prior
 from problems.expression import Expression
 from problems.task import Floats, Task
 
@@ -69,7 +69,7 @@ class Tangent:
     """The network of an LVM-GP fit, at its trained weights and the latent prior's mean."""
 
     def __init__(self, task: Task, fit: Fit) -> None:
-        self._task, self._prior = task, Prior(**unpack(fit.arrays, "prior"))
+        self._task, self._prior = task, stored_prior(unpack(fit.arrays, "prior"))
         self.architecture = Architecture(task.model, fit.diagnostics["correction"])
         weights = unpack(fit.arrays, "weights")
         channels = weights["solution.0"].shape[0] - 1

@@ -7,7 +7,7 @@ from methods import METHODS
 from methods.base import noise_key
 from methods.core.layers import waves
 from methods.lvm_gp.network import encode, kernel, kl_divergence
-from methods.lvm_gp.prior import expand
+from methods.lvm_gp.prior import expand, white_noise
 from problems import PROBLEMS
 from problems.model import Model
 from problems.task import Observations, Task
@@ -95,3 +95,11 @@ def test_exact_data_has_no_noise_model_and_beta_widens_the_bands():
         assert noise_key("u") not in draws
         widths.append(draws["u"].std(axis=0).mean())
     assert widths[1] > 3 * widths[0]
+
+
+def test_white_noise_has_unit_variance_and_no_correlation_or_slope():
+    jet = white_noise(1).basis(np.linspace(-1, 1, 201)[:, None], [(), (0,)], np.ones(1))
+    covariance = jet[()] @ jet[()].T
+    assert covariance.diagonal().mean() == pytest.approx(1, abs=0.02)
+    assert np.sqrt(np.mean(np.triu(covariance, 1) ** 2) * 2) < 0.08
+    assert not jet[0,].any()
