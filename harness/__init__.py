@@ -4,6 +4,7 @@ The names exported here are the public API. Each command has a function of the s
 `harness list` (`catalogue`) and `harness thresholds` (`propose_thresholds`).
 """
 
+from harness import shadowing as _shadowing  # noqa: F401
 from harness.checks.judging import Check, check
 from harness.checks.margins import propose_thresholds
 from harness.contract import ContractError, check_method, check_problem

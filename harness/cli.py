@@ -28,6 +28,12 @@ app = typer.Typer(
 
 _LIST = "a name, a comma-separated list, or 'all'"
 Jobs = Annotated[int | None, typer.Option(help="Worker processes. Default: one for each core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+Timeout = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="A run that takes longer fails.")
+]
 Out = Annotated[Path, typer.Option(help="The results folder. Finished runs in it are reused.")]
 Preset = Annotated[str, typer.Option(help="standard, paper or smoke.")]
 Seeds = Annotated[str, typer.Option(help="Such as 3, 0-9 or 0,2,5-7.")]
@@ -85,7 +91,16 @@ def run(
     seeds: Seeds = "0",
     preset: Preset = "standard",
     settings: Changes = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=LIST",
+            help="Sweep noise, observations or a setting, as in lvm-gp.beta=0,0.1,1. Repeatable.",
+        ),
+    ] = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    timeout: Timeout = None,
     out: Out = DEFAULT_FOLDER,
     plugin: Plugins = None,
 ) -> None:
@@ -98,7 +113,10 @@ def run(
         seeds=seeds,
         preset=preset,
         settings=settings or (),
+        vary=vary or (),
         jobs=jobs,
+        scheduler=scheduler,
+        timeout=timeout,
         out=out,
     )
     print(results)
@@ -133,6 +151,8 @@ def fit(
     settings: Changes = None,
     folds: Annotated[int, typer.Option(help="Fits with data held out; 0 for none.")] = FOLDS,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    timeout: Timeout = None,
     out: Annotated[Path | None, typer.Option(help="Default: results/latest/MODEL.")] = None,
     plugin: Plugins = None,
 ) -> None:
@@ -146,6 +166,8 @@ def fit(
         settings=settings or (),
         folds=folds,
         jobs=jobs,
+        scheduler=scheduler,
+        timeout=timeout,
         out=out,
     )
     print(found)
@@ -232,10 +254,14 @@ def reproduce(
         str | None, typer.Option(help="Default: those of the published tables.")
     ] = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    timeout: Timeout = None,
     out: Out = DEFAULT_FOLDER,
 ) -> None:
     """Run the paper's experiments, and set our numbers and figures beside its own."""
-    found = harness.reproduce(table, preset=preset, seeds=seeds, jobs=jobs, out=out)
+    found = harness.reproduce(
+        table, preset=preset, seeds=seeds, jobs=jobs, scheduler=scheduler, timeout=timeout, out=out
+    )
     print(found)
     print(f"The tables and figures are in {found.folder}.", file=sys.stderr)
     raise typer.Exit(0 if found.results.ok else FAILED)
@@ -254,11 +280,21 @@ def check(
         str, typer.Option(help=f"Use only these presets' thresholds: {_LIST}.")
     ] = "all",
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    timeout: Timeout = None,
     out: Out = DEFAULT_FOLDER,
     plugin: Plugins = None,
 ) -> None:
     """Hold results to error ceilings and coverage floors. Exits 1 on a breach."""
-    found = harness.check(folder, thresholds=thresholds, preset=preset, jobs=jobs, out=out)
+    found = harness.check(
+        folder,
+        thresholds=thresholds,
+        preset=preset,
+        jobs=jobs,
+        scheduler=scheduler,
+        timeout=timeout,
+        out=out,
+    )
     print(found)
     raise typer.Exit(0 if found.ok else FAILED)
 

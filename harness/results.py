@@ -12,6 +12,7 @@ from harness.formatting import number
 from harness.registry import catalogue
 from harness.runs.arguments import format_seeds
 from harness.runs.record import Case, Run
+from harness.runs.sweeps import split_regime
 from problems.errors import InputError
 
 if TYPE_CHECKING:
@@ -68,6 +69,13 @@ class Series:
     @property
     def failures(self) -> int:
         return sum(run.status == "failed" for run in self.runs)
+
+    @property
+    def finished(self) -> str:
+        """How many seeds, as a table says it."""
+        if self.failures:
+            return f"{self.failures} of {len(self.runs)} failed"
+        return str(len(self.succeeded)) if self.succeeded else "skipped"
 
     @property
     def warned(self) -> bool:
@@ -149,8 +157,10 @@ class Results:
 
     @property
     def benchmarks(self) -> "Results":
-        """Without the runs of `harness fit`, which have no reference."""
-        return Results(tuple(run for run in self.runs if not run.study))
+        """Without sweeps, and without the runs of `harness fit`, which have no reference."""
+        return Results(
+            tuple(run for run in self.runs if not run.study and not split_regime(run.regime)[1])
+        )
 
     def by_case(self) -> dict[Case, list[Series]]:
         return {

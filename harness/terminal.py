@@ -12,6 +12,7 @@ from rich.text import Text
 from harness.formatting import fixed, number
 from harness.registry import Catalogue
 from harness.reports.markup import PlainTable
+from harness.reports.sweeps import sweeps_of
 from harness.results import OURS, OURS_NOTE, Results, Series, seeds_text
 from harness.studies.tables import notes, study_tables
 from harness.studies.verdicts import comparisons, latest_studies
@@ -44,6 +45,8 @@ def results_table(results: Results) -> Group:
     parts: list[RenderableType] = []
     for runs in latest_studies(results.runs):
         parts += [*map(plain_table, study_tables(runs)), *map(Text, notes(comparisons(runs))), ""]
+    for sweep in sweeps_of(results.runs):
+        parts += [plain_table(sweep.table()), *map(Text, sweep.notes())]
     results = results.benchmarks
     for case, all_series in results.by_case().items():
         seeds = seeds_text(run.seed for series in all_series for run in series.runs)

@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import harness
 
@@ -56,8 +57,14 @@ class Polynomial(harness.Method):
             raise RuntimeError("[red]no <b>luck</b> & 100% bad_news")
         if fault == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
+        if fault == "memory":
+            np.empty(2**60, np.uint8)
+        if fault == "exit":
+            raise SystemExit(3)
         if fault == "hang":
             time.sleep(600)
+        while fault == "wait" and not Path(f"{settings.marker}.go").exists():
+            time.sleep(0.05)
         if fault == "objects":
             return harness.Fit({"mean": np.array([{}])})
         print("chatter that must not reach stdout")
@@ -82,6 +89,38 @@ class Line(Polynomial):
 
     def settings(self, preset="standard", scopes=(), /, **changes):
         return super().settings(preset, scopes, **({"degree": 1} | changes))
+
+
+def until(condition, seconds=120):
+    """Wait for another process. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def started(marker):
+    """The process of each fit that has begun."""
+    return (
+        [int(line.split()[0]) for line in marker.read_text().splitlines()]
+        if marker.exists()
+        else []
+    )
+
+
+def scores(folder):
+    """All that is stored of the results, but for the costs."""
+    import pandas as pd
+
+    rows = pd.read_csv(Path(folder) / "metrics.csv")
+    return rows[rows.quantity != "run"].reset_index(drop=True)
 
 
 def run(out, methods=None, **options):

@@ -45,6 +45,8 @@ def check(
     jobs: int | None = None,
     out: str | Path = DEFAULT_FOLDER,
     progress: bool = True,
+    scheduler: str | None = None,
+    timeout: float | None = None,
 ) -> Check:
     """Judge results, or a folder of them. With neither, run every case that has a threshold."""
     presets = select_names("preset", preset, PRESETS)
@@ -64,7 +66,7 @@ def check(
                 preset=each.preset,
             )
         ]
-        return judge(carry_out(planned, jobs, Path(out), progress), limits)
+        return judge(carry_out(planned, jobs, Path(out), progress, scheduler, timeout), limits)
     if isinstance(results, Results):
         return judge(results, limits)
     stored = load(results)

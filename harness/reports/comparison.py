@@ -4,9 +4,11 @@ import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from harness.results import Series, centre_of
 from harness.runs.record import Run
@@ -20,13 +22,19 @@ FEWEST_SEEDS = 6
 
 def interval(values: Sequence[float], metric: str) -> tuple[float, float]:
     """A 95% percentile bootstrap interval over seeds for the metric's centre; NaN for one seed."""
-    from scipy.stats import bootstrap
-
     if len(values) < 2 or not np.isfinite(values).all() or centre_of(metric) is max:
         return math.nan, math.nan
     centre = np.mean if centre_of(metric) is statistics.fmean else np.median
-    found = bootstrap((np.array(values),), centre, n_resamples=2000, method="percentile", rng=0)
-    return float(found.confidence_interval.low), float(found.confidence_interval.high)
+    # SciPy's bootstrap does the same, at a cost for each call that thousands of series cannot pay.
+    low, high = np.quantile(
+        centre(np.array(values)[_resamples(len(values))], axis=1), [0.025, 0.975]
+    )
+    return float(low), float(high)
+
+
+@lru_cache(maxsize=4)
+def _resamples(count: int) -> NDArray[np.int32]:
+    return np.random.default_rng(0).integers(count, size=(2000, count)).astype(np.int32)
 
 
 def shared_quantities(all_series: Sequence[Series]) -> list[str]:
@@ -111,7 +119,7 @@ class Pairing:
 
 def pair(first: Standing, second: Standing) -> Pairing:
     """Wilcoxon's signed-rank test, two-sided, on the log ratio of the scores of each seed."""
-    from scipy.stats import wilcoxon
+    from scipy.stats import rankdata
 
     seeds = sorted(first.scores.keys() & second.scores.keys())
     a, b = (
@@ -121,7 +129,7 @@ def pair(first: Standing, second: Standing) -> Pairing:
     gaps = b - a
     if not gaps.any():
         return Pairing(len(seeds), 0, 1.0 if seeds else math.nan, 1.0, False)
-    ahead, behind = (float(wilcoxon(gaps, alternative=side).pvalue) for side in ("greater", "less"))
+    ahead, behind = _signed_rank_test(tuple(np.sort(np.sign(gaps) * rankdata(np.abs(gaps)))))
     ratio = math.exp(np.median(gaps))
     return Pairing(
         len(seeds),
@@ -130,3 +138,12 @@ def pair(first: Standing, second: Standing) -> Pairing:
         min(1.0, 2 * min(ahead, behind)),
         ahead < behind,
     )
+
+
+@lru_cache(maxsize=4096)
+def _signed_rank_test(ranks: tuple[float, ...]) -> tuple[float, float]:
+    """The two one-sided p values. Few seeds give few patterns of ranks, and ties make one slow."""
+    from scipy.stats import wilcoxon
+
+    ahead, behind = (wilcoxon(ranks, alternative=side).pvalue for side in ("greater", "less"))
+    return float(ahead), float(behind)

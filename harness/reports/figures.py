@@ -19,12 +19,14 @@ from harness.reports.drawing import (
     draw_map,
     panels,
 )
+from harness.reports.sweeps import Sweep, is_number
 from harness.results import Series
 from harness.runs.record import Run
 from harness.runs.store import stored_arrays
 from harness.scoring.metrics import LEVELS
 
 _MARKERS = "osD^vP"
+_MOST_COLUMNS, _MOST_TICKS = 5, 7
 
 
 def _style(index: int) -> dict[str, object]:
@@ -76,6 +78,40 @@ def reliability(all_series: Sequence[Series]) -> Figure | None:
                 )
         axes.set(title=name, xlabel="nominal coverage")
     row[0].set_ylabel("actual coverage")
+    add_legend(figure)
+    return figure
+
+
+def sweep(found: Sweep) -> Figure | None:
+    quantities, values = found.quantities[:_MOST_COLUMNS], found.values
+    curves = {
+        label: curve
+        for label, curve in found.curves.items()
+        if any(each.succeeded for each in curve.values())
+    }
+    if not quantities:
+        return None
+    is_scale = all(map(is_number, values))
+    x = np.array(values, float) if is_scale else np.arange(len(values), dtype=float)
+    figure, rows = panels(2, len(quantities), (2.3, 2.0), sharex=True)
+    for (above, below), name in zip(rows.T, quantities, strict=True):
+        below.axhline(0.95, color="grey", lw=0.8)
+        for index, (label, curve) in enumerate(list(curves.items())[: len(PALETTE)]):
+            for axes, metric in ((above, "rel_l2"), (below, "coverage95")):
+                y = [curve[v].centre(name, metric) if v in curve else np.nan for v in values]
+                axes.plot(x, y, ls="-" if is_scale else "", ms=4, label=label, **_style(index))
+        above.set(title=name, yscale="log")
+        _plain_log_labels(above.yaxis)
+        below.set(xlabel=found.name, ylim=(-0.03, 1.03))
+        if is_scale and x.min() > 0 and x.max() > 5 * x.min():
+            below.set_xscale("log")
+            _plain_log_labels(below.xaxis)
+        if len(values) <= _MOST_TICKS or not is_scale:
+            below.set_xticks(x, values, rotation=45 * (sum(map(len, values)) > 22))
+            below.set_xticks([], minor=True)
+            below.margins(x=0.05 if is_scale else 0.3)
+    rows[0, 0].set_ylabel("median rel_l2")
+    rows[1, 0].set_ylabel("mean coverage95")
     add_legend(figure)
     return figure
 

@@ -10,14 +10,18 @@ from matplotlib.figure import Figure
 
 from harness.fitted import OpenRun
 from harness.reports import figures, tables
+from harness.reports.comparison import ranking
 from harness.reports.drawing import png, styled
+from harness.reports.sweeps import Sweep, sweeps_of
 from harness.results import Results, Series
-from harness.runs.record import Run
+from harness.runs.record import Case, Run
 from harness.studies import figures as study_figures
 from harness.studies.tables import notes, study_tables
 from harness.studies.verdicts import Comparison, comparisons, latest_studies
 from problems.errors import InputError
 
+# So that the page stays quick to write and to open, however many runs there are.
+_MOST_ROWS, _MOST_SECTIONS, _MOST_DRAWN = 200, 40, 12
 _FIGURES = {
     "Error against time: a mark for each seed. Lower left is better.": figures.error_against_time,
     "Reliability. Under the diagonal, the bands are too narrow.": figures.reliability,
@@ -52,11 +56,15 @@ def _picture(caption: str, draw: Callable[[], Figure | None]) -> Iterator[Pictur
 
 
 def _pictures(all_series: Sequence[Series]) -> Iterator[Picture]:
+    if len(all_series) > tables.MOST_COMPARED:
+        best = [each.label for each in ranking(all_series, "accuracy")[: tables.MOST_COMPARED]]
+        all_series = [series for series in all_series if series.label in best]
+        yield Picture(f"The figures show the {len(best)} most accurate.")
     for caption, draw in _FIGURES.items():
         yield from _picture(caption, partial(draw, all_series))
 
 
-def _study(runs: Sequence[Run]) -> dict[str, object]:
+def _study(runs: Sequence[Run], is_drawn: bool) -> dict[str, object]:
     ranked = comparisons(runs)
 
     def drawn(draw: Callable[..., Figure | None], each: Comparison) -> Figure | None:
@@ -76,7 +84,7 @@ def _study(runs: Sequence[Run]) -> dict[str, object]:
         "pictures": [
             picture
             for each in ranked
-            if each.corrected.succeeded
+            if is_drawn and each.corrected.succeeded
             for caption, draw in _STUDY_FIGURES.items()
             for picture in _picture(
                 f"{each.corrected.label}: {caption}", partial(drawn, draw, each)
@@ -85,19 +93,32 @@ def _study(runs: Sequence[Run]) -> dict[str, object]:
     }
 
 
+def _sweep(sweep: Sweep, is_drawn: bool) -> dict[str, object]:
+    caption = f"Error and coverage against {sweep.name}. The line marks 95%."
+    pictures = _picture(caption, partial(figures.sweep, sweep)) if is_drawn else ()
+    return {"table": sweep.table(), "pictures": list(pictures)}
+
+
+def _case(case: Case, all_series: Sequence[Series], is_drawn: bool) -> dict[str, object]:
+    shown = all_series
+    if len(all_series) > _MOST_ROWS:
+        best = {each.label for each in ranking(all_series, "accuracy")[:_MOST_ROWS]}
+        shown = [series for series in all_series if series.label in best]
+    return {
+        "name": case.short,
+        "description": str(case) + f": the best {len(shown)}" * (shown is not all_series),
+        "tables": [make(case, shown) for make in (tables.scores, tables.costs, tables.comparisons)],
+        "pictures": list(_pictures(shown)) if is_drawn else [],
+        "details": [make(case, shown) for make in (tables.sampler, tables.settings)],
+    }
+
+
 def html(results: Results) -> str:
-    cases = [
-        {
-            "name": tables.case_name(case),
-            "description": str(case),
-            "tables": [
-                make(case, all_series) for make in (tables.scores, tables.costs, tables.comparisons)
-            ],
-            "pictures": list(_pictures(all_series)),
-            "details": [make(case, all_series) for make in (tables.sampler, tables.settings)],
-        }
-        for case, all_series in results.benchmarks.by_case().items()
-    ]
+    studies, sweeps = latest_studies(results.runs), sweeps_of(results.runs)
+    # Cases with most methods come first where not all can be shown, or drawn.
+    cases = results.benchmarks.by_case()
+    by_size = sorted(cases, key=lambda case: -len(cases[case]))
+    places = {case: place for place, case in enumerate(by_size[:_MOST_SECTIONS])}
     environment = Environment(
         loader=PackageLoader("harness.reports"),
         autoescape=True,
@@ -106,13 +127,16 @@ def html(results: Results) -> str:
         lstrip_blocks=True,
     )
     return environment.get_template("report.html").render(
-        studies=[_study(runs) for runs in latest_studies(results.runs)],
+        studies=[_study(each, n < _MOST_DRAWN) for n, each in enumerate(studies[:_MOST_SECTIONS])],
+        sweeps=[_sweep(each, n < _MOST_DRAWN) for n, each in enumerate(sweeps[:_MOST_SECTIONS])],
+        is_cut=max(len(studies), len(sweeps), len(cases)) > _MOST_DRAWN,
+        most={"rows": _MOST_ROWS, "sections": _MOST_SECTIONS, "drawn": _MOST_DRAWN},
         answer=tables.answer(results.benchmarks),
         counts={
             status: sum(run.status == status for run in results.runs)
             for status in ("ok", "failed", "skipped")
         },
-        cases=cases,
-        troubles=tables.troubles(results.benchmarks),
+        cases=[_case(c, each, places[c] < _MOST_DRAWN) for c, each in cases.items() if c in places],
+        troubles=tables.troubles(Results(tuple(run for run in results.runs if not run.study))),
         machines=tables.machines(results),
     )

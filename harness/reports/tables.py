@@ -17,25 +17,22 @@ from harness.reports.comparison import (
     shared_quantities,
 )
 from harness.reports.markup import PlainTable
+from harness.reports.sweeps import sweeps_of
 from harness.results import OURS_NOTE, Results, Series, grouped, seeds_text
 from harness.runs.record import Case
 from harness.studies.tables import study_tables
 from harness.studies.verdicts import latest_studies
 
+MOST_COMPARED = 8
 _SCORES = ("rel_l2", "coverage95", "calibration_error", "crps")
 _COSTS = ("fit_seconds", "compile_seconds", "predict_seconds", "peak_mb")
-
-
-def case_name(case: Case) -> str:
-    """Without the defaults."""
-    return ", ".join(part for part in case if part not in ("corrected", "standard", "own-data"))
 
 
 def answer(results: Results) -> PlainTable:
     cases = results.by_case()
     contested = {case: each for case, each in cases.items() if len(ranking(each, "cost")) > 1}
     rows = [
-        [case_name(case), *(_best(all_series, criterion) for criterion in CRITERIA)]
+        [case.short, *(_best(all_series, criterion) for criterion in CRITERIA)]
         for case, all_series in (contested or cases).items()
     ]
     return PlainTable(
@@ -59,7 +56,7 @@ def _best(all_series: Sequence[Series], criterion: Criterion) -> str:
     text = f"{name}: {number(best.median, 2)}{' s' if criterion == 'cost' else ''}"
     if any(series.warned for series in all_series if series.label == best.label):
         text += ", with warnings"
-    pairings = {other.label: pair(best, other) for other in others}
+    pairings = {other.label: pair(best, other) for other in others[: MOST_COMPARED - 1]}
     if not others:
         return f"{text} (the only method)"
     if max(each.seeds for each in pairings.values()) < FEWEST_SEEDS:
@@ -79,16 +76,10 @@ def _estimate(series: Series, quantity: str, metric: str) -> str:
     return centre if math.isnan(low) else f"{centre} [{show(low)}, {show(high)}]"
 
 
-def _finished(series: Series) -> str:
-    if series.failures:
-        return f"{series.failures} of {len(series.runs)} failed"
-    return str(len(series.succeeded)) if series.succeeded else "skipped"
-
-
 def scores(case: Case, all_series: Sequence[Series]) -> PlainTable:
     rows, remarks = [], []
     for series in all_series:
-        start = [series.marked, _finished(series)]
+        start = [series.marked, series.finished]
         if not series.succeeded:
             rows.append([*start, *[MISSING] * (1 + len(_SCORES))])
         remarks += series.preferences()
@@ -108,7 +99,7 @@ def scores(case: Case, all_series: Sequence[Series]) -> PlainTable:
     remarks += [OURS_NOTE] * any(series.ours for series in all_series)
     header = ["method", "seeds", "quantity", *_SCORES]
     return PlainTable(
-        f"{case_name(case)}: accuracy and calibration", header, rows, 3, " ".join([note, *remarks])
+        f"{case.short}: accuracy and calibration", header, rows, 3, " ".join([note, *remarks])
     )
 
 
@@ -124,7 +115,7 @@ def costs(case: Case, all_series: Sequence[Series]) -> PlainTable:
         if series.succeeded
     ]
     return PlainTable(
-        f"{case_name(case)}: cost",
+        f"{case.short}: cost",
         ["method", "engine", *_COSTS],
         rows,
         2,
@@ -135,7 +126,7 @@ def costs(case: Case, all_series: Sequence[Series]) -> PlainTable:
 def comparisons(case: Case, all_series: Sequence[Series]) -> PlainTable:
     rows = []
     for criterion in CRITERIA:
-        for first, second in combinations(ranking(all_series, criterion), 2):
+        for first, second in combinations(ranking(all_series, criterion)[:MOST_COMPARED], 2):
             found = pair(first, second)
             finding = "cannot be told apart"
             if found.distinct:
@@ -149,14 +140,16 @@ def comparisons(case: Case, all_series: Sequence[Series]) -> PlainTable:
             ]
             rows.append([criterion, first.label, second.label, finding, *numbers])
     return PlainTable(
-        f"{case_name(case)}: paired comparisons",
+        f"{case.short}: paired comparisons",
         ["for", "A", "B", "finding", "A wins", "B / A", "p"],
         rows,
         labels=4,
         note=f"On {', '.join(shared_quantities(all_series)) or 'no shared quantity'}. "
         "Methods see the same data for each seed. "
         f"Wilcoxon's signed-rank test at {SIGNIFICANCE}, which needs {FEWEST_SEEDS} seeds or "
-        "more; p is not adjusted for the number of comparisons.",
+        "more; p is not adjusted for the number of comparisons."
+        + f" Only the best {MOST_COMPARED} are compared."
+        * (len(all_series) > MOST_COMPARED),
     )
 
 
@@ -174,7 +167,7 @@ def sampler(case: Case, all_series: Sequence[Series]) -> PlainTable:
     ]
     header = ["method", "seed", "mixed", "acceptance", "divergences", "R-hat", "ESS"]
     note = "R-hat and the effective sample size (ESS) are the worst over the predictions."
-    return PlainTable(f"{case_name(case)}: sampler diagnostics", header, rows, 3, note)
+    return PlainTable(f"{case.short}: sampler diagnostics", header, rows, 3, note)
 
 
 def settings(case: Case, all_series: Sequence[Series]) -> PlainTable:
@@ -186,12 +179,12 @@ def settings(case: Case, all_series: Sequence[Series]) -> PlainTable:
         for series in all_series
         if series.first.settings and series.first.status != "skipped"
     ]
-    return PlainTable(f"{case_name(case)}: settings", ["method", "settings"], rows, 2)
+    return PlainTable(f"{case.short}: settings", ["method", "settings"], rows, 2)
 
 
 def troubles(results: Results) -> PlainTable:
     rows = [
-        [case_name(case), note]
+        [case.short, note]
         for case, all_series in results.by_case().items()
         for series in all_series
         for note in series.notes()
@@ -221,6 +214,7 @@ def all_tables(results: Results) -> Iterator[PlainTable]:
     """Those of the Markdown and LaTeX reports."""
     tables = [table for runs in latest_studies(results.runs) for table in study_tables(runs)]
     tables.append(answer(results.benchmarks))
+    tables += [sweep.table() for sweep in sweeps_of(results.runs)]
     for case, all_series in results.benchmarks.by_case().items():
         tables += [make(case, all_series) for make in (scores, costs, comparisons)]
     return (table for table in [*tables, troubles(results), machines(results)] if table.rows)

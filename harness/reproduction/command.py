@@ -42,6 +42,8 @@ def reproduce(
     jobs: int | None = None,
     out: str | Path = DEFAULT_FOLDER,
     progress: bool = True,
+    scheduler: str | None = None,
+    timeout: float | None = None,
 ) -> Reproduction:
     """Run the paper's experiments, and write tables and figures to `out`/reproduction/`preset`."""
     from harness.reproduction.evidence import evidence_table
@@ -60,6 +62,8 @@ def reproduce(
         jobs,
         Path(out),
         progress,
+        scheduler,
+        timeout,
     )
     runs = {run.name: run for run in results.runs}
 

@@ -13,6 +13,7 @@ from harness.registry import Names, catalogue, select, select_names
 from harness.runs import provenance
 from harness.runs.arguments import Changes, Seeds, parse_changes, parse_seeds
 from harness.runs.record import Case, Run, Study
+from harness.runs.sweeps import Variations, split_regime, sweep_points
 from methods.base import Method, Settings
 from problems.base import Problem
 from problems.errors import InputError
@@ -36,6 +37,12 @@ class Job:
     method: Method[Any]
     settings: Settings
 
+    def packed(self) -> bytes:
+        """For a worker. Classes from plugin files and from scripts travel with their code."""
+        import cloudpickle
+
+        return bytes(cloudpickle.dumps(self))
+
 
 def plan(
     problem: Problems,
@@ -46,20 +53,27 @@ def plan(
     seeds: Seeds = 0,
     preset: str = "standard",
     settings: Changes = (),
+    vary: Variations = (),
 ) -> list[Job]:
     problems = _distinct("problem", select("problem", problem, catalogue().problems), Problem)
     chosen = _methods(methods, preset, settings)
     cases, seed_list = _cases(problems, regime, physics), parse_seeds(seeds)
+    points = sweep_points(vary, chosen, preset)
     jobs = []
-    for each, regime_name, physics_name in cases:
-        tasks = {seed: each.task(regime_name, physics_name, seed) for seed in seed_list}
-        case = Case(each.name, regime_name, physics_name, preset)
+    for (each, regime_name, physics_name), (point, own) in product(cases, points):
+        source = point.applied_to(each, regime_name) if point else each
+        tasks = {seed: source.task(regime_name, physics_name, seed) for seed in seed_list}
+        case = Case(
+            each.name, point.regime(regime_name) if point else regime_name, physics_name, preset
+        )
         scoring = {"headline": each.headline, "draws": each.draws}
         # One method's seeds come together, so that a worker compiles once for them all.
         jobs += [
             _job(case, task, method, changes, seed, each, **scoring)
-            for (method, changes), (seed, task) in product(chosen, tasks.items())
+            for (method, changes), (seed, task) in product(own, tasks.items())
         ]
+    if vary:
+        jobs.sort(key=lambda job: [method for method, _ in chosen].index(job.method))
     return jobs
 
 
@@ -109,8 +123,9 @@ def _job(
     problem: Problem | None,
     **entries: Any,
 ) -> Job:
+    regime = split_regime(case.regime)[0]
     # A model file called "ode" must not pick up the benchmark's tuning.
-    scopes = preset_scopes(task, case.problem if problem else OWN_DATA, case.regime, case.physics)
+    scopes = preset_scopes(task, case.problem if problem else OWN_DATA, regime, case.physics)
     usual = method.settings(case.preset, scopes).model_dump(mode="json")
     resolved = method.settings(case.preset, scopes, **changes)
     values = resolved.model_dump(mode="json")

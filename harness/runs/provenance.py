@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import marshal
 import platform
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -53,6 +54,16 @@ def versions() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found
+
+
+def differences(code: str, libraries: Mapping[str, str]) -> str:
+    """What is installed here that would give other numbers; empty if nothing is."""
+    found = [
+        f"{name} {versions().get(name, 'missing')}, not {wanted}"
+        for name, wanted in libraries.items()
+        if name != "python" and versions().get(name) != wanted
+    ]
+    return "; ".join(found + ["other misspecbench code"] * (code != code_digest()))
 
 
 @cache

@@ -18,6 +18,11 @@ class Case(NamedTuple):
     physics: str
     preset: str
 
+    @property
+    def short(self) -> str:
+        """Without the defaults."""
+        return ", ".join(part for part in self if part not in ("corrected", "standard", "own-data"))
+
     def __str__(self) -> str:
         return f"{self.problem}, {self.regime}, {self.physics} physics, {self.preset} preset"
 

@@ -6,6 +6,7 @@ import sys
 import uuid
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -72,13 +73,30 @@ def stored_fit(run: Run) -> Fit:
     return Fit(stored_arrays(run, "fit"), run.diagnostics)
 
 
+def _succeeded(folder: Path) -> Run | None:
+    """The run, unless it failed or was skipped. Raises if a file of it is missing or cut short."""
+    if (run := read_run(folder)).status != "ok":
+        return None
+    for path in (folder / f"{file}.npz" for file in _ARRAY_FILES):
+        if not zipfile.is_zipfile(path):
+            raise DamagedRunError(path)
+    return run
+
+
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._runs = folder / "runs"
 
     def create(self) -> None:
+        """And clear away what a killed command left half written."""
         make_folder(self._runs)
+        # Whoever writes these holds the lock.
+        with self._lock():
+            for folder in self.folder.glob(".partial-*"):
+                shutil.rmtree(folder, ignore_errors=True)
+            for file in self.folder.glob(f".{'[0-9a-f]' * 32}-metrics.csv"):
+                file.unlink()
 
     def checkpoint(self, name: str) -> Path:
         return self.folder.absolute() / "checkpoints" / f"{name}.npz"
@@ -86,44 +104,41 @@ class Store:
     def finished(self, name: str) -> Run | None:
         """The stored run of this name, if it succeeded and is whole."""
         folder = self._runs / name
-        if not folder.exists():
-            return None
         try:
-            run = read_run(folder)
-            if run.status != "ok":
-                return None
-            for path in (folder / f"{file}.npz" for file in _ARRAY_FILES):
-                if not zipfile.is_zipfile(path):
-                    raise DamagedRunError(path)
+            return _succeeded(folder) if folder.exists() else None
         except DamagedRunError:
             print(f"The stored run {folder} is damaged; computing it again.", file=sys.stderr)
             return None
-        return run
 
     def save(self, run: Run, task: Task, files: Mapping[str, Mapping[str, NDArray[Any]]]) -> Run:
         """Write the run's folder aside and move it into place: it appears whole or not at all."""
         target, partial = self._runs / run.name, self.folder / f".partial-{uuid.uuid4().hex}"
         run = run.updated(
-            finished=datetime.now(UTC).isoformat(), hardware=provenance.hardware(), folder=target
+            finished=datetime.now(UTC).isoformat(),
+            hardware=run.hardware or provenance.hardware(),
+            folder=target,
         )
         observations = pack(
             points={name: observed.points for name, observed in task.observations.items()},
             values={name: observed.values for name, observed in task.observations.items()},
         )
-        try:
-            partial.mkdir()
-            (partial / "run.json").write_text(run.model_dump_json(indent=1), "utf-8")
-            for file, arrays in {"observations": observations, **files}.items():
-                write_arrays(partial / f"{file}.npz", arrays)
-            with self._lock():
-                # Another command may have finished the same run meanwhile.
-                if run.status != "ok" and (other := self.finished(run.name)):
+        with self._lock():
+            # Another command may have finished the same run meanwhile.
+            with suppress(DamagedRunError):
+                if other := _succeeded(target):
                     return other
+            try:
+                partial.mkdir()
+                (partial / "run.json").write_text(run.model_dump_json(indent=1), "utf-8")
+                for file, arrays in {"observations": observations, **files}.items():
+                    write_arrays(partial / f"{file}.npz", arrays)
                 if target.exists():
                     shutil.rmtree(target.rename(partial.with_suffix(".replaced")))
                 partial.rename(target)
-        finally:
-            shutil.rmtree(partial, ignore_errors=True)
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(target)) from None
+            finally:
+                shutil.rmtree(partial, ignore_errors=True)
         if run.status == "ok":
             self.checkpoint(run.name).unlink(missing_ok=True)
         return run
@@ -136,28 +151,31 @@ class Store:
 
     def current(self) -> list[Run]:
         """The stored runs, less those that a repeat with other code or libraries has superseded."""
-        runs, damaged = self._read_all()
-        for folder in damaged:
-            print(f"Left out: {DamagedRunError(folder / 'run.json')}", file=sys.stderr)
+        runs = []
+        for folder in self._folders():
+            try:
+                runs.append(read_run(folder))
+            except DamagedRunError as error:
+                print(f"Left out: {error}", file=sys.stderr)
         runs.sort(key=lambda run: (run.code == provenance.code_digest(), run.finished))
         latest = {(run.case, run.label, run.seed): run for run in runs}
         return [latest[key] for key in sorted(latest)]
 
     def damaged(self) -> list[Path]:
-        return self._read_all()[1]
+        found = []
+        for folder in self._folders():
+            try:
+                _succeeded(folder)
+            except DamagedRunError:
+                found.append(folder)
+        return found
 
     def rebuild_metrics(self) -> None:
         with self._lock():
             write_metrics(self.current(), self.folder / "metrics.csv")
 
-    def _read_all(self) -> tuple[list[Run], list[Path]]:
-        runs, damaged = [], []
-        for folder in sorted(filter(Path.is_dir, self._runs.glob("*"))):
-            try:
-                runs.append(read_run(folder))
-            except DamagedRunError:
-                damaged.append(folder)
-        return runs, damaged
+    def _folders(self) -> list[Path]:
+        return sorted(filter(Path.is_dir, self._runs.glob("*")))
 
     def _lock(self) -> FileLock:
         return FileLock(self.folder / ".lock")

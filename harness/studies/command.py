@@ -57,6 +57,8 @@ def fit(
     out: str | Path | None = None,
     report: bool = True,
     progress: bool = True,
+    scheduler: str | None = None,
+    timeout: float | None = None,
 ) -> Fitted:
     """Fit a model file's equations to its data, with and without the corrections.
 
@@ -77,5 +79,5 @@ def fit(
         file.name, study_tasks(file.name, experiments, folds), methods, seeds, preset, settings
     )
     folder = DEFAULT_FOLDER / (safe_name(file.name) or "model") if out is None else Path(out)
-    results = carry_out(planned, jobs, folder, progress)
+    results = carry_out(planned, jobs, folder, progress, scheduler, timeout)
     return Fitted(results, folder, Path(write_report(folder)) if report else None)

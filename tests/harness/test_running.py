@@ -1,14 +1,9 @@
 import json
-import os
 import shutil
-import signal
-import subprocess
-import sys
 import time
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 
 import harness
@@ -88,51 +83,12 @@ def test_finished_runs_are_reused_but_never_stale_or_damaged_ones(tmp_path, monk
     assert set(listed.seed) == {0, 1}
 
 
-@pytest.mark.parametrize(
-    ("fault", "cause"),
-    [
-        ("raise", "no <b>luck"),
-        ("crash", "SIGKILL"),
-        ("nan", "not finite"),
-        ("shape", "shape"),
-        ("objects", "objects"),
-    ],
-)
-def test_a_failed_run_is_recorded_and_the_others_go_on(tmp_path, fault, cause):
-    results = toys.run(tmp_path, seeds="0-2", settings={"polynomial.fault": fault})
-    assert [run.status for run in results.runs] == ["ok", "failed", "ok"]
-    assert not results.ok
-    assert cause in results.runs[1].reason
-    assert "(1 of 3 failed)" in str(results)
-    stored = pd.read_csv(tmp_path / "metrics.csv")
-    assert stored[stored.seed == 1].status.tolist() == ["failed"]
-
-
 def test_a_failed_run_is_tried_again(tmp_path):
     first, second = (
         toys.run(tmp_path, seeds=1, settings={"polynomial.fault": "raise"}) for _ in range(2)
     )
     assert second.runs[0].finished > first.runs[0].finished
     assert "[red]no <b>luck</b>" in str(second)
-
-
-@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_command_leaves_no_worker_and_keeps_finished_runs(tmp_path, sent):
-    marker = tmp_path / "marker"
-    marker.touch()
-    settings = {"polynomial.fault": "hang", "polynomial.marker": str(marker)}
-    script = (
-        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        f"from tests import toys; toys.run({str(tmp_path)!r}, seeds='0-1', settings={settings!r})"
-    )
-    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.DEVNULL) as parent:
-        while len(marker.read_text().splitlines()) < 2 and parent.poll() is None:
-            time.sleep(0.05)
-        worker = psutil.Process(int(marker.read_text().split()[-2]))
-        os.kill(parent.pid, sent)
-    psutil.wait_procs([worker], timeout=5)
-    assert not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE
-    assert [folder.name.split("_")[-2] for folder in (tmp_path / "runs").iterdir()] == ["seed0"]
 
 
 def test_a_name_cannot_leave_the_folder_or_become_a_formula(tmp_path):

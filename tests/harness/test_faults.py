@@ -1,0 +1,192 @@
+"""Whatever goes wrong, nothing that was finished is lost."""
+
+import errno
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+
+import pandas as pd
+import pytest
+
+import harness
+from harness.runs import store
+from tests import toys
+
+TOYS = ["--plugin", toys.__file__, "--problem", "decay", "--methods", "polynomial"]
+
+
+def start(out, *options, **more):
+    arguments = [sys.executable, "-m", "harness", "run", *TOYS, "--out", out, *options]
+    return subprocess.Popen(
+        list(map(str, arguments)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **more
+    )
+
+
+def finish(process):
+    errors = process.communicate(timeout=200)[1]
+    assert "Traceback" not in errors, errors
+    return process.returncode, errors
+
+
+def stored(folder):
+    return sorted(path.name for path in folder.glob("runs/*"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("raise", "no <b>luck"),
+        ("crash", "SIGKILL; it may have run out of memory"),
+        ("memory", "MemoryError"),
+        ("exit", "exited with code 3"),
+        ("hang", "past the timeout of 4 s"),
+        ("nan", "not finite"),
+        ("shape", "shape"),
+        ("objects", "objects"),
+    ],
+)
+def test_a_failed_run_is_recorded_and_the_others_finish(tmp_path, fault, cause):
+    options = ["--seeds", "0-2", "--jobs", 1, "--set", f"polynomial.fault={fault}"]
+    code, _ = finish(start(tmp_path, *options, *["--timeout", 4] * (fault == "hang")))
+    results = harness.load(tmp_path)
+    assert (code, [run.status for run in results.runs]) == (1, ["ok", "failed", "ok"])
+    assert cause in results.runs[1].reason
+    assert "(1 of 3 failed)" in str(results)
+    assert toys.scores(tmp_path).query("seed == 1").status.tolist() == ["failed"]
+
+
+def test_a_method_that_cannot_be_sent_to_a_worker_fails_alone(tmp_path):
+    class Locked(toys.Line):
+        lock = threading.Lock()
+
+    locked, plain = toys.run(tmp_path, [Locked(), toys.Polynomial()]).runs
+    assert (locked.status, plain.status) == ("failed", "ok")
+    assert "lock" in locked.reason
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_command_leaves_no_worker_and_carries_on_to_the_same_numbers(tmp_path, sent):
+    marker, out = tmp_path / "marker", tmp_path / "out"
+    options = ["--seeds", "0-2", "--jobs", 1, "--set", "polynomial.fault=wait"]
+    options += ["--set", f"polynomial.marker={marker}"]
+    # Ctrl-C reaches the whole group, and only if it is not ignored, as it is in a background job.
+    first = start(
+        out,
+        *options,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    toys.until(lambda: len(toys.started(marker)) == 2)
+    (os.killpg if sent == signal.SIGINT else os.kill)(first.pid, sent)
+    assert finish(first)[0] != 0
+    toys.until(lambda: toys.has_ended(toys.started(marker)[-1]))
+    assert len(stored(out)) == 1
+
+    (tmp_path / "marker.go").touch()
+    assert finish(start(out, *options))[0] == 0
+    assert len(toys.started(marker)) == 4
+    assert finish(start(tmp_path / "whole", *options))[0] == 0
+    pd.testing.assert_frame_equal(toys.scores(out), toys.scores(tmp_path / "whole"))
+
+
+@pytest.mark.parametrize("victim", ["write_arrays", "write_metrics"])
+def test_a_command_killed_while_it_writes_leaves_only_whole_runs(tmp_path, victim):
+    script = f"""
+import os, signal
+from harness.runs import store
+from tests import toys
+real, calls = store.{victim}, iter(range({4 * (victim == "write_arrays")}))
+def dying(*arguments):
+    if next(calls, None) is None:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(*arguments)
+store.{victim} = dying
+toys.run({str(tmp_path / "out")!r}, seeds="0-1")
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
+    assert len(harness.load(tmp_path / "out").runs) == len(stored(tmp_path / "out")) >= 1
+    for name in ("out", "whole"):
+        toys.run(tmp_path / name, seeds="0-1")
+    assert not list(tmp_path.glob("out/.partial*"))
+    pd.testing.assert_frame_equal(toys.scores(tmp_path / "out"), toys.scores(tmp_path / "whole"))
+
+
+def test_two_commands_share_a_folder(tmp_path):
+    both = [start(tmp_path / "out", "--seeds", seeds, "--jobs", 1) for seeds in ("0-39", "20-59")]
+    assert [finish(each)[0] for each in both] == [0, 0]
+    assert finish(start(tmp_path / "whole", "--seeds", "0-59"))[0] == 0
+    assert stored(tmp_path / "out") == stored(tmp_path / "whole")
+    pd.testing.assert_frame_equal(toys.scores(tmp_path / "out"), toys.scores(tmp_path / "whole"))
+
+
+def test_a_full_disk_is_named_and_costs_no_finished_run(tmp_path, monkeypatch, command):
+    arguments = ["run", "--problem", "ode", "--methods", "gp", "--out", tmp_path, "--seeds"]
+    assert command(*arguments, "0")[0] == 0
+    before = stored(tmp_path), (tmp_path / "metrics.csv").read_text()
+
+    def half_written(path, *_, **__):
+        with path.open("wb") as file:
+            file.write(b"half")
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as full:
+        full.setattr(store, "write_arrays", half_written)
+        full.setattr(type(tmp_path), "write_text", half_written)
+        code, _, errors = command(*arguments, "0-1")
+    assert code == 1
+    assert f"No space left on device ({tmp_path}" in errors
+    assert (stored(tmp_path), (tmp_path / "metrics.csv").read_text()) == before
+    assert {path.name for path in tmp_path.iterdir()} <= {"runs", "metrics.csv", ".lock"}
+    code, _, errors = command(*arguments, "0-1")
+    assert (code, "Reusing 1 of 2" in errors) == (0, True)
+
+
+def test_check_names_a_truncated_run(tmp_path):
+    (run,) = toys.run(tmp_path).runs
+    os.truncate(run.folder / "fit.npz", 100)
+    assert f"the stored run {run.folder} is damaged" in harness.check(tmp_path).breaches
+
+
+def test_a_truncated_entry_of_the_compile_cache_is_named_and_replaced(tmp_path):
+    script = (
+        "from harness.runs.environment import mend_compile_cache; mend_compile_cache();"
+        "import jax; print(jax.jit(lambda x: 2 * x)(21))"
+    )
+    environment = os.environ | {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+
+    def compute():
+        done = subprocess.run(
+            [sys.executable, "-c", script], env=environment, capture_output=True, text=True
+        )
+        assert done.stdout == "42\n"
+        return done.stderr
+
+    compute()
+    (entry,) = tmp_path.glob("*lambda*-cache")
+    os.truncate(entry, 50)
+    assert f"{entry} is damaged" in compute()
+    assert entry.stat().st_size > 50
+
+
+def test_a_newer_format_is_refused_by_every_command_and_left_alone(tmp_path, command):
+    (run,) = toys.run(tmp_path / "old").runs
+    path = shutil.copytree(run.folder, tmp_path / "runs" / run.name) / "run.json"
+    path.write_text(text := json.dumps({"format": 99}))
+    for arguments in (
+        ["report", tmp_path],
+        ["check", tmp_path],
+        ["discover", path.parent],
+        ["predict", path.parent, "--at", "points.csv"],
+    ):
+        code, _, errors = command(*arguments)
+        assert (code, "format 99" in errors, "Upgrade" in errors) == (2, True, True)
+    with pytest.raises(harness.InputError, match="format 99"):
+        toys.run(tmp_path)
+    assert path.read_text() == text
