@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run install test regression bench
+.PHONY: run install test regression package bench
 
 run: install
 	$(BIN)/harness run --problem cavity --methods all
@@ -13,6 +13,9 @@ test: .venv/tox-installed
 
 regression: .venv/tox-installed
 	$(BIN)/tox -e regression
+
+package: .venv/tox-installed
+	$(BIN)/tox -e package
 
 bench: .venv/bench-installed
 	@$(BIN)/pytest tests/benchmarks --benchmark-columns=min,median,rounds --benchmark-sort=name

@@ -35,4 +35,4 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: constraints.txt
-      - run: make regression
+      - run: make package regression

@@ -101,6 +101,10 @@ def sweep(found: Sweep) -> Figure | None:
                 y = [curve[v].centre(name, metric) if v in curve else np.nan for v in values]
                 axes.plot(x, y, ls="-" if is_scale else "", ms=4, label=label, **_style(index))
         above.set(title=name, yscale="log")
+        # Too tight a range would make chance differences look large.
+        low, high = above.get_ylim()
+        room = max(1.0, 3 * low / high) ** 0.5
+        above.set_ylim(low / room, high * room)
         _plain_log_labels(above.yaxis)
         below.set(xlabel=found.name, ylim=(-0.03, 1.03))
         if is_scale and x.min() > 0 and x.max() > 5 * x.min():

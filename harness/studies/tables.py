@@ -94,7 +94,9 @@ def measurements(name: str, ranked: Sequence[Comparison]) -> PlainTable:
         field = first.study.model["fields"][0]
         note += (
             " Experiments: "
-            + ", ".join(f"{numbered(field, i)} is {label}" for i, label in enumerate(labels))
+            + ", ".join(
+                f"{numbered(field, i)} is that of {label!r}" for i, label in enumerate(labels)
+            )
             + "."
         )
     header = ["method", "model", "quantity", "noise", "held-out rmse", "coverage"]

@@ -1,13 +1,16 @@
 """Runs stored by earlier releases must open, and predict what they predicted then."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import harness
+from methods import METHODS
 
-STORED = sorted(Path(__file__).parents[1].glob("stored/*/runs/*"))
+FORMATS = Path(__file__).parents[1] / "stored"
+STORED = sorted(FORMATS.glob("*/runs/channel*"))
 
 
 @pytest.mark.parametrize("folder", STORED, ids=lambda path: f"{path.parts[-3]}-{path.name}")
@@ -22,6 +25,24 @@ def test_a_stored_run_predicts_as_it_did(folder):
 
 
 def test_format_1_opens_whole():
-    runs = harness.load(STORED[0].parents[1]).runs
+    runs = harness.load(FORMATS / "format-1").runs
     assert [run.method for run in runs] == ["lvm-gp", "bpinn", "ensemble", "dnn-viscosity"]
     assert all(run.metrics["u"]["rel_l2"] > 0 and run.settings and run.hardware for run in runs)
+
+
+def test_every_method_has_a_stored_run():
+    stored = {run.method for folder in FORMATS.iterdir() for run in harness.load(folder).runs}
+    assert stored == set(METHODS)
+
+
+def test_a_stored_fit_of_own_data_predicts_forecasts_and_reports(tmp_path):
+    folder = shutil.copytree(FORMATS / "format-2", tmp_path / "copy")
+    (run,) = folder.glob("runs/falling*_corrected_*")
+    with np.load(run / "predictions.npz") as then:
+        start = then["mean.h_1"][0]
+    assert harness.predict(run, {"t": [0.0]}).h_1_mean[0] == pytest.approx(start, abs=1e-3)
+    drop = harness.forecast(run, {"t": [2.0]}, initial="h=80,h_t=0")
+    assert drop.h_mean[0] == pytest.approx(
+        80 - np.log(np.cosh(2 * np.sqrt(0.4905))) / 0.05, abs=0.5
+    )
+    assert "The correction is needed" in harness.report(folder, "markdown")

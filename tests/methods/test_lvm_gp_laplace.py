@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+from harness.runs.plan import plan
+from methods.lvm_gp_laplace.tangent import Tangent
+
+
+def fitted(method, seed):
+    (job,) = plan("ode", method, seeds=seed)
+    return job, job.method.fit(job.task, job.settings, seed)
+
+
+def test_it_builds_on_the_network_of_lvm_gp_and_its_slopes_are_that_networks():
+    (job, plain), (_, calibrated) = (fitted(name, 100) for name in ("lvm-gp", "lvm-gp-laplace"))
+    assert all(np.array_equal(each, calibrated.arrays[name]) for name, each in plain.arrays.items())
+
+    def tile(fit):
+        tangent, points = Tangent(job.task, fit), np.linspace(0, 1, 9)[:, None]
+        return tangent, *next(tangent.tiles(tuple(job.task.model.quantities().values()), points))[
+            1:
+        ]
+
+    tangent, _, slopes = tile(plain)
+    direction = tangent.unflatten(
+        1e-3 * np.random.default_rng(0).standard_normal((1, tangent.size))
+    )
+    direction["latent.0"] *= 0
+
+    def moved(sign):
+        weights = {
+            f"weights.{name}": tangent.parameters[name] + sign * each[0]
+            for name, each in direction.items()
+        }
+        return tile(type(plain)(dict(plain.arrays) | weights, plain.diagnostics))[1]
+
+    change = slopes @ tangent.flatten(direction)
+    assert (moved(1) - moved(-1)) / 2 == pytest.approx(change, abs=0.01 * np.abs(change).max())
+
+
+def test_its_bands_hold_the_reaction_term_where_those_of_lvm_gp_do_not():
+    held = {"lvm-gp": [], "lvm-gp-laplace": []}
+    for method, found in held.items():
+        for seed in range(200, 206):
+            job, fit = fitted(method, seed)
+            draws = job.method.sample(job.task, fit, grid := job.problem.grid(), 200)["phi"]
+            found.append(
+                np.abs(draws.mean(0) - job.problem.reference(grid)["phi"]) < 1.96 * draws.std(0)
+            )
+    assert np.mean(held["lvm-gp"]) < 0.5 < 0.85 < np.mean(held["lvm-gp-laplace"])
