@@ -67,8 +67,7 @@ def transferable(
     if 2 * sum(len(np.arange(count)[each.rows]) for each in parts) < count:
         raise NotTransferableError(
             f"This fit of {method.name} does not give {', '.join(sorted(needed))} as a function "
-            "of the "
-            "state, so it holds along the fitted solution alone. List only fields and their "
+            "of the state, so it holds along the fitted solution alone. List only fields and their "
             "derivatives as its arguments, and fit again, with a method that can forecast, such "
             "as gp."
         )

@@ -110,9 +110,8 @@ class Stepper:
                 said.add((name, text))
                 yield (
                     f"At {self.lines[0].evolution.time} = {number(time, 4)}, {text} is outside "
-                    "the range that the data covered "
-                    f"({number(low)} to {number(high)}). {name} is extrapolated there, and less "
-                    "sure."
+                    f"the range that the data covered ({number(low)} to {number(high)}). {name} is "
+                    "extrapolated there, and less sure."
                 )
         if lost := sum(int(each.sum()) for each in self._lost):
             yield f"{lost} of {len(self._strayed)} draws grow without bound, and were capped."

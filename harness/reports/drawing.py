@@ -129,18 +129,12 @@ def draw_band(
     axes.plot(x, found.reference[quantity][rows], color="black", lw=1.1, label="truth")
     axes.plot(x, mean, "--", color=MEAN, lw=1.4, label="mean")
     if observed and not at:
-        axes.plot(
-            observed.points[:, 0],
-            observed.values,
-            "o",
-            color=DATA,
-            ms=3,
-            mfc="none",
-            mew=0.7,
-            label="data",
-            zorder=1.5,
-        )
+        draw_data(axes, observed.points[:, 0], observed.values, "data")
     axes.set_xlabel(coordinates[along])
+
+
+def draw_data(axes: Axes, x: Floats, y: Floats, label: str | None = None) -> None:
+    axes.plot(x, y, "o", color=DATA, ms=3, mfc="none", mew=0.7, label=label, zorder=1.5)
 
 
 def draw_map(axes: Axes, found: OnGrid, values: Floats, **options: Any) -> Any:

@@ -21,7 +21,8 @@ from harness.studies.verdicts import Comparison, comparisons, latest_studies
 from problems.errors import InputError
 
 # So that the page stays quick to write and to open, however many runs there are.
-_MOST_ROWS, _MOST_SECTIONS, _MOST_DRAWN = 200, 40, 12
+_MOST_ROWS, _MOST_SECTIONS = 200, 40
+_MOST_DRAWN, _MOST_DRAWN_OF_MANY, _MANY_RUNS = 12, 4, 2000
 _FIGURES = {
     "Error against time: a mark for each seed. Lower left is better.": figures.error_against_time,
     "Reliability. Under the diagonal, the bands are too narrow.": figures.reliability,
@@ -115,6 +116,7 @@ def _case(case: Case, all_series: Sequence[Series], is_drawn: bool) -> dict[str,
 
 def html(results: Results) -> str:
     studies, sweeps = latest_studies(results.runs), sweeps_of(results.runs)
+    drawn = _MOST_DRAWN if len(results.runs) <= _MANY_RUNS else _MOST_DRAWN_OF_MANY
     # Cases with most methods come first where not all can be shown, or drawn.
     cases = results.benchmarks.by_case()
     by_size = sorted(cases, key=lambda case: -len(cases[case]))
@@ -127,16 +129,16 @@ def html(results: Results) -> str:
         lstrip_blocks=True,
     )
     return environment.get_template("report.html").render(
-        studies=[_study(each, n < _MOST_DRAWN) for n, each in enumerate(studies[:_MOST_SECTIONS])],
-        sweeps=[_sweep(each, n < _MOST_DRAWN) for n, each in enumerate(sweeps[:_MOST_SECTIONS])],
-        is_cut=max(len(studies), len(sweeps), len(cases)) > _MOST_DRAWN,
-        most={"rows": _MOST_ROWS, "sections": _MOST_SECTIONS, "drawn": _MOST_DRAWN},
+        studies=[_study(each, n < drawn) for n, each in enumerate(studies[:_MOST_SECTIONS])],
+        sweeps=[_sweep(each, n < drawn) for n, each in enumerate(sweeps[:_MOST_SECTIONS])],
+        is_cut=max(len(studies), len(sweeps), len(cases)) > drawn,
+        most={"rows": _MOST_ROWS, "sections": _MOST_SECTIONS, "drawn": drawn},
         answer=tables.answer(results.benchmarks),
         counts={
             status: sum(run.status == status for run in results.runs)
             for status in ("ok", "failed", "skipped")
         },
-        cases=[_case(c, each, places[c] < _MOST_DRAWN) for c, each in cases.items() if c in places],
+        cases=[_case(c, each, places[c] < drawn) for c, each in cases.items() if c in places],
         troubles=tables.troubles(Results(tuple(run for run in results.runs if not run.study))),
         machines=tables.machines(results),
     )

@@ -21,10 +21,8 @@ def confounded(model: Model, experiments: int, draws: Draws) -> Iterator[str]:
         ):
             yield (
                 f"{parameter} cannot be told apart from the correction {' and '.join(rivals)}, "
-                "which can "
-                f"make up for a change in it; its estimate rests on the priors. Give {parameter} "
-                "a known "
-                "value, or read only their sum"
+                "which can make up for a change in it; its estimate rests on the priors. Give it a "
+                "known value, or read only their sum"
             )
 
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from harness.fitted import OpenRun
-from harness.reports.drawing import BAND, DATA, MEAN, add_legend, panels
+from harness.reports.drawing import BAND, MEAN, add_legend, draw_data, panels
 from harness.studies.assessment import evaluation_grid
 from harness.studies.correction_draws import CorrectionDraws, correction_draws
 from harness.studies.experiments import Experiment
@@ -69,17 +69,7 @@ def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
             )
         if seen := experiment.task.observations.get(name):
             some = slice(None, None, len(seen.values) // _MOST_MARKS + 1)
-            axes.plot(
-                seen.points[some, 0],
-                seen.values[some],
-                "o",
-                color=DATA,
-                ms=3,
-                mfc="none",
-                mew=0.7,
-                label="data",
-                zorder=1.5,
-            )
+            draw_data(axes, seen.points[some, 0], seen.values[some], "data")
         axes.set_xlabel(model.coordinates[0])
     add_legend(figure)
     return figure
@@ -110,7 +100,7 @@ def _map(
         axes.set(xlabel=opened.model.coordinates[0], ylabel=opened.model.coordinates[1])
     elif seen:
         fitted = opened.sample(experiment, seen.points[some], _DRAWS)[name].mean(axis=0)
-        axes.plot(seen.values[some], fitted, "o", color=DATA, ms=3, mfc="none", mew=0.7)
+        draw_data(axes, seen.values[some], fitted)
         axes.axline((fitted.mean(), fitted.mean()), slope=1, color="grey", lw=0.8)
         axes.set(xlabel="measured", ylabel="fitted")
 

@@ -154,8 +154,7 @@ def _assumptions(
     ):
         yield (
             f"{', '.join(held)} is known for {evolution.time} from {low:g} to {high:g} only, and "
-            "is held at "
-            "its end values beyond; the bands do not allow for that."
+            "is held at its end values beyond; the bands do not allow for that."
         )
     for (field, side), condition in lines.faces.items():
         if condition is None:

@@ -79,8 +79,8 @@ def read_measurements(file: ModelFile, table: Any = None) -> Measurements:
     if len(groups) > MAX_EXPERIMENTS:
         raise InputError(
             f"{source}: {spec.group!r} has {len(groups):,} values, and the limit is "
-            f"{MAX_EXPERIMENTS} "
-            "experiments. Check the column, or leave 'group' out for replicates of one experiment."
+            f"{MAX_EXPERIMENTS} experiments. Check the column, or leave 'group' out for "
+            "replicates of one experiment."
         )
     experiments = {}
     for key in sorted(groups, key=lambda key: (isinstance(key, str), key)):

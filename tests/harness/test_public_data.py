@@ -52,7 +52,9 @@ def test_one_drop_forecasts_the_other(tmp_path, equation, initial, limit):
     )
     second = pd.read_csv(DATA / "ball_drops.csv").query("ball == 'Whiffle Ball 1' and drop == 2")
     found = harness.forecast(fitted.best, second, initial=initial)
-    assert rms(found.h_mean.to_numpy() - second.height.to_numpy()) < limit
+    free_fall = harness.forecast(fitted.results.runs[1], second, initial=initial)
+    errors = [rms(each.h_mean - second.height.to_numpy()) for each in (found, free_fall)]
+    assert errors[0] < limit < errors[1]
 
 
 def test_both_drops_need_the_correction(tmp_path):
