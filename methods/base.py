@@ -75,6 +75,8 @@ class Method(ABC, Generic[S]):
     preset_file: ClassVar[Path | None] = None
     ours: ClassVar[bool] = False
     """Whether it is this project's own, and not the paper's or a plugin."""
+    slow: ClassVar[bool] = False
+    """Its runs start before the others, so that none is left to finish alone on one core."""
 
     def load_engine(self) -> None:
         """Import what `fit` needs, so that imports do not count as fit time."""

@@ -25,6 +25,7 @@ class DnnViscosity(Ensemble):
     summary = "PINNs with the viscosity as a network (flows only)"
     settings_type = DnnViscositySettings  # type: ignore[assignment]
     preset_file = PRESET_FOLDER / "dnn-viscosity.toml"
+    slow = False
 
     def supports(self, task: Task) -> str | None:
         if FORM in task.forms:

@@ -19,6 +19,7 @@ class Ensemble(Method[EnsembleSettings]):
     engine_modules = ("methods.core.torch_engine", "scipy.stats")
     settings_type = EnsembleSettings
     preset_file = PRESET_FOLDER / "ensemble.toml"
+    slow = True
 
     def fit(self, task: Task, settings: EnsembleSettings, seed: int) -> Fit:
         from methods.core.torch_engine import fit_members

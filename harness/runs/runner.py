@@ -114,7 +114,7 @@ def _fit_all(
     from harness.runs.progress import display
     from harness.runs.workers import default_workers, run_jobs
 
-    done = {}
+    done, jobs = {}, sorted(jobs, key=lambda job: not job.method.slow)
     with ExitStack() as stack:
         shown = stack.enter_context(display(len(jobs), progress))
         if scheduler is None:

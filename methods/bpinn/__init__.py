@@ -13,6 +13,7 @@ class Bpinn(Method[BpinnSettings]):
     engine_modules = ("methods.bpinn.chains",)
     settings_type = BpinnSettings
     preset_file = PRESET_FOLDER / "bpinn.toml"
+    slow = True
 
     def supports(self, task: Task) -> str | None:
         unstated = [name for name, observed in task.observations.items() if observed.noise is None]

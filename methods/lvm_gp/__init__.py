@@ -12,6 +12,7 @@ class LvmGp(Method[LvmGpSettings]):
     engine_modules = ("methods.lvm_gp.training", "scipy.stats")
     settings_type = LvmGpSettings
     preset_file = PRESET_FOLDER / "lvm-gp.toml"
+    slow = True
 
     def fit(self, task: Task, settings: LvmGpSettings, seed: int) -> Fit:
         from methods.lvm_gp.training import fit

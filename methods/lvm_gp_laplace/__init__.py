@@ -15,6 +15,7 @@ class LvmGpLaplace(Method[LaplaceSettings]):
     engine_modules = ("methods.lvm_gp_laplace.fitting", "scipy.stats")
     settings_type = LaplaceSettings
     preset_file = PRESET_FOLDER / "lvm-gp-laplace.toml"
+    slow = True
     ours = True
 
     def preset_values(self, preset: str, scopes: tuple[str, ...]) -> dict[str, Any]:

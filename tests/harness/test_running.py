@@ -135,3 +135,12 @@ def test_plain_progress_lines_give_the_time_left(capsys, monkeypatch):
         "started",
         "40%, 0:01:00 left",
     ]
+
+
+def test_slow_methods_start_first_and_keep_their_place_in_the_table(tmp_path):
+    class Slow(toys.Line):
+        slow = True
+
+    quick, slow = toys.run(tmp_path, [toys.Polynomial(), Slow()]).runs
+    assert (quick.method, slow.method) == ("polynomial", "line")
+    assert slow.finished < quick.finished
