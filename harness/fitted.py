@@ -73,10 +73,8 @@ class OpenRun:
 
     def _arguments(self, experiment: Experiment, texts: list[str]) -> dict[str, Floats]:
         model, grid = self.model, evaluation_grid(experiment.task)
-        axes, draws = (
-            [np.unique(each) for each in grid.T],
-            self.sample(experiment, grid, _DRAWS_FOR_MEAN),
-        )
+        axes = [np.unique(each) for each in grid.T]
+        draws = self.sample(experiment, grid, _DRAWS_FOR_MEAN)
         values = dict(zip(model.coordinates, grid.T, strict=True))
         for name in set(symbols(*map(model.argument, texts))) - set(values):
             base, order = model.derivative(name)

@@ -105,10 +105,8 @@ def _renamer(model: Model, index: int, own: Floats, common: Floats) -> Callable[
     def rename(name: str) -> str:
         base, order = model.derivative(name)
         if base in copied:
-            new, factor = (
-                numbered(base, index) + name[len(base) :],
-                float(np.prod([stretches[axis] for axis in order])),
-            )
+            new = numbered(base, index) + name[len(base) :]
+            factor = float(np.prod([stretches[axis] for axis in order]))
             return new if factor == 1 else f"({new}/{factor!r})"
         if (
             name in model.coordinates

@@ -28,10 +28,8 @@ def ceiling(errors: Sequence[float]) -> float:
 
 def floor(coverages: Sequence[float]) -> float:
     """Rounded down, and never under a third of the mean, where it would guard nothing."""
-    mean, spread = (
-        statistics.fmean(coverages),
-        max(statistics.stdev(coverages), SMALLEST_COVERAGE_SPREAD),
-    )
+    mean = statistics.fmean(coverages)
+    spread = max(statistics.stdev(coverages), SMALLEST_COVERAGE_SPREAD)
     return math.floor(100 * max(mean - DEVIATIONS * spread, mean / 3)) / 100
 
 

@@ -128,4 +128,5 @@ class Evolution:
                 raise InputError(
                     f"A forecast cannot solve an equation with {name!r} in it; rewrite it."
                 )
-        self._equations  # noqa: B018
+        for text in self.model.equations:
+            Linear.of(self.model.residual(text), self.highest)

@@ -16,7 +16,8 @@ from problems.task import Floats, Task
 Forcing = Callable[[Mapping[str, Floats]], Floats]
 """A term's values, from those of the coordinates."""
 
-_TIMES = 201
+# Times at which the fitted draws are sampled, to be interpolated between.
+_TIMES, _PDE_TIMES = 201, 41
 
 
 class NotTransferableError(InputError):
@@ -41,11 +42,8 @@ class Inputs:
 
 def space_time_points(evolution: Evolution, times: Floats, nodes: Floats) -> Floats:
     """Rows that reshape to (times, nodes)."""
-    grids = dict(
-        zip(
-            (evolution.time, evolution.space), np.meshgrid(times, nodes, indexing="ij"), strict=True
-        )
-    )
+    in_time, in_space = np.meshgrid(times, nodes, indexing="ij")
+    grids = {evolution.time: in_time, evolution.space: in_space}
     return np.column_stack([grids[name].ravel() for name in evolution.model.coordinates])
 
 
@@ -85,10 +83,8 @@ def fitted_inputs(
 ) -> list[Inputs]:
     from scipy.interpolate import CubicSpline
 
-    model, times = (
-        task.model,
-        np.linspace(*task.domain[evolution.time], _TIMES if len(nodes) == 1 else 41),
-    )
+    model = task.model
+    times = np.linspace(*task.domain[evolution.time], _TIMES if len(nodes) == 1 else _PDE_TIMES)
     sampled = checked_draws(
         method, task, fit, space_time_points(evolution, times, nodes), draws, seed
     )

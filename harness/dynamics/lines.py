@@ -59,11 +59,8 @@ class Lines:
 
     def quantities(self, time: float, state: Floats) -> dict[str, Floats]:
         """All that a method predicts, shape (draws, nodes)."""
-        model, values, zero = (
-            self.evolution.model,
-            self.values(time, state),
-            np.zeros(state.shape[:2]),
-        )
+        model, values = self.evolution.model, self.values(time, state)
+        zero = np.zeros(state.shape[:2])
         with np.errstate(all="ignore"):
             values |= zip(
                 self.evolution.highest,

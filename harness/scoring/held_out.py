@@ -74,21 +74,15 @@ def held_out(
     for fold, training in enumerate(training_tasks(task, folds)):
         result = fit(training, fold)
         for name in names:
-            seen, rows = (
-                task.observations[name],
-                np.flatnonzero((blocks[name] != KEPT) & (blocks[name] % folds == fold)),
-            )
+            seen = task.observations[name]
+            rows = np.flatnonzero((blocks[name] != KEPT) & (blocks[name] % folds == fold))
             if len(rows := rows[:: len(rows) // _MOST_SCORED + 1]):
                 draws = checked_draws(method, training, result, seen.points[rows], _DRAWS, seed)
-                noise = np.sqrt(
-                    np.mean(np.square(draws.get(noise_key(name), [seen.noise or 0.0])), axis=0)
-                )
+                levels = draws.get(noise_key(name), [seen.noise or 0.0])
+                noise = np.sqrt(np.mean(np.square(levels), axis=0))
+                error = draws[name].mean(axis=0) - seen.values[rows]
                 total = np.hypot(draws[name].std(axis=0, ddof=1), noise)
-                scored[name].append(
-                    np.array(
-                        [draws[name].mean(axis=0) - seen.values[rows], total, blocks[name][rows]]
-                    )
-                )
+                scored[name].append(np.array([error, total, blocks[name][rows]]))
     metrics, sums = {}, np.zeros((2, _BLOCKS_PER_FOLD * folds))
     for name in filter(scored.__getitem__, names):
         errors, totals, own = np.concatenate(scored[name], axis=1)

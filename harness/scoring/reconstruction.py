@@ -35,9 +35,8 @@ class InitialValueProblem:
             return None
         equation, condition = model.residual(model.equations[0]), model.residual(initial[0])
         derivatives = {name for name in symbols(equation) if model.derivative(name)[1]}
-        if derivatives != {f"{field}_{time}"} or set(symbols(condition)) - {*model.unknowns} != {
-            field
-        }:
+        held = set(symbols(condition)) - set(model.unknowns)
+        if derivatives != {f"{field}_{time}"} or held != {field}:
             return None
         try:
             return cls(task, solve_for(equation, f"{field}_{time}"), solve_for(condition, field))

@@ -9,16 +9,16 @@ from problems.calculus import ONE, ZERO, differentiate
 from problems.expression import Expression, symbols
 from problems.model import Model
 
-_CORRELATION = 0.98
+# Two move together if they are this closely correlated at more than this share of the points.
+_CORRELATION, _SHARE_OF_POINTS = 0.98, 0.25
 _FEWEST_DRAWS = 30
 
 
 def confounded(model: Model, experiments: int, draws: Draws) -> Iterator[str]:
     """By the form of the equations, or else by how the two move together over the draws."""
     for parameter in model.unknowns:
-        if rivals := _absorbers(model, parameter, experiments) or _correlated(
-            model, parameter, draws
-        ):
+        rivals = _absorbers(model, parameter, experiments) or _correlated(model, parameter, draws)
+        if rivals:
             yield (
                 f"{parameter} cannot be told apart from the correction {' and '.join(rivals)}, "
                 "which can make up for a change in it; its estimate rests on the priors. Give it a "
@@ -40,10 +40,8 @@ def _absorbers(model: Model, parameter: str, experiments: int) -> list[str]:
             continue
         for name in (name for name in symbols(residual) if name in model.corrections):
             arguments = set(model.corrections[name].arguments)
-            needed = set(symbols(_slope(residual, parameter), _slope(residual, name))) - {
-                *model.unknowns,
-                name,
-            }
+            factors = symbols(_slope(residual, parameter), _slope(residual, name))
+            needed = set(factors) - {*model.unknowns, name}
             # Along one solution, a function of the coordinates can be anything.
             if needed <= arguments or (experiments == 1 and set(model.coordinates) == arguments):
                 found.append(name)
@@ -60,8 +58,7 @@ def _correlated(model: Model, parameter: str, draws: Draws) -> list[str]:
     found = []
     for name in (name for name in model.corrections if name in draws):
         other = draws[name] - draws[name].mean(axis=0)
-        if (
-            np.abs(own @ other) > _CORRELATION * np.linalg.norm(own) * np.linalg.norm(other, axis=0)
-        ).mean() > 0.25:
+        largest = np.linalg.norm(own) * np.linalg.norm(other, axis=0)
+        if np.mean(np.abs(own @ other) > _CORRELATION * largest) > _SHARE_OF_POINTS:
             found.append(name)
     return found

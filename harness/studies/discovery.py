@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 
 _DRAWS, _POINTS = 200, 300
 _MOST_ARGUMENTS = 4
+# A term that the formula lacks is named if this share of the draws takes it.
 _RIVAL = 0.15
+# Between that of a linear and a quadratic term, since the user has a reason to expect it.
+_ADDED_COMPLEXITY = 0.75
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,11 @@ class Coefficient:
     mean: float
     std: float
     inclusion: float
+
+    def cells(self) -> list[str]:
+        reach = 1.96 * self.std
+        values = (self.mean, self.std, self.mean - reach, self.mean + reach)
+        return [self.term, *(number(each, 4) for each in values), fixed(self.inclusion, 2)]
 
 
 @dataclass(frozen=True)
@@ -62,40 +70,19 @@ class Formula:
         return f"{self.name} = " + " + ".join(parts).replace("+ -", "- ")
 
     def table(self) -> PlainTable:
-        rows = [
-            [
-                each.term,
-                *(
-                    number(v, 4)
-                    for v in (
-                        each.mean,
-                        each.std,
-                        each.mean - 1.96 * each.std,
-                        each.mean + 1.96 * each.std,
-                    )
-                ),
-                fixed(each.inclusion, 2),
-            ]
-            for each in self.terms
-        ]
+        rows = [each.cells() for each in self.terms]
         note = f"It is within {self.misfit:.2%} of the posterior mean." if self.terms else ""
         if self.terms and self.parameters:
-            note += (
-                " It goes with "
-                + ", ".join(f"{n} = {number(v)}" for n, v in self.parameters.items())
-                + "."
-            )
+            settled = ", ".join(f"{name} = {number(v)}" for name, v in self.parameters.items())
+            note += f" It goes with {settled}."
         if not self.fits:
             note = (
                 f"The best of up to {MOST_TERMS} terms misses it by {self.misfit:.0%}. "
                 "Add terms with --terms, or read its plot in the report."
             )
         elif self.rivals:
-            note += (
-                " Some draws take other terms: "
-                + ", ".join(f"{t} ({p:.2f})" for t, p in self.rivals.items())
-                + "."
-            )
+            rivals = ", ".join(f"{term} ({share:.2f})" for term, share in self.rivals.items())
+            note += f" Some draws take other terms: {rivals}."
         return PlainTable(
             str(self), ["term", "mean", "std", "95% from", "to", "inclusion"], rows, 1, note.strip()
         )
@@ -159,10 +146,8 @@ def discover(
 
 def _functions(model: Model, name: str, found: "CorrectionDraws") -> Iterator[tuple[str, Floats]]:
     yield name, found.draws
-    values, quantities = (
-        {**found.arguments, **found.unknowns, name: found.draws},
-        model.quantities(),
-    )
+    values = {**found.arguments, **found.unknowns, name: found.draws}
+    quantities = model.quantities()
     for output in model.outputs:
         if name in (used := symbols(quantities[output])) and set(used) <= set(values):
             with np.errstate(all="ignore"):
@@ -183,7 +168,7 @@ def _formula(name: str, function: "CorrectionDraws", extra: Sequence[str]) -> Fo
             raise InputError(
                 f"The term {text!r} is not finite over the data's range; change it, as with abs()."
             )
-        terms.append(Term(text.replace("^", "**"), 0.75))
+        terms.append(Term(text.replace("^", "**"), _ADDED_COMPLEXITY))
     found = regress(
         np.column_stack(columns),
         np.array([each.complexity for each in terms]),

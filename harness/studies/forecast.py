@@ -67,10 +67,8 @@ def forecast(
         )
     nodes, places = np.zeros(1), np.zeros(len(points))
     if space:
-        nodes, places = (
-            np.linspace(*task.domain[space], _NODES),
-            points[:, model.coordinates.index(space)],
-        )
+        nodes = np.linspace(*task.domain[space], _NODES)
+        places = points[:, model.coordinates.index(space)]
         if places.min() < nodes[0] or places.max() > nodes[-1]:
             raise InputError(
                 f"Keep {space} within the fitted range, {nodes[0]:g} to {nodes[-1]:g}."
@@ -104,9 +102,8 @@ def _assignments(
     if isinstance(given, Mapping):
         given = [f"{name}={value}" for name, value in given.items()]
     found: dict[str, Expression] = {}
-    for text in filter(
-        str.strip, re.split("[,;]", given if isinstance(given, str) else ",".join(given or ()))
-    ):
+    joined = given if isinstance(given, str) else ",".join(given or ())
+    for text in filter(str.strip, re.split("[,;]", joined)):
         name, equals, value = map(str.strip, text.partition("="))
         if not names:
             raise InputError(
@@ -143,15 +140,12 @@ def _values(
 def _assumptions(
     lines: Lines, opened: "OpenRun", given: Mapping[str, Any], begin: float, end: float
 ) -> Iterator[str]:
-    evolution, (low, high) = (
-        lines.evolution,
-        opened.experiments[0].task.domain[lines.evolution.time],
-    )
+    evolution = lines.evolution
+    low, high = opened.experiments[0].task.domain[evolution.time]
     if given and (rest := [name for name in evolution.state if name not in given]):
         yield f"{', '.join(rest)} is not in --initial, and starts as it was fitted."
-    if (begin < low or end > high) and (
-        held := [name for name in lines.inputs.along if name not in lines.forcing]
-    ):
+    held = [name for name in lines.inputs.along if name not in lines.forcing]
+    if held and (begin < low or end > high):
         yield (
             f"{', '.join(held)} is known for {evolution.time} from {low:g} to {high:g} only, and "
             "is held at its end values beyond; the bands do not allow for that."

@@ -1,5 +1,6 @@
 """From a table's rows to the observations of each experiment."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -60,10 +61,9 @@ def read_measurements(file: ModelFile, table: Any = None) -> Measurements:
     seen, dimensions = set(), len(model.coordinates)
     for row in rows:
         numbers = [np.nan if row.is_missing(name) else row.number(name) for name in names]
-        if cause := _cause_to_drop(file, row, numbers) or (
-            row.whole in seen and "dropped as copies of another row"
-        ):
-            dropped[cause] += 1
+        cause = _cause_to_drop(file, row, numbers)
+        if cause or row.whole in seen:
+            dropped[cause or "dropped as copies of another row"] += 1
             continue
         seen.add(row.whole)
         label = row.cells[spec.group] if spec.group else ""
@@ -115,11 +115,11 @@ def _selected(rows: list[Row], where: dict[str, Any]) -> list[Row]:
 def _cause_to_drop(file: ModelFile, row: Row, numbers: Sequence[float]) -> str:
     coordinates = file.model.coordinates
     for name, value in zip(coordinates, numbers, strict=False):
-        if value != value:
+        if math.isnan(value):
             return f"dropped for lack of {name}"
         if name in file.domain and not file.domain[name][0] <= value <= file.domain[name][1]:
             return "dropped as outside [domain]"
-    if all(value != value for value in numbers[len(coordinates) :]):
+    if all(map(math.isnan, numbers[len(coordinates) :])):
         return "dropped for lack of a measurement"
     if file.data.group and not row.cells[file.data.group]:
         raise row.error(f"{file.data.group!r} is empty. Give each row its experiment.")

@@ -71,6 +71,7 @@ def regress(library: Floats, complexity: Floats, draws: Floats, parameters: Floa
     closest = np.sqrt(_search(unit, mean[None], usable)[1].min()) / size
     floor = np.clip(2 * closest, _FINEST, _COARSEST) * size / np.sqrt(_TERM_COST)
 
+    # The covariance is that of the draws, plus the floor's in every direction.
     _, values, vectors = np.linalg.svd(spread / np.sqrt(len(draws) - 1), full_matrices=False)
     shrink = 1 - floor / np.hypot(values, floor)
 
@@ -81,12 +82,11 @@ def regress(library: Floats, complexity: Floats, draws: Floats, parameters: Floa
     subsets, squares = _search(design, targets, usable)
     costs = np.array([sum(_TERM_COST + complexity[index] for index in each) for each in subsets])
     best, *own = (subsets[index] for index in (squares + costs[:, None]).argmin(axis=0))
-    inclusion = np.bincount([index for each in own for index in each], minlength=len(norms)) / len(
-        draws
-    )
+    counts = np.bincount([index for each in own for index in each], minlength=len(norms))
     chosen = list(best)
     solved = np.linalg.lstsq(design[:, chosen], targets.T)[0].T
     formula = unit[:, chosen] @ solved[0]
+
     # Where a parameter trades off against the function, a formula settles the parameter too.
     centred = parameters - parameters.mean(axis=0)
     links = whitened(spread.T @ centred / (len(draws) - 1))
@@ -101,7 +101,7 @@ def regress(library: Floats, complexity: Floats, draws: Floats, parameters: Floa
     return Regression(
         best,
         solved[1:] / norms[chosen],
-        inclusion,
+        counts / len(draws),
         misfit,
         misfit <= max(_MISFIT, 2 * doubt),
         np.where(is_linked, parameters.mean(axis=0) + shift, np.nan),

@@ -92,13 +92,8 @@ def measurements(name: str, ranked: Sequence[Comparison]) -> PlainTable:
     first = ranked[0].corrected.first
     if first.study and len(labels := list(first.study.experiments)) > 1:
         field = first.study.model["fields"][0]
-        note += (
-            " Experiments: "
-            + ", ".join(
-                f"{numbered(field, i)} is that of {label!r}" for i, label in enumerate(labels)
-            )
-            + "."
-        )
+        named = (f"{numbered(field, i)} is that of {label!r}" for i, label in enumerate(labels))
+        note += f" Experiments: {', '.join(named)}."
     header = ["method", "model", "quantity", "noise", "held-out rmse", "coverage"]
     return PlainTable(f"{name}: measurements", header, rows, 3, note)
 

@@ -36,9 +36,10 @@ class Comparison:
 
     @property
     def needed(self) -> Literal["yes", "no", "unclear", "untested"]:
-        if not self.uncorrected or math.inf in (
-            errors := (heldout_error(self.corrected), heldout_error(self.uncorrected))
-        ):
+        if not self.uncorrected:
+            return "untested"
+        errors = heldout_error(self.corrected), heldout_error(self.uncorrected)
+        if math.inf in errors:
             return "untested"
         if errors[0] > (1 - _LEAST_GAIN) * errors[1]:
             return "no"
@@ -47,10 +48,10 @@ class Comparison:
             for each in (self.corrected, self.uncorrected)
         )
         gains = np.log((without + 1e-300) / (with_it + 1e-300))
-        is_clear = len(gains) > 2 and gains.mean() > _STANDARD_ERRORS * gains.std(
-            ddof=1
-        ) / math.sqrt(len(gains))
-        return "yes" if is_clear else "unclear"
+        if len(gains) < 3:
+            return "unclear"
+        standard_error = gains.std(ddof=1) / math.sqrt(len(gains))
+        return "yes" if gains.mean() > _STANDARD_ERRORS * standard_error else "unclear"
 
     @property
     def verdict(self) -> str:

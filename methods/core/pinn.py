@@ -92,10 +92,8 @@ def _chosen(fit: Fit, draws: int, seed: int) -> NDArray[np.intp]:
 
 
 def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
-    layout, chosen = (
-        Layout(task.model, fit.diagnostics["correction_inputs"]),
-        _chosen(fit, draws, seed),
-    )
+    layout = Layout(task.model, fit.diagnostics["correction_inputs"])
+    chosen = _chosen(fit, draws, seed)
     weights = {name: each[chosen] for name, each in unpack(fit.arrays, "weights").items()}
     return [Learned(slice(None), network_functions(layout, weights, unpack(fit.arrays, "scales")))]
 

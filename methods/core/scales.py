@@ -87,14 +87,12 @@ class Scales:
             if len({self._model.derivative(name)[0] for name in used}) != 1:
                 continue
             field = self._model.derivative(used[0])[0]
-            terms = summands(residual)
-            own, others = (
-                max(
-                    (_size(self._probe(t)) for t in terms if bool({*used} & {*symbols(t)}) == has),
-                    default=0.0,
-                )
-                for has in (True, False)
-            )
+            own = others = 0.0
+            for term in summands(residual):
+                if set(used) & set(symbols(term)):
+                    own = max(own, _size(self._probe(term)))
+                else:
+                    others = max(others, _size(self._probe(term)))
             if own and others:
                 return field, (0.0, self._known[field][1] * others / own)
         return None

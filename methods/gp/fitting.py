@@ -161,9 +161,8 @@ def _draws(
     )
     if solver.task.model.unknowns and solver.task.model.corrections:
         with np.errstate(all="ignore"):
-            coefficients = back_on_ridge(mode, coefficients.reshape(2 * pairs, -1)).reshape(
-                pairs, 2, -1
-            )
+            moved = back_on_ridge(mode, coefficients.reshape(2 * pairs, -1))
+        coefficients = moved.reshape(coefficients.shape)
     waves = remainder_waves(
         solver.task, statements, mode.evidence.at.noise, solver.sizes.of_correction, pairs, random
     )

@@ -42,9 +42,8 @@ def back_on_ridge(mode: Mode, draws: Floats) -> Floats:
     # the equations along the mode's fields.
     linear, actual = draws.copy(), moved.copy()
     for field in space.hypothesis.model.fields:
-        linear[:, space.places[field]] = actual[:, space.places[field]] = centre[
-            space.places[field]
-        ]
+        place = space.places[field]
+        linear[:, place] = actual[:, place] = centre[place]
     evidence, pull = mode.evidence, np.zeros_like(draws)
     variances = np.exp(evidence.at.noise)
     for misfit, variance in zip(mode.misfits, variances, strict=True):

@@ -53,10 +53,8 @@ def trimmed(mode: Mode, name: str, most: int) -> Basis:
 
 def unresolved(mode: Mode, name: str) -> bool:
     """Whether the highest degrees still hold a part of the function that would show in a plot."""
-    basis, coefficients = (
-        mode.space.processes[name].basis,
-        mode.coefficients[mode.space.places[name]],
-    )
+    basis = mode.space.processes[name].basis
+    coefficients = mode.coefficients[mode.space.places[name]]
     tail, harmless = tails(mode, name)
     visible = np.sum(coefficients[_is_outer(basis)] ** 2) > _VISIBLE**2 * np.sum(coefficients**2)
     return bool(visible and (tail > harmless).any())

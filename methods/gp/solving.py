@@ -182,16 +182,14 @@ class Solver:
         for name in owners:
             process, _, shape = guess.starts[name]
             old, new = process.basis.bounds, self._bounds(hypothesis, name, now)
-            if (
-                np.abs(new - old) <= 0.5 * np.minimum(np.diff(old, axis=0), np.diff(new, axis=0))
-            ).all():
+            narrower = np.minimum(np.diff(old, axis=0), np.diff(new, axis=0))
+            if (np.abs(new - old) <= narrower / 2).all():
                 continue
             basis = replace(process.basis, bounds=new)
             spreads = np.exp(Spectra([basis], 0, 0).log_variances(shape) / 2)
             inputs = [now.values.of(each) for each in hypothesis.inputs[name]]
             values = now.values.of(process_symbol(name, ())) / process.size
-            fitted = np.linalg.lstsq(basis.tables(inputs).design(()) * spreads, values, rcond=1e-4)[
-                0
-            ]
+            design = basis.tables(inputs).design(()) * spreads
+            fitted = np.linalg.lstsq(design, values, rcond=1e-4)[0]
             found[name] = Start(process._replace(basis=basis), fitted * spreads, shape)
         return found

@@ -46,13 +46,8 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
         rows, space = _linearise(task, trained, scales, settings, random)
         terms = [each.squares(space) for each in rows]
     statements = [each.statement for each in rows]
-    misfits = {
-        own.name: own.noise / own.size
-        if own.noise
-        else each.misfit * (_IMPROVEMENT if own.noise == 0 else 1)
-        for each, own in zip(rows, statements, strict=True)
-        if own.name in task.model.fields
-    }
+    of_fields = [each for each in rows if each.statement.name in task.model.fields]
+    misfits = {each.statement.name: _expected_misfit(each) for each in of_fields}
     levels = noise_levels(statements, settings, least_tolerance(task, misfits, settings.leeway))
     prior = TiltedPrior(space.strengths, settings)
     noise = np.clip(
@@ -85,6 +80,14 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
             "summary": f"{len(space.trained)} directions of {len(space.directions)} weights",
         },
     )
+
+
+def _expected_misfit(observations: Linearised) -> float:
+    """The stated noise, or else what training left; as a share of the observations' size."""
+    statement = observations.statement
+    if statement.noise:
+        return statement.noise / statement.size
+    return observations.misfit * (_IMPROVEMENT if statement.noise == 0 else 1)
 
 
 def _linearise(

@@ -96,6 +96,5 @@ class Linearised:
     def _weighted(self, start: int, misfits: Floats, slopes: Floats) -> tuple[Floats, Floats]:
         weights = self.statement.weights[start : start + _ROWS]
         weights = weights / np.maximum(1, np.abs(misfits) / self._limit)
-        return misfits * weights, slopes * (weights / self.statement.size).astype(np.float32)[
-            :, None
-        ]
+        factors = (weights / self.statement.size).astype(np.float32)
+        return misfits * weights, slopes * factors[:, None]

@@ -59,17 +59,7 @@ def test_all_methods_from_a_cold_cache(problem, tmp_path, benchmark, figure):
     )
     figure(f"cold-{problem}-longest-compile-seconds", max(compilations("out")))
     figure(f"cached-{problem}-seconds", seconds(run, 3))
-    run(
-        "--methods",
-        "lvm-gp",
-        "--set",
-        "lvm-gp.steps=100",
-        "--seeds",
-        "1-2",
-        "--jobs",
-        1,
-        out="next",
-    )
+    run("--methods=lvm-gp", "--set=lvm-gp.steps=100", "--seeds=1-2", "--jobs=1", out="next")
     for name, value in zip(("command", "seed"), compilations("next"), strict=True):
         figure(f"next-{name}-{problem}-compile-seconds", value)
 
