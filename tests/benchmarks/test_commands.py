@@ -70,7 +70,7 @@ def test_quick_commands(argument, benchmark, figure):
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
-def test_jobs(tmp_path, benchmark, ratio):
+def test_jobs(tmp_path, benchmark, ratio, figure):
     """Eight runs of `bpinn` on the clean ode, with a warm cache."""
     cores = sorted(os.sched_getaffinity(0))
 
@@ -82,6 +82,12 @@ def test_jobs(tmp_path, benchmark, ratio):
 
     run(1, "100")
     ratio("jobs", seconds(lambda: run(1)) / measured(benchmark, lambda: run(2)))
+    # Above one, the two cores slow each other down, which no scheduling can make up for.
+    alone, together = (
+        sum(each.metrics["run"]["fit_seconds"] for each in harness.load(folder).runs)
+        for folder in (tmp_path / "1 0-7", tmp_path / "2 0-7")
+    )
+    figure("jobs-slowdown-of-each-fit", together / alone)
 
 
 def test_predicting_5000_draws_on_the_cavity_grid(tmp_path, benchmark, figure):

@@ -99,7 +99,7 @@ def test_bpinn_ess(benchmark, ratio, figure):
 )
 def test_gp_against_lvm_gp(problem, regime, benchmark, figure):
     gp, lvm_gp = (job_of(problem, regime, method) for method in ("gp", "lvm-gp"))
-    rounds = 5 if problem == "ode" else 1
+    rounds = 5 if problem == "ode" else 2
     lvm_gp.method.fit(lvm_gp.task, lvm_gp.settings.model_copy(update={"steps": 100}), 0)
     ours = measured(benchmark, lambda: gp.method.fit(gp.task, gp.settings, 0), rounds)
     theirs = seconds(lambda: lvm_gp.method.fit(lvm_gp.task, lvm_gp.settings, 0), rounds)
