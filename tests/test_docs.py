@@ -47,7 +47,7 @@ def test_the_readmes_table_is_that_of_the_published_metrics():
     assert len(rows) == 6
     for problem, regime, quantity, cells in rows:
         by_method = {
-            series.label: series for series in cases[problem, regime, "corrected", "standard"]
+            series.marked: series for series in cases[problem, regime, "corrected", "standard"]
         }
         for method, cell in zip(header[3].split(" | "), cells.split(" | "), strict=True):
             error, coverage = (

@@ -4,8 +4,6 @@ Both sides are stopped by the benchmark, which knows the reference: DeepXDE when
 there, and ours by taking the shortest of a ladder of complete fits that does.
 """
 
-import statistics
-
 import numpy as np
 import pytest
 
@@ -35,28 +33,39 @@ def shortest(problem, quantity, target, ladder, seed, **changes):
     return found
 
 
-@pytest.fixture(scope="module")
-def three_deepxde_fits():
-    return []
-
-
 @pytest.fixture
-def ten_deepxde_fits(three_deepxde_fits, figure):
-    """Seconds, scaled from three."""
-    if not (fits := three_deepxde_fits):
-        fits += [deepxde_fits.fit_ode(PROBLEMS["ode"], seed, PHI, ODE_CAP) for seed in range(3)]
-    figure("deepxde-ode-seconds-each", each := statistics.fmean(fit.seconds for fit in fits))
-    figure("deepxde-ode-fits-that-reach-it", sum(fit.best <= PHI for fit in fits))
-    return 10 * each
+def against_deepxde(benchmark, figure, ratio):
+    """Our fit of the ode against ten of DeepXDE's, scaled from three seeds.
+
+    A shared machine's speed drifts, so the sides take turns, and the median of the ratios counts.
+    """
+
+    def compare(name, jobs):
+        rounds = []
+
+        def their_turn():
+            rounds.append(
+                [deepxde_fits.fit_ode(PROBLEMS["ode"], seed, PHI, ODE_CAP) for seed in range(3)]
+            )
+
+        benchmark.pedantic(
+            lambda: [fit_and_draw(job, "phi") for job in jobs], setup=their_turn, rounds=5
+        )
+        ours = np.array(benchmark.stats.stats.data) / len(jobs)
+        theirs = np.mean([[fit.seconds for fit in fits] for fits in rounds], axis=1)
+        figure(f"{name}-seconds", np.median(ours))
+        figure(f"{name}-deepxde-seconds-each", np.median(theirs))
+        figure("deepxde-ode-fits-that-reach-it", sum(fit.best <= PHI for fit in rounds[0]))
+        ratio(name, np.median(10 * theirs / ours))
+
+    return compare
 
 
-def test_ensemble_ode(benchmark, ten_deepxde_fits, ratio, figure):
+def test_ensemble_ode(against_deepxde):
     """The learning rate is tuned for a short fit, on seeds from 100, as DeepXDE's settings are."""
     ladder, quick = range(100, 1001, 25), {"members": 10, "learning_rate": 0.09}
     jobs = [shortest("ode", "phi", PHI, ladder, seed, **quick) for seed in range(3)]
-    ours = measured(benchmark, lambda: [fit_and_draw(job, "phi") for job in jobs], 3) / len(jobs)
-    figure("ensemble-ode-seconds", ours)
-    ratio("ensemble-ode", ten_deepxde_fits / ours)
+    against_deepxde("ensemble-ode", jobs)
 
 
 def test_ensemble_cavity(benchmark, ratio, figure):
@@ -69,13 +78,11 @@ def test_ensemble_cavity(benchmark, ratio, figure):
     ratio("ensemble-cavity", 5 * theirs.seconds / ours)
 
 
-def test_best_ode(benchmark, ten_deepxde_fits, ratio, figure):
+def test_best_ode(against_deepxde):
     """`gp` at its usual settings, with 200 draws on the grid."""
     jobs = [job_of("ode", "clean", "gp", seed) for seed in range(3)]
     assert max(error_of(job, "phi") for job in jobs) <= PHI
-    ours = measured(benchmark, lambda: [fit_and_draw(job, "phi") for job in jobs], 5) / len(jobs)
-    figure("best-ode-seconds", ours)
-    ratio("best-ode", ten_deepxde_fits / ours)
+    against_deepxde("best-ode", jobs)
 
 
 def test_bpinn_ess(benchmark, ratio, figure):
