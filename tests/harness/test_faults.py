@@ -74,12 +74,9 @@ def test_an_interrupted_command_leaves_no_worker_and_carries_on_to_the_same_numb
     options = ["--seeds", "0-2", "--jobs", 1, "--set", "polynomial.fault=wait"]
     options += ["--set", f"polynomial.marker={marker}"]
     # Ctrl-C reaches the whole group, and only if it is not ignored, as it is in a background job.
-    first = start(
-        out,
-        *options,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    first = start(out, *options, start_new_session=True)
+    signal.signal(signal.SIGINT, before)
     toys.until(lambda: len(toys.started(marker)) == 2)
     (os.killpg if sent == signal.SIGINT else os.kill)(first.pid, sent)
     assert finish(first)[0] != 0

@@ -11,7 +11,7 @@ import pytest
 import methods
 from harness.contract import check_method, rod
 from harness.runs.checkpoint import Checkpoints
-from harness.runs.plan import preset_scopes
+from harness.runs.plan import OWN_DATA, preset_scopes
 from harness.studies.experiments import joint_task
 from methods import METHODS
 from methods.base import PRESETS
@@ -106,6 +106,10 @@ def test_every_preset_is_valid_for_every_case(name):
                 distinct = {method.settings(preset, scopes) for preset in PRESETS}
                 # The paper has no gp, so that runs as in `standard`.
                 assert len(distinct) == len(PRESETS) - (name == "gp")
+    for physics in ("corrected", "misspecified"):
+        scopes = preset_scopes(rod()[0], OWN_DATA, OWN_DATA, physics)
+        used |= set(scopes)
+        assert all(method.settings(preset, scopes) for preset in PRESETS)
     text = method.preset_file.read_text("utf-8")
     assert set(tomllib.loads(text)) == set(PRESETS)
     assert set(re.findall(r"^\[\w+\.(.+)\]$", text, re.MULTILINE)) <= used
