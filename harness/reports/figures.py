@@ -26,7 +26,7 @@ from harness.runs.store import stored_arrays
 from harness.scoring.metrics import LEVELS
 
 _MARKERS = "osD^vP"
-_MOST_COLUMNS, _MOST_TICKS = 5, 7
+_MOST_COLUMNS, _MOST_TICKS, _CHARACTERS_ACROSS = 5, 7, 24
 
 
 def _style(index: int) -> dict[str, object]:
@@ -111,7 +111,8 @@ def sweep(found: Sweep) -> Figure | None:
             below.set_xscale("log")
             _plain_log_labels(below.xaxis)
         if len(values) <= _MOST_TICKS or not is_scale:
-            below.set_xticks(x, values, rotation=45 * (sum(map(len, values)) > 22))
+            is_crowded = len(values) * max(map(len, values)) > _CHARACTERS_ACROSS
+            below.set_xticks(x, values, rotation=45 * is_crowded)
             below.set_xticks([], minor=True)
             below.margins(x=0.05 if is_scale else 0.3)
     rows[0, 0].set_ylabel("median rel_l2")
