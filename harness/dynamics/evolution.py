@@ -128,5 +128,5 @@ class Evolution:
                 raise InputError(
                     f"A forecast cannot solve an equation with {name!r} in it; rewrite it."
                 )
-        for text in self.model.equations:
-            Linear.of(self.model.residual(text), self.highest)
+        # Building them refuses an equation that is not linear in the highest derivatives.
+        _ = self._equations
