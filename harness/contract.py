@@ -57,6 +57,7 @@ def check_method(method: Method[Any], task: Task | None = None, preset: str = "s
     """Fit a task, and raise `ContractError` if the method breaks a promise. Returns the fit.
 
     Without a task it fits u″ + s = 0, where it must also find s, in plain and in awkward units.
+    A method that uses no equations need give only the observed quantities.
     """
     for name in PRESETS:
         method.settings(name)
@@ -98,7 +99,8 @@ def _check_draws(method: Method[Any], task: Task, fit: Fit) -> None:
         )
     except (ValueError, FloatingPointError) as error:
         raise ContractError(str(error)) from None
-    missing = [name for name in task.model.quantities() if name not in whole]
+    wanted = task.model.quantities() if method.uses_equations else task.observations
+    missing = [name for name in wanted if name not in whole]
     _require(
         not missing,
         f"sample() must give every quantity of the model; it lacks {', '.join(missing)}.",
@@ -126,6 +128,8 @@ def _check_accuracy(
         np.abs(draws["u"].mean(0) / size - truth).max() < 0.02,
         f"u must be within 2% of the data, {units}.",
     )
+    if not method.uses_equations:
+        return
     error = draws["s"].mean(0) * length**2 / size - truth
     _require(
         np.linalg.norm(error) < 0.2 * np.linalg.norm(truth),

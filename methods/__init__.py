@@ -4,6 +4,7 @@ from typing import Any
 
 from methods.base import Method
 from methods.bpinn import Bpinn
+from methods.data_only import DataOnly
 from methods.dnn_viscosity import DnnViscosity
 from methods.ensemble import Ensemble
 from methods.gp import Gp
@@ -12,5 +13,5 @@ from methods.lvm_gp_laplace import LvmGpLaplace
 
 METHODS: dict[str, Method[Any]] = {
     method.name: method
-    for method in (LvmGp(), Bpinn(), Ensemble(), DnnViscosity(), Gp(), LvmGpLaplace())
+    for method in (LvmGp(), Bpinn(), Ensemble(), DnnViscosity(), Gp(), LvmGpLaplace(), DataOnly())
 }

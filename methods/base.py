@@ -77,6 +77,8 @@ class Method(ABC, Generic[S]):
     """Whether it is this project's own, and not the paper's or a plugin."""
     slow: ClassVar[bool] = False
     """Its runs start before the others, so that none is left to finish alone on one core."""
+    uses_equations: ClassVar[bool] = True
+    """If not, it predicts the observed quantities alone, and stands in tables as a baseline."""
 
     def load_engine(self) -> None:
         """Import what `fit` needs, so that imports do not count as fit time."""

@@ -54,6 +54,8 @@ class Problem(ABC):
     grid_shape: ClassVar[tuple[int, ...]]
     headline: ClassVar[tuple[str, ...]] = ()
     """The quantities that the table shows; all when empty."""
+    ranked_on: ClassVar[tuple[str, ...]] = ()
+    """Those of them by which a report ranks the methods; all when empty."""
     draws: ClassVar[int] = 1000
     """How many draws a fit is scored on."""
 

@@ -23,7 +23,12 @@ def cache_folder() -> Path:
 
 def read_arrays(path: Path) -> dict[str, NDArray[Any]]:
     with path.open("rb") as file:
-        return dict(np.load(file, allow_pickle=False))
+        archive = np.load(file, allow_pickle=False)
+        arrays = dict(archive) if isinstance(archive, Mapping) else None
+    # NumPy hands back as bytes a member that is too short to have its header.
+    if arrays is None or not all(isinstance(each, np.ndarray) for each in arrays.values()):
+        raise ValueError(f"{path} is not an archive of arrays")
+    return arrays
 
 
 def write_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:

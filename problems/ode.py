@@ -65,6 +65,7 @@ class Ode(Problem):
     transfer = _TRANSFER
     grid_shape = (201,)
     headline = ("u", "f", "phi", "u_tilde", "u_transfer", "lam")
+    ranked_on = ("phi", "u")
 
     def reference(self, points: Floats) -> dict[str, Floats]:
         t = points[:, 0]

@@ -72,7 +72,7 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
     fitted = time.perf_counter()
     grid = job.problem.grid() if job.problem else evaluation_grid(task)
     prediction = moments(method, task, fit, grid, run.draws, run.seed)
-    if job.problem and (transfer := job.problem.transfer):
+    if job.problem and method.uses_equations and (transfer := job.problem.transfer):
         for name, draws in transfer_draws(transfer, method, task, fit, grid, run.seed).items():
             prediction.mean[name], prediction.std[name] = draws.mean(0), draws.std(0, ddof=1)
     predicted = time.perf_counter()
@@ -92,6 +92,8 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
         "fit_seconds": fitted - started - compile_seconds + monitor.earlier_seconds,
         "compile_seconds": compile_seconds,
         "predict_seconds": predicted - fitted,
+        # So that metrics.csv alone is enough to keep such a run from winning.
+        "failed_diagnostics": float(len(fit.diagnostics.get("warnings") or ())),
     }
     on_grid = pack(
         mean=prediction.mean, std=prediction.std, noise=prediction.noise, reference=scores.reference

@@ -85,7 +85,7 @@ def plan_study(
     preset: str,
     settings: Changes,
 ) -> list[Job]:
-    """For a user's own data, with a task for each physics."""
+    """For a user's own data, with a task for each physics. A baseline needs only one of them."""
     return [
         _job(
             Case(name, OWN_DATA, physics, preset),
@@ -100,6 +100,7 @@ def plan_study(
         for (method, changes), (physics, (task, study)), seed in product(
             _methods(methods, preset, settings), tasks.items(), parse_seeds(seeds)
         )
+        if method.uses_equations or physics == "corrected"
     ]
 
 
@@ -125,7 +126,9 @@ def _job(
 ) -> Job:
     regime = split_regime(case.regime)[0]
     # A model file called "ode" must not pick up the benchmark's tuning.
-    scopes = preset_scopes(task, case.problem if problem else OWN_DATA, regime, case.physics)
+    scopes = preset_scopes(
+        task.noise_free, case.problem if problem else OWN_DATA, regime, case.physics
+    )
     usual = method.settings(case.preset, scopes).model_dump(mode="json")
     resolved = method.settings(case.preset, scopes, **changes)
     values = resolved.model_dump(mode="json")
@@ -148,9 +151,9 @@ def _job(
     return Job(run.updated(name=_name(run, task, problem, method)), problem, task, method, resolved)
 
 
-def preset_scopes(task: Task, problem: str, regime: str, physics: str) -> tuple[str, ...]:
+def preset_scopes(noise_free: bool, problem: str, regime: str, physics: str) -> tuple[str, ...]:
     """The tables of a preset that apply to a case, from the general to the particular."""
-    general = ("noise-free",) if task.noise_free else ()
+    general = ("noise-free",) if noise_free else ()
     return (*general, problem, f"{problem}.{regime}", f"{problem}.{physics}")
 
 

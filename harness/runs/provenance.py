@@ -22,7 +22,17 @@ _DECIDING_CODE = (
     "harness/studies/confounding.py",
     "harness/runs/execute.py",
 )
-_LIBRARIES = ("misspecbench", "numpy", "scipy", "scikit-fem", "jax", "optax", "numpyro", "torch")
+_LIBRARIES = (
+    "misspecbench",
+    "numpy",
+    "scipy",
+    "scikit-fem",
+    "scikit-learn",
+    "jax",
+    "optax",
+    "numpyro",
+    "torch",
+)
 
 
 @cache

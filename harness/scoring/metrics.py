@@ -56,6 +56,7 @@ def assess(mean: Floats, std: Floats, truth: Floats) -> tuple[dict[str, float], 
     return relative | {
         "rmse": rms(error),
         "coverage95": coverage(error, std),
+        "error_over_std": rms(error) / rms(std),
         "width95": 2 * half_width(0.95) * float(std.mean()),
         "calibration_error": float(np.abs(np.subtract(reliability, LEVELS)).mean()),
         "nll": negative_log_likelihood(error, std),

@@ -52,7 +52,7 @@ def moments(
 ) -> Moments:
     """A draw is a whole function, so chunks of points with one seed belong to the same draws."""
     reconstruct = None
-    if problem := InitialValueProblem.of(task):
+    if method.uses_equations and (problem := InitialValueProblem.of(task)):
         reconstruct = problem.solve(checked_draws(method, task, fit, problem.nodes, draws, seed))
     means: dict[str, list[Floats]] = {}
     stds: dict[str, list[Floats]] = {}

@@ -87,7 +87,7 @@ def assess(
     own = checked_draws(first.method, first.task, fit, probes, run.draws, run.seed)
     warnings = [
         *fit.diagnostics.get("warnings", ()),
-        *confounded(model, len(run.study.experiments), own),
+        *(confounded(model, len(run.study.experiments), own) if method.uses_equations else ()),
     ]
     diagnostics: dict[str, Any] = {"warnings": warnings}
     if run.study.folds:

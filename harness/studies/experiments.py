@@ -62,6 +62,7 @@ class _View(Method[Any]):
     def __init__(self, method: Method[Any], whole: Task, index: int) -> None:
         self._method, self._whole, self._index = method, whole, index
         self.name = method.name  # type: ignore[misc]
+        self.uses_equations = method.uses_equations  # type: ignore[misc]
 
     def fit(self, task: Task, settings: Any, seed: int) -> Fit:
         return self._method.fit(self._whole, settings, seed)

@@ -114,15 +114,21 @@ def _run_chain(
     )[1]
 
 
-def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
+def set_up(
+    task: Task, settings: BpinnSettings, seed: int
+) -> tuple[Posterior, Evidence, TrainingSet]:
+    """The density to sample, what it is conditioned on, and the task in the form behind both."""
     layout = Layout(task.model, settings.correction_inputs)
     training = TrainingSet(task, layout, settings, seed, tolerance=settings.nominal_noise)
     spreads = pinn.spreads(layout, settings)
     if settings.prior == "unit":
         spreads = {name: np.ones_like(spread) for name, spread in spreads.items()}
     batch = [rows[0] for rows in training.batches(np.random.default_rng([seed, 2]), 1)]
-    evidence = Evidence(training.data, batch, spreads)
-    posterior = Posterior(layout, training.passes)
+    return Posterior(layout, training.passes), Evidence(training.data, batch, spreads), training
+
+
+def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
+    posterior, evidence, training = set_up(task, settings, seed)
     with compile_clock() as clock:
         chains = np.array(
             [_run_chain(posterior, evidence, settings, seed, n) for n in range(settings.chains)]
@@ -131,7 +137,8 @@ def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
     kept = chains[:, settings.warmup :]
     positions = kept[..., _STATISTICS:].reshape(settings.chains * settings.samples, -1)
     weights = {
-        name: each.astype(np.float32) for name, each in to_weights(positions, spreads).items()
+        name: each.astype(np.float32)
+        for name, each in to_weights(positions, evidence.spreads).items()
     }
     energy = np.column_stack([np.arange(1, chains.shape[1] + 1), chains[..., 4].mean(axis=0)])
     sampler = {
@@ -142,7 +149,7 @@ def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
     }
     return Fit(
         pack(weights=weights, scales=training.data.scales) | {"loss": energy},
-        diagnose(task, layout, training, weights, settings, sampler)
+        diagnose(task, posterior.layout, training, weights, settings, sampler)
         | {
             "correction_inputs": settings.correction_inputs,
             "compile_seconds": clock.seconds,

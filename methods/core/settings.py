@@ -32,6 +32,9 @@ class NetworkSettings(Settings):
     corrected_weight: float = Field(
         1.0, ge=0, description="Further factor on those of them that have an unknown in them"
     )
+    huber_delta: float = Field(
+        0.0, ge=0, description="Misfit of an equation beyond which its loss is linear; 0 for none"
+    )
 
     steps: int = Field(2000, ge=1, description="Optimiser steps")
     optimiser: Literal["soap", "adam"] = Field("soap", description="`soap` or `adam`")

@@ -31,6 +31,8 @@ class Term:
     start: int
     stop: int
     """Its rows within a batch of its pass."""
+    huber_delta: float = 0.0
+    """The misfit beyond which its loss grows linearly; 0 for a loss that stays quadratic."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class _Misfit(NamedTuple):
     expression: Expression
     sigma: float
     weight: float
+    huber_delta: float = 0.0
 
 
 class _Block(NamedTuple):
@@ -155,8 +158,14 @@ def misfits(
         targets = data.targets[index][batch[index]]
         for term, prediction in zip(each.terms, predictions, strict=True):
             rows = slice(term.start, term.stop)
-            result.append((prediction[..., rows] - targets[rows]) / data.sigmas[len(result)])
+            misfit = (prediction[..., rows] - targets[rows]) / data.sigmas[len(result)]
+            result.append(pseudo_huber(misfit, term.huber_delta) if term.huber_delta else misfit)
     return result
+
+
+def pseudo_huber(misfit: Array, delta: float) -> Array:
+    """The value whose square is the pseudo-Huber loss 2δ²(√(1 + r²/δ²) − 1) of a misfit r."""
+    return misfit * (2 / (1 + (1 + (misfit / delta) ** 2) ** 0.5)) ** 0.5
 
 
 def mean_square_loss(terms: Sequence[Array], data: Data, xp: ModuleType) -> Array:
@@ -179,7 +188,8 @@ def _terms(blocks: Sequence[_Block]) -> tuple[Term, ...]:
     terms, start = [], 0
     for block in blocks:
         terms += [
-            Term(each.name, each.expression, start, start + block.batch) for each in block.misfits
+            Term(each.name, each.expression, start, start + block.batch, each.huber_delta)
+            for each in block.misfits
         ]
         start += block.batch
     return tuple(terms)
@@ -222,7 +232,8 @@ def _equation_blocks(
             residual = model.residual(text)
             has_unknown = bool(used & {*model.corrections, *model.unknowns})
             weight = settings.equation_weight * (settings.corrected_weight if has_unknown else 1.0)
-            found.append(_Misfit(text, residual, share * scales.of_equation(residual), weight))
+            sigma = share * scales.of_equation(residual)
+            found.append(_Misfit(text, residual, sigma, weight, settings.huber_delta))
     if not found:
         return []
     points = _spread_points(task, {}, max(_INTERIOR_POOL, settings.collocation), random)

@@ -88,7 +88,8 @@ class Cavity(Problem):
     }
     constants = {"n": INDEX}
     grid_shape = GRID_SHAPE
-    headline = ("u", "v", "p", "sx", "sy", "nu", "n")
+    headline = ("u", "v", "sx", "sy", "p", "nu", "n")
+    ranked_on = ("sx", "sy", "u", "v")
     draws = 200
 
     def reference(self, points: Floats) -> dict[str, Floats]:

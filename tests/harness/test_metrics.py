@@ -120,3 +120,11 @@ def test_u_tilde_solves_the_identified_equation_for_each_draw():
     assert np.allclose(solved[0], truth["u"], atol=1e-6)
     assert np.allclose(solved[1], (1 - np.cos(3 * np.pi * t)) / (3 * np.pi), atol=1e-6)
     assert InitialValueProblem.of(PROBLEMS["channel"].task("clean", "corrected", 0)) is None
+
+
+@pytest.mark.parametrize("factor", [0.05, 1.0, 20.0])
+def test_error_over_std_is_one_for_calibrated_bands_however_uneven(factor):
+    random = np.random.default_rng(0)
+    std = np.exp(random.uniform(-3, 0, 100_000))
+    found = assess(1 + std * random.standard_normal(len(std)), factor * std, np.ones(len(std)))[0]
+    assert found["error_over_std"] == pytest.approx(1 / factor, rel=0.02)

@@ -21,9 +21,10 @@ from problems.errors import InputError
 from problems.model import Model
 from problems.task import Observations, Task
 
+UNTRAINED = ("gp", "data-only")
 every_method = pytest.mark.parametrize("name", METHODS)
 # These train in steps, which they can be interrupted between.
-trained = pytest.mark.parametrize("name", [name for name in METHODS if name != "gp"])
+trained = pytest.mark.parametrize("name", [name for name in METHODS if name not in UNTRAINED])
 
 
 def fit(name, task, seed=0):
@@ -41,7 +42,9 @@ def test_the_exported_contract_holds(name):
     check_method(METHODS[name])
 
 
-@pytest.mark.parametrize("name", [name for name in METHODS if name != "dnn-viscosity"])
+@pytest.mark.parametrize(
+    "name", [name for name in METHODS if name not in ("dnn-viscosity", "data-only")]
+)
 def test_a_shared_correction_is_one_function_in_each_draw(name):
     """Two rods, the second twice as long, with s = u² in both."""
     model = Model(
@@ -100,14 +103,14 @@ def test_every_preset_is_valid_for_every_case(name):
         for regime in problem.regimes:
             for physics in problem.models:
                 scopes = preset_scopes(
-                    problem.task(regime, physics, 0), problem.name, regime, physics
+                    problem.task(regime, physics, 0).noise_free, problem.name, regime, physics
                 )
                 used |= set(scopes)
                 distinct = {method.settings(preset, scopes) for preset in PRESETS}
-                # The paper has no gp, so that runs as in `standard`.
-                assert len(distinct) == len(PRESETS) - (name == "gp")
+                # The paper has neither of those, so they run as in `standard`.
+                assert len(distinct) == len(PRESETS) - (name in UNTRAINED)
     for physics in ("corrected", "misspecified"):
-        scopes = preset_scopes(rod()[0], OWN_DATA, OWN_DATA, physics)
+        scopes = preset_scopes(True, OWN_DATA, OWN_DATA, physics)
         used |= set(scopes)
         assert all(method.settings(preset, scopes) for preset in PRESETS)
     text = method.preset_file.read_text("utf-8")

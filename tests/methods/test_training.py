@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from scipy import special
 
 from methods import METHODS
 from methods.core import soap
 from methods.core.layout import constrain
 from methods.core.settings import NetworkSettings
+from methods.core.terms import pseudo_huber
 from problems import PROBLEMS
 from problems.model import Unknown
 
@@ -67,3 +69,8 @@ def test_each_member_is_its_own_network():
     )
     assert len(few.arrays["weights.fields.0"]) == 2
     assert len({member.tobytes() for member in more.arrays["weights.fields.0"]}) == 3
+
+
+def test_the_pseudo_huber_loss_is_scipys():
+    misfits = np.array([-50.0, -0.2, 0.0, 1e-4, 0.03, 7.0])
+    assert np.allclose(pseudo_huber(misfits, 0.03) ** 2, 2 * special.pseudo_huber(0.03, misfits))
