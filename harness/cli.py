@@ -285,7 +285,7 @@ def check(
     out: Out = DEFAULT_FOLDER,
     plugin: Plugins = None,
 ) -> None:
-    """Hold results to error ceilings and coverage floors. Exits 1 on a breach."""
+    """Hold errors and bands to their limits. Exits 1 on a breach."""
     found = harness.check(
         folder,
         thresholds=thresholds,
@@ -301,8 +301,11 @@ def check(
 
 @app.command()
 def thresholds(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Results with 3 seeds or more.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="Results of 3 tuning seeds or more.")
+    ],
     seeds: Annotated[str, typer.Option(help="The seeds that 'harness check' is to run.")] = "0-2",
+    plugin: Plugins = None,
 ) -> None:
     """Print thresholds for a folder's cases, with margins from their spread over seeds."""
     print(harness.propose_thresholds(folder, seeds), end="")

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 OURS = " †"
 OURS_NOTE = "† marks this project's own methods, which are not in the paper."
+SPREAD_NOTE = "error_over_std is 1 for a band of the right width, and above 1 for too narrow a one."
 
 K = TypeVar("K", bound=Hashable)
 
@@ -58,6 +59,12 @@ class Series:
         return method is not None and method.ours
 
     @property
+    def is_baseline(self) -> bool:
+        """Whether the method ignores the equations. It is shown beside the others, not ranked."""
+        method = catalogue().methods.get(self.first.method)
+        return method is not None and not method.uses_equations
+
+    @property
     def marked(self) -> str:
         """The label, marked if the method is this project's own."""
         return self.label + OURS * self.ours
@@ -71,15 +78,22 @@ class Series:
         return sum(run.status == "failed" for run in self.runs)
 
     @property
+    def flagged(self) -> int:
+        """How many runs finished with failed diagnostics."""
+        return sum(run.failed_diagnostics for run in self.succeeded)
+
+    @property
     def finished(self) -> str:
         """How many seeds, as a table says it."""
         if self.failures:
             return f"{self.failures} of {len(self.runs)} failed"
+        if self.flagged:
+            return f"{len(self.succeeded)} ({self.flagged} flagged)"
         return str(len(self.succeeded)) if self.succeeded else "skipped"
 
     @property
     def warned(self) -> bool:
-        return any(run.diagnostics.get("warnings") for run in self.runs)
+        return any(run.diagnostics.get("warnings") or run.failed_diagnostics for run in self.runs)
 
     @property
     def quantities(self) -> list[str]:
@@ -127,6 +141,8 @@ class Series:
         seeds: dict[str, list[int]] = {}
         for run in self.runs:
             texts = [f"warning: {text}" for text in run.diagnostics.get("warnings", ())]
+            if run.failed_diagnostics and not texts:
+                texts.append("warning: its diagnostics failed")
             if run.status != "ok":
                 texts.append(f"{run.status}: {run.reason}" if run.reason else run.status)
             for text in texts:
@@ -197,9 +213,9 @@ def load(folder: str | Path) -> Results:
 
 
 def _told_apart(runs: list[Run]) -> list[Run]:
-    """metrics.csv holds no settings, so runs that differ in nothing else are numbered."""
+    """A metrics.csv may lack the column `changes`, so runs that look alike are numbered."""
     return [
-        run.updated(changes={"variant": index + 1}) if index else run
-        for alike in grouped(runs, lambda run: (run.case, run.method, run.seed)).values()
+        run.updated(changes=run.changes | {"variant": index + 1}) if index else run
+        for alike in grouped(runs, lambda run: (run.case, run.label, run.seed)).values()
         for index, run in enumerate(alike)
     ]

@@ -10,6 +10,7 @@ from harness.files.metrics_csv import read_metrics
 from harness.formatting import number
 from harness.registry import Names, select_names
 from harness.results import Results, Series, load, seeds_text
+from harness.runs.arguments import parse_seeds
 from harness.runs.plan import plan
 from harness.runs.runner import DEFAULT_FOLDER, carry_out
 from methods.base import PRESETS
@@ -67,19 +68,21 @@ def check(
             )
         ]
         return judge(carry_out(planned, jobs, Path(out), progress, scheduler, timeout), limits)
+    from harness.runs.store import Store, is_damaged
+
     if isinstance(results, Results):
-        return judge(results, limits)
-    stored = load(results)
+        stored, misstated = results, []
+        damaged = [run.folder for run in stored.runs if run.folder and is_damaged(run.folder)]
+    else:
+        stored, damaged = load(results), Store(Path(results)).damaged()
+        misstated = list(_misstated(Path(results), stored))
     found = judge(stored, limits)
-    return replace(found, breaches=(*found.breaches, *_damage(Path(results), stored)))
+    unreadable = (f"the stored run {folder} is damaged" for folder in damaged)
+    return replace(found, breaches=(*found.breaches, *unreadable, *misstated))
 
 
-def _damage(folder: Path, stored: Results) -> Iterator[str]:
-    """A check must not pass on runs that it cannot read, or while metrics.csv says otherwise."""
-    from harness.runs.store import Store
-
-    for run_folder in Store(folder).damaged():
-        yield f"the stored run {run_folder} is damaged"
+def _misstated(folder: Path, stored: Results) -> Iterator[str]:
+    """A check must not pass while metrics.csv says otherwise."""
     path, by_name = folder / "metrics.csv", {run.name: run for run in stored.runs if run.folder}
     for listed in read_metrics(path) if by_name and path.exists() else ():
         run = by_name.get(listed.name)
@@ -111,7 +114,10 @@ def judge(results: Results, thresholds: Sequence[Threshold]) -> Check:
 def _findings(series: Series, threshold: Threshold) -> Iterator[tuple[bool, str]]:
     # A failed run is a breach already.
     seeds = {run.seed for run in series.runs if run.status != "failed"}
-    for metric, limits in (("rel_l2", threshold.rel_l2), ("coverage95", threshold.coverage95)):
+    basis = seeds_text(seeds)
+    if threshold.from_seeds is not None and seeds & set(parse_seeds(threshold.from_seeds)):
+        basis += "; not independent of the runs that set the limit"
+    for metric, limits in threshold.limits.items():
         for quantity, limit in limits.items() if seeds else ():
             values = series.values(quantity, metric)
             if lacking := [seed for seed in seeds if not math.isfinite(values.get(seed, math.nan))]:
@@ -121,11 +127,8 @@ def _findings(series: Series, threshold: Threshold) -> Iterator[tuple[bool, str]
                 )
                 continue
             value = series.centre(quantity, metric)
-            if metric == "rel_l2":
-                held, bound = value <= limit, "ceiling"
-            else:
+            if metric == "coverage95":
                 held, bound = value >= limit, "floor"
-            yield (
-                held,
-                f"{quantity} {metric} is {number(value)}, {bound} {limit:g} ({seeds_text(seeds)})",
-            )
+            else:
+                held, bound = value <= limit, "ceiling"
+            yield held, f"{quantity} {metric} is {number(value)}, {bound} {limit:g} ({basis})"

@@ -32,18 +32,30 @@ class Threshold(BaseModel):
     method: str
     seeds: str | int = "0-2"
     """Those that are run when no folder is given."""
+    from_seeds: str | int | None = None
+    """Those of the runs that set the limits."""
     rel_l2: dict[str, Annotated[float, Field(gt=0)]] = {}
     """Ceilings on the median over seeds."""
     coverage95: dict[str, Annotated[float, Field(gt=0, le=1)]] = {}
     """Floors on the mean over seeds."""
+    width95: dict[str, Annotated[float, Field(gt=0)]] = {}
+    crps: dict[str, Annotated[float, Field(gt=0)]] = {}
+    """Ceilings on the median over seeds, which keep a wide band from passing on its coverage."""
 
     @model_validator(mode="after")
     def _can_fail(self) -> Self:
         parse_seeds(self.seeds)
+        if self.from_seeds is not None:
+            parse_seeds(self.from_seeds)
         select_one("preset", self.preset, dict.fromkeys(PRESETS))
-        if not self.rel_l2 and not self.coverage95:
-            raise ValueError("give a limit under rel_l2 or coverage95")
+        if not any(self.limits.values()):
+            raise ValueError(f"give a limit under one of {', '.join(self.limits)}")
         return self
+
+    @property
+    def limits(self) -> dict[str, dict[str, float]]:
+        """By metric, then by quantity."""
+        return {name: getattr(self, name) for name in ("rel_l2", "coverage95", "width95", "crps")}
 
     @property
     def key(self) -> tuple[Case, str]:

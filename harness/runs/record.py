@@ -89,6 +89,16 @@ class Run(BaseModel):
         changes = ", ".join(f"{name}={value}" for name, value in sorted(self.changes.items()))
         return f"{self.method} ({changes})" if changes else self.method
 
+    @property
+    def failed_diagnostics(self) -> bool:
+        """Whether the method warned that its own fit is not to be trusted."""
+        if (count := self.metrics.get("run", {}).get("failed_diagnostics")) is not None:
+            return count > 0
+        # For runs stored without that metric. A study's warnings also speak of its model.
+        if self.study:
+            return self.diagnostics.get("mixed") is False
+        return bool(self.diagnostics.get("warnings"))
+
     def __str__(self) -> str:
         if self.study:
             model = " without its corrections" * (self.physics == "misspecified")

@@ -4,7 +4,6 @@ import json
 import shutil
 import sys
 import uuid
-import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -74,13 +73,20 @@ def stored_fit(run: Run) -> Fit:
 
 
 def _succeeded(folder: Path) -> Run | None:
-    """The run, unless it failed or was skipped. Raises if a file of it is missing or cut short."""
+    """The run, unless it failed or was skipped. Raises if a file of it cannot be read whole."""
     if (run := read_run(folder)).status != "ok":
         return None
-    for path in (folder / f"{file}.npz" for file in _ARRAY_FILES):
-        if not zipfile.is_zipfile(path):
-            raise DamagedRunError(path)
+    for file in _ARRAY_FILES:
+        stored_arrays(run, file)
     return run
+
+
+def is_damaged(folder: Path) -> bool:
+    try:
+        _succeeded(folder)
+    except DamagedRunError:
+        return True
+    return False
 
 
 class Store:
@@ -162,13 +168,7 @@ class Store:
         return [latest[key] for key in sorted(latest)]
 
     def damaged(self) -> list[Path]:
-        found = []
-        for folder in self._folders():
-            try:
-                _succeeded(folder)
-            except DamagedRunError:
-                found.append(folder)
-        return found
+        return list(filter(is_damaged, self._folders()))
 
     def rebuild_metrics(self) -> None:
         with self._lock():

@@ -5,9 +5,9 @@ from harness import Run
 
 @pytest.fixture
 def make_runs():
-    """Runs on ode noisy with given errors in u, one for each seed. None is a failed run."""
+    """Runs on ode noisy with given errors, one for each seed. None is a failed run."""
 
-    def make(method, errors, coverage=0.9, seconds=1.0, **entries):
+    def make(method, errors, coverage=0.9, seconds=1.0, ratio=1.0, quantities=("u",), **entries):
         keys = {
             "problem": "ode",
             "regime": "noisy",
@@ -22,11 +22,13 @@ def make_runs():
                 "coverage95": coverage,
                 "calibration_error": abs(0.95 - coverage),
                 "crps": error,
+                "error_over_std": ratio,
+                "width95": error and 3.92 * error / ratio,
             }
             outcome = (
                 {"status": "failed"}
                 if error is None
-                else {"metrics": {"u": u, "run": {"fit_seconds": seconds}}}
+                else {"metrics": dict.fromkeys(quantities, u) | {"run": {"fit_seconds": seconds}}}
             )
             runs.append(Run(name=f"{method}-{seed}", seed=seed, **keys, **outcome))
         return runs

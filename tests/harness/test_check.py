@@ -1,10 +1,14 @@
 import math
 import statistics
+import tomllib
+import zipfile
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import harness
-from harness.checks.margins import ceiling, floor
+from harness.checks.margins import ceiling, error_ceiling, floor, width_ceiling
 from harness.checks.thresholds import PUBLISHED, read_thresholds
 from harness.files.metrics_csv import write_metrics
 from harness.runs.plan import plan
@@ -80,8 +84,90 @@ def test_nothing_to_judge_is_a_breach(check, make_runs, command, tmp_path):
 
 
 def test_changed_settings_cannot_hide_behind_good_runs(check, make_runs):
-    changed = [run.updated(name="changed") for run in make_runs("ensemble", [0.5])]
-    assert check(make_runs("ensemble", [0.01] * 3) + changed)[0] == 1
+    changed = make_runs("ensemble", [0.5], changes={"members": 2})
+    code, (breach,) = check(make_runs("ensemble", [0.01] * 3) + changed)
+    assert code == 1
+    assert "ensemble (members=2)" in breach
+
+
+@pytest.mark.parametrize(("metric", "limit"), [("width95", 0.1), ("crps", 0.02)])
+def test_a_ceiling_on_the_bands(check, make_runs, metric, limit):
+    limits = f"{LIMITS}{metric} = {{ u = {limit} }}"
+    assert check(make_runs("ensemble", [0.01] * 3), limits)[0] == 0
+    code, (breach,) = check(make_runs("ensemble", [0.03] * 3, coverage=1.0), limits)
+    assert code == 1
+    assert f"u {metric} is" in breach
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:-100])
+
+
+def cut_inside(path, keep=-8):
+    """The archive is sound, and an array in it is not."""
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content[:keep])
+
+
+def overwritten(path):
+    content = path.read_bytes()
+    path.write_bytes(content[:200] + b"damage" + content[206:])
+
+
+def test_any_unreadable_array_file_is_a_breach_and_is_computed_again(tmp_path):
+    results, limits = toys.run(tmp_path, seeds="0-2"), tmp_path / "limits.toml"
+    limits.write_text(harness.propose_thresholds(tmp_path))
+    run = results.runs[1]
+    for file in ("observations", "fit", "predictions"):
+        path = run.folder / f"{file}.npz"
+        whole = path.read_bytes()
+        for damage in (cut_short, cut_inside, lambda each: cut_inside(each, 3), overwritten):
+            path.write_bytes(whole)
+            damage(path)
+            for judged in (tmp_path, results):
+                (breach,) = harness.check(judged, thresholds=limits).breaches
+                assert f"{run.name} is damaged" in breach
+        path.write_bytes(whole)
+    cut_inside(path)
+    toys.run(tmp_path, seeds="0-2")
+    assert harness.check(tmp_path, thresholds=limits).ok
+
+
+@pytest.fixture
+def propose(command, tmp_path):
+    def call(runs, first_seed=100):
+        moved = [run.updated(seed=run.seed + first_seed) for run in runs]
+        write_metrics(moved, tmp_path / "metrics.csv")
+        code, out, err = command("thresholds", tmp_path)
+        return code, tomllib.loads(out).get("case"), err
+
+    return call
+
+
+def test_no_limit_is_proposed_that_a_zero_correction_would_pass(propose, make_runs):
+    def ceilings(errors):
+        return propose(make_runs("gp", errors, quantities=("u", "phi")))
+
+    _, (case,), err = ceilings([0.05, 0.1, 0.2])
+    assert (case["rel_l2"], case["from_seeds"], err) == ({"u": 0.5, "phi": 0.21}, "100-102", "")
+    _, (case,), err = ceilings([0.3] * 3)
+    assert list(case["rel_l2"]) == ["u"]
+    assert "no ceiling on phi" in err
+    assert "trivial answer's 0.425" in err
+    code, cases, err = ceilings([0.9] * 3)
+    assert (code, cases) == (2, None)
+    assert "Lengthen the fits" in err
+
+
+def test_the_judged_seeds_do_not_set_their_own_limits(propose, make_runs, check):
+    runs = make_runs("ensemble", [0.3] * 3 + [0.01] * 3)
+    _, (case,), err = propose(runs, first_seed=0)
+    assert (case["rel_l2"], case["from_seeds"], err) == ({"u": 0.015}, "3-5", "")
+    assert "seeds that they will judge" in propose(runs[:3], first_seed=0)[2]
+    assert "not independent" in check(runs[:3], LIMITS + 'from_seeds = "2-9"')[1][0]
 
 
 def test_a_misstated_or_damaged_run_is_a_breach(tmp_path):
@@ -122,6 +208,15 @@ def test_margins_grow_with_the_spread():
     coverages = [0.7, 0.8, 0.9]
     assert floor(coverages) == pytest.approx(0.8 - 2.5 * statistics.stdev(coverages), abs=0.011)
     assert floor([0.0, 0.3, 0.63]) == 0.1
+    assert width_ceiling([0.01, 0.1, 1.0]) == 0.5
+
+
+@given(st.lists(st.floats(1e-9, 10), min_size=3, max_size=9), st.floats(0.01, 1))
+def test_a_ceiling_passes_the_median_and_fails_the_trivial_answer(errors, trivial):
+    if (limit := error_ceiling(errors, trivial)) is None:
+        assert statistics.median(errors) > 0.3 * trivial
+    else:
+        assert statistics.median(errors) < limit < 0.501 * trivial
 
 
 @pytest.mark.parametrize("preset", ["smoke", "standard"])
@@ -133,7 +228,9 @@ def test_every_method_has_published_limits_on_every_problem_that_it_supports(pre
         if not job.method.supports(job.task)
     }
     assert {
-        (each.problem, each.method) for each in limits if each.rel_l2 and each.coverage95
+        (each.problem, each.method)
+        for each in limits
+        if each.rel_l2 and each.coverage95 and each.width95
     } == supported
 
 
