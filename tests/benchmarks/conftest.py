@@ -7,6 +7,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 _LINES = {"figure": {}, "ratio": {}}
+_SIDES = {}
 
 
 @pytest.fixture
@@ -17,8 +18,15 @@ def figure():
 
 @pytest.fixture
 def ratio():
-    """Keep a ratio of two sides, measured in this invocation, for the summary's last lines."""
-    return _LINES["ratio"].__setitem__
+    """Keep a ratio of two sides, measured in this invocation, for the summary's last lines.
+
+    `sides` is a sentence that says exactly what is divided by what.
+    """
+
+    def keep(name, value, sides):
+        _LINES["ratio"][name], _SIDES[name] = value, sides
+
+    return keep
 
 
 @pytest.fixture
@@ -38,6 +46,8 @@ def one_core():
 
 
 def pytest_unconfigure():
+    for name, sentence in _SIDES.items():
+        print(f"sides {name}: {sentence}")
     for kind, values in _LINES.items():
         for name, value in values.items():
             print(kind, name, f"{value:.0f}" if value >= 100 else f"{value:.3g}")

@@ -81,7 +81,12 @@ def test_jobs(tmp_path, benchmark, ratio, figure):
         )
 
     run(1, "100")
-    ratio("jobs", seconds(lambda: run(1)) / measured(benchmark, lambda: run(2)))
+    ratio(
+        "jobs-2-cores-vs-1-core",
+        seconds(lambda: run(1)) / measured(benchmark, lambda: run(2)),
+        "The time of eight runs with --jobs 1 on one core, over that of the same runs with "
+        "--jobs 2 on two.",
+    )
     # Above one, the two cores slow each other down, which no scheduling can make up for.
     alone, together = (
         sum(each.metrics["run"]["fit_seconds"] for each in harness.load(folder).runs)

@@ -45,7 +45,12 @@ def test_step(problem, benchmark, ratio, figure):
         f"step-{problem}-soap-ms", 1e3 * seconds(compiled_training(problem, "soap")[1], 5) / STEPS
     )
     figure(f"step-{problem}-pytorch-ms", 1e3 * theirs)
-    ratio(f"step-{problem}", theirs / ours)
+    ratio(
+        f"step-{problem}-vs-plain-pytorch",
+        theirs / ours,
+        "The time of one Adam step of LVM-GP in plain PyTorch with nested autograd, over that of "
+        "the same step in our compiled JAX.",
+    )
 
 
 def test_arithmetic_rate(benchmark, figure):

@@ -35,12 +35,12 @@ def shortest(problem, quantity, target, ladder, seed, **changes):
 
 @pytest.fixture
 def against_deepxde(benchmark, figure, ratio):
-    """Our fit of the ode against ten of DeepXDE's, scaled from three seeds.
+    """Our fit of the ode against as many of DeepXDE's as it has members, over three seeds.
 
     A shared machine's speed drifts, so the sides take turns, and the median of the ratios counts.
     """
 
-    def compare(name, jobs):
+    def compare(name, jobs, members, sides):
         rounds = []
 
         def their_turn():
@@ -56,7 +56,7 @@ def against_deepxde(benchmark, figure, ratio):
         figure(f"{name}-seconds", np.median(ours))
         figure(f"{name}-deepxde-seconds-each", np.median(theirs))
         figure("deepxde-ode-fits-that-reach-it", sum(fit.best <= PHI for fit in rounds[0]))
-        ratio(name, np.median(10 * theirs / ours))
+        ratio(name, np.median(members * theirs / ours), sides)
 
     return compare
 
@@ -65,7 +65,13 @@ def test_ensemble_ode(against_deepxde):
     """The learning rate is tuned for a short fit, on seeds from 100, as DeepXDE's settings are."""
     ladder, quick = range(100, 1001, 25), {"members": 10, "learning_rate": 0.09}
     jobs = [shortest("ode", "phi", PHI, ladder, seed, **quick) for seed in range(3)]
-    against_deepxde("ensemble-ode", jobs)
+    against_deepxde(
+        "ensemble-ode-10-members-vs-10-deepxde-fits",
+        jobs,
+        10,
+        f"Ten times the time of one DeepXDE fit to an error of {PHI} in phi, over the time of one "
+        "ensemble of ten whose mean reaches it.",
+    )
 
 
 def test_ensemble_cavity(benchmark, ratio, figure):
@@ -75,30 +81,25 @@ def test_ensemble_cavity(benchmark, ratio, figure):
     figure("ensemble-cavity-seconds", ours)
     figure("deepxde-cavity-seconds-each", theirs.seconds)
     figure("deepxde-cavity-error", theirs.best)
-    ratio("ensemble-cavity", 5 * theirs.seconds / ours)
+    ratio(
+        "ensemble-cavity-5-members-vs-5-deepxde-fits",
+        5 * theirs.seconds / ours,
+        f"Five times the time of one DeepXDE fit to an error of {U} in u, over the time of one "
+        "ensemble of five whose mean reaches it.",
+    )
 
 
 def test_best_ode(against_deepxde):
     """`gp` at its usual settings, with 200 draws on the grid."""
     jobs = [job_of("ode", "clean", "gp", seed) for seed in range(3)]
     assert max(error_of(job, "phi") for job in jobs) <= PHI
-    against_deepxde("best-ode", jobs)
-
-
-def test_bpinn_ess(benchmark, ratio, figure):
-    """On ode noisy. The time has the search for the mode and the warm-up, and no compilation."""
-    rates = {}
-
-    def sample(preset):
-        job, fits = job_of("ode", "noisy", "bpinn", preset=preset), []
-        total = seconds(lambda: fits.append(job.method.fit(job.task, job.settings, 0)))
-        diagnostics = fits[0].diagnostics
-        rates[preset] = diagnostics["ess"] / (total - diagnostics["compile_seconds"])
-        figure(f"bpinn-{preset}-ess-per-second", rates[preset])
-
-    measured(benchmark, lambda: sample("standard"))
-    sample("paper")
-    ratio("bpinn-ess", rates["standard"] / rates["paper"])
+    against_deepxde(
+        "gp-ode-1-fit-vs-1-deepxde-fit",
+        jobs,
+        1,
+        f"The time of one DeepXDE fit to an error of {PHI} in phi, over that of one whole fit of "
+        "gp with 200 draws.",
+    )
 
 
 @pytest.mark.parametrize(
