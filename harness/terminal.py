@@ -11,14 +11,15 @@ from rich.text import Text
 
 from harness.formatting import fixed, number
 from harness.registry import Catalogue
+from harness.reports.as_published import METHOD, VARIANTS, variant
 from harness.reports.markup import PlainTable
 from harness.reports.sweeps import sweeps_of
-from harness.results import OURS, OURS_NOTE, Results, Series, seeds_text
+from harness.results import OURS, OURS_NOTE, SPREAD_NOTE, Results, Series, seeds_text
 from harness.studies.tables import notes, study_tables
 from harness.studies.verdicts import comparisons, latest_studies
 
 WIDTH = 100
-_SCORES = ("rel_l2", "rmse", "coverage95", "width95", "crps", "nll")
+_SCORES = ("rel_l2", "rmse", "coverage95", "error_over_std", "width95", "crps", "nll")
 
 
 def as_text(content: RenderableType) -> str:
@@ -66,6 +67,15 @@ def results_table(results: Results) -> Group:
     if len({run.seed for run in results.runs}) > 1:
         parts.append(
             Text("Medians over seeds; coverage95 is the mean, and compile_seconds the largest.")
+        )
+    if any(run.status == "ok" for run in results.runs):
+        parts.append(Text(SPREAD_NOTE))
+    if any(variant(run) == VARIANTS["standard"] for run in results.runs):
+        parts.append(
+            Text(
+                f"{METHOD} is as tuned here. '--preset paper' runs it as published, and 'harness "
+                "report' shows both."
+            )
         )
     if any(Series((run,)).ours for run in results.runs):
         parts.append(Text(OURS_NOTE))

@@ -10,6 +10,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.registry import catalogue
 from harness.results import Series, centre_of
 from harness.runs.record import Run
 
@@ -18,6 +19,7 @@ CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
 SIGNIFICANCE = 0.05
 # With fewer, even winning on every seed has a two-sided p above 0.05.
 FEWEST_SEEDS = 6
+MOST_COMPARED = 8
 
 
 def interval(values: Sequence[float], metric: str) -> tuple[float, float]:
@@ -37,9 +39,15 @@ def _resamples(count: int) -> NDArray[np.int32]:
     return np.random.default_rng(0).integers(count, size=(2000, count)).astype(np.int32)
 
 
+def contenders(all_series: Sequence[Series]) -> list[Series]:
+    """The methods that ran. A baseline with no equations is left out, unless it ran alone."""
+    ran = [series for series in all_series if series.succeeded or series.failures]
+    return [series for series in ran if not series.is_baseline] or ran
+
+
 def shared_quantities(all_series: Sequence[Series]) -> list[str]:
-    """The functions on which every finished run has a relative error."""
-    finished = [series for series in all_series if series.succeeded]
+    """The functions on which every finished run of a contender has a relative error."""
+    finished = [series for series in contenders(all_series) if series.succeeded]
     return [
         name
         for name in (finished[0].quantities if finished else [])
@@ -49,6 +57,28 @@ def shared_quantities(all_series: Sequence[Series]) -> list[str]:
             for each in finished
         )
     ]
+
+
+def ranked_quantities(all_series: Sequence[Series]) -> list[str]:
+    shared = shared_quantities(all_series)
+    problem = catalogue().problems.get(all_series[0].first.problem) if shared else None
+    return [name for name in (problem.ranked_on if problem else ()) if name in shared] or shared
+
+
+def learned_terms(all_series: Sequence[Series]) -> list[str]:
+    """The ranked quantities that hold what a method had to learn; all of them if none does."""
+    ranked = ranked_quantities(all_series)
+    first = all_series[0].first
+    names = {*first.model.get("corrections", ()), *first.model.get("outputs", ())}
+    if problem := catalogue().problems.get(first.problem):
+        names |= {n for each in problem.models.values() for n in (*each.corrections, *each.outputs)}
+    return [name for name in ranked if name in names] or ranked
+
+
+def spread_ratio(series: Series, quantities: Sequence[str]) -> float:
+    """The geometric mean of the quantities' `error_over_std`."""
+    ratios = [series.centre(name, "error_over_std") for name in quantities]
+    return float(math.prod(ratios) ** (1 / len(ratios)))
 
 
 def run_score(run: Run, criterion: Criterion, quantities: Sequence[str]) -> float:
@@ -81,16 +111,20 @@ class Standing:
 
 
 def ranking(all_series: Sequence[Series], criterion: Criterion) -> list[Standing]:
-    """The methods that ran, best first, on the seeds that they share (if they share any)."""
-    quantities = shared_quantities(all_series)
-    ran = [series for series in all_series if series.succeeded or series.failures]
+    """The contenders, best first, on the seeds that they share (if they share any).
+
+    A run whose diagnostics failed counts as a failed one, whatever its scores.
+    """
+    quantities, ran = ranked_quantities(all_series), contenders(all_series)
     seeds = [{run.seed for run in series.runs} for series in ran]
     shared = set.intersection(*seeds) if seeds else set()
     standings = [
         Standing(
             series.label,
             {
-                run.seed: run_score(run, criterion, quantities)
+                run.seed: math.inf
+                if run.failed_diagnostics
+                else run_score(run, criterion, quantities)
                 for run in series.runs
                 if run.seed in shared or not shared
             },
@@ -138,6 +172,10 @@ def pair(first: Standing, second: Standing) -> Pairing:
         min(1.0, 2 * min(ahead, behind)),
         ahead < behind,
     )
+
+
+def pair_errors(first: Series, second: Series, quantity: str, metric: str = "rel_l2") -> Pairing:
+    return pair(*(Standing(each.label, each.values(quantity, metric)) for each in (first, second)))
 
 
 @lru_cache(maxsize=4096)

@@ -10,7 +10,10 @@ import matplotlib as mpl
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+from numpy.typing import NDArray
 
 from harness.runs.record import Run
 from harness.runs.store import stored_arrays, stored_task
@@ -19,6 +22,7 @@ from problems.task import Floats, Task
 
 PALETTE = sns.color_palette("colorblind")
 MEAN, BAND, DATA = PALETTE[3], PALETTE[9], PALETTE[0]
+_MARKERS = "osD^vPX*"
 
 
 @contextmanager
@@ -39,6 +43,19 @@ def panels(
 ) -> tuple[Figure, Any]:
     figure = Figure(figsize=(size[0] * columns + 0.3, size[1] * rows + 0.4), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def series_style(index: int) -> dict[str, Any]:
+    return {"color": PALETTE[index % len(PALETTE)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def plain_log_labels(axis: Axis) -> None:
+    """Matplotlib writes logarithmic ticks as mathematics, which the style turns off."""
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 100 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
+    axis.set_major_locator(LogLocator(subs=tuple(steps), numticks=7))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def add_legend(figure: Figure) -> None:
@@ -98,16 +115,21 @@ class OnGrid:
         return first, second, image
 
 
+def line_through(found: OnGrid, at: tuple[str, float] | None) -> tuple[int, NDArray[np.intp]]:
+    """The axis that the grid line nearest to `at` runs along, and its points' rows."""
+    if not at:
+        return 0, np.arange(len(found.points))
+    held = found.task.model.coordinates.index(at[0])
+    distance = np.abs(found.points[:, held] - at[1])
+    nearest = found.points[distance.argmin(), held]
+    return 1 - held, np.flatnonzero(found.points[:, held] == nearest)
+
+
 def draw_band(
     axes: Axes, found: OnGrid, quantity: str, at: tuple[str, float] | None = None
 ) -> None:
     """Truth, mean, bands and data; in two coordinates, along the grid line nearest to `at`."""
-    coordinates = found.task.model.coordinates
-    along, rows = 0, np.arange(len(found.points))
-    if at:
-        held = coordinates.index(at[0])
-        distance = np.abs(found.points[:, held] - at[1])
-        along, rows = 1 - held, np.flatnonzero(distance == distance.min())
+    along, rows = line_through(found, at)
     x, mean, std = found.points[rows, along], found.mean[quantity][rows], found.std[quantity][rows]
     observed = found.task.observations.get(quantity)
     if observed and observed.noise:
@@ -130,7 +152,7 @@ def draw_band(
     axes.plot(x, mean, "--", color=MEAN, lw=1.4, label="mean")
     if observed and not at:
         draw_data(axes, observed.points[:, 0], observed.values, "data")
-    axes.set_xlabel(coordinates[along])
+    axes.set_xlabel(found.task.model.coordinates[along])
 
 
 def draw_data(axes: Axes, x: Floats, y: Floats, label: str | None = None) -> None:

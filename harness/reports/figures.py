@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from textwrap import fill
 
 import numpy as np
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
-from harness.reports.comparison import run_score, shared_quantities
+from harness.reports.comparison import contenders, ranked_quantities, run_score, shared_quantities
 from harness.reports.drawing import (
     BAND,
     MEAN,
@@ -18,6 +17,8 @@ from harness.reports.drawing import (
     draw_band,
     draw_map,
     panels,
+    plain_log_labels,
+    series_style,
 )
 from harness.reports.sweeps import Sweep, is_number
 from harness.results import Series
@@ -25,39 +26,25 @@ from harness.runs.record import Run
 from harness.runs.store import stored_arrays
 from harness.scoring.metrics import LEVELS
 
-_MARKERS = "osD^vP"
 _MOST_COLUMNS, _MOST_TICKS, _CHARACTERS_ACROSS = 5, 7, 24
 
 
-def _style(index: int) -> dict[str, object]:
-    return {"color": PALETTE[index % len(PALETTE)], "marker": _MARKERS[index % len(_MARKERS)]}
-
-
 def error_against_time(all_series: Sequence[Series]) -> Figure | None:
-    if not (quantities := shared_quantities(all_series)):
+    if not (quantities := ranked_quantities(all_series)):
         return None
     figure, ((axes,),) = panels(1, 1, (4.6, 2.9))
     for index, series in enumerate(all_series):
-        if series.succeeded:
+        if series.succeeded and series in contenders(all_series):
             x, y = (
                 [run_score(run, each, quantities) for run in series.succeeded]
                 for each in ("cost", "accuracy")
             )
-            axes.loglog(x, y, ls="", ms=4.5, alpha=0.8, label=series.label, **_style(index))
+            axes.loglog(x, y, ls="", ms=4.5, alpha=0.8, label=series.label, **series_style(index))
     for axis in (axes.xaxis, axes.yaxis):
-        _plain_log_labels(axis)
+        plain_log_labels(axis)
     axes.set(xlabel="fit time (s)", ylabel=f"rel_l2 over {', '.join(quantities)}")
     add_legend(figure)
     return figure
-
-
-def _plain_log_labels(axis: Axis) -> None:
-    """Matplotlib writes logarithmic ticks as mathematics, which the style turns off."""
-    low, high = axis.get_view_interval()
-    steps = (1,) if high > 100 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
-    axis.set_major_locator(LogLocator(subs=tuple(steps), numticks=7))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(NullFormatter())
 
 
 def reliability(all_series: Sequence[Series]) -> Figure | None:
@@ -74,7 +61,11 @@ def reliability(all_series: Sequence[Series]) -> Figure | None:
         for index, series in enumerate(all_series):
             if curves := [run.reliability[name] for run in series.runs if name in run.reliability]:
                 axes.plot(
-                    LEVELS, np.mean(curves, axis=0), ms=2.5, label=series.label, **_style(index)
+                    LEVELS,
+                    np.mean(curves, axis=0),
+                    ms=2.5,
+                    label=series.label,
+                    **series_style(index),
                 )
         axes.set(title=name, xlabel="nominal coverage")
     row[0].set_ylabel("actual coverage")
@@ -99,17 +90,19 @@ def sweep(found: Sweep) -> Figure | None:
         for index, (label, curve) in enumerate(list(curves.items())[: len(PALETTE)]):
             for axes, metric in ((above, "rel_l2"), (below, "coverage95")):
                 y = [curve[v].centre(name, metric) if v in curve else np.nan for v in values]
-                axes.plot(x, y, ls="-" if is_scale else "", ms=4, label=label, **_style(index))
+                axes.plot(
+                    x, y, ls="-" if is_scale else "", ms=4, label=label, **series_style(index)
+                )
         above.set(title=name, yscale="log")
         # Too tight a range would make chance differences look large.
         low, high = above.get_ylim()
         room = max(1.0, 3 * low / high) ** 0.5
         above.set_ylim(low / room, high * room)
-        _plain_log_labels(above.yaxis)
+        plain_log_labels(above.yaxis)
         below.set(xlabel=found.name, ylim=(-0.03, 1.03))
         if is_scale and x.min() > 0 and x.max() > 5 * x.min():
             below.set_xscale("log")
-            _plain_log_labels(below.xaxis)
+            plain_log_labels(below.xaxis)
         if len(values) <= _MOST_TICKS or not is_scale:
             is_crowded = len(values) * max(map(len, values)) > _CHARACTERS_ACROSS
             below.set_xticks(x, values, rotation=45 * is_crowded)
@@ -131,8 +124,11 @@ def _row_label(run: Run) -> str:
 
 
 def _functions(all_series: Sequence[Series], grids: Sequence[OnGrid]) -> list[str]:
-    names = next((series.quantities for series in all_series if series.succeeded), [])
-    return [name for name in names if grids and all(name in grid.reference for grid in grids)]
+    """Those that every contender predicts. A baseline's row has gaps."""
+    drawn = [series for series in all_series if series.succeeded and series.succeeded[0].folder]
+    own = [grid for series, grid in zip(drawn, grids, strict=True) if series in contenders(drawn)]
+    names = contenders(drawn)[0].quantities if drawn else []
+    return [name for name in names if all(name in grid.reference for grid in own)]
 
 
 def predictions(all_series: Sequence[Series]) -> Figure | None:
@@ -155,7 +151,9 @@ def _grid_of(all_series: Sequence[Series], errors: bool) -> Figure | None:
     figure, rows = panels(len(runs), len(quantities), (2.6, 1.7), sharex=True, sharey="col")
     for row, label, grid in zip(rows, labels, grids, strict=True):
         for axes, name in zip(row, quantities, strict=True):
-            if errors:
+            if name not in grid.reference:
+                axes.set_axis_off()
+            elif errors:
                 x, reach = grid.points[:, 0], 2 * grid.std[name]
                 axes.fill_between(
                     x, -reach, reach, color=BAND, alpha=0.7, lw=0, label="± 2 std, epistemic"
@@ -175,12 +173,12 @@ def _grid_of(all_series: Sequence[Series], errors: bool) -> Figure | None:
 
 
 def _maps(labels: list[str], grids: list[OnGrid], quantities: list[str], errors: bool) -> Figure:
-    first = grids[0]
+    first = next(grid for grid in grids if set(quantities) <= set(grid.reference))
     labels = labels if errors else ["truth", *labels]
     figure, rows = panels(len(labels), len(quantities), (2.1, 1.9), sharex=True, sharey=True)
     for column, name in zip(rows.T, quantities, strict=True):
         truth = first.reference[name]
-        images = [grid.mean[name] - truth for grid in grids]
+        images = [grid.mean.get(name, np.nan) - truth for grid in grids]
         # The colours leave out the top percent, where a singular corner would take them all.
         reach = np.nanpercentile(np.abs(images), 99)
         colours = {"cmap": "vlag", "vmin": -reach, "vmax": reach}
@@ -219,7 +217,7 @@ def losses(all_series: Sequence[Series]) -> Figure | None:
             axes.plot(*curve.T, color=PALETTE[0], lw=0.8, alpha=0.7)
         if all((curve[:, 1] > 0).all() for curve in found):
             axes.set_yscale("log")
-            _plain_log_labels(axes.yaxis)
+            plain_log_labels(axes.yaxis)
         axes.set(title=fill(label, 30), xlabel="step")
     row[0].set_ylabel("loss")
     return figure

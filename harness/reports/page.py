@@ -1,7 +1,7 @@
 """The report as one HTML file that needs no network."""
 
 import base64
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,9 +9,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from harness.fitted import OpenRun
-from harness.reports import figures, tables
-from harness.reports.comparison import ranking
-from harness.reports.drawing import png, styled
+from harness.reports import figures, overview, tables
+from harness.reports.as_published import comparison_table, counterparts, qualified
+from harness.reports.comparison import MOST_COMPARED, contenders, learned_terms, ranking
+from harness.reports.drawing import OnGrid, png, styled
+from harness.reports.findings import findings, leading_cases
 from harness.reports.sweeps import Sweep, sweeps_of
 from harness.results import Results, Series
 from harness.runs.record import Case, Run
@@ -56,13 +58,55 @@ def _picture(caption: str, draw: Callable[[], Figure | None]) -> Iterator[Pictur
         yield Picture(f"A figure is left out: {error}")
 
 
+def _most_accurate(all_series: Sequence[Series]) -> Sequence[Series]:
+    """As many as a figure has room for."""
+    if len(all_series) <= MOST_COMPARED:
+        return all_series
+    best = [each.label for each in ranking(all_series, "accuracy")[:MOST_COMPARED]]
+    return [series for series in all_series if series.label in best]
+
+
 def _pictures(all_series: Sequence[Series]) -> Iterator[Picture]:
-    if len(all_series) > tables.MOST_COMPARED:
-        best = [each.label for each in ranking(all_series, "accuracy")[: tables.MOST_COMPARED]]
-        all_series = [series for series in all_series if series.label in best]
-        yield Picture(f"The figures show the {len(best)} most accurate.")
+    if len(shown := _most_accurate(all_series)) < len(all_series):
+        yield Picture(f"The figures show the {len(shown)} most accurate.")
     for caption, draw in _FIGURES.items():
-        yield from _picture(caption, partial(draw, all_series))
+        yield from _picture(caption, partial(draw, shown))
+
+
+def _calibration(cases: Mapping[Case, Sequence[Series]], results: Results) -> list[Picture]:
+    """The figure for a wide screen, then for a narrow one."""
+    published = {case: [pair[0]] for case, pair in counterparts(results).items()}
+    marked = {case: [*contenders(each), *published.get(case, ())] for case, each in cases.items()}
+    ran = {case: each for case, each in marked.items() if each}
+    return [
+        picture
+        for columns in (4, 2)
+        for picture in _picture(
+            "Error against calibration", partial(overview.error_against_calibration, ran, columns)
+        )
+    ]
+
+
+def _learned_terms(case: Case, all_series: Sequence[Series]) -> dict[str, object]:
+    """A small figure for each method, the most accurate first, on its lowest finished seed."""
+    terms, by_label = learned_terms(all_series), {each.label: each for each in all_series}
+    title, pictures, grids = f"{case.short}: {', '.join(terms)}", [], {}
+    for series in (by_label[each.label] for each in ranking(all_series, "accuracy")):
+        for run in (run for run in series.succeeded[:1] if run.folder and terms):
+            flag = ", failed diagnostics" * run.failed_diagnostics
+            try:
+                grid = OnGrid.of(run)
+            except InputError as error:
+                pictures.append(Picture(f"A figure is left out: {error}"))
+                continue
+            if grid.points.shape[1] <= 2 and set(terms) <= set(grid.reference):
+                grids[f"{qualified(series)}, seed {run.seed}{flag}"] = grid
+    others = list(grids.values())
+    for caption, grid in grids.items():
+        pictures += _picture(caption, partial(overview.learned_term, grid, terms, others))
+    if others and (cut := overview.middle_cut(others[0])):
+        title += f", along {cut[0]} = {cut[1]:g}"
+    return {"title": title, "pictures": pictures}
 
 
 def _study(runs: Sequence[Run], is_drawn: bool) -> dict[str, object]:
@@ -87,6 +131,7 @@ def _study(runs: Sequence[Run], is_drawn: bool) -> dict[str, object]:
             for each in ranked
             if is_drawn and each.corrected.succeeded
             for caption, draw in _STUDY_FIGURES.items()
+            if draw is study_figures.fields or not each.corrected.is_baseline
             for picture in _picture(
                 f"{each.corrected.label}: {caption}", partial(drawn, draw, each)
             )
@@ -108,7 +153,10 @@ def _case(case: Case, all_series: Sequence[Series], is_drawn: bool) -> dict[str,
     return {
         "name": case.short,
         "description": str(case) + f": the best {len(shown)}" * (shown is not all_series),
-        "tables": [make(case, shown) for make in (tables.scores, tables.costs, tables.comparisons)],
+        "tables": [
+            make(case, shown)
+            for make in (tables.scores, tables.gains, tables.costs, tables.comparisons)
+        ],
         "pictures": list(_pictures(shown)) if is_drawn else [],
         "details": [make(case, shown) for make in (tables.sampler, tables.settings)],
     }
@@ -121,6 +169,10 @@ def html(results: Results) -> str:
     cases = results.benchmarks.by_case()
     by_size = sorted(cases, key=lambda case: -len(cases[case]))
     places = {case: place for place, case in enumerate(by_size[:_MOST_SECTIONS])}
+    leading = leading_cases(results.benchmarks)
+    pictured = {
+        c: _most_accurate(each) for c, each in leading.items() if places.get(c, drawn) < drawn
+    }
     environment = Environment(
         loader=PackageLoader("harness.reports"),
         autoescape=True,
@@ -133,6 +185,10 @@ def html(results: Results) -> str:
         sweeps=[_sweep(each, n < drawn) for n, each in enumerate(sweeps[:_MOST_SECTIONS])],
         is_cut=max(len(studies), len(sweeps), len(cases)) > drawn,
         most={"rows": _MOST_ROWS, "sections": _MOST_SECTIONS, "drawn": drawn},
+        findings=findings(results.benchmarks),
+        calibration=_calibration(pictured, results.benchmarks),
+        learned=[_learned_terms(case, each) for case, each in pictured.items()],
+        as_published=comparison_table(results.benchmarks.runs),
         answer=tables.answer(results.benchmarks),
         counts={
             status: sum(run.status == status for run in results.runs)

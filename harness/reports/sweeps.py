@@ -61,7 +61,8 @@ class Sweep:
                 cells = [_cell(curve[value], name) for name in quantities]
                 rows.append(["" if index else label, value, curve[value].finished, *cells])
         notes = [
-            "Median rel_l2 over the finished seeds, with the mean coverage95 in brackets.",
+            "Median rel_l2 over the finished seeds. In brackets are the mean coverage95 and the "
+            "median error_over_std.",
             _MEANINGS.get(self.name, ""),
             OURS_NOTE * any(label.endswith(OURS) for label in self.curves),
         ]
@@ -79,7 +80,10 @@ def is_number(text: str) -> bool:
 def _cell(series: Series, quantity: str) -> str:
     if math.isnan(error := series.centre(quantity, "rel_l2")):
         return MISSING
-    return f"{number(error, 2)} ({fixed(series.centre(quantity, 'coverage95'), 2)})"
+    bands = fixed(series.centre(quantity, "coverage95"), 2)
+    if not math.isnan(ratio := series.centre(quantity, "error_over_std")):
+        bands += f", {number(ratio, 2)}"
+    return f"{number(error, 2)} ({bands})"
 
 
 def sweeps_of(runs: Iterable[Run]) -> list[Sweep]:

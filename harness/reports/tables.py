@@ -6,34 +6,37 @@ from itertools import combinations
 
 from harness.files.csv_text import csv_text
 from harness.formatting import MISSING, fixed, number
+from harness.reports.as_published import comparison_table, qualified
 from harness.reports.comparison import (
     CRITERIA,
     FEWEST_SEEDS,
+    MOST_COMPARED,
     SIGNIFICANCE,
     Criterion,
+    Pairing,
+    contenders,
     interval,
     pair,
+    pair_errors,
+    ranked_quantities,
     ranking,
-    shared_quantities,
 )
+from harness.reports.findings import findings, leading_cases, winner
 from harness.reports.markup import PlainTable
 from harness.reports.sweeps import sweeps_of
-from harness.results import OURS_NOTE, Results, Series, grouped, seeds_text
+from harness.results import OURS_NOTE, SPREAD_NOTE, Results, Series, grouped, seeds_text
 from harness.runs.record import Case
 from harness.studies.tables import study_tables
 from harness.studies.verdicts import latest_studies
 
-MOST_COMPARED = 8
-_SCORES = ("rel_l2", "coverage95", "calibration_error", "crps")
+_SCORES = ("rel_l2", "coverage95", "error_over_std", "calibration_error", "crps")
 _COSTS = ("fit_seconds", "compile_seconds", "predict_seconds", "peak_mb")
 
 
 def answer(results: Results) -> PlainTable:
-    cases = results.by_case()
-    contested = {case: each for case, each in cases.items() if len(ranking(each, "cost")) > 1}
     rows = [
         [case.short, *(_best(all_series, criterion) for criterion in CRITERIA)]
-        for case, all_series in (contested or cases).items()
+        for case, all_series in leading_cases(results).items()
     ]
     return PlainTable(
         "Which method is best",
@@ -41,28 +44,21 @@ def answer(results: Results) -> PlainTable:
         rows,
         labels=4,
         note="Medians over seeds; lower is better. Accuracy is the geometric mean of the relative "
-        "errors of the headline quantities, calibration the mean of their calibration errors, and "
-        "cost the fit time without compilation. A failed run counts as the worst. The best "
-        "calibrated method may still be overconfident: see its coverage95. " + OURS_NOTE,
+        "errors of the learned term and the solution, calibration the mean of their calibration "
+        "errors, and cost the fit time without compilation. A run that failed, or whose "
+        "diagnostics did, counts as the worst. A baseline with no equations is not ranked. The "
+        "best calibrated method may still be overconfident: see its coverage95. " + OURS_NOTE,
     )
 
 
 def _best(all_series: Sequence[Series], criterion: Criterion) -> str:
-    standings = ranking(all_series, criterion)
-    if not standings or math.isinf(standings[0].median):
-        return "no method finished"
-    best, *others = standings
-    name = next(series.marked for series in all_series if series.label == best.label)
-    text = f"{name}: {number(best.median, 2)}{' s' if criterion == 'cost' else ''}"
-    if any(series.warned for series in all_series if series.label == best.label):
-        text += ", with warnings"
-    pairings = {other.label: pair(best, other) for other in others[: MOST_COMPARED - 1]}
-    if not others:
-        return f"{text} (the only method)"
-    if max(each.seeds for each in pairings.values()) < FEWEST_SEEDS:
-        return f"{text} (too few seeds to be sure)"
-    level = [label for label, each in pairings.items() if not (each.distinct and each.first_ahead)]
-    return f"{text} (cannot be told apart from {', '.join(level)})" if level else text
+    best, score, caveat = winner(all_series, criterion)
+    if not best:
+        return caveat
+    text = f"{qualified(best)}: {number(score, 2)}{' s' if criterion == 'cost' else ''}"
+    if best.flagged:
+        text += f", flagged on {best.flagged} of {len(best.runs)} seeds"
+    return f"{text} ({caveat})" if caveat else text
 
 
 def _estimate(series: Series, quantity: str, metric: str) -> str:
@@ -79,7 +75,7 @@ def _estimate(series: Series, quantity: str, metric: str) -> str:
 def scores(case: Case, all_series: Sequence[Series]) -> PlainTable:
     rows, remarks = [], []
     for series in all_series:
-        start = [series.marked, series.finished]
+        start = [qualified(series), series.finished]
         if not series.succeeded:
             rows.append([*start, *[MISSING] * (1 + len(_SCORES))])
         remarks += series.preferences()
@@ -95,7 +91,12 @@ def scores(case: Case, all_series: Sequence[Series]) -> PlainTable:
                     [*start, name, *(_estimate(series, name, metric) for metric in _SCORES)]
                 )
                 start = ["", ""]
-    note = "Median over the finished seeds (coverage95: mean), with a 95% bootstrap interval."
+    note = (
+        "Median over the finished seeds (coverage95: mean), with a 95% bootstrap interval. "
+        f"{SPREAD_NOTE}"
+    )
+    if any(series.flagged for series in all_series):
+        remarks.append("A flagged run is one whose diagnostics failed.")
     remarks += [OURS_NOTE] * any(series.ours for series in all_series)
     header = ["method", "seeds", "quantity", *_SCORES]
     return PlainTable(
@@ -123,29 +124,53 @@ def costs(case: Case, all_series: Sequence[Series]) -> PlainTable:
     )
 
 
+def _paired(found: Pairing, first: str, second: str) -> list[str]:
+    finding = "cannot be told apart"
+    if found.distinct:
+        finding = f"{first if found.first_ahead else second} is better"
+    elif found.seeds < FEWEST_SEEDS:
+        finding += ": too few seeds"
+    wins = f"{found.wins} of {found.seeds}"
+    return [finding, wins, number(found.ratio, 2), number(found.p_value, 2)]
+
+
+def gains(case: Case, all_series: Sequence[Series]) -> PlainTable:
+    """Each method against the baseline, on the quantities that the baseline can predict."""
+    baselines = [series for series in all_series if series.is_baseline and series.succeeded]
+    rows = [
+        [name, series.label, *_paired(found, series.label, baseline.label)]
+        for baseline in baselines[:1]
+        for name in ranked_quantities(all_series)
+        for series in contenders(all_series)
+        if not series.is_baseline
+        and (sound := Series(tuple(r for r in series.runs if not r.failed_diagnostics))).runs
+        and (found := pair_errors(sound, baseline, name)).seeds
+    ]
+    return PlainTable(
+        f"{case.short}: what the physics adds",
+        ["quantity", "method", "finding", "wins", "gain", "p"],
+        rows,
+        3,
+        "The gain is the error with no equations over the method's, as a median over the seeds. "
+        "Below 1, regression of the observations alone is more accurate. Flagged runs are left "
+        "out.",
+    )
+
+
 def comparisons(case: Case, all_series: Sequence[Series]) -> PlainTable:
-    rows = []
-    for criterion in CRITERIA:
-        for first, second in combinations(ranking(all_series, criterion)[:MOST_COMPARED], 2):
-            found = pair(first, second)
-            finding = "cannot be told apart"
-            if found.distinct:
-                finding = f"{(first if found.first_ahead else second).label} is better"
-            elif found.seeds < FEWEST_SEEDS:
-                finding += ": too few seeds"
-            numbers = [
-                f"{found.wins} of {found.seeds}",
-                number(found.ratio, 2),
-                number(found.p_value, 2),
-            ]
-            rows.append([criterion, first.label, second.label, finding, *numbers])
+    rows = [
+        [criterion, a.label, b.label, *_paired(pair(a, b), a.label, b.label)]
+        for criterion in CRITERIA
+        for a, b in combinations(ranking(all_series, criterion)[:MOST_COMPARED], 2)
+        if math.isfinite(a.median)
+    ]
     return PlainTable(
         f"{case.short}: paired comparisons",
         ["for", "A", "B", "finding", "A wins", "B / A", "p"],
         rows,
         labels=4,
-        note=f"On {', '.join(shared_quantities(all_series)) or 'no shared quantity'}. "
-        "Methods see the same data for each seed. "
+        note=f"On {', '.join(ranked_quantities(all_series)) or 'no shared quantity'}. "
+        "Methods see the same data for each seed, and a flagged run loses to a sound one. "
         f"Wilcoxon's signed-rank test at {SIGNIFICANCE}, which needs {FEWEST_SEEDS} seeds or "
         "more; p is not adjusted for the number of comparisons."
         + f" Only the best {MOST_COMPARED} are compared."
@@ -213,10 +238,11 @@ def machines(results: Results) -> PlainTable:
 def all_tables(results: Results) -> Iterator[PlainTable]:
     """Those of the Markdown and LaTeX reports."""
     tables = [table for runs in latest_studies(results.runs) for table in study_tables(runs)]
-    tables.append(answer(results.benchmarks))
+    tables += [findings(results.benchmarks), answer(results.benchmarks)]
+    tables.append(comparison_table(results.benchmarks.runs))
     tables += [sweep.table() for sweep in sweeps_of(results.runs)]
     for case, all_series in results.benchmarks.by_case().items():
-        tables += [make(case, all_series) for make in (scores, costs, comparisons)]
+        tables += [make(case, all_series) for make in (scores, gains, costs, comparisons)]
     return (table for table in [*tables, troubles(results), machines(results)] if table.rows)
 
 

@@ -9,6 +9,7 @@ from harness.files.metrics_csv import write_metrics
 from harness.files.writing import replacing, write_text
 from harness.registry import Names, select_names
 from harness.reports import markup
+from harness.reports.as_published import comparison_table
 from harness.reproduction.experiments import EXPERIMENTS, Experiment, Scenario
 from harness.reproduction.verdicts import RULE, claims_table, numbers_table
 from harness.results import Results, Series
@@ -74,16 +75,14 @@ def reproduce(
             label: Series(tuple(runs[job.run.name] for job in some))
             for label, some in planned[name].items()
         }
-        own = [
-            each
-            for make in (numbers_table, claims_table, evidence_table)
-            if (each := make(name, experiment, found)).rows
+        own_runs = [run for series in found.values() for run in series.runs]
+        made = [
+            make(name, experiment, found) for make in (numbers_table, claims_table, evidence_table)
         ]
+        own = [each for each in (*made, comparison_table(own_runs)) if each.rows]
         write_text(folder / f"{name}.md", f"{markup.markdown(own)}\n{markup.markdown_text(RULE)}\n")
         write_text(folder / f"{name}.tex", markup.latex(own))
-        write_metrics(
-            (run for series in found.values() for run in series.runs), folder / f"{name}.csv"
-        )
+        write_metrics(own_runs, folder / f"{name}.csv")
         _write_figures(folder, name, found)
         tables += own
     return Reproduction(results, tuple(tables), folder)
@@ -92,6 +91,7 @@ def reproduce(
 def _jobs(
     experiment: Experiment, scenario: Scenario, preset: str, seeds: list[int] | None
 ) -> list[Job]:
+    changes = {**scenario.changes, **scenario.preset_changes.get(preset, {})}
     return plan(
         experiment.problem,
         scenario.method,
@@ -99,7 +99,7 @@ def _jobs(
         physics=scenario.physics,
         seeds=seeds or experiment.seeds.get(preset, 0),
         preset=preset,
-        settings={f"{scenario.method}.{name}": value for name, value in scenario.changes.items()},
+        settings={f"{scenario.method}.{name}": value for name, value in changes.items()},
     )
 
 
@@ -107,7 +107,7 @@ def _write_figures(folder: Path, name: str, found: Mapping[str, Series]) -> None
     from harness.reports.drawing import png, styled
     from harness.reproduction.figures import FIGURES
 
-    runs = {label: series.first for label, series in found.items()}
+    runs = {label: series.first for label, series in found.items() if not series.is_baseline}
     if failed := [run for run in runs.values() if run.status != "ok"]:
         print(f"No figures for {name}, since {failed[0]} failed.", file=sys.stderr)
         return

@@ -8,9 +8,9 @@ import numpy as np
 from harness.formatting import number
 from harness.reports.drawing import OnGrid
 from harness.reports.markup import PlainTable
-from harness.reproduction.experiments import Covered, Experiment
+from harness.reproduction.experiments import Experiment
 from harness.results import Series
-from harness.scoring.metrics import half_width, rms
+from harness.scoring.metrics import rms
 from problems import PROBLEMS
 from problems.task import Observations
 
@@ -55,27 +55,11 @@ def _ode_findings(series: Series) -> Iterator[Finding]:
             yield "standard deviation of λ over seeds", number(statistics.stdev(rates), 2)
 
 
-def _band_finding(series: Series, quantity: str) -> Finding:
-    widths = series.values(quantity, "width95")
-    ratios = [
-        error / (widths[seed] / (2 * half_width(0.95)))
-        for seed, error in series.values(quantity, "rmse").items()
-    ]
-    return f"rmse of {quantity} over its mean standard deviation", number(
-        statistics.median(ratios), 2
-    )
-
-
 def evidence_table(name: str, experiment: Experiment, found: Mapping[str, Series]) -> PlainTable:
     rows = []
     for label, series in found.items():
-        if not series.succeeded:
+        if not series.succeeded or "f" not in experiment.scenarios[label].errors:
             continue
-        findings = list(_ode_findings(series)) if "f" in experiment.scenarios[label].errors else []
-        findings += [
-            _band_finding(series, claim.quantity)
-            for claim in experiment.claims
-            if isinstance(claim, Covered) and claim.scenario == label
-        ]
+        findings = _ode_findings(series)
         rows += [["" if index else label, *finding] for index, finding in enumerate(findings)]
     return PlainTable(f"{name}: evidence", ["scenario", "what was measured", "our median"], rows, 2)

@@ -1,4 +1,4 @@
-"""The paper's experiments. Every number in this file is the paper's (arXiv:2603.24948)."""
+"""The paper's experiments. Every error and rate here is the paper's (arXiv:2603.24948)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,7 +15,14 @@ class Scenario:
     """The paper's relative L2 errors."""
     rate: tuple[float, float] | None = None
     """The paper's λ and its spread."""
-    changes: Mapping[str, str] = field(default_factory=dict)
+    changes: Mapping[str, object] = field(default_factory=dict)
+    preset_changes: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
+    """Further changes, for one preset each."""
+
+    @property
+    def shows_failure(self) -> bool:
+        """The paper has such a row to show what a wrong model costs."""
+        return self.physics == "misspecified"
 
 
 @dataclass(frozen=True)
@@ -43,12 +50,31 @@ class Experiment:
     claims: tuple[Lower | Covered, ...] = ()
     seeds: Mapping[str, str] = field(default_factory=lambda: {"standard": "0-9", "paper": "0-2"})
     """Those of the published tables, by preset."""
+    note: str = ""
 
 
 S1, S2, S3, S4 = "S1 known", "S2 misspecified", "S3 corrected", "S4 B-PINN"
 OPERATOR, ENSEMBLE = "S3 operator", "ensemble"
 CLEAN, VISCOSITY = "clean S3", "clean DNN viscosity"
+DATA_ONLY = "data only"
 _ODE = ("phi", "u", "f", "u_tilde")
+
+BINDING = {"equation_weight": 10, "corrected_weight": 1, "condition_weight": 1, "huber_delta": 0.01}
+"""Our loss weights for the cavity, chosen on seeds from 100; the paper states none.
+
+The presets weight the momentum equations so little that a wrong one does no harm. Under a squared
+loss, a weight that binds spends the network on the lid's singular corners, so the loss is Huber's.
+"""
+_LONGER = {"standard": {"steps": 20000}}
+
+
+def _data_only(regime: str) -> dict[str, Scenario]:
+    """Not in the paper: it shows what the physics adds."""
+    return {DATA_ONLY: Scenario(regime, "corrected", "data-only")}
+
+
+def _cavity(physics: str, u: float, v: float) -> Scenario:
+    return Scenario("clean", physics, "lvm-gp", {"u": u, "v": v}, None, BINDING, _LONGER)
 
 
 def _ode(
@@ -71,7 +97,9 @@ EXPERIMENTS = {
                 "clean", "misspecified", 0.4182, 0.0316, 0.0110, 0.1072, rate=(0.2370, 0.0017)
             ),
             S3: _ode("clean", "corrected", 0.0274, 0.0034, 0.0050, 0.0066),
+            **_data_only("clean"),
         },
+        (Lower("phi", S3, S2),),
     ),
     "ode-noisy": Experiment(
         "ode",
@@ -84,8 +112,15 @@ EXPERIMENTS = {
             S3: _ode("noisy", "corrected", 0.0723, 0.0160, 0.0341, 0.0180),
             S4: _ode("noisy", "corrected", 0.1114, 0.0112, 0.0289, 0.0173, method="bpinn"),
             OPERATOR: Scenario("noisy", "corrected", changes={"correction": "operator"}),
+            **_data_only("noisy"),
         },
-        (Covered("phi", S1), Covered("phi", S3), Covered("phi", S4), Lower("phi", OPERATOR, S2)),
+        (
+            Lower("phi", S3, S2),
+            Lower("phi", OPERATOR, S2),
+            Covered("phi", S1),
+            Covered("phi", S3),
+            Covered("phi", S4),
+        ),
     ),
     "ode-sparse": Experiment(
         "ode",
@@ -96,8 +131,9 @@ EXPERIMENTS = {
                 "sparse", "misspecified", 0.4044, 0.0303, 0.0064, 0.0990, rate=(0.2321, 0.0036)
             ),
             S3: _ode("sparse", "corrected", 0.0278, 0.0033, 0.0081, 0.0021),
+            **_data_only("sparse"),
         },
-        (Covered("phi", S3),),
+        (Lower("phi", S3, S2), Covered("phi", S3)),
     ),
     "reaction-diffusion": Experiment(
         "reaction-diffusion",
@@ -106,6 +142,7 @@ EXPERIMENTS = {
             S1: Scenario("noisy", "known"),
             S2: Scenario("noisy", "misspecified"),
             S3: Scenario("noisy", "corrected"),
+            **_data_only("noisy"),
         },
         (
             Lower("u", S3, S2),
@@ -118,24 +155,29 @@ EXPERIMENTS = {
     ),
     "channel": Experiment(
         "channel",
-        ("u", "f", "s"),
+        ("s", "u", "f"),
         {
             CLEAN: Scenario("clean", "corrected"),
             VISCOSITY: Scenario("clean", "corrected", "dnn-viscosity"),
+            f"clean {DATA_ONLY}": Scenario("clean", "corrected", "data-only"),
             S2: Scenario("noisy", "misspecified"),
             S3: Scenario("noisy", "corrected"),
+            **_data_only("noisy"),
         },
         (Lower("f", CLEAN, VISCOSITY), Lower("u", S3, S2), Covered("s", S3)),
     ),
     "cavity": Experiment(
         "cavity",
-        ("u", "v"),
+        ("u", "v", "sx", "sy"),
         {
-            S2: Scenario("clean", "misspecified", errors={"u": 0.0981, "v": 0.1634}),
+            S2: _cavity("misspecified", 0.0981, 0.1634),
             ENSEMBLE: Scenario("clean", "corrected", "ensemble", {"u": 0.0131, "v": 0.0223}),
-            S3: Scenario("clean", "corrected", errors={"u": 0.0096, "v": 0.0119}),
+            S3: _cavity("corrected", 0.0096, 0.0119),
+            **_data_only("clean"),
         },
         (Lower("u", S3, S2), Lower("v", S3, S2)),
-        {"standard": "0-2", "paper": "0"},
+        {"standard": "0-5", "paper": "0"},
+        "S2 and S3 weight the equations alike, so that they bind: "
+        f"{', '.join(f'{name}={value}' for name, value in BINDING.items())}.",
     ),
 }

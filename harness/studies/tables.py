@@ -24,7 +24,7 @@ def _error(series: Series | None) -> str:
 def ranking(name: str, ranked: Sequence[Comparison]) -> PlainTable:
     rows = [
         [
-            each.corrected.marked,
+            each.corrected.marked + " (!)" * bool(each.corrected.flagged),
             each.needed if each.uncorrected else MISSING,
             _error(each.corrected),
             _error(each.uncorrected),
@@ -37,6 +37,14 @@ def ranking(name: str, ranked: Sequence[Comparison]) -> PlainTable:
         "The error is the RMS error on stretches of the data that a fit did not see, as a share "
         "of the measurements' spread.",
         "The best method is first." * (len(ranked) > 1),
+        "(!) marks failed diagnostics, which rank a method after those without."
+        * any(each.corrected.flagged for each in ranked),
+        *(
+            f"{each.corrected.label} uses no equations, so it is not ranked; an error below its "
+            "own is what the physics adds."
+            for each in ranked
+            if each.corrected.is_baseline
+        ),
         OURS_NOTE * any(each.corrected.ours for each in ranked),
     ]
     header = ["method", "correction needed", "error with it", "error without", "fit_seconds"]
@@ -45,7 +53,8 @@ def ranking(name: str, ranked: Sequence[Comparison]) -> PlainTable:
 
 def _both(ranked: Sequence[Comparison]) -> Iterator[tuple[str, Series]]:
     for each in ranked:
-        yield "corrected" if each.uncorrected else "as given", each.corrected
+        alone = "none" if each.corrected.is_baseline else "as given"
+        yield "corrected" if each.uncorrected else alone, each.corrected
         if each.uncorrected:
             yield "uncorrected", each.uncorrected
 

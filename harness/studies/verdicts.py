@@ -72,7 +72,10 @@ class Comparison:
 
 
 def comparisons(runs: Iterable[Run]) -> list[Comparison]:
-    """Of one study's runs, the best method first."""
+    """Of one study's runs, the best method first.
+
+    Methods whose diagnostics failed come after the others that fitted, and a baseline after them.
+    """
     found = []
     for own in grouped(runs, lambda run: run.label).values():
         series = {
@@ -81,9 +84,19 @@ def comparisons(runs: Iterable[Run]) -> list[Comparison]:
         }
         if "corrected" in series:
             found.append(Comparison(series["corrected"], series.get("misspecified")))
-    return sorted(
-        found, key=lambda each: (heldout_error(each.corrected), not each.corrected.succeeded)
-    )
+
+    def standing(each: Comparison) -> tuple[float, ...]:
+        series = each.corrected
+        unfinished, runs = len(series.runs) - len(series.succeeded), len(series.runs)
+        return (
+            not series.succeeded,
+            series.is_baseline,
+            2 * unfinished >= runs,
+            2 * (unfinished + series.flagged) >= runs,
+            heldout_error(series),
+        )
+
+    return sorted(found, key=standing)
 
 
 def latest_studies(runs: Iterable[Run]) -> list[list[Run]]:

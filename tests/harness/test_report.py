@@ -4,6 +4,7 @@ import math
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,10 +15,14 @@ from markdown_it import MarkdownIt
 import harness
 from harness.files.metrics_csv import read_metrics, write_metrics
 from harness.reports import markup, tables
+from harness.reports.as_published import comparison_table
 from harness.reports.comparison import Standing, interval, pair
+from harness.reports.findings import finding
+from harness.results import Series
 from tests import toys
 
 HOSTILE = r"<script>x</script>|$\input{a}_&%#~^ *b* [c](d) 流"
+PAPER_RESULTS = Path(__file__).parents[2] / "results/paper"
 ERRORS = np.geomspace(0.01, 1, 8)
 
 
@@ -38,9 +43,68 @@ def test_the_answer_says_when_it_cannot_tell(make_runs):
     assert "too few seeds" in best(make_runs("a", ERRORS[:5]), make_runs("b", 9 * ERRORS[:5]))[0]
 
 
-def test_the_answer_shows_that_its_winner_has_warnings(make_runs):
-    flagged = make_runs("a", ERRORS, diagnostics={"warnings": ["not mixed"]})
-    assert best(flagged, make_runs("b", 2 * ERRORS))[0] == "a: 0.11, with warnings"
+def test_a_run_with_failed_diagnostics_wins_nothing(make_runs):
+    flagged = make_runs("a", ERRORS, 0.95, 0.1, diagnostics={"warnings": ["not mixed"]})
+    assert all(cell.startswith("b: ") for cell in best(flagged, make_runs("b", 2 * ERRORS, 0.5)))
+    assert best(flagged) == ["no method passed its diagnostics"] * 3
+
+
+def test_metrics_alone_keep_a_flagged_run_from_winning(tmp_path):
+    class Doubtful(toys.Polynomial):
+        def fit(self, task, settings, seed):
+            fit = super().fit(task, settings, seed)
+            return harness.Fit(fit.arrays, fit.diagnostics | {"warnings": ["not mixed"]})
+
+    toys.run(tmp_path, [Doubtful(), toys.Line()])
+    shutil.rmtree(tmp_path / "runs")
+    assert all(cell.startswith("line") for cell in best(harness.load(tmp_path).runs))
+    assert "polynomial failed its diagnostics on 1 of 1" in harness.report(tmp_path, "markdown")
+
+
+def test_the_baseline_is_shown_but_neither_wins_nor_hides_the_learned_term(make_runs):
+    good, bad = (
+        [
+            run.updated(metrics=run.metrics | {"phi": run.metrics["u"] | {"rel_l2": error}})
+            for run in make_runs(name, factor * ERRORS)
+        ]
+        for name, factor, error in [("good", 2, 0.01), ("bad", 1, 0.4)]
+    )
+    baseline = make_runs("data-only", ERRORS / 2, seconds=0.1)
+    assert best(good, bad, baseline)[0].startswith("good")
+    assert not any("data-only" in cell for cell in best(good, bad, baseline))
+    ((case, all_series),) = harness.Results((*good, *bad, *baseline)).by_case().items()
+    row = tables.gains(case, all_series).rows[0]
+    assert row[:5] == ["u", "good", "data-only is better", "0 of 8", "0.25"]
+    assert "With no equations, data-only has 0.053 in u." in finding(all_series)
+
+
+@pytest.mark.parametrize(
+    ("coverage", "ratio", "words"),
+    [
+        (1.0, 0.05, "100% of the points, but is 20 times too wide"),
+        (0.2, 8.0, "20% of the points, and is 8.0 times too narrow"),
+        (0.95, 1.2, "about the right width"),
+        (0.5, 1.2, "which is too few"),
+    ],
+)
+def test_a_finding_judges_the_bands_from_both_sides(make_runs, coverage, ratio, words):
+    assert words in finding([Series(tuple(make_runs("a", ERRORS, coverage, ratio=ratio)))])
+
+
+def test_the_tuned_lvm_gp_stands_beside_the_published_one(make_runs):
+    tuned = make_runs("lvm-gp", [0.09], 0.17, quantities=("phi",))
+    own = make_runs("lvm-gp", [0.2], 0.77, quantities=("phi",), preset="paper")
+    table = comparison_table(tuned + own)
+    assert [row[2:6] for row in table.rows] == [
+        ["as published", "0", "0.20", "0.77"],
+        ["as tuned here", "0", "0.090", "0.17"],
+    ]
+    assert "correction from latent to state" in table.note
+    assert "stored results" not in table.note
+    table, cases = comparison_table(tuned), harness.load(PAPER_RESULTS).by_case()
+    stored = next(s for s in cases["ode", "noisy", "corrected", "paper"] if s.label == "lvm-gp")
+    assert table.rows[0][5] == f"{stored.centre('phi', 'coverage95'):.2f}"
+    assert "stored results" in table.note
 
 
 def test_failures_count_against_a_method(make_runs):
@@ -93,6 +157,28 @@ def test_latex_has_no_live_special_character(cell):
 def test_metrics_survive_the_csv(tmp_path, make_runs):
     runs = make_runs("=cmd,'\"x", [0.1, None, 1e-300]) + make_runs("'quoted", [0.2])
     assert read_metrics(write_metrics(runs, tmp_path / "metrics.csv")) == runs
+
+
+@given(
+    st.dictionaries(st.text(), st.text() | st.integers() | st.floats(allow_nan=False), max_size=3)
+)
+def test_any_changed_settings_survive_the_csv(tmp_path_factory, changes):
+    keys = dict.fromkeys(("name", "problem", "regime", "physics", "method", "preset"), "a")
+    runs = [harness.Run(**keys, seed=0, changes=changes)]
+    assert read_metrics(write_metrics(runs, tmp_path_factory.getbasetemp() / "set.csv")) == runs
+
+
+def test_variants_are_told_apart_with_the_changes_column_and_without(tmp_path):
+    for degree in (5, 4):
+        toys.run(tmp_path, settings={"polynomial.degree": degree})
+    shutil.rmtree(tmp_path / "runs")
+    results = harness.load(tmp_path)
+    assert [run.label for run in results.runs] == ["polynomial", "polynomial (degree=4)"]
+    results.metrics.drop(columns="changes").to_csv(tmp_path / "metrics.csv", index=False)
+    assert len(harness.load(tmp_path).by_case()[results.runs[0].case]) == 2
+    results.metrics.assign(changes="degree=4").to_csv(tmp_path / "metrics.csv", index=False)
+    with pytest.raises(harness.InputError, match=r"line 2.*not a JSON object"):
+        harness.load(tmp_path)
 
 
 def test_names_in_an_unknown_code_page_are_not_guessed(tmp_path, make_runs):
@@ -194,10 +280,16 @@ def test_the_page_works_offline_in_a_browser_wide_and_narrow(folder):
             page.set_viewport_size({"width": width, "height": 700})
             page.goto(address)
             assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert page.locator(".answer td").nth(1).bounding_box()["y"] < 700
-        assert page.locator(".answer td").nth(1).inner_text().startswith("polynomial")
+            parts = ("#findings", "#calibration img", "#learned img", "details")
+            tops = [page.locator(each).first.bounding_box()["y"] for each in parts]
+            assert tops == sorted(tops)
+            assert tops[0] < 200
+            assert not page.locator("#case-1 table").first.is_visible()
+            page.locator("#case-1 > summary").click()
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator("#findings dd").inner_text().startswith("polynomial is the most")
         assert (
-            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
+            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
         )
         assert page.locator("script").count() == 0
         assert HOSTILE in page.locator("#troubles").inner_text()

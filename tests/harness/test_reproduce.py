@@ -5,6 +5,7 @@ from PIL import Image
 
 import harness
 from harness.reports.drawing import OnGrid
+from harness.reproduction.command import _jobs
 from harness.reproduction.evidence import rate_limit, source_errors
 from harness.reproduction.experiments import (
     EXPERIMENTS,
@@ -18,9 +19,10 @@ from harness.reproduction.experiments import (
 from harness.reproduction.verdicts import (
     claims_table,
     error_verdict,
+    gain_verdict,
     numbers_table,
     rate_verdict,
-    spread_verdict,
+    two_sided_verdict,
 )
 from harness.results import Series
 from harness.runs.plan import plan
@@ -39,7 +41,59 @@ def test_the_rule_for_errors(paper, verdict):
 def test_the_rules_for_the_rate():
     assert rate_verdict(1.5, 0.01, [1.515, 1.6]) == "consistent"
     assert rate_verdict(1.5, 0.01, [1.525, 1.6]) == "not reproduced"
-    assert spread_verdict(0.01, [0.001, 0.002]) == "not reproduced"
+    assert two_sided_verdict(0.01, [0.001, 0.002]) == "not reproduced"
+
+
+@pytest.mark.parametrize(
+    ("paper", "gains", "is_significant", "verdict"),
+    [
+        (10.2, [1.2, 1.25, 1.3] * 2, True, "not reproduced"),
+        (10.2, [4, 5, 6] * 2, True, "weaker"),
+        (10.2, [6, 7, 9] * 2, True, "consistent"),
+        (10.2, [0.1, 7, 9] * 2, False, "not reproduced"),
+        (None, [1.01] * 9, True, "not reproduced"),
+        (None, [2], False, "consistent, on too few seeds to test"),
+        (None, [0.9, 2, 3], False, "inconclusive"),
+    ],
+)
+def test_the_rule_for_gains(paper, gains, is_significant, verdict):
+    assert gain_verdict(paper, gains, is_significant) == verdict
+
+
+def cavity_tables(make_runs, s2, s3, **entries):
+    found = {label: Series(tuple(make_runs("m", s3))) for label in EXPERIMENTS["cavity"].scenarios}
+    found |= {
+        S2: Series(tuple(make_runs("m", s2))),
+        S3: Series(tuple(make_runs("m", s3, **entries))),
+    }
+    return [make("t", EXPERIMENTS["cavity"], found).rows for make in (numbers_table, claims_table)]
+
+
+def test_a_wrong_model_that_does_well_reproduces_nothing(make_runs):
+    numbers, claims = cavity_tables(make_runs, [0.0088] * 6, [0.007] * 6)
+    assert numbers[0][:3] == [S2, "u", "not reproduced"]
+    assert claims[0][1:3] == ["not reproduced", "gain 10"]
+
+
+def test_gains_are_paired_by_seed(make_runs):
+    errors = np.geomspace(0.001, 0.1, 6)
+    assert cavity_tables(make_runs, 10 * errors, errors)[1][0][1] == "consistent"
+    assert cavity_tables(make_runs, 10 * errors[::-1], errors)[1][0][1] == "not reproduced"
+
+
+def test_failed_diagnostics_bear_out_nothing(make_runs):
+    flagged = {"diagnostics": {"warnings": ["not mixed"]}}
+    numbers, claims = cavity_tables(make_runs, [0.1] * 6, [0.001] * 6, **flagged)
+    assert claims[0][1] == "not reproduced: 6 flagged"
+    assert [S3, "u", "not reproduced: 6 flagged"] in [row[:3] for row in numbers]
+
+
+@pytest.mark.parametrize("preset", ["standard", "paper"])
+def test_the_cavitys_two_models_have_the_same_settings(preset):
+    cavity = EXPERIMENTS["cavity"]
+    wrong, corrected = (_jobs(cavity, cavity.scenarios[n], preset, [0])[0].run for n in (S2, S3))
+    assert wrong.settings == corrected.settings
+    assert wrong.settings["corrected_weight"] == 1
 
 
 def test_cells_and_claims_and_what_a_failure_does_to_them(make_runs):
@@ -56,11 +110,11 @@ def test_cells_and_claims_and_what_a_failure_does_to_them(make_runs):
 
     def judged(errors):
         found = {
-            S2: Series(tuple(make_runs("m", [0.9], coverage=0.89))),
+            S2: Series(tuple(make_runs("m", [0.9] * 3, coverage=0.89))),
             S3: Series(tuple(make_runs("m", errors))),
         }
         return numbers_table("t", experiment, found).rows[-1], [
-            row[1] == "consistent" for row in claims_table("t", experiment, found).rows
+            row[1].startswith("consistent") for row in claims_table("t", experiment, found).rows
         ]
 
     assert judged([0.3, 0.1, 0.2]) == (
@@ -139,7 +193,7 @@ class Sketch(harness.Method):
     settings_type = harness.Settings
 
     def __init__(self, name):
-        self.name = name
+        self.name, self.uses_equations = name, METHODS_AS_SHIPPED[name].uses_equations
 
     def settings(self, preset="standard", scopes=(), /, **changes):
         return METHODS_AS_SHIPPED[self.name].settings(preset, scopes, **changes)

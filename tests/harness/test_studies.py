@@ -16,6 +16,7 @@ from scipy.integrate import solve_ivp
 import harness
 from harness.dynamics.stepping import reined_in
 from harness.studies.regression import default_terms, regress
+from harness.studies.verdicts import comparisons
 from problems.expression import parse
 
 QUIET = {"jobs": 2, "progress": False}
@@ -145,6 +146,30 @@ def test_methods_are_ranked_on_held_out_error(tmp_path, examples):
     )
     assert (fitted.ok, fitted.best.method, fitted.correction_needed) == (True, "gp", "yes")
     assert re.search(r"gp †.*\nensemble.*\n(.*\n)?bpinn.*skipped", str(fitted))
+
+
+def test_the_baseline_is_compared_and_gives_no_verdict_on_the_correction(tmp_path):
+    model, data = decay(lambda u: -200 * u**2)
+    fitted = harness.fit(model, data, "data-only,gp", out=tmp_path, **QUIET)
+    assert (fitted.ok, fitted.best.method, fitted.correction_needed) == (True, "gp", "yes")
+    assert re.search(r"gp †.*\ndata-only † +– +0\.0", str(fitted))
+    assert "left out" not in fitted.report.read_text("utf-8")
+    alone = harness.fit(model, data, "data-only", out=tmp_path / "alone", report=False, **QUIET)
+    assert alone.correction_needed == "untested"
+    for refused in (harness.discover, lambda run: harness.forecast(run, {"t": [1970.0]})):
+        with pytest.raises(harness.InputError, match="data-only"):
+            refused(alone.folder)
+
+
+def test_a_method_with_failed_diagnostics_is_not_the_best(make_runs):
+    runs = [
+        run.updated(
+            diagnostics={"heldout_blocks": [error]}, metrics={"run": {"failed_diagnostics": count}}
+        )
+        for name, error, count in [("flagged", 0.01, 1), ("sound", 0.1, 0)]
+        for run in make_runs(name, [0.1])
+    ]
+    assert [each.corrected.label for each in comparisons(runs)] == ["sound", "flagged"]
 
 
 def test_interactions_are_found_although_the_rates_are_confounded(tmp_path, tutorial, examples):

@@ -1,0 +1,106 @@
+"""What a reader came for: a few sentences on each case."""
+
+import math
+from collections.abc import Sequence
+
+from harness.formatting import number
+from harness.reports.as_published import qualified
+from harness.reports.comparison import (
+    FEWEST_SEEDS,
+    MOST_COMPARED,
+    Criterion,
+    contenders,
+    learned_terms,
+    pair,
+    ranked_quantities,
+    ranking,
+    spread_ratio,
+)
+from harness.reports.markup import PlainTable
+from harness.results import OURS_NOTE, Results, Series
+from harness.runs.record import Case
+
+RIGHT_WIDTH = 2.0
+"""A band is about right if `error_over_std` is within this factor of one."""
+_LEAST_COVERAGE = 0.85
+
+
+def leading_cases(results: Results) -> dict[Case, list[Series]]:
+    """The cases in which methods compete; all of them if there are none."""
+    cases = results.by_case()
+    return {case: each for case, each in cases.items() if len(contenders(each)) > 1} or cases
+
+
+def winner(all_series: Sequence[Series], criterion: Criterion) -> tuple[Series | None, float, str]:
+    """The best method, its score, and what qualifies its lead or explains that there is none."""
+    standings = ranking(all_series, criterion)
+    if not standings or math.isinf(standings[0].median):
+        flagged = any(series.flagged for series in contenders(all_series))
+        return None, math.nan, f"no method {'passed its diagnostics' if flagged else 'finished'}"
+    best, *others = standings
+    pairings = {
+        other.label: pair(best, other)
+        for other in others[: MOST_COMPARED - 1]
+        if math.isfinite(other.median)
+    }
+    level = [label for label, each in pairings.items() if not (each.distinct and each.first_ahead)]
+    if not pairings:
+        caveat = "the only sound method" if others else "the only method"
+    elif max(each.seeds for each in pairings.values()) < FEWEST_SEEDS:
+        caveat = "too few seeds to be sure"
+    else:
+        caveat = f"cannot be told apart from {', '.join(level)}" if level else ""
+    return next(each for each in all_series if each.label == best.label), best.median, caveat
+
+
+def _listed(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def _errors(series: Series, quantities: Sequence[str]) -> str:
+    return _listed([f"{number(series.centre(name, 'rel_l2'), 2)} in {name}" for name in quantities])
+
+
+def _bands(series: Series, quantities: Sequence[str]) -> str:
+    coverage = sum(series.centre(name, "coverage95") for name in quantities) / len(quantities)
+    if math.isnan(coverage):
+        return ""
+    text = f"Its 95% band holds the true {_listed(quantities)} at {coverage:.0%} of the points"
+    ratio = spread_ratio(series, quantities)
+    if ratio > RIGHT_WIDTH:
+        return f"{text}, and is {number(ratio, 2)} times too narrow."
+    if ratio < 1 / RIGHT_WIDTH and coverage >= _LEAST_COVERAGE:
+        return f"{text}, but is {number(1 / ratio, 2)} times too wide."
+    if coverage < _LEAST_COVERAGE:
+        return f"{text}, which is too few."
+    return f"{text}." if math.isnan(ratio) else f"{text}, and is about the right width."
+
+
+def finding(all_series: Sequence[Series]) -> str:
+    best, _, caveat = winner(all_series, "accuracy")
+    sentences = [f"{caveat.capitalize()}."]
+    if best:
+        terms = learned_terms(all_series)
+        shown = list(dict.fromkeys([*terms, *ranked_quantities(all_series)]))
+        sentences = [
+            f"{qualified(best)} is the most accurate, with a relative error of "
+            f"{_errors(best, shown)}{f' ({caveat})' if caveat else ''}.",
+            _bands(best, terms),
+        ]
+        for baseline in (each for each in all_series if each.is_baseline and each is not best):
+            if own := [name for name in shown if baseline.values(name, "rel_l2")]:
+                sentences.append(
+                    f"With no equations, {baseline.label} has {_errors(baseline, own)}."
+                )
+    flagged = [series for series in all_series if series.flagged]
+    sentences += [
+        f"{series.label} failed its diagnostics on {series.flagged} of {len(series.runs)} "
+        f"{'seed' if len(series.runs) == 1 else 'seeds'}, where it wins nothing."
+        for series in flagged[:MOST_COMPARED]
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def findings(results: Results) -> PlainTable:
+    rows = [[case.short, finding(each)] for case, each in leading_cases(results).items()]
+    return PlainTable("Findings", ["case", "finding"], rows, 2, OURS_NOTE)

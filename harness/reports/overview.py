@@ -1,0 +1,115 @@
+"""The figures with which the report opens."""
+
+import math
+from collections.abc import Mapping, Sequence
+from textwrap import fill
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from harness.reports.as_published import variant
+from harness.reports.comparison import learned_terms, spread_ratio
+from harness.reports.drawing import (
+    OnGrid,
+    add_legend,
+    draw_band,
+    line_through,
+    panels,
+    plain_log_labels,
+    series_style,
+)
+from harness.reports.findings import RIGHT_WIDTH
+from harness.results import Series
+from harness.runs.record import Case
+
+Cut = tuple[str, float] | None
+
+
+def _name(series: Series) -> str:
+    """A panel's title gives the preset, so only the paper's method needs it said."""
+    return f"{series.label} {variant(series.first)}".rstrip()
+
+
+def _place(series: Series, terms: Sequence[str]) -> tuple[float, float]:
+    errors = [series.centre(name, "rel_l2") for name in terms]
+    return spread_ratio(series, terms), math.prod(errors) ** (1 / len(errors))
+
+
+def error_against_calibration(
+    cases: Mapping[Case, Sequence[Series]], columns: int
+) -> Figure | None:
+    """A panel for each case, and in it a mark for each method's learned term."""
+    marks = {}
+    for case, all_series in cases.items():
+        terms = learned_terms(all_series)
+        places = [(each, _place(each, terms)) for each in all_series if terms]
+        if own := [(each, at) for each, at in places if all(0 < v < math.inf for v in at)]:
+            marks[case] = terms, own
+    if not marks:
+        return None
+    names = list(dict.fromkeys(_name(each) for _, own in marks.values() for each, _ in own))
+    across = min(columns, len(marks))
+    size = (1.9, 1.9) if across == 2 < len(marks) else (2.5, 2.2) if across > 1 else (4.2, 2.8)
+    figure, rows = panels(-(-len(marks) // across), across, size)
+    for axes in rows.flat[len(marks) :]:
+        axes.set_axis_off()
+    for axes, (case, (terms, own)) in zip(rows.flat, marks.items(), strict=False):
+        for series, at in own:
+            style = series_style(names.index(_name(series)))
+            fill_colour = "none" if 2 * series.flagged >= len(series.runs) else style["color"]
+            axes.loglog(*at, ls="", ms=7, mew=1.2, mfc=fill_colour, alpha=0.85, **style)
+        _frame(axes, np.array([at for _, at in own]))
+        axes.set_title(fill(f"{case.short}: {', '.join(terms)}", 26 if across > 1 else 50))
+    for row in rows:
+        row[0].set_ylabel("relative error")
+    for index, name in enumerate(names):
+        rows[0, 0].plot([], ls="", ms=6, label=name, **series_style(index))
+    for axes in rows.flat[: len(marks)][-across:]:
+        axes.set_xlabel("error ÷ stated std")
+    add_legend(figure)
+    return figure
+
+
+def _frame(axes: Axes, places: np.ndarray) -> None:
+    low, high = places.min(axis=0), places.max(axis=0)
+    axes.set_xlim(min(low[0] / 1.6, 0.2), max(high[0] * 1.6, 5))
+    # Too tight a range would make chance differences look large.
+    room = max((high[1] / low[1]) ** 0.1, (3 * low[1] / high[1]) ** 0.5)
+    axes.set_ylim(low[1] / room, high[1] * room)
+    axes.axvspan(1 / RIGHT_WIDTH, RIGHT_WIDTH, color="seagreen", alpha=0.12, lw=0)
+    axes.axvline(1, color="seagreen", lw=0.8, zorder=0)
+    for axis in (axes.xaxis, axes.yaxis):
+        plain_log_labels(axis)
+
+
+def middle_cut(grid: OnGrid) -> Cut:
+    """In two coordinates, the line halfway along the second."""
+    if len(coordinates := grid.task.model.coordinates) == 1:
+        return None
+    return coordinates[1], float(grid.task.bounds[:, 1].mean())
+
+
+def learned_term(grid: OnGrid, terms: Sequence[str], others: Sequence[OnGrid]) -> Figure:
+    """One method's band beside the truth, on axes that suit the `others` too."""
+    figure, rows = panels(len(terms), 1, (2.2, 1.5), sharex=True)
+    for (axes,), name in zip(rows, terms, strict=True):
+        draw_band(axes, grid, name, middle_cut(grid))
+        axes.set(ylabel=name, ylim=_limits(others, name))
+        axes.label_outer()
+    return figure
+
+
+def _limits(grids: Sequence[OnGrid], name: str) -> tuple[float, float] | None:
+    """Every band is in view, unless it strays so far that the truth would look flat."""
+    ends, truths = [], []
+    for grid in grids:
+        rows = line_through(grid, middle_cut(grid))[1]
+        rows = rows[np.isfinite(grid.reference[name][rows])]
+        truths.append(grid.reference[name][rows])
+        ends += [grid.mean[name][rows] + side * grid.std[name][rows] for side in (-2, 2)]
+    truth, reach = np.concatenate(truths), np.concatenate([*ends, *truths])
+    if not truth.size or not (span := float(np.ptp(truth)) or float(np.ptp(reach))):
+        return None
+    low, high = max(reach.min(), truth.min() - span), min(reach.max(), truth.max() + span)
+    return float(low - 0.05 * span), float(high + 0.05 * span)
