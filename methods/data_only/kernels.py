@@ -4,6 +4,7 @@ Points are in the unit box, and values are standardised.
 """
 
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,11 +68,11 @@ def tuned_kernels(
     return candidates
 
 
-def farthest_points(points: Floats, count: int) -> NDArray[np.intp]:
-    """Up to `count` rows with distinct points, each as far as can be from those before it."""
+def farthest_points(points: Floats, count: int, first: Iterable[int] = ()) -> NDArray[np.intp]:
+    """Up to `count` rows: `first`, then distinct points each as far as can be from those before."""
     rows: list[int] = []
-    distances = np.full(len(points), np.inf)
-    while len(rows) < count and distances[row := int(distances.argmax())] > 0:
+    distances, given = np.full(len(points), np.inf), iter(first)
+    while len(rows) < count and distances[row := next(given, int(distances.argmax()))] > 0:
         rows.append(row)
         distances = np.minimum(distances, np.square(points - points[row]).sum(axis=1))
     return np.array(rows, np.intp)

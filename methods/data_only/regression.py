@@ -69,10 +69,11 @@ def _condition(
     dimensions, lengths = points.shape[1], hyperparameters[2:]
     extra = 2 * qmc.Halton(dimensions, rng=0).random(_EXTRA_POINTS * dimensions) - 1
     pool = np.vstack([points, extra])
-    # They are spread along the graph of the values, so that no peak is missed.
+    # Half of them fill the domain. The rest spread along the values' graph, to miss no peak.
     heights = _VALUE_DISTANCE * np.pad(values, (0, len(extra)))
     graph = np.column_stack([pool * lengths.min() / lengths, heights])
-    inducing = pool[farthest_points(graph, most_inducing)]
+    filling = farthest_points(graph[:, :-1], most_inducing // 2)
+    inducing = pool[farthest_points(graph, most_inducing, filling)]
 
     # On exact data the normal equations would be singular to rounding, so this updates a QR factor.
     size, residuals = len(inducing), np.empty(len(points))
