@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from harness.registry import catalogue
 from harness.results import Series, centre_of
 from harness.runs.record import Run
+from harness.scoring.metrics import half_width
 
 Criterion = Literal["accuracy", "calibration", "cost"]
 CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
@@ -76,9 +77,18 @@ def learned_terms(all_series: Sequence[Series]) -> list[str]:
 
 
 def spread_ratio(series: Series, quantities: Sequence[str]) -> float:
-    """The geometric mean of the quantities' `error_over_std`."""
-    ratios = [series.centre(name, "error_over_std") for name in quantities]
-    return float(math.prod(ratios) ** (1 / len(ratios)))
+    """The geometric mean of the quantities' `error_over_std`.
+
+    For runs stored without that metric, the mean standard deviation stands in for its RMS.
+    """
+
+    def ratio(name: str) -> float:
+        if series.values(name, "error_over_std"):
+            return series.centre(name, "error_over_std")
+        std = series.centre(name, "width95") / (2 * half_width(0.95))
+        return series.centre(name, "rmse") / std if std else math.inf
+
+    return float(math.prod(map(ratio, quantities)) ** (1 / len(quantities)))
 
 
 def run_score(run: Run, criterion: Criterion, quantities: Sequence[str]) -> float:

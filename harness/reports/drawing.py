@@ -23,6 +23,8 @@ from problems.task import Floats, Task
 PALETTE = sns.color_palette("colorblind")
 MEAN, BAND, DATA = PALETTE[3], PALETTE[9], PALETTE[0]
 _MARKERS = "osD^vPX*"
+# The ticks within a decade, for an axis that spans more than each factor.
+_LOG_TICKS = ((100, (1,)), (4, (1, 2, 5)), (2, (1, 1.5, 2, 3, 5, 7)))
 
 
 @contextmanager
@@ -52,7 +54,7 @@ def series_style(index: int) -> dict[str, Any]:
 def plain_log_labels(axis: Axis) -> None:
     """Matplotlib writes logarithmic ticks as mathematics, which the style turns off."""
     low, high = axis.get_view_interval()
-    steps = (1,) if high > 100 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
+    steps = next((each for span, each in _LOG_TICKS if high > span * low), range(1, 10))
     axis.set_major_locator(LogLocator(subs=tuple(steps), numticks=7))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())

@@ -69,7 +69,7 @@ def _bands(series: Series, quantities: Sequence[str]) -> str:
     ratio = spread_ratio(series, quantities)
     if ratio > RIGHT_WIDTH:
         return f"{text}, and is {number(ratio, 2)} times too narrow."
-    if ratio < 1 / RIGHT_WIDTH and coverage >= _LEAST_COVERAGE:
+    if 0 < ratio < 1 / RIGHT_WIDTH and coverage >= _LEAST_COVERAGE:
         return f"{text}, but is {number(1 / ratio, 2)} times too wide."
     if coverage < _LEAST_COVERAGE:
         return f"{text}, which is too few."

@@ -22,12 +22,12 @@ from harness.reports.drawing import (
 from harness.reports.findings import RIGHT_WIDTH
 from harness.results import Series
 from harness.runs.record import Case
+from problems.task import Floats
 
 Cut = tuple[str, float] | None
 
 
 def _name(series: Series) -> str:
-    """A panel's title gives the preset, so only the paper's method needs it said."""
     return f"{series.label} {variant(series.first)}".rstrip()
 
 
@@ -60,7 +60,7 @@ def error_against_calibration(
             fill_colour = "none" if 2 * series.flagged >= len(series.runs) else style["color"]
             axes.loglog(*at, ls="", ms=7, mew=1.2, mfc=fill_colour, alpha=0.85, **style)
         _frame(axes, np.array([at for _, at in own]))
-        axes.set_title(fill(f"{case.short}: {', '.join(terms)}", 26 if across > 1 else 50))
+        axes.set_title(f"{fill(case.short, 26 if across > 1 else 50)}\n{', '.join(terms)}")
     for row in rows:
         row[0].set_ylabel("relative error")
     for index, name in enumerate(names):
@@ -71,7 +71,7 @@ def error_against_calibration(
     return figure
 
 
-def _frame(axes: Axes, places: np.ndarray) -> None:
+def _frame(axes: Axes, places: Floats) -> None:
     low, high = places.min(axis=0), places.max(axis=0)
     axes.set_xlim(min(low[0] / 1.6, 0.2), max(high[0] * 1.6, 5))
     # Too tight a range would make chance differences look large.
@@ -83,28 +83,31 @@ def _frame(axes: Axes, places: np.ndarray) -> None:
         plain_log_labels(axis)
 
 
-def middle_cut(grid: OnGrid) -> Cut:
-    """In two coordinates, the line halfway along the second."""
+def strongest_cut(grid: OnGrid, terms: Sequence[str]) -> Cut:
+    """In two coordinates, the grid line along the first on which the true terms are largest."""
     if len(coordinates := grid.task.model.coordinates) == 1:
         return None
-    return coordinates[1], float(grid.task.bounds[:, 1].mean())
+    levels, lines = np.unique(grid.points[:, 1], return_inverse=True)
+    squares = np.nansum([np.square(grid.reference[name], dtype=float) for name in terms], axis=0)
+    return coordinates[1], float(levels[np.bincount(lines, squares).argmax()])
 
 
 def learned_term(grid: OnGrid, terms: Sequence[str], others: Sequence[OnGrid]) -> Figure:
     """One method's band beside the truth, on axes that suit the `others` too."""
-    figure, rows = panels(len(terms), 1, (2.2, 1.5), sharex=True)
+    figure, rows = panels(len(terms), 1, (1.75, 1.3), sharex=True)
+    cut = strongest_cut(grid, terms)
     for (axes,), name in zip(rows, terms, strict=True):
-        draw_band(axes, grid, name, middle_cut(grid))
-        axes.set(ylabel=name, ylim=_limits(others, name))
+        draw_band(axes, grid, name, cut)
+        axes.set(ylabel=name, ylim=_limits(others, name, cut))
         axes.label_outer()
     return figure
 
 
-def _limits(grids: Sequence[OnGrid], name: str) -> tuple[float, float] | None:
+def _limits(grids: Sequence[OnGrid], name: str, cut: Cut) -> tuple[float, float] | None:
     """Every band is in view, unless it strays so far that the truth would look flat."""
     ends, truths = [], []
     for grid in grids:
-        rows = line_through(grid, middle_cut(grid))[1]
+        rows = line_through(grid, cut)[1]
         rows = rows[np.isfinite(grid.reference[name][rows])]
         truths.append(grid.reference[name][rows])
         ends += [grid.mean[name][rows] + side * grid.std[name][rows] for side in (-2, 2)]

@@ -104,8 +104,8 @@ def _learned_terms(case: Case, all_series: Sequence[Series]) -> dict[str, object
     others = list(grids.values())
     for caption, grid in grids.items():
         pictures += _picture(caption, partial(overview.learned_term, grid, terms, others))
-    if others and (cut := overview.middle_cut(others[0])):
-        title += f", along {cut[0]} = {cut[1]:g}"
+    if others and (cut := overview.strongest_cut(others[0], terms)):
+        title += f", along {cut[0]} = {cut[1]:.4g}, where it is largest"
     return {"title": title, "pictures": pictures}
 
 

@@ -16,7 +16,10 @@ def test_results_are_stored_in_the_documented_layout(tmp_path, capfd):
     results = toys.run(tmp_path, seeds="0-2")
     assert capfd.readouterr().out == ""
     header = (tmp_path / "metrics.csv").read_text().splitlines()[0]
-    assert header == "run,problem,regime,physics,method,preset,seed,status,quantity,metric,value"
+    assert (
+        header
+        == "run,problem,regime,physics,method,preset,seed,status,quantity,metric,value,changes"
+    )
     stored = pd.read_csv(tmp_path / "metrics.csv")
     pd.testing.assert_frame_equal(stored, results.metrics)
     values = stored[stored.seed == 0].set_index(["quantity", "metric"]).value
