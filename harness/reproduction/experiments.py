@@ -65,7 +65,7 @@ BINDING = {"equation_weight": 10, "corrected_weight": 1, "condition_weight": 1, 
 The presets weight the momentum equations so little that a wrong one does no harm. Under a squared
 loss, a weight that binds spends the network on the lid's singular corners, so the loss is Huber's.
 """
-_LONGER = {"standard": {"steps": 20000}}
+_LONGER = {"standard": {"steps": 20000, "batch": 256, "collocation": 256}}
 
 
 def _data_only(regime: str) -> dict[str, Scenario]:
