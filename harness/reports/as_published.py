@@ -9,7 +9,7 @@ from harness.formatting import fixed, number
 from harness.reports.comparison import learned_terms
 from harness.reports.markup import PlainTable
 from harness.results import Results, Series, seeds_text
-from harness.runs.plan import preset_scopes
+from harness.runs.plan import case_scopes
 from harness.runs.record import Case, Run
 from methods import METHODS
 from problems import PROBLEMS
@@ -69,7 +69,7 @@ def _settings(run: Run) -> dict[str, object]:
     if run.settings:
         return run.settings
     exact = not any(each.noise for each in PROBLEMS[run.problem].regimes[run.regime].values())
-    scopes = preset_scopes(exact, run.problem, run.regime, run.physics)
+    scopes = case_scopes(exact, run.problem, run.regime, run.physics)
     return METHODS[METHOD].preset_values(run.preset, scopes) | run.changes
 
 

@@ -52,6 +52,10 @@ def two_sided_verdict(paper: float, ours: Sequence[float]) -> str:
     return CONSISTENT if error_verdict(paper, ours) == CONSISTENT else NOT_REPRODUCED
 
 
+def spread_verdict(paper: float, ours: Sequence[float]) -> str:
+    return two_sided_verdict(paper, ours)
+
+
 def gain_verdict(paper: float | None, gains: Sequence[float], is_significant: bool) -> str:
     """The square root of the paper's gain is half its effect, on the logarithmic scale."""
     least = max(SLACK, math.sqrt(paper or 1.0))
@@ -106,7 +110,7 @@ def numbers_table(name: str, experiment: Experiment, found: Mapping[str, Series]
             stds = list(series.values("lam", "std").values())
             rate, spread = scenario.rate or (None, None)
             verdicts = (
-                (rate_verdict(rate, spread, means), two_sided_verdict(spread, stds))
+                (rate_verdict(rate, spread, means), spread_verdict(spread, stds))
                 if rate and spread
                 else (MISSING, MISSING)
             )

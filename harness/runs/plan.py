@@ -126,9 +126,7 @@ def _job(
 ) -> Job:
     regime = split_regime(case.regime)[0]
     # A model file called "ode" must not pick up the benchmark's tuning.
-    scopes = preset_scopes(
-        task.noise_free, case.problem if problem else OWN_DATA, regime, case.physics
-    )
+    scopes = preset_scopes(task, case.problem if problem else OWN_DATA, regime, case.physics)
     usual = method.settings(case.preset, scopes).model_dump(mode="json")
     resolved = method.settings(case.preset, scopes, **changes)
     values = resolved.model_dump(mode="json")
@@ -151,7 +149,11 @@ def _job(
     return Job(run.updated(name=_name(run, task, problem, method)), problem, task, method, resolved)
 
 
-def preset_scopes(noise_free: bool, problem: str, regime: str, physics: str) -> tuple[str, ...]:
+def preset_scopes(task: Task, problem: str, regime: str, physics: str) -> tuple[str, ...]:
+    return case_scopes(task.noise_free, problem, regime, physics)
+
+
+def case_scopes(noise_free: bool, problem: str, regime: str, physics: str) -> tuple[str, ...]:
     """The tables of a preset that apply to a case, from the general to the particular."""
     general = ("noise-free",) if noise_free else ()
     return (*general, problem, f"{problem}.{regime}", f"{problem}.{physics}")

@@ -11,7 +11,7 @@ import pytest
 import methods
 from harness.contract import check_method, rod
 from harness.runs.checkpoint import Checkpoints
-from harness.runs.plan import OWN_DATA, preset_scopes
+from harness.runs.plan import OWN_DATA, case_scopes
 from harness.studies.experiments import joint_task
 from methods import METHODS
 from methods.base import PRESETS
@@ -102,7 +102,7 @@ def test_every_preset_is_valid_for_every_case(name):
     for problem in PROBLEMS.values():
         for regime in problem.regimes:
             for physics in problem.models:
-                scopes = preset_scopes(
+                scopes = case_scopes(
                     problem.task(regime, physics, 0).noise_free, problem.name, regime, physics
                 )
                 used |= set(scopes)
@@ -110,7 +110,7 @@ def test_every_preset_is_valid_for_every_case(name):
                 # The paper has neither of those, so they run as in `standard`.
                 assert len(distinct) == len(PRESETS) - (name in UNTRAINED)
     for physics in ("corrected", "misspecified"):
-        scopes = preset_scopes(True, OWN_DATA, OWN_DATA, physics)
+        scopes = case_scopes(True, OWN_DATA, OWN_DATA, physics)
         used |= set(scopes)
         assert all(method.settings(preset, scopes) for preset in PRESETS)
     text = method.preset_file.read_text("utf-8")
