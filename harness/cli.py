@@ -305,10 +305,13 @@ def thresholds(
         Path, typer.Argument(metavar="DIR", help="Results of 3 tuning seeds or more.")
     ],
     seeds: Annotated[str, typer.Option(help="The seeds that 'harness check' is to run.")] = "0-2",
+    variants: Annotated[
+        bool, typer.Option("--variants", help="Give runs with changed settings their own limits.")
+    ] = False,
     plugin: Plugins = None,
 ) -> None:
     """Print thresholds for a folder's cases, with margins from their spread over seeds."""
-    print(harness.propose_thresholds(folder, seeds), end="")
+    print(harness.propose_thresholds(folder, seeds, variants=variants), end="")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -39,21 +40,31 @@ def test_the_thresholds_example_is_valid(tmp_path):
     assert read_thresholds(tmp_path / "example.toml")[0].rel_l2 == {"u": 0.001, "phi": 0.02}
 
 
+def readme_cell(heading, problem, regime, quantity):
+    preset = "paper" if heading.endswith("as published") else "standard"
+    found = published(preset)[problem, regime, "corrected", preset]
+    own = [each for each in found if each.first.method == heading.split()[0]]
+    series = min(own, key=lambda each: len(each.first.changes))
+    if not series.values(quantity, "rel_l2"):
+        return "–"
+    error, coverage, ratio = (
+        series.centre(quantity, name) for name in ("rel_l2", "coverage95", "error_over_std")
+    )
+    return f"{number(error, 2)} ({coverage:.2f}, {number(ratio, 2)}){' ‡' * bool(series.flagged)}"
+
+
+@cache
+def published(preset):
+    return harness.load(ROOT / "results" / preset).by_case()
+
+
 def test_the_readmes_table_is_that_of_the_published_metrics():
-    cases = harness.load(ROOT / "results/standard").by_case()
     header, *rows = re.findall(
         r"^\| (\S+?)(?:, (\w+))? \| (\w+) \| (.*) \|$", PAGES[0].read_text("utf-8"), re.MULTILINE
     )
-    assert len(rows) == 6
-    for problem, regime, quantity, cells in rows:
-        by_method = {
-            series.marked: series for series in cases[problem, regime, "corrected", "standard"]
-        }
-        for method, cell in zip(header[3].split(" | "), cells.split(" | "), strict=True):
-            error, coverage = (
-                by_method[method].centre(quantity, name) for name in ("rel_l2", "coverage95")
-            )
-            assert cell == f"{number(error, 2)} ({coverage:.2f})".removesuffix(" (nan)")
+    assert len(rows) == 9
+    for *row, cells in rows:
+        assert cells.split(" | ") == [readme_cell(each, *row) for each in header[3].split(" | ")]
 
 
 def test_the_published_metrics_are_within_the_published_thresholds():

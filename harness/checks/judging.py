@@ -12,6 +12,7 @@ from harness.registry import Names, select_names
 from harness.results import Results, Series, load, seeds_text
 from harness.runs.arguments import parse_seeds
 from harness.runs.plan import plan
+from harness.runs.record import Run
 from harness.runs.runner import DEFAULT_FOLDER, carry_out
 from methods.base import PRESETS
 
@@ -65,6 +66,7 @@ def check(
                 physics=each.physics,
                 seeds=each.seeds,
                 preset=each.preset,
+                settings={f"{each.method}.{name}": value for name, value in each.changes.items()},
             )
         ]
         return judge(carry_out(planned, jobs, Path(out), progress, scheduler, timeout), limits)
@@ -90,8 +92,15 @@ def _misstated(folder: Path, stored: Results) -> Iterator[str]:
             yield f"{path} differs from the stored run of {run}; delete it, or repeat the run"
 
 
+def threshold_for(run: Run, thresholds: Sequence[Threshold]) -> Threshold | None:
+    """That of the run's changed settings, if they have one, and otherwise its preset's."""
+    own = [each for each in thresholds if each.key == (run.case, run.method)]
+    return next(
+        (each for changes in (run.changes, {}) for each in own if each.changes == changes), None
+    )
+
+
 def judge(results: Results, thresholds: Sequence[Threshold]) -> Check:
-    by_key = {threshold.key: threshold for threshold in thresholds}
     breaches: list[str] = []
     passes: list[str] = []
     unjudged: list[str] = []
@@ -101,7 +110,7 @@ def judge(results: Results, thresholds: Sequence[Threshold]) -> Check:
             for run in series.runs:
                 if run.status == "failed":
                     breaches.append(f"{subject}: seed {run.seed} failed. {run.reason}".strip())
-            if threshold := by_key.get((case, series.first.method)):
+            if threshold := threshold_for(series.first, thresholds):
                 for held, text in _findings(series, threshold):
                     (passes if held else breaches).append(f"{subject}: {text}")
             elif series.succeeded:

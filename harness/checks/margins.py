@@ -55,9 +55,10 @@ def floor(coverages: Sequence[float]) -> float:
     return math.floor(100 * max(mean - DEVIATIONS * spread, mean / 3)) / 100
 
 
-def propose_thresholds(folder: str | Path, seeds: Seeds = "0-2") -> str:
+def propose_thresholds(folder: str | Path, seeds: Seeds = "0-2", *, variants: bool = False) -> str:
     """A thresholds file for each case and method that a folder has at its preset's settings.
 
+    With `variants`, runs with changed settings get limits of their own too.
     `seeds` are those that the thresholds will judge. Their runs do not set the limits, unless the
     folder has too few others. That, and each limit that is refused, is said on stderr and in a
     comment.
@@ -67,7 +68,11 @@ def propose_thresholds(folder: str | Path, seeds: Seeds = "0-2") -> str:
         _without(series, judged)
         for all_series in load(folder).by_case().values()
         for series in all_series
-        if len(series.succeeded) >= FEWEST_SEEDS and not series.first.changes
+        if len(series.succeeded) >= FEWEST_SEEDS
+        and all(
+            variants and isinstance(each, int | float | str)
+            for each in series.first.changes.values()
+        )
     ]
     if not usable:
         raise InputError(
@@ -119,7 +124,7 @@ def _entry(series: Series, judged: Sequence[int]) -> str:
                 f"no ceiling on {name}, whose error of {number(statistics.median(values), 2)} is "
                 f"too near the trivial answer's {number(bar)}"
             )
-    texts = [" ".join(f"{first.method} on {first.case}: {each}.".split()) for each in remarks]
+    texts = [" ".join(f"{series.label} on {first.case}: {each}.".split()) for each in remarks]
     for text in texts:
         print(f"Warning: {text}", file=sys.stderr)
     lines = [f"# {''.join(filter(str.isprintable, text))}" for text in texts]
@@ -129,6 +134,7 @@ def _entry(series: Series, judged: Sequence[int]) -> str:
         lines += [
             "[[case]]",
             *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()),
+            *([_table("changes", _as_toml(first.changes))] if first.changes else []),
             _line("rel_l2", errors),
             _line("coverage95", {n: floor(each) for n, each in _samples(series, "coverage95")}),
             _line("width95", {n: width_ceiling(each) for n, each in _samples(series, "width95")}),
@@ -136,10 +142,16 @@ def _entry(series: Series, judged: Sequence[int]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _as_toml(changes: Mapping[str, object]) -> dict[str, str]:
+    return {name: json.dumps(value, ensure_ascii=False) for name, value in changes.items()}
+
+
 def _line(metric: str, limits: Mapping[str, float]) -> str:
+    return _table(metric, {name: f"{limit:g}" for name, limit in limits.items() if limit > 0})
+
+
+def _table(key: str, values: Mapping[str, str]) -> str:
     pairs = (
-        f"{name if name.isascii() else json.dumps(name)} = {limit:g}"
-        for name, limit in limits.items()
-        if limit > 0
+        f"{name if name.isascii() else json.dumps(name)} = {text}" for name, text in values.items()
     )
-    return f"{metric} = {{ {', '.join(pairs)} }}"
+    return f"{key} = {{ {', '.join(pairs)} }}"

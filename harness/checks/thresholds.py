@@ -30,6 +30,8 @@ class Threshold(BaseModel):
     physics: str = "corrected"
     preset: str = "standard"
     method: str
+    changes: dict[str, bool | int | float | str] = {}
+    """Settings that differ from the preset's. Runs with just these changes get these limits."""
     seeds: str | int = "0-2"
     """Those that are run when no folder is given."""
     from_seeds: str | int | None = None
@@ -70,12 +72,13 @@ def read_thresholds(path: Path) -> list[Threshold]:
     entries = content.get("case")
     if set(content) != {"case"} or not isinstance(entries, list) or not entries:
         raise InputError(f"{path} must hold [[case]] tables and nothing else; see docs/checks.md.")
-    found: dict[tuple[Case, str], Threshold] = {}
+    found: list[Threshold] = []
     for number, entry in enumerate(entries, 1):
         try:
             threshold = Threshold.model_validate(entry)
         except ValidationError as error:
             raise invalid_values(f"case {number} of {path}", error) from None
-        if found.setdefault(threshold.key, threshold) is not threshold:
+        if any((each.key, each.changes) == (threshold.key, threshold.changes) for each in found):
             raise InputError(f"Case {number} of {path} repeats an earlier one; merge them.")
-    return list(found.values())
+        found.append(threshold)
+    return found

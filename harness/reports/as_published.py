@@ -49,6 +49,10 @@ def _stored() -> dict[Case, Series]:
     return _plainest(Results(tuple(read_metrics(_STORED)))) if _STORED.exists() else {}
 
 
+def is_stored(series: Series) -> bool:
+    return series in _stored().values()
+
+
 def counterparts(results: Results) -> dict[Case, tuple[Series, Series]]:
     """For each case of the tuned method, its series as published and as tuned.
 
@@ -96,21 +100,23 @@ def _row(series: Series, name: str) -> list[str]:
 
 
 def comparison_table(runs: Iterable[Run]) -> PlainTable:
-    rows, differences, is_stored = [], [], False
+    rows, uses_stored = [], False
+    cases_by_difference: dict[str, list[str]] = {}
     for case, (published, tuned) in counterparts(Results(tuple(runs))).items():
         if case.physics == "misspecified":
             continue
         own = [_row(each, name) for name in learned_terms([tuned]) for each in (published, tuned)]
         rows += [["" if index else case.short, *row] for index, row in enumerate(own)]
-        differences.append(f"{case.short}: {_differences(published.first, tuned.first)}.")
-        is_stored |= published in _stored().values()
+        difference = _differences(published.first, tuned.first)
+        cases_by_difference.setdefault(difference, []).append(case.short)
+        uses_stored |= is_stored(published)
     notes = [
         "As published is the paper preset, with every setting that the paper states. As tuned here "
         "is the standard preset. With correction=state the correction is the same function in "
         "every draw, which lowers both its error and its coverage.",
-        "Rows as published that were not run here are this project's stored results." * is_stored,
+        "Rows as published that were not run here are this project's stored results." * uses_stored,
         "Tuning changes these main settings.",
-        *differences,
+        *(f"For {' and '.join(cases)}: {text}." for text, cases in cases_by_difference.items()),
     ]
     return PlainTable(
         "LVM-GP as published and as tuned here",

@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from textwrap import fill
 from typing import Any
 
 import matplotlib as mpl
@@ -25,6 +26,7 @@ MEAN, BAND, DATA = PALETTE[3], PALETTE[9], PALETTE[0]
 _MARKERS = "osD^vPX*"
 # The ticks within a decade, for an axis that spans more than each factor.
 _LOG_TICKS = ((100, (1,)), (4, (1, 2, 5)), (2, (1, 1.5, 2, 3, 5, 7)))
+_LEGEND_LETTERS = 36
 
 
 @contextmanager
@@ -67,15 +69,19 @@ def add_legend(figure: Figure) -> None:
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    if entries:
-        columns = min(len(entries), max(2, int(figure.get_figwidth() / 1.7)))
-        figure.legend(
-            entries.values(),
-            entries.keys(),
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
+    if not entries:
+        return
+    labels = [fill(label, _LEGEND_LETTERS, break_on_hyphens=False) for label in entries]
+    for columns in range(min(len(labels), max(2, int(figure.get_figwidth() / 1.7))), 0, -1):
+        legend = figure.legend(
+            entries.values(), labels, loc="outside lower center", ncols=columns, frameon=False
         )
+        width, height = legend.get_window_extent().size / figure.dpi
+        if width <= 0.96 * figure.get_figwidth() or columns == 1:
+            break
+        legend.remove()
+    # The panels leave room for a legend of two lines.
+    figure.set_figheight(figure.get_figheight() + max(0.0, height - 0.5))
 
 
 def png(figure: Figure) -> bytes:

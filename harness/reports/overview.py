@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.reports.as_published import variant
+from harness.reports.as_published import is_stored, variant
 from harness.reports.comparison import learned_terms, spread_ratio
 from harness.reports.drawing import (
     OnGrid,
@@ -28,7 +28,8 @@ Cut = tuple[str, float] | None
 
 
 def _name(series: Series) -> str:
-    return f"{series.label} {variant(series.first)}".rstrip()
+    label = series.first.method if is_stored(series) else series.label
+    return f"{label} {variant(series.first)}".rstrip()
 
 
 def _place(series: Series, terms: Sequence[str]) -> tuple[float, float]:

@@ -90,6 +90,28 @@ def test_changed_settings_cannot_hide_behind_good_runs(check, make_runs):
     assert "ensemble (members=2)" in breach
 
 
+def test_a_variant_is_judged_by_its_own_entry_and_lends_it_to_no_other(check, make_runs):
+    limits = LIMITS + LIMITS.replace("u = 0.1 }", "u = 0.4 }\nchanges = { members = 2 }")
+    assert check(make_runs("ensemble", [0.3], changes={"members": 2}), limits)[0] == 0
+    for changes in ({}, {"members": 3}, {"members": 2, "steps": 5}):
+        (breach,) = check(make_runs("ensemble", [0.3], changes=changes), limits)[1]
+        assert "ceiling 0.1 " in breach
+
+
+def test_variants_get_limits_when_asked_and_are_run_with_their_changes(tmp_path):
+    limits, changes = tmp_path / "limits.toml", {"subset": 30}
+    for settings in ([], ["data-only.subset=30"]):
+        harness.run(
+            "ode", "data-only", preset="smoke", seeds="100-104", settings=settings, out=tmp_path
+        )
+    limits.write_text(harness.propose_thresholds(tmp_path))
+    assert [each.changes for each in read_thresholds(limits)] == [{}]
+    limits.write_text(harness.propose_thresholds(tmp_path, 0, variants=True))
+    assert [each.changes for each in read_thresholds(limits)] == [{}, changes]
+    harness.check(thresholds=limits, out=tmp_path / "again")
+    assert [run.changes for run in harness.load(tmp_path / "again").runs] == [{}, changes]
+
+
 @pytest.mark.parametrize(("metric", "limit"), [("width95", 0.1), ("crps", 0.02)])
 def test_a_ceiling_on_the_bands(check, make_runs, metric, limit):
     limits = f"{LIMITS}{metric} = {{ u = {limit} }}"

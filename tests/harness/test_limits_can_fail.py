@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import harness
-from harness.checks.judging import judge
+from harness.checks.judging import judge, threshold_for
 from harness.checks.thresholds import PUBLISHED, read_thresholds
 from harness.checks.trivial import trivial_answer, trivial_errors
 from harness.reports.drawing import OnGrid
@@ -23,7 +23,10 @@ TERMS = {"ode": ["phi"], "reaction-diffusion": ["phi"], "channel": ["s"], "cavit
 
 def cases(preset):
     chosen = [each for each in LIMITS if each.preset == preset and each.physics == "corrected"]
-    names = [f"{each.problem}-{each.regime}-{each.method}" for each in chosen]
+    names = [
+        f"{each.problem}-{each.regime}-{each.method}{'-variant' * bool(each.changes)}"
+        for each in chosen
+    ]
     return pytest.mark.parametrize("limit", chosen, ids=names)
 
 
@@ -33,7 +36,7 @@ def watched(limit):
 
 
 def runs_of(results, limit):
-    return [run for run in results.runs if (run.case, run.method) == limit.key]
+    return [run for run in results.runs if threshold_for(run, LIMITS) is limit]
 
 
 def breached(runs, metric):
