@@ -76,7 +76,7 @@ def add_legend(figure: Figure) -> None:
         legend = figure.legend(
             entries.values(), labels, loc="outside lower center", ncols=columns, frameon=False
         )
-        width, height = legend.get_window_extent().size / figure.dpi
+        width, height = (side / figure.dpi for side in legend.get_window_extent().size)
         if width <= 0.96 * figure.get_figwidth() or columns == 1:
             break
         legend.remove()

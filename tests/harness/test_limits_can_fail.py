@@ -1,6 +1,7 @@
 """The published limits pass real fits, and fail each kind of wrong answer."""
 
 import os
+import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import harness
 from harness.checks.judging import judge, threshold_for
-from harness.checks.thresholds import PUBLISHED, read_thresholds
+from harness.checks.thresholds import PUBLISHED, Threshold, read_thresholds
 from harness.checks.trivial import trivial_answer, trivial_errors
 from harness.reports.drawing import OnGrid
 from harness.runs.arguments import parse_seeds
@@ -132,3 +133,15 @@ def test_the_published_limits_come_from_tuning_seeds_and_judge_others():
     for limit in LIMITS:
         assert set(parse_seeds(limit.from_seeds)) <= set(range(100, 200))
         assert max(parse_seeds(limit.seeds)) < 100
+
+
+def test_no_published_limit_is_looser_than_the_tuning_runs_propose():
+    text = harness.propose_thresholds(PUBLISHED.with_name("tuning"), variants=True)
+    proposed = [Threshold.model_validate(entry) for entry in tomllib.loads(text)["case"]]
+    for limit, proposal in zip(LIMITS, proposed, strict=True):
+        assert (limit.key, limit.changes) == (proposal.key, proposal.changes)
+        for metric, values in proposal.limits.items():
+            stricter = max if metric == "coverage95" else min
+            for name, value in values.items():
+                own = limit.limits[metric][name]
+                assert stricter(own, value) == own, (limit.key, metric, name)
