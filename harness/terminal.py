@@ -86,10 +86,10 @@ def _scores(named: dict[str, Series]) -> Table:
     result = table(["method", "quantity"], _SCORES)
     for label, series in named.items():
         label += OURS * series.ours
-        if series.failures and series.succeeded:
-            label += f" ({series.failures} of {len(series.runs)} failed)"
         if series.warned:
             label += " (!)"
+        if series.failures and series.succeeded:
+            label += f"\n({series.failures} of {len(series.runs)} failed)"
         if not series.succeeded:
             add_row(result, label, "failed" if series.failures else "skipped")
         for quantity in (name for name in series.quantities if series.values(name, "rmse")):

@@ -52,7 +52,8 @@ def floor(coverages: Sequence[float]) -> float:
     """Rounded down, and never under a third of the mean, where it would guard nothing."""
     mean = statistics.fmean(coverages)
     spread = max(statistics.stdev(coverages), SMALLEST_COVERAGE_SPREAD)
-    return math.floor(100 * max(mean - DEVIATIONS * spread, mean / 3)) / 100
+    lowest = max(mean - DEVIATIONS * spread, mean / 3)
+    return math.floor(100 * lowest) / 100 or math.floor(1000 * lowest) / 1000
 
 
 def propose_thresholds(folder: str | Path, seeds: Seeds = "0-2", *, variants: bool = False) -> str:

@@ -224,6 +224,10 @@ def test_a_wrong_thresholds_file_is_refused(check, make_runs, limits, message):
     assert message in err
 
 
+def test_a_low_coverage_still_gets_a_floor():
+    assert floor([0.02] * 3) == 0.006
+
+
 def test_margins_grow_with_the_spread():
     assert ceiling([0.1, 0.1, 0.1]) == 0.15
     assert ceiling([0.05, 0.1, 0.2]) == pytest.approx(0.1 * 2**2.5, abs=0.01)

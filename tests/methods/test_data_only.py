@@ -49,7 +49,7 @@ def test_a_long_record_with_unknown_noise_and_many_cycles():
     random, at = np.random.default_rng(0), np.linspace(-1, 1, 1001)
     t = random.uniform(-1, 1, 20_000)
     task = task_of(t, np.sin(200 * t) + 0.1 * random.standard_normal(len(t)), None)
-    draws = draws_of(task, at, inducing_points=600)[1]
+    draws = draws_of(task, at)[1]
     found = assess(draws["u"].mean(0), draws["u"].std(0), np.sin(200 * at))[0]
     assert draws["u.noise"].mean() == pytest.approx(0.1, rel=0.15)
     assert found["rel_l2"] < 0.04
