@@ -40,6 +40,11 @@ def _resamples(count: int) -> NDArray[np.int32]:
     return np.random.default_rng(0).integers(count, size=(2000, count)).astype(np.int32)
 
 
+def geometric_mean(values: Sequence[float]) -> float:
+    """`statistics.geometric_mean` refuses a zero, which an error can be."""
+    return float(math.prod(values) ** (1 / len(values)))
+
+
 def contenders(all_series: Sequence[Series]) -> list[Series]:
     """The methods that ran. A baseline with no equations is left out, unless it ran alone."""
     ran = [series for series in all_series if series.succeeded or series.failures]
@@ -88,7 +93,7 @@ def spread_ratio(series: Series, quantities: Sequence[str]) -> float:
         std = series.centre(name, "width95") / (2 * half_width(0.95))
         return series.centre(name, "rmse") / std if std else math.inf
 
-    return float(math.prod(map(ratio, quantities)) ** (1 / len(quantities)))
+    return geometric_mean([ratio(name) for name in quantities])
 
 
 def run_score(run: Run, criterion: Criterion, quantities: Sequence[str]) -> float:
@@ -102,11 +107,7 @@ def run_score(run: Run, criterion: Criterion, quantities: Sequence[str]) -> floa
     ]
     if run.status != "ok" or not values or not all(map(math.isfinite, values)):
         return math.inf
-    return (
-        math.prod(values) ** (1 / len(values))
-        if criterion == "accuracy"
-        else statistics.fmean(values)
-    )
+    return geometric_mean(values) if criterion == "accuracy" else statistics.fmean(values)
 
 
 @dataclass(frozen=True)

@@ -33,8 +33,9 @@ def error_against_time(all_series: Sequence[Series]) -> Figure | None:
     if not (quantities := ranked_quantities(all_series)):
         return None
     figure, ((axes,),) = panels(1, 1, (4.6, 2.9))
+    compared = contenders(all_series)
     for index, series in enumerate(all_series):
-        if series.succeeded and series in contenders(all_series):
+        if series.succeeded and series in compared:
             x, y = (
                 [run_score(run, each, quantities) for run in series.succeeded]
                 for each in ("cost", "accuracy")
@@ -126,8 +127,9 @@ def _row_label(run: Run) -> str:
 def _functions(all_series: Sequence[Series], grids: Sequence[OnGrid]) -> list[str]:
     """Those that every contender predicts. A baseline's row has gaps."""
     drawn = [series for series in all_series if series.succeeded and series.succeeded[0].folder]
-    own = [grid for series, grid in zip(drawn, grids, strict=True) if series in contenders(drawn)]
-    names = contenders(drawn)[0].quantities if drawn else []
+    compared = contenders(drawn)
+    own = [grid for series, grid in zip(drawn, grids, strict=True) if series in compared]
+    names = compared[0].quantities if drawn else []
     return [name for name in names if all(name in grid.reference for grid in own)]
 
 
