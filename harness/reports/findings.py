@@ -10,6 +10,7 @@ from harness.reports.comparison import (
     MOST_COMPARED,
     Criterion,
     contenders,
+    geometric_mean,
     learned_terms,
     pair,
     ranked_quantities,
@@ -76,6 +77,23 @@ def _bands(series: Series, quantities: Sequence[str]) -> str:
     return f"{text}." if math.isnan(ratio) else f"{text}, and is about the right width."
 
 
+def _rival(best: Series, all_series: Sequence[Series], terms: Sequence[str]) -> str:
+    """The ranking counts the solution too, so another sound method may lead on the learned term."""
+
+    def error(series: Series) -> float:
+        return geometric_mean([series.centre(name, "rel_l2") for name in terms])
+
+    ahead = [
+        series
+        for series in contenders(all_series)
+        if not (series.failures or series.flagged) and error(series) < error(best)
+    ]
+    rival = min(ahead, key=error, default=best)
+    if _errors(rival, terms) == _errors(best, terms):
+        return ""
+    return f"On the learned term alone, {qualified(rival)} errs least: {_errors(rival, terms)}."
+
+
 def finding(all_series: Sequence[Series]) -> str:
     best, _, caveat = winner(all_series, "accuracy")
     sentences = [f"{caveat.capitalize()}."]
@@ -86,6 +104,7 @@ def finding(all_series: Sequence[Series]) -> str:
             f"{qualified(best)} is the most accurate, with a relative error of "
             f"{_errors(best, shown)}{f' ({caveat})' if caveat else ''}.",
             _bands(best, terms),
+            _rival(best, all_series, terms),
         ]
         for baseline in (each for each in all_series if each.is_baseline and each is not best):
             if own := [name for name in shown if baseline.values(name, "rel_l2")]:
