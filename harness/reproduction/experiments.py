@@ -32,6 +32,8 @@ class Lower:
     quantity: str
     scenario: str
     than: str
+    least_gain: float = 0.0
+    """A gain that every seed must reach, beyond the rule for all such claims."""
 
 
 @dataclass(frozen=True)
@@ -59,13 +61,14 @@ CLEAN, VISCOSITY = "clean S3", "clean DNN viscosity"
 DATA_ONLY = "data only"
 _ODE = ("phi", "u", "f", "u_tilde")
 
-BINDING = {"equation_weight": 10, "corrected_weight": 1, "condition_weight": 1, "huber_delta": 0.01}
+BINDING = {"equation_weight": 10, "corrected_weight": 1, "condition_weight": 3, "huber_delta": 0.01}
 """Our loss weights for the cavity, chosen on seeds from 100; the paper states none.
 
 The presets weight the momentum equations so little that a wrong one does no harm. Under a squared
 loss, a weight that binds spends the network on the lid's singular corners, so the loss is Huber's.
+Heavier walls hold those corners better, but cost accuracy in v elsewhere.
 """
-_LONGER = {"standard": {"steps": 20000, "batch": 256, "collocation": 256}}
+_LONGER = {"standard": {"steps": 20000, "batch": 256, "collocation": 256, "condition_points": 64}}
 
 
 def _data_only(regime: str) -> dict[str, Scenario]:
@@ -175,7 +178,7 @@ EXPERIMENTS = {
             S3: _cavity("corrected", 0.0096, 0.0119),
             **_data_only("clean"),
         },
-        (Lower("u", S3, S2), Lower("v", S3, S2)),
+        (Lower("u", S3, S2, least_gain=4), Lower("v", S3, S2, least_gain=4)),
         {"standard": "0-5", "paper": "0"},
         "S2 and S3 weight the equations alike, so that they bind: "
         f"{', '.join(f'{name}={value}' for name, value in BINDING.items())}. "

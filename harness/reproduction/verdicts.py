@@ -178,6 +178,8 @@ def _lower(claim: Lower, experiment: Experiment, found: Mapping[str, Series]) ->
     paper = stated[1] / stated[0] if all(stated) else None
     pairing = pair_errors(series, other, quantity, metric)
     verdict = gain_verdict(paper, gains, pairing.distinct and pairing.first_ahead)
+    if any(gain < claim.least_gain for gain in gains):
+        verdict = NOT_REPRODUCED
     ours = f"gain {number(statistics.median(gains), 2)}" if gains else MISSING
     if len(gains) > 1:
         ours += (
@@ -185,7 +187,8 @@ def _lower(claim: Lower, experiment: Experiment, found: Mapping[str, Series]) ->
             f"{pairing.seeds} seeds, p {number(pairing.p_value, 2)}"
         )
     return [
-        f"{quantity}: {claim.scenario} errs less than {claim.than}",
+        f"{quantity}: {claim.scenario} errs less than {claim.than}"
+        + (f", at least {claim.least_gain:g} times on every seed" if claim.least_gain else ""),
         _unless_unsound(verdict, series, other),
         f"gain {number(paper, 2)}" if paper else MISSING,
         ours,

@@ -81,6 +81,12 @@ def test_gains_are_paired_by_seed(make_runs):
     assert cavity_tables(make_runs, 10 * errors[::-1], errors)[1][0][1] == "not reproduced"
 
 
+@pytest.mark.parametrize(("worst", "verdict"), [(4.1, "consistent"), (3.9, "not reproduced")])
+def test_the_cavitys_gain_must_hold_on_every_seed(make_runs, worst, verdict):
+    _, claims = cavity_tables(make_runs, [0.1] * 6, [0.01] * 5 + [0.1 / worst])
+    assert claims[0][1] == verdict
+
+
 def test_failed_diagnostics_bear_out_nothing(make_runs):
     flagged = {"diagnostics": {"warnings": ["not mixed"]}}
     numbers, claims = cavity_tables(make_runs, [0.1] * 6, [0.001] * 6, **flagged)
