@@ -81,6 +81,11 @@ def learned_terms(all_series: Sequence[Series]) -> list[str]:
     return [name for name in ranked if name in names] or ranked
 
 
+def joint_error(series: Series, quantities: Sequence[str]) -> float:
+    """The geometric mean of the quantities' median `rel_l2`."""
+    return geometric_mean([series.centre(name, "rel_l2") for name in quantities])
+
+
 def spread_ratio(series: Series, quantities: Sequence[str]) -> float:
     """The geometric mean of the quantities' `error_over_std`.
 

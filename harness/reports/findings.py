@@ -10,7 +10,7 @@ from harness.reports.comparison import (
     MOST_COMPARED,
     Criterion,
     contenders,
-    geometric_mean,
+    joint_error,
     learned_terms,
     pair,
     ranked_quantities,
@@ -79,16 +79,8 @@ def _bands(series: Series, quantities: Sequence[str]) -> str:
 
 def _rival(best: Series, all_series: Sequence[Series], terms: Sequence[str]) -> str:
     """The ranking counts the solution too, so another sound method may lead on the learned term."""
-
-    def error(series: Series) -> float:
-        return geometric_mean([series.centre(name, "rel_l2") for name in terms])
-
-    ahead = [
-        series
-        for series in contenders(all_series)
-        if not (series.failures or series.flagged) and error(series) < error(best)
-    ]
-    rival = min(ahead, key=error, default=best)
+    sound = [each for each in contenders(all_series) if not (each.failures or each.flagged)]
+    rival = min([best, *sound], key=lambda series: joint_error(series, terms))
     if _errors(rival, terms) == _errors(best, terms):
         return ""
     return f"On the learned term alone, {qualified(rival)} errs least: {_errors(rival, terms)}."

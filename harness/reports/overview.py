@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from harness.reports.as_published import is_stored, variant
-from harness.reports.comparison import geometric_mean, learned_terms, spread_ratio
+from harness.reports.comparison import joint_error, learned_terms, spread_ratio
 from harness.reports.drawing import (
     OnGrid,
     add_legend,
@@ -33,8 +33,7 @@ def _name(series: Series) -> str:
 
 
 def _place(series: Series, terms: Sequence[str]) -> tuple[float, float]:
-    errors = [series.centre(name, "rel_l2") for name in terms]
-    return spread_ratio(series, terms), geometric_mean(errors)
+    return spread_ratio(series, terms), joint_error(series, terms)
 
 
 def error_against_calibration(
