@@ -4,22 +4,26 @@ The names exported here are the public API. Each command has a function of the s
 `harness list` (`catalogue`) and `harness thresholds` (`propose_thresholds`).
 """
 
-from harness import shadowing as _shadowing  # noqa: F401
-from harness.checks.judging import Check, check
-from harness.checks.margins import propose_thresholds
-from harness.contract import ContractError, check_method, check_problem
-from harness.datasets import data
-from harness.plugins import load_plugin
-from harness.prediction import predict
-from harness.registry import Catalogue, catalogue
-from harness.reports.command import report
-from harness.reproduction.command import Reproduction, reproduce
-from harness.results import Results, load
-from harness.runs.record import Run
-from harness.runs.runner import run
-from harness.studies.command import Fitted, fit
-from harness.studies.discovery import Discovery, Formula, discover
-from harness.studies.forecast import forecast
+from harness.registry import shadowing as _shadowing  # noqa: F401
+
+# isort: split
+from harness.commands.check import Check, check
+from harness.commands.data import data
+from harness.commands.discover import discover
+from harness.commands.fit import Fitted, fit
+from harness.commands.forecast import forecast
+from harness.commands.load import Results, load
+from harness.commands.predict import predict
+from harness.commands.report import report
+from harness.commands.reproduce import Reproduction, reproduce
+from harness.commands.run import run
+from harness.commands.thresholds import propose_thresholds
+from harness.presentation.formulas import Discovery, Formula
+from harness.presentation.notices import show_notices as _show_notices
+from harness.registry.catalogue import Catalogue, catalogue
+from harness.registry.contract import ContractError, check_method, check_problem
+from harness.registry.plugins import load_plugin
+from harness.storage.record import Run
 from methods.base import Draws, Fit, Function, Learned, Method, Settings
 from methods.monitor import report_progress
 from problems.base import Problem, Sampling, Transfer
@@ -69,3 +73,5 @@ __all__ = [
     "reproduce",
     "run",
 ]
+
+_show_notices()

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import typer
 
 import harness
-from harness import terminal
-from harness.files.csv_text import csv_text
-from harness.registry import select_names, select_one
-from harness.reproduction.experiments import EXPERIMENTS
-from harness.runs.runner import DEFAULT_FOLDER
-from harness.studies.command import FOLDS
+from harness.analysis.paper.experiments import EXPERIMENTS
+from harness.commands.fit import FOLDS
+from harness.commands.run import DEFAULT_FOLDER
+from harness.presentation import terminal
+from harness.registry.catalogue import select_names, select_one
+from harness.storage.csv_text import csv_text
 
 FAILED, BAD_INPUT = 1, 2
 

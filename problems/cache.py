@@ -1,7 +1,7 @@
 """Arrays that are computed once per machine."""
 
+import logging
 import os
-import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
 from problems.task import Floats
+
+_log = logging.getLogger(__name__)
 
 UNREADABLE_ARRAYS = (OSError, ValueError, EOFError, BadZipFile, NotImplementedError)
 """What reading a damaged .npz file can raise."""
@@ -56,15 +58,15 @@ def cached_arrays(name: str, compute: Callable[[], dict[str, Floats]]) -> dict[s
                 try:
                     return read_arrays(path)
                 except UNREADABLE_ARRAYS:
-                    print(f"The cache file {path} is damaged; computing it again.", file=sys.stderr)
+                    _log.warning("The cache file %s is damaged; computing it again.", path)
             arrays = compute()
             partial = path.with_suffix(".partial")
             write_arrays(partial, arrays)
             partial.replace(path)
     except OSError as error:
-        print(
-            f"Cannot cache in {path.parent}: {error.strerror}. "
-            "Set HARNESS_CACHE to a folder that you can write to.",
-            file=sys.stderr,
+        _log.warning(
+            "Cannot cache in %s: %s. Set HARNESS_CACHE to a folder that you can write to.",
+            path.parent,
+            error.strerror,
         )
     return compute() if arrays is None else arrays

@@ -13,6 +13,8 @@ from problems.model import Model
 Floats = NDArray[np.float64]
 Domain = Mapping[str, tuple[float, float]]
 
+_EVALUATION_GRIDS = {1: (201,), 2: (41, 41), 3: (11, 11, 11)}
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
@@ -113,3 +115,8 @@ def random_points(bounds: Floats, count: int) -> Floats:
     """Uniform in a box, and the same each time."""
     low, high = bounds
     return np.random.default_rng(0).uniform(low, high, (count, len(low)))
+
+
+def evaluation_grid(task: Task) -> Floats:
+    """A uniform grid over the domain, for a task that no benchmark problem gives one."""
+    return uniform_grid(task.bounds, _EVALUATION_GRIDS[len(task.model.coordinates)])

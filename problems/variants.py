@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from problems.model import Model
-from problems.task import Floats
+from problems.task import Floats, Task
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
@@ -116,3 +117,18 @@ def _renamer(model: Model, index: int, own: Floats, common: Floats) -> Callable[
         return name
 
     return rename
+
+
+def joint_task(model: Model, experiments: Sequence[Task]) -> Task:
+    """The observations of several experiments under their `joint` model."""
+    first = experiments[0]
+    if len(experiments) == 1:
+        return replace(first, model=model)
+    observations = {
+        numbered(name, index): replace(
+            seen, points=to_common(seen.points, task.bounds, first.bounds)
+        )
+        for index, task in enumerate(experiments)
+        for name, seen in task.observations.items()
+    }
+    return Task(joint(model, [task.bounds for task in experiments]), first.domain, observations)

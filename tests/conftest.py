@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from harness.runs.environment import worker_environment
+from harness.running.environment import worker_environment
 
 # Fits made inside the tests' own process get the workers' single thread and compile cache.
 os.environ.update(worker_environment())

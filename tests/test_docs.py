@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import harness
-from harness.checks.thresholds import read_thresholds
-from harness.formatting import number
+from harness.notation.numbers import number
+from harness.storage.thresholds import read_thresholds
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

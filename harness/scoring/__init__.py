@@ -1,1 +1,1 @@
-"""From a method's draws and the reference to metrics."""
+"""Metrics from a method's draws, against the reference or against held-out observations."""

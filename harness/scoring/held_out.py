@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.scoring.metrics import coverage, rms
-from harness.scoring.moments import checked_draws
 from methods.base import Fit, Method, noise_key
+from methods.draws import checked_draws
 from problems.task import Observations, Task
 
 _DRAWS = 100

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from harness.scoring.reconstruction import InitialValueProblem
-from methods.base import Draws, Fit, Method, noise_key
+from harness.solving.reconstruction import InitialValueProblem
+from harness.storage.opened import OpenRun
+from methods.base import Fit, Method, noise_key
+from methods.draws import checked_draws
 from problems.task import Floats, Task
+from problems.variants import numbered
 
 # Draws times points that are held at once, for each quantity.
 _CHUNK = 2**20
@@ -22,29 +25,6 @@ class Moments:
     """Epistemic: it leaves out the observations' noise."""
     noise: dict[str, Floats]
     """The noise level, where the method learned one."""
-
-
-def checked_draws(
-    method: Method[Any], task: Task, fit: Fit, points: Floats, draws: int, seed: int
-) -> Draws:
-    """`method.sample`, held to its contract."""
-    found = {
-        name: np.asarray(each, np.float64)
-        for name, each in method.sample(task, fit, points, draws, seed).items()
-    }
-    for name in task.model.fields:
-        if name not in found:
-            raise ValueError(f"sample() gave no draws of the field {name!r}.")
-    count = found[task.model.fields[0]].shape[:1]
-    for name, values in found.items():
-        if values.shape != (*count, len(points)) or values.ndim != 2 or len(values) < 2:
-            raise ValueError(
-                f"sample() gave {name!r} the shape {values.shape}. Give every quantity the shape "
-                f"(draws, {len(points)}), with at least 2 draws."
-            )
-        if not np.isfinite(values).all():
-            raise FloatingPointError(f"The draws of {name!r} are not finite.")
-    return found
 
 
 def moments(
@@ -70,3 +50,18 @@ def moments(
         if noise_key(name) in mean
     }
     return Moments(mean, std, noise)
+
+
+def predicted(
+    opened: OpenRun, points: Floats, draws: int
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """A stored run's means and standard deviations. Each experiment's quantities are numbered."""
+    mean: dict[str, Floats] = {}
+    std: dict[str, Floats] = {}
+    for index, each in enumerate(opened.experiments):
+        found = moments(each.method, each.task, opened.fit, points, draws, opened.run.seed)
+        for name in found.mean:
+            is_own = len(opened.experiments) > 1 and name not in opened.model.unknowns
+            key = numbered(name, index) if is_own else name
+            mean[key], std[key] = found.mean[name], found.std[name]
+    return mean, std

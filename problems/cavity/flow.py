@@ -1,7 +1,7 @@
 """The cavity's reference flow as smooth functions, in the problem's units."""
 
 import hashlib
-import sys
+import logging
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,8 @@ import numpy as np
 
 from problems.cache import cached_arrays
 from problems.task import Floats, uniform_grid
+
+_log = logging.getLogger(__name__)
 
 LID_SPEED = 0.01
 LID_STEEPNESS = 10.0
@@ -51,7 +53,7 @@ def splines(vertices: dict[str, Floats]) -> dict[str, Any]:
 @cache
 def _flow() -> dict[str, Any]:
     def compute() -> dict[str, Floats]:
-        print("Solving the cavity's reference flow (once; it is then cached).", file=sys.stderr)
+        _log.info("Solving the cavity's reference flow (once; it is then cached).")
         return solve_cavity(CELLS)
 
     here = Path(__file__)

@@ -1,6 +1,6 @@
 import time
 
-from harness.runs.plan import plan
+from harness.running.plan import plan
 
 
 def seconds(function, rounds=1):

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from harness import InputError
-from harness.runs.arguments import format_seeds, parse_seeds
-from harness.runs.plan import plan
+from harness.notation.seeds import format_seeds, parse_seeds
+from harness.running.plan import plan
 
 
 @given(st.sets(st.integers(0, 60), min_size=1))

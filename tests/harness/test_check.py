@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import harness
-from harness.checks.margins import ceiling, error_ceiling, floor, width_ceiling
-from harness.checks.thresholds import PUBLISHED, read_thresholds
-from harness.files.metrics_csv import write_metrics
-from harness.runs.plan import plan
+from harness.analysis.limits.margins import ceiling, coverage_floor, error_ceiling, width_ceiling
+from harness.running.plan import plan
+from harness.storage.metrics_csv import write_metrics
+from harness.storage.thresholds import PUBLISHED, read_thresholds
 from methods import METHODS
 from problems import PROBLEMS
 from problems.ode import Ode
@@ -225,15 +225,17 @@ def test_a_wrong_thresholds_file_is_refused(check, make_runs, limits, message):
 
 
 def test_a_low_coverage_still_gets_a_floor():
-    assert floor([0.02] * 3) == 0.006
+    assert coverage_floor([0.02] * 3) == 0.006
 
 
 def test_margins_grow_with_the_spread():
     assert ceiling([0.1, 0.1, 0.1]) == 0.15
     assert ceiling([0.05, 0.1, 0.2]) == pytest.approx(0.1 * 2**2.5, abs=0.01)
     coverages = [0.7, 0.8, 0.9]
-    assert floor(coverages) == pytest.approx(0.8 - 2.5 * statistics.stdev(coverages), abs=0.011)
-    assert floor([0.0, 0.3, 0.63]) == 0.1
+    assert coverage_floor(coverages) == pytest.approx(
+        0.8 - 2.5 * statistics.stdev(coverages), abs=0.011
+    )
+    assert coverage_floor([0.0, 0.3, 0.63]) == 0.1
     assert width_ceiling([0.01, 0.1, 1.0]) == 0.5
 
 

@@ -12,7 +12,8 @@ import psutil
 import pytest
 
 import harness
-from harness.runs import cluster, provenance
+from harness.running import cluster
+from harness.storage import provenance
 from tests import toys
 from tests.harness.test_faults import finish, start, stored
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.runs import store
+from harness.storage import store
 from tests import toys
 
 TOYS = ["--plugin", toys.__file__, "--problem", "decay", "--methods", "polynomial"]
@@ -94,7 +94,7 @@ def test_an_interrupted_command_leaves_no_worker_and_carries_on_to_the_same_numb
 def test_a_command_killed_while_it_writes_leaves_only_whole_runs(tmp_path, victim):
     script = f"""
 import os, signal
-from harness.runs import store
+from harness.storage import store
 from tests import toys
 real, calls = store.{victim}, iter(range({4 * (victim == "write_arrays")}))
 def dying(*arguments):
@@ -150,7 +150,7 @@ def test_check_names_a_truncated_run(tmp_path):
 
 def test_a_truncated_entry_of_the_compile_cache_is_named_and_replaced(tmp_path):
     script = (
-        "from harness.runs.environment import mend_compile_cache; mend_compile_cache();"
+        "from harness.running.environment import mend_compile_cache; mend_compile_cache();"
         "import jax; print(jax.jit(lambda x: 2 * x)(21))"
     )
     environment = os.environ | {

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import harness
-from harness.checks.judging import judge, threshold_for
-from harness.checks.thresholds import PUBLISHED, Threshold, read_thresholds
-from harness.checks.trivial import trivial_answer, trivial_errors
-from harness.reports.drawing import OnGrid
-from harness.runs.arguments import parse_seeds
+from harness.analysis.limits.judging import judge, threshold_for
+from harness.notation.seeds import parse_seeds
 from harness.scoring.moments import Moments
 from harness.scoring.score import score
+from harness.scoring.trivial import trivial_answer, trivial_errors
+from harness.storage.predictions import OnGrid
+from harness.storage.thresholds import PUBLISHED, Threshold, read_thresholds
 from methods import METHODS
 from problems import PROBLEMS
 

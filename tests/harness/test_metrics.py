@@ -7,8 +7,8 @@ from scipy.stats import norm
 
 from harness.scoring.metrics import LEVELS, assess
 from harness.scoring.moments import Moments
-from harness.scoring.reconstruction import InitialValueProblem
 from harness.scoring.score import score
+from harness.solving.reconstruction import InitialValueProblem
 from problems import PROBLEMS
 
 

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import harness
-from harness.files import rows
+from harness.reading import rows
+from harness.reading.measurements import read_measurements
+from harness.reading.model_file import read_model
+from harness.scoring.confounding import confounded
 from harness.scoring.held_out import KEPT, blocks_of, training_tasks
-from harness.studies.confounding import confounded
-from harness.studies.measurements import read_measurements
-from harness.studies.model_file import read_model
 
 MODEL = {
     "coordinates": ["t"],

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import harness
-from harness import plugins
+from harness.registry import plugins
 from tests.toys import Decay, Polynomial
 
 

@@ -13,13 +13,14 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 import harness
-from harness.files.metrics_csv import read_metrics, write_metrics
-from harness.reports import markup, tables
-from harness.reports.as_published import comparison_table
-from harness.reports.comparison import Standing, interval, pair
-from harness.reports.drawing import add_legend, panels
-from harness.reports.findings import finding
-from harness.results import Series
+from harness.analysis.comparison import Standing, interval, pair
+from harness.analysis.results import Series
+from harness.presentation.figures.drawing import add_legend, panels
+from harness.presentation.tables import benchmark as tables
+from harness.presentation.tables import markup
+from harness.presentation.tables.findings import finding
+from harness.presentation.tables.variants import comparison_table
+from harness.storage.metrics_csv import read_metrics, write_metrics
 from tests import toys
 
 HOSTILE = r"<script>x</script>|$\input{a}_&%#~^ *b* [c](d) 流"

@@ -4,10 +4,7 @@ import pytest
 from PIL import Image
 
 import harness
-from harness.reports.drawing import OnGrid
-from harness.reproduction.command import _jobs
-from harness.reproduction.evidence import rate_limit, source_errors
-from harness.reproduction.experiments import (
+from harness.analysis.paper.experiments import (
     EXPERIMENTS,
     S2,
     S3,
@@ -15,17 +12,19 @@ from harness.reproduction.experiments import (
     Experiment,
     Lower,
     Scenario,
+    scenario_jobs,
 )
-from harness.reproduction.verdicts import (
-    claims_table,
+from harness.analysis.paper.measurements import rate_limit, source_errors
+from harness.analysis.paper.verdicts import (
     error_verdict,
     gain_verdict,
-    numbers_table,
     rate_verdict,
     two_sided_verdict,
 )
-from harness.results import Series
-from harness.runs.plan import plan
+from harness.analysis.results import Series
+from harness.presentation.tables.paper import claims_table, numbers_table
+from harness.running.plan import plan
+from harness.storage.predictions import OnGrid
 from methods import METHODS
 from problems import PROBLEMS
 
@@ -97,7 +96,9 @@ def test_failed_diagnostics_bear_out_nothing(make_runs):
 @pytest.mark.parametrize("preset", ["standard", "paper"])
 def test_the_cavitys_two_models_have_the_same_settings(preset):
     cavity = EXPERIMENTS["cavity"]
-    wrong, corrected = (_jobs(cavity, cavity.scenarios[n], preset, [0])[0].run for n in (S2, S3))
+    wrong, corrected = (
+        scenario_jobs(cavity, cavity.scenarios[n], preset, [0])[0].run for n in (S2, S3)
+    )
     assert wrong.settings == corrected.settings
     assert wrong.settings["corrected_weight"] == 1
 

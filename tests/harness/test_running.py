@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.runs import provenance
-from harness.runs.progress import Lines
+from harness.presentation.progress import Lines
+from harness.storage import provenance
 from tests import toys
 
 
@@ -131,7 +131,7 @@ def test_plain_progress_lines_give_the_time_left(capsys, monkeypatch):
     run = harness.Run(
         name="a", problem="p", regime="r", physics="x", method="m", preset="s", seed=0
     )
-    lines = Lines(total=1)
+    lines = Lines()
     for now, share in [(0, 0.0), (20, 0.1), (25, 0.15), (50, 0.4)]:
         monkeypatch.setattr(time, "monotonic", lambda now=now: now)
         lines.advance(run, share)

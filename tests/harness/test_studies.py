@@ -14,9 +14,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import harness
-from harness.dynamics.stepping import reined_in
-from harness.studies.regression import default_terms, regress
-from harness.studies.verdicts import comparisons
+from harness.analysis.discovery.regression import default_terms, regress
+from harness.analysis.studies import comparisons
+from harness.solving.stepping import reined_in
 from problems.expression import parse
 
 QUIET = {"jobs": 2, "progress": False}

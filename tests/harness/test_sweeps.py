@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import harness
-from harness.files.metrics_csv import write_metrics
-from harness.reports.sweeps import sweeps_of
-from harness.runs.plan import plan
-from harness.runs.sweeps import Point, split_regime
+from harness.analysis.sweeps import sweeps_of
+from harness.running.plan import plan
+from harness.running.sweeps import Point, split_regime
+from harness.storage.metrics_csv import write_metrics
 from tests import toys
 
 

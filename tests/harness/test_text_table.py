@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from harness import InputError
-from harness.files.tables import read_numbers
+from harness.reading.tables import read_numbers
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
 

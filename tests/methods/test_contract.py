@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 
 import methods
-from harness.contract import check_method, rod
-from harness.runs.checkpoint import Checkpoints
-from harness.runs.plan import OWN_DATA, case_scopes
-from harness.studies.experiments import joint_task
+from harness.registry.contract import check_method, rod
+from harness.running.plan import OWN_DATA, case_scopes
+from harness.storage.checkpoint import Checkpoints
 from methods import METHODS
 from methods.base import PRESETS
 from methods.monitor import monitored
@@ -20,6 +19,7 @@ from problems import PROBLEMS
 from problems.errors import InputError
 from problems.model import Model
 from problems.task import Observations, Task
+from problems.variants import joint_task
 
 UNTRAINED = ("gp", "data-only")
 every_method = pytest.mark.parametrize("name", METHODS)

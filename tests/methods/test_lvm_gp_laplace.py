@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from harness.runs.plan import plan
+from harness.running.plan import plan
 from methods.lvm_gp_laplace.tangent import Tangent
 
 

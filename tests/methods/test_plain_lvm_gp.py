@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from harness.runs.plan import plan
+from harness.running.plan import plan
 from methods.core.jax_engine import single
 from methods.lvm_gp.training import set_up
 from tests.plain_lvm_gp import PlainLvmGp

@@ -1,0 +1,1 @@
+"""Conclusions from stored runs: rankings, verdicts, limits and formulas."""

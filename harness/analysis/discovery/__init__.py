@@ -1,0 +1,1 @@
+"""From the posterior of a correction to a short formula."""

@@ -1,0 +1,56 @@
+"""A correction's draws against what it depends on, along the fitted solutions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.storage.opened import OpenRun
+from methods.base import Draws
+from problems.errors import InputError
+from problems.task import Floats, evaluation_grid
+
+
+class CorrectionDraws(NamedTuple):
+    arguments: dict[str, Floats]
+    """Shape (points,)."""
+    draws: Floats
+    """Shape (draws, points)."""
+    unknowns: Draws
+    """The parameters of the same draws, shape (draws, 1)."""
+
+
+def correction_draws(opened: OpenRun, name: str, count: int, most_points: int) -> CorrectionDraws:
+    model, first, along = opened.model, opened.experiments[0], opened.along_solutions()
+    total = len(along[model.coordinates[0]])
+    rows = np.sort(np.random.default_rng(0).permutation(total)[:most_points])
+    constants = opened.sample(first, first.task.bounds[:1], count)
+    drawn = np.arange(len(constants[model.fields[0]]))
+    parts = [
+        each
+        for each in first.method.learned(first.task, opened.fit, count, opened.run.seed)
+        if name in each.functions
+    ]
+    if 2 * sum(len(drawn[each.rows]) for each in parts) >= len(drawn):
+        part = max(parts, key=lambda each: len(drawn[each.rows]))
+        function, drawn = part.functions[name], drawn[part.rows]
+        arguments = {text: along[text][rows] for text in function.arguments}
+        zero = np.zeros((len(drawn), len(rows)))
+        values = function.evaluate([each + zero for each in arguments.values()])
+    else:
+        if name not in constants:
+            raise InputError(f"{opened.run.method} gives no draws of {name!r}; use another method.")
+        grids = [evaluation_grid(each.task) for each in opened.experiments]
+        owners, own_rows = np.divmod(rows, len(grids[0]))
+        values = np.hstack(
+            [
+                opened.sample(each, grid[own_rows[owners == index]], count)[name]
+                for index, (each, grid) in enumerate(zip(opened.experiments, grids, strict=True))
+                if index in owners
+            ]
+        )
+        declared = model.corrections[name].arguments
+        texts = model.coordinates if set(model.coordinates) <= set(declared) else declared
+        arguments = {text: along[text][rows] for text in texts}
+    return CorrectionDraws(
+        arguments, values, {n: constants[n][drawn] for n in model.unknowns if n in constants}
+    )

@@ -1,0 +1,1 @@
+"""Judging results against thresholds, and proposing thresholds."""

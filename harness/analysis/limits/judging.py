@@ -1,0 +1,114 @@
+"""Results against their thresholds."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from harness.analysis.results import RunSet, Series
+from harness.notation.numbers import number
+from harness.notation.seeds import parse_seeds, seeds_text
+from harness.running.plan import Job, plan
+from harness.storage.loading import load_runs
+from harness.storage.metrics_csv import read_metrics
+from harness.storage.record import Run
+from harness.storage.store import Store
+from harness.storage.thresholds import Threshold
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """Sentences, each of which names its method and case."""
+
+    breaches: tuple[str, ...]
+    passes: tuple[str, ...] = ()
+    unjudged: tuple[str, ...] = ()
+    """RunSet that have no threshold."""
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing was breached."""
+        return not self.breaches
+
+
+def _misstated(folder: Path, stored: RunSet) -> Iterator[str]:
+    """A check must not pass while metrics.csv says otherwise."""
+    path, by_name = folder / "metrics.csv", {run.name: run for run in stored.runs if run.folder}
+    for listed in read_metrics(path) if by_name and path.exists() else ():
+        run = by_name.get(listed.name)
+        if run and (run.status, run.metrics) != (listed.status, listed.metrics):
+            yield f"{path} differs from the stored run of {run}; delete it, or repeat the run"
+
+
+def threshold_for(run: Run, thresholds: Sequence[Threshold]) -> Threshold | None:
+    """That of the run's changed settings, if they have one, and otherwise its preset's."""
+    own = [each for each in thresholds if each.key == (run.case, run.method)]
+    return next(
+        (each for changes in (run.changes, {}) for each in own if each.changes == changes), None
+    )
+
+
+def threshold_jobs(threshold: Threshold) -> list[Job]:
+    """The runs that a threshold judges."""
+    return plan(
+        threshold.problem,
+        threshold.method,
+        regime=threshold.regime,
+        physics=threshold.physics,
+        seeds=threshold.seeds,
+        preset=threshold.preset,
+        settings={f"{threshold.method}.{name}": each for name, each in threshold.changes.items()},
+    )
+
+
+def judge_folder(store: Store, thresholds: Sequence[Threshold]) -> Judgement:
+    stored = RunSet(load_runs(store))
+    found = judge(stored, thresholds, store.damaged())
+    return replace(found, breaches=(*found.breaches, *_misstated(store.folder, stored)))
+
+
+def judge(
+    results: RunSet, thresholds: Sequence[Threshold], damaged: Iterable[Path] = ()
+) -> Judgement:
+    """`damaged` are the folders of runs that cannot be read whole."""
+    breaches: list[str] = []
+    passes: list[str] = []
+    unjudged: list[str] = []
+    for case, all_series in results.by_case().items():
+        for series in all_series:
+            subject = f"{series.label} on {case}"
+            for run in series.runs:
+                if run.status == "failed":
+                    breaches.append(f"{subject}: seed {run.seed} failed. {run.reason}".strip())
+            if threshold := threshold_for(series.first, thresholds):
+                for held, text in _findings(series, threshold):
+                    (passes if held else breaches).append(f"{subject}: {text}")
+            elif series.succeeded:
+                unjudged.append(subject)
+    if not passes and not breaches:
+        breaches.append("there is nothing to judge: no result here has a threshold")
+    breaches += [f"the stored run {folder} is damaged" for folder in damaged]
+    return Judgement(tuple(breaches), tuple(passes), tuple(unjudged))
+
+
+def _findings(series: Series, threshold: Threshold) -> Iterator[tuple[bool, str]]:
+    # A failed run is a breach already.
+    seeds = {run.seed for run in series.runs if run.status != "failed"}
+    basis = seeds_text(seeds)
+    if threshold.from_seeds is not None and seeds & set(parse_seeds(threshold.from_seeds)):
+        basis += "; not independent of the runs that set the limit"
+    for metric, limits in threshold.limits.items():
+        for quantity, limit in limits.items() if seeds else ():
+            values = series.values(quantity, metric)
+            if lacking := [seed for seed in seeds if not math.isfinite(values.get(seed, math.nan))]:
+                yield (
+                    False,
+                    f"{quantity} {metric} is missing or not finite for {seeds_text(lacking)}",
+                )
+                continue
+            value = series.centre(quantity, metric)
+            if metric == "coverage95":
+                held, bound = value >= limit, "floor"
+            else:
+                held, bound = value <= limit, "ceiling"
+            yield held, f"{quantity} {metric} is {number(value)}, {bound} {limit:g} ({basis})"

@@ -1,0 +1,114 @@
+"""Thresholds from the spread of results over seeds."""
+
+import math
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+from harness.analysis.results import RunSet, Series
+from harness.registry.catalogue import catalogue
+from harness.scoring.trivial import ZERO_PREDICTION, trivial_errors
+
+FEWEST_SEEDS = 3
+DEVIATIONS = 2.5
+# A few seeds can agree by chance, and another processor's rounding moves a fit as a seed does.
+SMALLEST_LOG_SPREAD = 0.15
+SMALLEST_COVERAGE_SPREAD = 0.05
+SHARE_OF_TRIVIAL = 0.5
+"""No ceiling on an error lies above this share of the trivial answer's error."""
+WIDEST = 5.0
+"""No ceiling on a width lies above this multiple of the median width."""
+
+
+def _rounded(value: float, rounding: str) -> float:
+    return float(Context(prec=2, rounding=rounding).create_decimal_from_float(value))
+
+
+def ceiling(errors: Sequence[float]) -> float:
+    """Errors spread by factors, so the margin is set on their logarithms; rounded up."""
+    logs = [math.log(error) for error in errors]
+    spread = max(statistics.stdev(logs), SMALLEST_LOG_SPREAD)
+    return _rounded(math.exp(statistics.median(logs) + DEVIATIONS * spread), ROUND_CEILING)
+
+
+def error_ceiling(errors: Sequence[float], trivial: float) -> float | None:
+    """None if the errors leave no margin below a ceiling that the trivial answer clearly fails."""
+    highest = _rounded(SHARE_OF_TRIVIAL * trivial * (1 + 1e-9), ROUND_FLOOR)
+    if statistics.median(errors) * math.exp(DEVIATIONS * SMALLEST_LOG_SPREAD) > highest:
+        return None
+    return min(ceiling(errors), highest)
+
+
+def width_ceiling(widths: Sequence[float]) -> float:
+    return min(ceiling(widths), _rounded(WIDEST * statistics.median(widths), ROUND_FLOOR))
+
+
+def coverage_floor(coverages: Sequence[float]) -> float:
+    """Rounded down, and never under a third of the mean, where it would guard nothing."""
+    mean = statistics.fmean(coverages)
+    spread = max(statistics.stdev(coverages), SMALLEST_COVERAGE_SPREAD)
+    lowest = max(mean - DEVIATIONS * spread, mean / 3)
+    return math.floor(100 * lowest) / 100 or math.floor(1000 * lowest) / 1000
+
+
+def _without(series: Series, seeds: Sequence[int]) -> Series:
+    others = Series(tuple(run for run in series.succeeded if run.seed not in seeds))
+    return others if len(others.runs) >= FEWEST_SEEDS else Series(tuple(series.succeeded))
+
+
+def _samples(series: Series, metric: str) -> Iterator[tuple[str, list[float]]]:
+    # A constant is one point: its error is near zero on lucky seeds, and its coverage 0 or 1.
+    for name in (name for name in series.quantities if not series.values(name, "mean")):
+        values = list(series.values(name, metric).values())
+        is_usable = all(0 < each < math.inf or metric == "coverage95" for each in values)
+        if len(values) >= FEWEST_SEEDS and is_usable and not any(map(math.isnan, values)):
+            yield name, values
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """The limits that one method's runs on one case support."""
+
+    series: Series
+    limits: dict[str, dict[str, float]]
+    """By metric, then by quantity."""
+    refused: dict[str, tuple[float, float]]
+    """For each quantity that gets no ceiling, its median error and the trivial answer's."""
+    knows_problem: bool
+    is_independent: bool
+    """Whether the runs are on other seeds than those that will be judged."""
+
+    @property
+    def can_fail(self) -> bool:
+        return bool(self.limits["rel_l2"]) or not self.refused
+
+
+def proposals(results: RunSet, judged: Sequence[int], variants: bool) -> list[Proposal]:
+    return [
+        _proposal(_without(series, judged), judged)
+        for all_series in results.by_case().values()
+        for series in all_series
+        if len(series.succeeded) >= FEWEST_SEEDS
+        and all(
+            variants and isinstance(each, int | float | str)
+            for each in series.first.changes.values()
+        )
+    ]
+
+
+def _proposal(series: Series, judged: Sequence[int]) -> Proposal:
+    problem = catalogue().problems.get(series.first.problem)
+    trivial, errors, refused = trivial_errors(problem) if problem else {}, {}, {}
+    for name, values in _samples(series, "rel_l2"):
+        if limit := error_ceiling(values, bar := trivial.get(name, ZERO_PREDICTION)):
+            errors[name] = limit
+        else:
+            refused[name] = statistics.median(values), bar
+    limits = {
+        "rel_l2": errors,
+        "coverage95": {n: coverage_floor(each) for n, each in _samples(series, "coverage95")},
+        "width95": {n: width_ceiling(each) for n, each in _samples(series, "width95")},
+    }
+    is_independent = not {run.seed for run in series.runs} & set(judged)
+    return Proposal(series, limits, refused, problem is not None, is_independent)

@@ -1,0 +1,1 @@
+"""The paper's experiments, and whether our runs bear them out."""

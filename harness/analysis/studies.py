@@ -1,0 +1,96 @@
+"""What held-out errors say: which method is best, and whether the correction is needed."""
+
+import math
+import statistics
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from harness.analysis.results import Series
+from harness.storage.record import Run, grouped
+
+# A gain counts if it is this many standard errors over the blocks, and this share of the error.
+_STANDARD_ERRORS, _LEAST_GAIN = 2.0, 0.02
+
+
+def heldout_error(series: Series) -> float:
+    """The median over seeds, as a share of the measurements' spread. A failed run is the worst."""
+    errors = [
+        math.sqrt(statistics.fmean(blocks))
+        if (blocks := run.diagnostics.get("heldout_blocks"))
+        else math.inf
+        for run in series.runs
+    ]
+    return statistics.median(errors)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One method, with and without the correction."""
+
+    corrected: Series
+    uncorrected: Series | None
+
+    @property
+    def needed(self) -> Literal["yes", "no", "unclear", "untested"]:
+        if not self.uncorrected:
+            return "untested"
+        errors = heldout_error(self.corrected), heldout_error(self.uncorrected)
+        if math.inf in errors:
+            return "untested"
+        if errors[0] > (1 - _LEAST_GAIN) * errors[1]:
+            return "no"
+        with_it, without = (
+            np.median([run.diagnostics["heldout_blocks"] for run in each.succeeded], axis=0)
+            for each in (self.corrected, self.uncorrected)
+        )
+        gains = np.log((without + 1e-300) / (with_it + 1e-300))
+        if len(gains) < 3:
+            return "unclear"
+        standard_error = gains.std(ddof=1) / math.sqrt(len(gains))
+        return "yes" if gains.mean() > _STANDARD_ERRORS * standard_error else "unclear"
+
+
+def comparisons(runs: Iterable[Run]) -> list[Comparison]:
+    """Of one study's runs, the best method first.
+
+    Methods whose diagnostics failed come after the others that fitted, and a baseline after them.
+    """
+    found = []
+    for own in grouped(runs, lambda run: run.label).values():
+        series = {
+            physics: Series(tuple(each))
+            for physics, each in grouped(own, lambda run: run.physics).items()
+        }
+        if "corrected" in series:
+            found.append(Comparison(series["corrected"], series.get("misspecified")))
+
+    def standing(each: Comparison) -> tuple[float, ...]:
+        series = each.corrected
+        unfinished, runs = len(series.runs) - len(series.succeeded), len(series.runs)
+        return (
+            not series.succeeded,
+            series.is_baseline,
+            2 * unfinished >= runs,
+            2 * (unfinished + series.flagged) >= runs,
+            heldout_error(series),
+        )
+
+    return sorted(found, key=standing)
+
+
+def latest_studies(runs: Iterable[Run]) -> list[list[Run]]:
+    """For each model file, the runs of the model and data that it was last fitted with."""
+    found = []
+    for own in grouped((run for run in runs if run.study), lambda run: run.problem).values():
+        last = max(own, key=lambda run: run.finished)
+        found.append(
+            [
+                run
+                for run in own
+                if run.study and last.study and run.study.digest == last.study.digest
+            ]
+        )
+    return found

@@ -1,1 +1,0 @@
-"""Holding results to thresholds."""

@@ -1,0 +1,91 @@
+"""`harness fit`."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from harness.analysis.studies import comparisons
+from harness.commands.load import Results
+from harness.commands.report import write_page
+from harness.commands.run import DEFAULT_FOLDER, fit_plan
+from harness.notation.seeds import Seeds
+from harness.reading.changes import Changes
+from harness.reading.measurements import read_measurements
+from harness.reading.model_file import read_model
+from harness.running.plan import Methods, safe_name
+from harness.running.runner import Resources
+from harness.running.studies import plan_study, study_tasks
+from harness.storage.record import Run
+from harness.storage.store import Store
+from problems.errors import InputError
+from problems.model import Model
+
+_log = logging.getLogger(__name__)
+
+FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What `fit` found. Printing it gives the tables that `harness fit` prints."""
+
+    results: Results
+    folder: Path
+    report: Path | None
+
+    @property
+    def ok(self) -> bool:
+        """Whether a method fitted the model, and no run failed."""
+        return self.results.ok and any(run.status == "ok" for run in self.results.runs)
+
+    @property
+    def best(self) -> Run:
+        """The corrected run, on the lowest seed, of the method with the least held-out error."""
+        series = comparisons(self.results.runs)[0].corrected
+        return (series.succeeded or series.runs)[0]
+
+    @property
+    def correction_needed(self) -> str:
+        """By the best method: `yes`, `no`, `unclear` or `untested`."""
+        return comparisons(self.results.runs)[0].needed
+
+    def __str__(self) -> str:
+        return str(self.results)
+
+
+def fit(
+    model: str | Path | Mapping[str, Any] | Model,
+    data: Any = None,
+    methods: Methods = "gp",
+    *,
+    seeds: Seeds = 0,
+    preset: str = "standard",
+    settings: Changes = (),
+    folds: int = FOLDS,
+    jobs: int | None = None,
+    out: str | Path | None = None,
+    report: bool = True,
+    progress: bool = True,
+    scheduler: str | None = None,
+    timeout: float | None = None,
+) -> Fitted:
+    """Fit a model file's equations to its data, with and without the corrections.
+
+    `model` may also be a dictionary of the file's entries, or a `Model`. `data` is a path or a
+    DataFrame, in place of the file that the model names. With `folds=0` nothing is held out.
+    """
+    if folds != 0 and not 2 <= folds <= 20:
+        raise InputError(f"--folds must be from 2 to 20, or 0 to hold nothing out; not {folds}.")
+    file = read_model(model)
+    experiments, notes = read_measurements(file, data)
+    for note in notes:
+        _log.info(note)
+    planned = plan_study(
+        file.name, study_tasks(file.name, experiments, folds), methods, seeds, preset, settings
+    )
+    folder = DEFAULT_FOLDER / (safe_name(file.name) or "model") if out is None else Path(out)
+    store = Store(folder)
+    results = fit_plan(planned, store, Resources(jobs, scheduler, timeout), progress)
+    return Fitted(results, folder, write_page(store) if report else None)

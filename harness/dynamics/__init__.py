@@ -1,1 +1,0 @@
-"""Solving a fitted model forward in time, for each posterior draw."""

@@ -1,0 +1,1 @@
+"""RunSet as Matplotlib figures."""

@@ -1,0 +1,144 @@
+"""The tables of a study."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from harness.analysis.results import Series
+from harness.analysis.studies import Comparison, comparisons, heldout_error
+from harness.notation.numbers import MISSING, fixed, number
+from harness.presentation.tables.marks import OURS_NOTE
+from harness.presentation.tables.markup import PlainTable
+from harness.storage.record import Run
+from problems.variants import numbered
+
+
+def _error(series: Series | None) -> str:
+    if series is None:
+        return MISSING
+    if not series.succeeded:
+        return "failed" if series.failures else "skipped"
+    error = heldout_error(series)
+    text = MISSING if math.isinf(error) else number(error)
+    return f"{text} ({series.failures} failed)" if series.failures else text
+
+
+def verdict(found: Comparison) -> str:
+    """Whether the correction is needed, as a sentence."""
+    if (needed := found.needed) == "untested" or not found.uncorrected:
+        return "Whether the correction is needed was not tested." if found.uncorrected else ""
+    with_it, without = (
+        number(heldout_error(each), 2) for each in (found.corrected, found.uncorrected)
+    )
+    finding = {
+        "yes": "The correction is needed",
+        "no": "The correction is not needed",
+        "unclear": "The correction may help, but the data cannot settle it",
+    }[needed]
+    return (
+        f"{finding}: {found.corrected.label}'s held-out error is {with_it} with it and "
+        f"{without} without."
+    )
+
+
+def ranking(name: str, ranked: Sequence[Comparison]) -> PlainTable:
+    rows = [
+        [
+            each.corrected.marked + " (!)" * bool(each.corrected.flagged),
+            each.needed if each.uncorrected else MISSING,
+            _error(each.corrected),
+            _error(each.uncorrected),
+            fixed(each.corrected.centre("run", "fit_seconds"), 1),
+        ]
+        for each in ranked
+    ]
+    notes = [
+        verdict(ranked[0]),
+        "The error is the RMS error on stretches of the data that a fit did not see, as a share "
+        "of the measurements' spread.",
+        "The best method is first." * (len(ranked) > 1),
+        "(!) marks failed diagnostics, which rank a method after those without."
+        * any(each.corrected.flagged for each in ranked),
+        *(
+            f"{each.corrected.label} uses no equations, so it is not ranked; an error below its "
+            "own is what the physics adds."
+            for each in ranked
+            if each.corrected.is_baseline
+        ),
+        OURS_NOTE * any(each.corrected.ours for each in ranked),
+    ]
+    header = ["method", "correction needed", "error with it", "error without", "fit_seconds"]
+    return PlainTable(f"{name}: held-out error", header, rows, 2, " ".join(filter(None, notes)))
+
+
+def _both(ranked: Sequence[Comparison]) -> Iterator[tuple[str, Series]]:
+    for each in ranked:
+        alone = "none" if each.corrected.is_baseline else "as given"
+        yield "corrected" if each.uncorrected else alone, each.corrected
+        if each.uncorrected:
+            yield "uncorrected", each.uncorrected
+
+
+def _measured(series: Series, metric: str) -> list[str]:
+    return list(
+        dict.fromkeys(
+            n for run in series.succeeded for n, own in run.metrics.items() if metric in own
+        )
+    )
+
+
+def parameters(name: str, ranked: Sequence[Comparison]) -> PlainTable:
+    rows = [
+        [
+            series.label,
+            model,
+            each,
+            *(number(series.centre(each, m), 4) for m in ("mean", "std", "low95", "high95")),
+        ]
+        for model, series in _both(ranked)
+        for each in _measured(series, "low95")
+    ]
+    header = ["method", "model", "parameter", "mean", "std", "95% from", "to"]
+    return PlainTable(f"{name}: parameters", header, rows, 3)
+
+
+def measurements(name: str, ranked: Sequence[Comparison]) -> PlainTable:
+    rows = [
+        [
+            series.label,
+            model,
+            each,
+            *(number(series.centre(each, metric)) for metric in ("noise", "heldout_rmse")),
+            fixed(series.centre(each, "heldout_coverage95"), 2),
+        ]
+        for model, series in _both(ranked)
+        for each in dict.fromkeys([*_measured(series, "heldout_rmse"), *_measured(series, "noise")])
+    ]
+    note = (
+        "In your units. The noise is given where it was estimated. The coverage is the share of "
+        "held-out measurements in the 95% band, noise included."
+    )
+    first = ranked[0].corrected.first
+    if first.study and len(labels := list(first.study.experiments)) > 1:
+        field = first.study.model["fields"][0]
+        named = (f"{numbered(field, i)} is that of {label!r}" for i, label in enumerate(labels))
+        note += f" Experiments: {', '.join(named)}."
+    header = ["method", "model", "quantity", "noise", "held-out rmse", "coverage"]
+    return PlainTable(f"{name}: measurements", header, rows, 3, note)
+
+
+def notes(ranked: Sequence[Comparison]) -> Iterator[str]:
+    for model, series in _both(ranked):
+        yield from (
+            f"{text} ({model} model)." if model == "uncorrected" else f"{text}."
+            for text in series.notes()
+        )
+        if model != "uncorrected":
+            yield from series.preferences()
+
+
+def study_tables(runs: Sequence[Run]) -> list[PlainTable]:
+    ranked = comparisons(runs)
+    tables = (
+        make(runs[0].problem, ranked) for make in (ranking, parameters, measurements) if ranked
+    )
+    return [table for table in tables if table.rows]

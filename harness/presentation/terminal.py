@@ -1,0 +1,171 @@
+"""Tables for a terminal of 100 columns."""
+
+import io
+from collections.abc import Iterator, Sequence
+from itertools import count
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from harness.analysis.paper.variants import METHOD, VARIANTS, variant
+from harness.analysis.results import OURS, RunSet, Series
+from harness.analysis.studies import comparisons, latest_studies
+from harness.analysis.sweeps import sweeps_of
+from harness.notation.numbers import fixed, number
+from harness.notation.seeds import seeds_text
+from harness.presentation.tables.marks import OURS_NOTE, SPREAD_NOTE
+from harness.presentation.tables.markup import PlainTable
+from harness.presentation.tables.studies import notes, study_tables
+from harness.presentation.tables.sweeps import sweep_notes, sweep_table
+from harness.registry.catalogue import Catalogue
+
+WIDTH = 100
+_SCORES = ("rel_l2", "rmse", "coverage95", "error_over_std", "width95", "crps", "nll")
+
+
+def as_text(content: RenderableType) -> str:
+    buffer = io.StringIO()
+    Console(file=buffer, width=WIDTH, color_system=None, force_jupyter=False).print(content)
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines()).strip("\n")
+
+
+def table(labels: Sequence[str], numbers: Sequence[str] = ()) -> Table:
+    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for name in labels:
+        result.add_column(Text(name), overflow="fold")
+    for name in numbers:
+        result.add_column(Text(name), justify="right", no_wrap=True)
+    return result
+
+
+def add_row(target: Table, *cells: str) -> None:
+    """Cells are `Text`, so that brackets in a name are not read as markup."""
+    target.add_row(*map(Text, cells))
+
+
+def results_table(results: RunSet) -> Group:
+    parts: list[RenderableType] = []
+    for runs in latest_studies(results.runs):
+        parts += [*map(plain_table, study_tables(runs)), *map(Text, notes(comparisons(runs))), ""]
+    for sweep in sweeps_of(results.runs):
+        parts += [plain_table(sweep_table(sweep)), *map(Text, sweep_notes(sweep))]
+    results = results.benchmarks
+    for case, all_series in results.by_case().items():
+        seeds = seeds_text(run.seed for series in all_series for run in series.runs)
+        # A list of changed settings would crowd out the numbers, so it goes in a footnote.
+        footnotes = count(1)
+        named = {
+            series.first.method + (f" [{next(footnotes)}]" if series.first.changes else ""): series
+            for series in all_series
+        }
+        parts += [Text(f"{case}, {seeds}", "bold"), "", _scores(named), ""]
+        if any(series.succeeded for series in all_series):
+            parts += [_costs(named), ""]
+        if remarks := [
+            Text(note) for name, series in named.items() for note in _notes(name, series)
+        ]:
+            parts += [*remarks, ""]
+    if len({run.seed for run in results.runs}) > 1:
+        parts.append(
+            Text("Medians over seeds; coverage95 is the mean, and compile_seconds the largest.")
+        )
+    if any(run.status == "ok" for run in results.runs):
+        parts.append(Text(SPREAD_NOTE))
+    if any(variant(run) == VARIANTS["standard"] for run in results.runs):
+        parts.append(
+            Text(
+                f"{METHOD} is as tuned here. '--preset paper' runs it as published, and 'harness "
+                "report' shows both."
+            )
+        )
+    if any(Series((run,)).ours for run in results.runs):
+        parts.append(Text(OURS_NOTE))
+    return Group(*parts)
+
+
+def _scores(named: dict[str, Series]) -> Table:
+    result = table(["method", "quantity"], _SCORES)
+    for label, series in named.items():
+        label += OURS * series.ours
+        if series.warned:
+            label += " (!)"
+        if series.failures and series.succeeded:
+            label += f"\n({series.failures} of {len(series.runs)} failed)"
+        if not series.succeeded:
+            add_row(result, label, "failed" if series.failures else "skipped")
+        for quantity in (name for name in series.quantities if series.values(name, "rmse")):
+            values = {metric: series.centre(quantity, metric) for metric in _SCORES}
+            cells = (
+                fixed(value, 2) if metric == "coverage95" else number(value)
+                for metric, value in values.items()
+            )
+            add_row(result, label, quantity, *cells)
+            label = ""
+    return result
+
+
+def _costs(named: dict[str, Series]) -> Table:
+    times = ["fit_seconds", "compile_seconds", "predict_seconds"]
+    result = table(["method", "engine"], [*times, "peak_mb"])
+    for label, series in named.items():
+        if series.succeeded:
+            seconds = (fixed(series.centre("run", name), 2) for name in times)
+            add_row(
+                result,
+                label,
+                series.first.engine,
+                *seconds,
+                fixed(series.centre("run", "peak_mb"), 0),
+            )
+    return result
+
+
+def _notes(label: str, series: Series) -> Iterator[str]:
+    if series.first.changes:
+        yield f"{label} is {series.label}"
+    yield from (f"{label} gives {estimate}" for estimate in series.constants())
+    yield from series.notes()
+    for run in series.succeeded[:1]:
+        if summary := run.diagnostics.get("summary"):
+            yield f"{label}, seed {run.seed}: {summary}"
+
+
+def plain_table(content: PlainTable) -> Group:
+    result = table(content.header[: content.labels], content.header[content.labels :])
+    for row in content.rows:
+        add_row(result, *row)
+    note = Text(f"\n{content.note}\n" if content.note else "")
+    return Group(Text(content.title, "bold"), "", result, note)
+
+
+def catalogue_table(catalogue: Catalogue) -> Group:
+    problems = table(["problem", "regimes", "physics", "what it is"])
+    for name, problem in catalogue.problems.items():
+        add_row(
+            problems, name, ", ".join(problem.regimes), ", ".join(problem.models), problem.summary
+        )
+    methods = table(["method", "engine", "what it is"])
+    for name, method in catalogue.methods.items():
+        add_row(methods, name + OURS * method.ours, method.engine, method.summary)
+    for each in (problems, methods):
+        each.columns[0].no_wrap = True
+    presets = Text(
+        f"Presets: {', '.join(catalogue.presets)}. The first of each list is the default."
+    )
+    return Group(problems, "", methods, "", Text(OURS_NOTE), presets)
+
+
+def settings_table(catalogue: Catalogue, methods: Sequence[str]) -> Table:
+    result = table(["setting", "standard", "meaning"])
+    result.columns[0].no_wrap = True
+    for method in map(catalogue.methods.__getitem__, methods):
+        values = method.settings().model_dump()
+        for name, field in method.settings_type.model_fields.items():
+            add_row(result, f"{method.name}.{name}", str(values[name]), field.description or "")
+    return result
+
+
+def tables_text(tables: Sequence[PlainTable], ending: str) -> str:
+    return as_text(Group(*map(plain_table, tables), Text(ending)))

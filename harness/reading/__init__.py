@@ -1,0 +1,1 @@
+"""Users' tables, model files and arguments, read into tasks, arrays and expressions."""

@@ -1,0 +1,1 @@
+"""The methods and problems that can be asked for by name, and what they must satisfy."""

@@ -1,0 +1,185 @@
+"""From what was asked for to a list of jobs. All bad input is refused here, before any fit."""
+
+import hashlib
+import json
+import logging
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from harness.notation.seeds import Seeds, parse_seeds
+from harness.reading.changes import Changes, parse_changes
+from harness.registry.catalogue import Names, catalogue, select, select_names
+from harness.running.sweeps import Variations, split_regime, sweep_points
+from harness.storage import provenance
+from harness.storage.record import Case, Run
+from methods.base import Method, Settings
+from problems.base import Problem
+from problems.errors import InputError
+from problems.task import Task
+
+_log = logging.getLogger(__name__)
+
+OWN_DATA = "own-data"
+
+Problems = str | Problem | Iterable[str | Problem]
+Methods = str | Method[Any] | Iterable[str | Method[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a worker needs for one run."""
+
+    run: Run
+    problem: Problem | None
+    """None for a user's own data."""
+    task: Task
+    method: Method[Any]
+    settings: Settings
+
+
+def plan(
+    problem: Problems,
+    methods: Methods,
+    *,
+    regime: Names | None = None,
+    physics: Names | None = None,
+    seeds: Seeds = 0,
+    preset: str = "standard",
+    settings: Changes = (),
+    vary: Variations = (),
+) -> list[Job]:
+    problems = _distinct("problem", select("problem", problem, catalogue().problems), Problem)
+    chosen = chosen_methods(methods, preset, settings)
+    cases, seed_list = _cases(problems, regime, physics), parse_seeds(seeds)
+    points = sweep_points(vary, chosen, preset)
+    # One method's seeds come together, so that a worker compiles once for them all. In a sweep,
+    # so do its points.
+    batches: dict[object, list[Job]] = {key: [] for key in (None, *dict(chosen))}
+    for (each, regime_name, physics_name), (point, own) in product(cases, points):
+        source = point.applied_to(each, regime_name) if point else each
+        tasks = {seed: source.task(regime_name, physics_name, seed) for seed in seed_list}
+        case = Case(
+            each.name, point.regime(regime_name) if point else regime_name, physics_name, preset
+        )
+        scoring = {"headline": each.headline, "draws": each.draws}
+        for method, changes in own:
+            batches[method if vary else None] += [
+                make_job(case, task, method, changes, seed, each, **scoring)
+                for seed, task in tasks.items()
+            ]
+    return [job for batch in batches.values() for job in batch]
+
+
+def chosen_methods(
+    methods: Methods, preset: str, settings: Changes
+) -> list[tuple[Method[Any], dict[str, Any]]]:
+    """Each method, with the settings to change."""
+    chosen = _distinct("method", select("method", methods, catalogue().methods), Method)
+    changes = parse_changes(settings, [method.name for method in chosen])
+    for method in chosen:
+        method.settings(preset, **changes[method.name])
+    return [(method, changes[method.name]) for method in chosen]
+
+
+def make_job(
+    case: Case,
+    task: Task,
+    method: Method[Any],
+    changes: dict[str, Any],
+    seed: int,
+    problem: Problem | None,
+    **entries: Any,
+) -> Job:
+    regime = split_regime(case.regime)[0]
+    # A model file called "ode" must not pick up the benchmark's tuning.
+    scopes = preset_scopes(task, case.problem if problem else OWN_DATA, regime, case.physics)
+    usual = method.settings(case.preset, scopes).model_dump(mode="json")
+    resolved = method.settings(case.preset, scopes, **changes)
+    values = resolved.model_dump(mode="json")
+    run = Run(
+        name="",
+        **case._asdict(),
+        method=method.name,
+        seed=seed,
+        changes={name: value for name, value in values.items() if value != usual[name]},
+        engine=method.engine,
+        settings=values,
+        model=task.model.model_dump(mode="json"),
+        forms={name: form.model_dump(mode="json") for name, form in task.forms.items()},
+        domain=dict(task.domain),
+        noise={name: observed.noise for name, observed in task.observations.items()},
+        code=provenance.code_digest(),
+        versions=provenance.versions(),
+        **entries,
+    )
+    return Job(run.updated(name=_name(run, task, problem, method)), problem, task, method, resolved)
+
+
+def preset_scopes(task: Task, problem: str, regime: str, physics: str) -> tuple[str, ...]:
+    return case_scopes(task.noise_free, problem, regime, physics)
+
+
+def case_scopes(noise_free: bool, problem: str, regime: str, physics: str) -> tuple[str, ...]:
+    """The tables of a preset that apply to a case, from the general to the particular."""
+    general = ("noise-free",) if noise_free else ()
+    return (*general, problem, f"{problem}.{regime}", f"{problem}.{physics}")
+
+
+def _distinct(kind: str, chosen: list[Any], base: type) -> list[Any]:
+    for each in chosen:
+        if not isinstance(each, base):
+            raise InputError(
+                f"Give a {kind} by name or as an instance of {base.__name__}, not {each!r}."
+            )
+    names = [each.name for each in chosen]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two {kind}s are named {repeated[0]!r}; give each its own name.")
+    return chosen
+
+
+def _cases(
+    problems: list[Problem], regime: Names | None, physics: Names | None
+) -> list[tuple[Problem, str, str]]:
+    """A regime or physics must exist for one of the problems; it is run on those that have it."""
+    regimes = (
+        None
+        if regime is None
+        else select_names("regime", regime, (n for p in problems for n in p.regimes))
+    )
+    models = (
+        None
+        if physics is None
+        else select_names("physics", physics, (n for p in problems for n in p.models))
+    )
+    cases, left_out = [], []
+    for problem in problems:
+        own = product(regimes or list(problem.regimes)[:1], models or list(problem.models)[:1])
+        found = [(problem, r, m) for r, m in own if r in problem.regimes and m in problem.models]
+        cases += found
+        left_out += [] if found else [problem.name]
+    if not cases:
+        raise InputError("No problem has that regime with that physics; see 'harness list'.")
+    if left_out:
+        _log.warning("Left out, for lack of that regime or physics: %s.", ", ".join(left_out))
+    return cases
+
+
+def _name(run: Run, task: Task, problem: Problem | None, method: Method[Any]) -> str:
+    """A readable folder name that ends in a digest of all that decides the result."""
+    parts = [
+        run.model_dump(mode="json"),
+        provenance.class_digest(problem) if problem else None,
+        provenance.class_digest(method),
+    ]
+    digest = hashlib.sha256(json.dumps(parts).encode())
+    for observed in task.observations.values():
+        digest.update(observed.points.tobytes() + observed.values.tobytes())
+    words = (run.problem, run.regime, run.physics, run.method, run.preset, f"seed{run.seed}")
+    return "_".join([*map(safe_name, words), digest.hexdigest()[:12]])
+
+
+def safe_name(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:30]

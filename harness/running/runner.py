@@ -1,0 +1,107 @@
+"""Carrying out a plan: reuse what is finished, fit the rest, store it all."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.running.plan import Job
+from harness.storage.record import Run
+from harness.storage.store import Store
+from problems.errors import InputError
+
+
+class Observer:
+    """Hears how a plan is getting on. This one ignores all that it hears."""
+
+    def reused(self, count: int, total: int, folder: Path) -> None: ...
+
+    def fitting(self, total: int) -> AbstractContextManager[object]:
+        """Entered while that many runs are fitted."""
+        return nullcontext()
+
+    def cluster_is_empty(self) -> None: ...
+
+    def advance(self, run: Run, share: float) -> None: ...
+
+    def finish(self, run: Run) -> None: ...
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where the runs are fitted, and how many seconds each may take."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    timeout: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"--jobs must be 1 or more, not {self.workers}.")
+        if self.timeout is not None and not self.timeout > 0:
+            raise InputError(
+                f"--timeout must be a number of seconds above 0, not {self.timeout:g}."
+            )
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError(
+                "Leave out --jobs with --scheduler: the cluster's threads set that number."
+            )
+
+
+def carry_out(
+    planned: Sequence[Job], store: Store, resources: Resources, observer: Observer
+) -> tuple[Run, ...]:
+    """The stored run of each distinct job, in the plan's order."""
+    store.create()
+    unique = {job.run.name: job for job in planned}
+    done: dict[str, Run] = {name: found for name in unique if (found := store.finished(name))}
+    if done:
+        observer.reused(len(done), len(unique), store.folder)
+    try:
+        for name, job in unique.items():
+            if name not in done and (refused := _refusal(job)):
+                done[name] = store.save(refused, job.task, {})
+            elif name in done and job.run.study:
+                done[name] = store.renew(name)
+        if waiting := [job for name, job in unique.items() if name not in done]:
+            done |= _fit_all(waiting, store, resources, observer)
+    finally:
+        store.rebuild_metrics()
+    return tuple(done[name] for name in unique)
+
+
+def _refusal(job: Job) -> Run | None:
+    """The run of a job that its method declines."""
+    try:
+        reason = job.method.supports(job.task)
+    except Exception as error:
+        return job.run.updated(status="failed", reason=f"{type(error).__name__}: {error}")
+    return job.run.updated(status="skipped", reason=str(reason)) if reason else None
+
+
+def _fit_all(
+    jobs: Sequence[Job], store: Store, resources: Resources, observer: Observer
+) -> dict[str, Run]:
+    from harness.running.cluster import connected, run_on_cluster
+    from harness.running.workers import default_workers, run_jobs
+
+    done, jobs = {}, sorted(jobs, key=lambda job: not job.method.slow)
+    with ExitStack() as stack:
+        stack.enter_context(observer.fitting(len(jobs)))
+        if resources.scheduler is None:
+            outcomes = run_jobs(
+                jobs,
+                resources.workers or default_workers(),
+                lambda job: store.checkpoint(job.run.name),
+                lambda job, share: observer.advance(job.run, share),
+                resources.timeout,
+            )
+        else:
+            client = stack.enter_context(connected(resources.scheduler))
+            if not client.nthreads():
+                observer.cluster_is_empty()
+            outcomes = run_on_cluster(client, jobs, resources.timeout)
+        for job, outcome in stack.enter_context(closing(outcomes)):
+            done[job.run.name] = store.save(outcome.run, job.task, outcome.files)
+            observer.finish(outcome.run)
+    return done

@@ -1,0 +1,60 @@
+"""Running jobs on this machine's cores."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from multiprocessing.connection import wait
+from pathlib import Path
+
+import psutil
+from loky import cpu_count
+
+from harness.running.execute import Outcome, pickled
+from harness.running.plan import Job
+from harness.running.worker import POLL_SECONDS, Worker
+
+_BYTES_PER_WORKER = 1.5 * 2**30
+
+
+def default_workers() -> int:
+    """One for each usable core, as far as the free memory goes."""
+    return max(1, min(int(cpu_count()), int(psutil.virtual_memory().available / _BYTES_PER_WORKER)))
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    workers: int,
+    checkpoint_of: Callable[[Job], Path],
+    on_progress: Callable[[Job, float], None],
+    timeout: float | None = None,
+) -> Generator[tuple[Job, Outcome], None, None]:
+    """Each job's outcome as it finishes. Closing the iterator stops every worker."""
+    waiting = deque(jobs)
+    busy: dict[Worker, Job] = {}
+    idle: list[Worker] = []
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                job = waiting.popleft()
+                if isinstance(packed := pickled(job), Outcome):
+                    yield job, packed
+                    continue
+                if idle and idle[-1].method != job.run.method:
+                    idle.pop().stop()
+                worker = idle.pop() if idle else Worker(job.run.method)
+                busy[worker] = job
+                on_progress(job, 0.0)
+                worker.begin(job.run, packed, checkpoint_of(job), timeout)
+            while idle:
+                idle.pop().stop()
+            wait([worker.connection for worker in busy], POLL_SECONDS)
+            for worker, job in list(busy.items()):
+                message = worker.news()
+                if isinstance(message, float):
+                    on_progress(job, message)
+                elif message:
+                    del busy[worker]
+                    idle += [worker] * worker.is_alive
+                    yield job, message
+    finally:
+        for worker in [*busy, *idle]:
+            worker.stop()

@@ -1,1 +1,0 @@
-"""Planning runs, carrying them out in worker processes, and storing them."""

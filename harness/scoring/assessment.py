@@ -1,0 +1,60 @@
+"""A user's model and data have no reference, so a fit is judged on held-out observations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from harness.scoring.confounding import confounded
+from harness.scoring.held_out import held_out
+from harness.storage.experiments import separate
+from harness.storage.record import Run
+from methods.base import Fit, Method, noise_key
+from methods.draws import checked_draws
+from problems.model import Model
+from problems.task import Task, evaluation_grid
+
+
+@dataclass(frozen=True)
+class Assessment:
+    metrics: dict[str, dict[str, float]]
+    diagnostics: dict[str, Any]
+
+
+def assess(
+    run: Run, method: Method[Any], task: Task, fit: Fit, refit: Callable[[Task, int], Fit]
+) -> Assessment:
+    """The parameters' intervals, the noise levels, and the held-out errors."""
+    assert run.study is not None
+    grid = evaluation_grid(task)
+    probes = grid[:: len(grid) // 20]
+    draws = checked_draws(method, task, fit, probes, run.draws, run.seed)
+    metrics: dict[str, dict[str, float]] = {}
+    for name in (name for name in task.model.unknowns if name in draws):
+        values, unknown = draws[name][:, 0], task.model.unknowns[name]
+        mean, std = float(values.mean()), float(values.std(ddof=1))
+        # The quantiles of a few members would understate their spread.
+        ends = (
+            np.quantile(values, [0.025, 0.975])
+            if len(values) >= 100
+            else mean + 1.96 * std * np.array([-1, 1])
+        )
+        low, high = np.clip(ends, unknown.min, unknown.max).tolist()
+        metrics[name] = {"mean": mean, "std": std, "low95": low, "high95": high}
+    for name in (name for name in task.observations if noise_key(name) in draws):
+        metrics[name] = {"noise": float(np.median(draws[noise_key(name)]))}
+
+    model = Model(**run.study.model)
+    first = separate(method, task, model, run.study.experiments)[0]
+    own = checked_draws(first.method, first.task, fit, probes, run.draws, run.seed)
+    warnings = [
+        *fit.diagnostics.get("warnings", ()),
+        *(confounded(model, len(run.study.experiments), own) if method.uses_equations else ()),
+    ]
+    diagnostics: dict[str, Any] = {"warnings": warnings}
+    if run.study.folds:
+        found = held_out(method, task, refit, run.study.folds, run.seed)
+        metrics |= {name: metrics.get(name, {}) | each for name, each in found.metrics.items()}
+        diagnostics["heldout_blocks"] = found.blocks
+    return Assessment(metrics, diagnostics)

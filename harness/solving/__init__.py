@@ -1,0 +1,1 @@
+"""Solving a fitted equation forward in time, once for each posterior draw."""

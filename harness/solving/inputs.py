@@ -1,0 +1,134 @@
+"""What a fit gives a forecast: each draw's parameters, corrections and sources."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from harness.solving.evolution import Evolution
+from methods.base import Fit, Function, Learned, Method
+from methods.draws import checked_draws
+from problems.errors import InputError
+from problems.expression import symbols
+from problems.task import Floats, Task
+
+Forcing = Callable[[Mapping[str, Floats]], Floats]
+"""A term's values, from those of the coordinates."""
+
+# Times at which the fitted draws are sampled, to be interpolated between.
+_TIMES, _PDE_TIMES = 201, 41
+
+
+class NotTransferableError(InputError):
+    """The fit's correction holds along its own solution alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Of some draws that share the form of their corrections."""
+
+    count: int
+    unknowns: dict[str, Floats]
+    """Shape (draws, 1)."""
+    functions: Mapping[str, Function]
+    along: dict[str, Forcing]
+    """Sources, and corrections of the coordinates, as they were fitted."""
+    start: dict[str, Floats]
+    """The state at the start of the domain, shape (draws, nodes)."""
+    sizes: Floats
+    """The largest that each state variable was."""
+
+
+def space_time_points(evolution: Evolution, times: Floats, nodes: Floats) -> Floats:
+    """Rows that reshape to (times, nodes)."""
+    in_time, in_space = np.meshgrid(times, nodes, indexing="ij")
+    grids = {evolution.time: in_time, evolution.space: in_space}
+    return np.column_stack([grids[name].ravel() for name in evolution.model.coordinates])
+
+
+def transferable(
+    method: Method[Any], task: Task, fit: Fit, draws: int, seed: int, count: int
+) -> list[Learned]:
+    """The draws in which every correction that may read the state does so: at least half of all."""
+    model = task.model
+    needed = {
+        name
+        for name, each in model.corrections.items()
+        if not each.same_as and model.reads_state(each.arguments)
+    }
+    if not needed:
+        return [Learned(slice(None), {})]
+    parts = [
+        each for each in method.learned(task, fit, draws, seed) if needed <= set(each.functions)
+    ]
+    if 2 * sum(len(np.arange(count)[each.rows]) for each in parts) < count:
+        raise NotTransferableError(
+            f"This fit of {method.name} does not give {', '.join(sorted(needed))} as a function "
+            "of the state, so it holds along the fitted solution alone. List only fields and their "
+            "derivatives as its arguments, and fit again, with a method that can forecast, such "
+            "as gp."
+        )
+    return parts
+
+
+def fitted_inputs(
+    method: Method[Any],
+    task: Task,
+    fit: Fit,
+    evolution: Evolution,
+    nodes: Floats,
+    draws: int,
+    seed: int,
+) -> list[Inputs]:
+    from scipy.interpolate import CubicSpline
+
+    model = task.model
+    times = np.linspace(*task.domain[evolution.time], _TIMES if len(nodes) == 1 else _PDE_TIMES)
+    sampled = checked_draws(
+        method, task, fit, space_time_points(evolution, times, nodes), draws, seed
+    )
+    on_grid = {
+        name: each.reshape(len(each), len(times), len(nodes)) for name, each in sampled.items()
+    }
+    found = []
+    for rows, functions in transferable(
+        method, task, fit, draws, seed, len(sampled[model.fields[0]])
+    ):
+        own = {name: each[rows] for name, each in on_grid.items()}
+        timed = [
+            *model.sources,
+            *(n for n in model.corrections if model.function_of(n) not in functions),
+        ]
+        if missing := [name for name in [*timed, *model.unknowns] if name not in own]:
+            raise NotTransferableError(
+                f"{method.name} gives no draws of {missing[0]!r}; use another method."
+            )
+
+        def held(spline: CubicSpline) -> Forcing:
+            return lambda at: np.asarray(spline(np.clip(at[evolution.time], times[0], times[-1])))
+
+        start: dict[str, Floats] = {}
+        sizes = []
+        for field, order in evolution.orders.items():
+            spline = CubicSpline(times, own[field], axis=1)
+            start |= {evolution.rate(field, k): spline(times[0], k) for k in range(order)}
+            sizes += [np.abs(spline(times, k)).max() or 1.0 for k in range(order)]
+        found.append(
+            Inputs(
+                len(own[model.fields[0]]),
+                {name: own[name][:, :1, 0] for name in model.unknowns},
+                functions,
+                {name: held(CubicSpline(times, own[name], axis=1)) for name in timed},
+                start,
+                np.array(sizes),
+            )
+        )
+        for name, function in functions.items():
+            for used in symbols(*map(model.argument, function.arguments)):
+                if not evolution.is_known(used):
+                    raise InputError(
+                        f"A forecast cannot solve for {used!r} inside {name!r}; remove that "
+                        "argument."
+                    )
+    return found

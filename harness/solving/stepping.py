@@ -1,0 +1,122 @@
+"""Stepping all draws through the times of a forecast, and watching where their state goes."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.notation.numbers import number
+from harness.solving.lines import Lines
+from problems.task import Floats
+
+_TOLERANCE, _PDE_TOLERANCE = 1e-7, 1e-5
+# Times that are solved for at once, and that are looked at for the state's range.
+_TIMES, _WATCHED = 128, 100
+# Of the width of the range that the data covered.
+_MARGIN = 0.05
+# In spreads of the central draws. No Gaussian draw lies further from the median.
+_FAR = 6.0
+
+
+def reined_in(values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Draws (rows) held to `_FAR` wherever a few strays would decide the moments; and which."""
+    low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
+    reach = _FAR * (high - low) / 2
+    held = values.clip(middle - reach, middle + reach)
+    held = np.where((values.std(axis=0) > 2 * held.std(axis=0)) & (reach > 0), held, values)
+    return held, np.asarray((held != values).any(axis=1))
+
+
+class Stepper:
+    def __init__(self, lines: list[Lines], given: Mapping[str, Floats], begin: float) -> None:
+        self.lines, self._now, names = lines, begin, lines[0].evolution.state
+        self._states = [
+            np.stack(
+                [
+                    given.get(name, 0.0) + each.inputs.start[name] * (name not in given)
+                    for name in names
+                ],
+                axis=-1,
+            )
+            for each in lines
+        ]
+        self._sizes = np.maximum(lines[0].inputs.sizes, np.abs(self._states[0]).max(axis=(0, 1)))
+        self._lost = [np.zeros(len(each), bool) for each in self._states]
+        self._strayed = np.zeros(sum(map(len, self._states)), bool)
+        self._visited: list[tuple[float, str, str, float, float]] = []
+
+    def moments(self, times: Floats, places: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        from scipy.interpolate import CubicSpline
+
+        nodes = self.lines[0].nodes
+        watched = np.linspace(self._now, times.max(), _WATCHED)
+        order = np.argsort(times, kind="stable")
+        stops = np.unique([*watched, *times])
+        ends = np.searchsorted(times[order], stops, side="right")
+        mean: dict[str, Floats] = {}
+        std: dict[str, Floats] = {}
+        for (stop, states), rows in zip(
+            self._steps(stops), np.split(order, ends[:-1]), strict=True
+        ):
+            if stop in watched:
+                self._watch(stop, states[0])
+            if not len(rows):
+                continue
+            parts = [
+                each.quantities(stop, state) for each, state in zip(self.lines, states, strict=True)
+            ]
+            for name in parts[0]:
+                values = np.concatenate([part[name] for part in parts])
+                if not np.isfinite(values).all():
+                    raise FloatingPointError(
+                        f"The forecast of {name} is not finite at {stop:g}. Forecast a shorter "
+                        "time."
+                    )
+                values = (
+                    CubicSpline(nodes, values, axis=1)(places[rows]) if len(nodes) > 1 else values
+                )
+                values, strayed = reined_in(values)
+                self._strayed |= strayed
+                mean.setdefault(name, np.empty(len(times)))[rows] = values.mean(axis=0)
+                std.setdefault(name, np.empty(len(times)))[rows] = values.std(axis=0, ddof=1)
+        return mean, std
+
+    def _steps(self, stops: Floats) -> Iterator[tuple[float, list[Floats]]]:
+        tolerance = _TOLERANCE if len(self.lines[0].nodes) == 1 else _PDE_TOLERANCE
+        for some in np.split(stops, range(_TIMES, len(stops), _TIMES)):
+            span, paths = np.unique([self._now, *some]), []
+            for each, state, lost in zip(self.lines, self._states, self._lost, strict=True):
+                path, ran_away = each.solve(state, span, self._sizes, tolerance)
+                paths.append(path[-len(some) :])
+                lost |= ran_away
+            self._now, self._states = some[-1], [path[-1] for path in paths]
+            yield from ((stop, [path[index] for path in paths]) for index, stop in enumerate(some))
+
+    def _watch(self, time: float, state: Floats) -> None:
+        lines = self.lines[0]
+        model, values = lines.evolution.model, lines.values(time, state)
+        for name in model.corrections:
+            if function := lines.inputs.functions.get(model.function_of(name)):
+                for text, each in zip(function.arguments, values.arguments(name), strict=True):
+                    typical = np.median(each, axis=0)
+                    self._visited.append((time, name, text, typical.min(), typical.max()))
+
+    def warnings(self, covered: Mapping[str, Floats]) -> Iterator[str]:
+        """`covered` has the values that each argument took along the fitted solutions."""
+        said = set()
+        for time, name, text, least, most in self._visited:
+            low, high = covered[text].min(), covered[text].max()
+            if max(low - least, most - high) > _MARGIN * (high - low) and (name, text) not in said:
+                said.add((name, text))
+                yield (
+                    f"At {self.lines[0].evolution.time} = {number(time, 4)}, {text} is outside "
+                    f"the range that the data covered ({number(low)} to {number(high)}). {name} is "
+                    "extrapolated there, and less sure."
+                )
+        if lost := sum(int(each.sum()) for each in self._lost):
+            yield f"{lost} of {len(self._strayed)} draws grow without bound, and were capped."
+        if strayed := int(self._strayed.sum()):
+            yield (
+                f"{strayed} of {len(self._strayed)} draws stray far from the rest. They count as "
+                f"{_FAR:g} spreads away, so the bands understate that risk."
+            )

@@ -1,0 +1,41 @@
+"""Whether the physics was learned: the fitted equation, solved with a forcing that it never saw."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from harness.solving.evolution import Evolution
+from harness.solving.inputs import NotTransferableError, fitted_inputs
+from harness.solving.lines import Lines
+from methods.base import Draws, Fit, Method
+from problems.base import Transfer
+from problems.expression import evaluate, parse
+from problems.task import Floats, Task
+
+_DRAWS, _TOLERANCE = 200, 1e-8
+
+
+def transfer_draws(
+    transfer: Transfer, method: Method[Any], task: Task, fit: Fit, points: Floats, seed: int
+) -> Draws:
+    """`<field>_transfer` at the points of an ODE; nothing for a correction of the coordinates."""
+    evolution, node = Evolution(task.model), np.zeros(1)
+    try:
+        parts = fitted_inputs(method, task, fit, evolution, node, _DRAWS, seed)
+    except NotTransferableError:
+        return {}
+    times, places = np.unique([task.bounds[0, 0], *points[:, 0]], return_inverse=True)
+    forcing = {name: partial(evaluate, parse(text)) for name, text in transfer.forcing.items()}
+    initial = [transfer.initial[name] for name in evolution.state]
+    sizes = np.maximum(parts[0].sizes, np.abs(initial))
+    solved = [
+        Lines(evolution, each, node, forcing).solve(
+            np.tile(initial, (each.count, 1, 1)), times, sizes, _TOLERANCE
+        )[0]
+        for each in parts
+    ]
+    states = np.concatenate(solved, axis=1)[places[1:], :, 0]
+    return {
+        f"{name}_transfer": states[..., evolution.state.index(name)].T for name in task.model.fields
+    }

@@ -1,0 +1,81 @@
+"""A stored run, opened for predictions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from harness.registry.catalogue import catalogue
+from harness.storage.experiments import Experiment, separate
+from harness.storage.record import Run
+from harness.storage.run_files import stored_fit, stored_task
+from methods.base import Draws, Fit, Method
+from methods.draws import checked_draws
+from problems.errors import InputError
+from problems.expression import evaluate, symbols
+from problems.model import Model
+from problems.task import Floats, evaluation_grid
+
+_DRAWS_FOR_MEAN = 100
+
+
+@dataclass(frozen=True, eq=False)
+class OpenRun:
+    run: Run
+    fit: Fit
+    experiments: list[Experiment]
+
+    @classmethod
+    def of(cls, stored: Run, method: Method[Any] | None = None) -> "OpenRun":
+        if stored.status != "ok":
+            raise InputError(
+                f"The run of {stored} has no fit to predict from; {stored.status}: {stored.reason}"
+            )
+        if not (method := method or catalogue().methods.get(stored.method)):
+            raise InputError(
+                f"Unknown method {stored.method!r}. Load the plugin that has it, with --plugin "
+                "FILE.py."
+            )
+        task, study = stored_task(stored), stored.study
+        experiments = [Experiment("", task, method)]
+        if study:
+            experiments = separate(method, task, Model(**study.model), study.experiments)
+        return cls(stored, stored_fit(stored), experiments)
+
+    @property
+    def model(self) -> Model:
+        return self.experiments[0].task.model
+
+    def count(self, draws: int | None, default: int) -> int:
+        if draws is not None and draws < 2:
+            raise InputError(f"A spread needs 2 draws or more, not {draws}.")
+        return draws or default
+
+    def sample(self, experiment: Experiment, points: Floats, draws: int) -> Draws:
+        return checked_draws(
+            experiment.method, experiment.task, self.fit, points, draws, self.run.seed
+        )
+
+    def along_solutions(self) -> dict[str, Floats]:
+        """Each argument of each correction, at every experiment's grid and mean fields."""
+        texts = list(
+            dict.fromkeys(t for each in self.model.corrections.values() for t in each.arguments)
+        )
+        parts = [
+            self._arguments(experiment, [*texts, *self.model.coordinates])
+            for experiment in self.experiments
+        ]
+        return {text: np.concatenate([part[text] for part in parts]) for text in parts[0]}
+
+    def _arguments(self, experiment: Experiment, texts: list[str]) -> dict[str, Floats]:
+        model, grid = self.model, evaluation_grid(experiment.task)
+        axes = [np.unique(each) for each in grid.T]
+        draws = self.sample(experiment, grid, _DRAWS_FOR_MEAN)
+        values = dict(zip(model.coordinates, grid.T, strict=True))
+        for name in set(symbols(*map(model.argument, texts))) - set(values):
+            base, order = model.derivative(name)
+            value = draws[base].mean(axis=0).reshape([len(axis) for axis in axes])
+            for axis in order:
+                value = np.gradient(value, axes[axis], axis=axis, edge_order=2)
+            values[name] = value.ravel()
+        return {text: evaluate(model.argument(text), values) for text in texts}

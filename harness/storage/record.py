@@ -1,0 +1,118 @@
+"""What is known of one run: the content of run.json."""
+
+from collections.abc import Callable, Hashable, Iterable
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+FORMAT = 2
+
+Status = Literal["ok", "failed", "skipped"]
+K = TypeVar("K", bound=Hashable)
+
+
+class Case(NamedTuple):
+    """What must be equal for methods to be compared."""
+
+    problem: str
+    regime: str
+    physics: str
+    preset: str
+
+    @property
+    def short(self) -> str:
+        """Without the defaults."""
+        return ", ".join(part for part in self if part not in ("corrected", "standard", "own-data"))
+
+    def __str__(self) -> str:
+        return f"{self.problem}, {self.regime}, {self.physics} physics, {self.preset} preset"
+
+
+class Study(BaseModel):
+    """What a run of `harness fit` has in place of a problem."""
+
+    model_config = ConfigDict(frozen=True)
+
+    model: dict[str, Any]
+    """As the user wrote it. The run's own has a copy of the fields for each experiment."""
+    experiments: dict[str, dict[str, tuple[float, float]]]
+    """Each one's domain, by label."""
+    folds: int
+    digest: str
+    """Of the model file and the data, to tell which runs belong together."""
+
+
+class Run(BaseModel):
+    """One method on one data set. docs/stored-results.md describes each entry."""
+
+    model_config = ConfigDict(frozen=True, protected_namespaces=())
+
+    format: int = FORMAT
+    name: str
+    problem: str
+    regime: str
+    physics: str
+    method: str
+    preset: str
+    seed: int
+    changes: dict[str, Any] = {}
+    status: Status = "ok"
+    reason: str = ""
+
+    engine: str = ""
+    settings: dict[str, Any] = {}
+    model: dict[str, Any] = {}
+    forms: dict[str, dict[str, Any]] = {}
+    domain: dict[str, tuple[float, float]] = {}
+    noise: dict[str, float | None] = {}
+    headline: tuple[str, ...] = ()
+    draws: int = 0
+    study: Study | None = None
+
+    code: str = ""
+    versions: dict[str, str] = {}
+    hardware: dict[str, Any] = {}
+    finished: str = ""
+    diagnostics: dict[str, Any] = {}
+    metrics: dict[str, dict[str, float]] = {}
+    reliability: dict[str, list[float]] = {}
+
+    folder: Path | None = Field(default=None, exclude=True)
+    """Where the run is stored."""
+
+    @property
+    def case(self) -> Case:
+        return Case(self.problem, self.regime, self.physics, self.preset)
+
+    @property
+    def label(self) -> str:
+        """The method, with the settings in which it departs from its preset."""
+        changes = ", ".join(f"{name}={value}" for name, value in sorted(self.changes.items()))
+        return f"{self.method} ({changes})" if changes else self.method
+
+    @property
+    def failed_diagnostics(self) -> bool:
+        """Whether the method warned that its own fit is not to be trusted."""
+        if (count := self.metrics.get("run", {}).get("failed_diagnostics")) is not None:
+            return count > 0
+        # For runs stored without that metric. A study's warnings also speak of its model.
+        if self.study:
+            return self.diagnostics.get("mixed") is False
+        return bool(self.diagnostics.get("warnings"))
+
+    def __str__(self) -> str:
+        if self.study:
+            model = " without its corrections" * (self.physics == "misspecified")
+            return f"{self.label} on {self.problem}{model}, seed {self.seed}"
+        return f"{self.label} on {self.problem} {self.regime} {self.physics}, seed {self.seed}"
+
+    def updated(self, **entries: Any) -> "Run":
+        return self.model_copy(update=entries)
+
+
+def grouped(runs: Iterable[Run], key: Callable[[Run], K]) -> dict[K, list[Run]]:
+    groups: dict[K, list[Run]] = {}
+    for run in runs:
+        groups.setdefault(key(run), []).append(run)
+    return groups

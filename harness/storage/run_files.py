@@ -1,0 +1,80 @@
+"""Reading the files in one run's folder."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from harness.storage.record import FORMAT, Run
+from methods.base import Fit
+from methods.core.packing import unpack
+from problems.cache import UNREADABLE_ARRAYS, read_arrays
+from problems.errors import InputError
+from problems.model import Model
+from problems.task import Observations, Task
+
+_ARRAY_FILES = ("observations", "fit", "predictions")
+
+
+class DamagedRunError(InputError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path} is missing or damaged. Repeat the command that made this run.")
+
+
+def read_run(folder: Path) -> Run:
+    path = folder / "run.json"
+    try:
+        entries = json.loads(path.read_text("utf-8"))
+        if entries["format"] <= FORMAT:
+            return Run(**entries, folder=folder)
+    except (OSError, ValueError, KeyError, TypeError):
+        raise DamagedRunError(path) from None
+    raise InputError(
+        f"{folder} is stored in format {entries['format']}, and this release reads up to "
+        f"{FORMAT}. Upgrade misspecbench."
+    )
+
+
+def stored_arrays(run: Run, file: str) -> dict[str, NDArray[Any]]:
+    path = (run.folder or Path()) / f"{file}.npz"
+    try:
+        return read_arrays(path)
+    except UNREADABLE_ARRAYS:
+        raise DamagedRunError(path) from None
+
+
+def stored_task(run: Run) -> Task:
+    arrays = stored_arrays(run, "observations")
+    points, values = unpack(arrays, "points"), unpack(arrays, "values")
+    return Task(
+        Model(**run.model),
+        run.domain,
+        {
+            name: Observations(points[name], values[name], noise)
+            for name, noise in run.noise.items()
+        },
+        {name: Model(**form) for name, form in run.forms.items()},
+    )
+
+
+def stored_fit(run: Run) -> Fit:
+    return Fit(stored_arrays(run, "fit"), run.diagnostics)
+
+
+def whole_or_none(run: Run) -> Run | None:
+    """The run, unless it failed or was skipped. Raises if a file of it cannot be read whole."""
+    if run.status != "ok":
+        return None
+    for file in _ARRAY_FILES:
+        stored_arrays(run, file)
+    return run
+
+
+def is_damaged(folder: Path, read: Callable[[Path], Run] = read_run) -> bool:
+    try:
+        whole_or_none(read(folder))
+    except DamagedRunError:
+        return True
+    return False

@@ -1,1 +1,0 @@
-"""A user's own equation and data: fit, forecast, discover."""
