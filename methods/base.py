@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AliasChoices, BaseModel, ConfigDict, ValidationError
 
 from problems.errors import invalid_values, unknown_name
 from problems.task import Floats, Task
@@ -27,9 +27,31 @@ def noise_key(quantity: str) -> str:
 
 
 class Settings(BaseModel):
-    """A method's settings. Subclasses declare each with its type, limits and default."""
+    """A method's settings. Subclasses declare each with its type, limits and default.
+
+    A setting keeps a former name through `validation_alias=AliasChoices(name, former_name)`.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    # Hidden from the type checker, which would otherwise accept any misspelt setting.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            current = aliases_of(type(self)).get(name)
+            return getattr(self, current) if current else super().__getattr__(name)
+
+
+def aliases_of(settings_type: type[Settings]) -> dict[str, str]:
+    """The current name of each setting, by its former names."""
+    fields = settings_type.model_fields
+    return {
+        former: name
+        for name, each in fields.items()
+        if isinstance(choices := each.validation_alias, AliasChoices) and name in choices.choices
+        for former in choices.choices
+        if isinstance(former, str) and former not in fields
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +136,12 @@ class Method(ABC, Generic[S]):
 
         A scope is a table inside the preset's, such as `noise-free`, `ode` or `ode.clean`.
         """
-        values = self.preset_values(preset, scopes) | changes
+        aliases = aliases_of(self.settings_type)
+        values = {
+            aliases.get(name, name): value
+            for given in (self.preset_values(preset, scopes), changes)
+            for name, value in given.items()
+        }
         for name in values:
             if name not in self.settings_type.model_fields:
                 raise unknown_name(f"{self.name} setting", name, self.settings_type.model_fields)

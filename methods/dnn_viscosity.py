@@ -6,8 +6,9 @@ from typing import Literal
 from pydantic import Field
 
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned
-from methods.core.rheology import with_power_law_index
-from methods.ensemble import Ensemble, EnsembleSettings
+from methods.core.networks.settings import EnsembleSettings
+from methods.core.residuals.rheology import with_power_law_index
+from methods.ensemble import Ensemble
 from problems.task import Floats, Task
 
 FORM = "viscosity"

@@ -31,7 +31,7 @@ def _power(base: Expression, exponent: Expression) -> Expression:
 
 
 _MINUS, _TWO = Number(-1.0), Number(2.0)
-_SLOPES: dict[str, Callable[[Expression], Expression]] = {
+_DERIVATIVES: dict[str, Callable[[Expression], Expression]] = {
     "abs": lambda x: call("sign", x),
     "arctan": lambda x: call("/", ONE, add(ONE, _power(x, _TWO))),
     "cos": lambda x: call("negate", call("sin", x)),
@@ -55,13 +55,13 @@ def differentiate(expression: Expression, of_symbol: Callable[[str], Expression]
     if isinstance(expression, Symbol):
         return of_symbol(expression.name)
     inner = [differentiate(argument, of_symbol) for argument in expression.arguments]
-    return add(*map(multiply, _slopes(expression), inner))
+    return add(*map(multiply, _partials(expression), inner))
 
 
-def _slopes(expression: Call) -> tuple[Expression, ...]:
+def _partials(expression: Call) -> tuple[Expression, ...]:
     """The derivative by each argument."""
     if len(expression.arguments) == 1:
-        return (_SLOPES[expression.function](*expression.arguments),)
+        return (_DERIVATIVES[expression.function](*expression.arguments),)
     left, right = expression.arguments
     match expression.function:
         case "+":

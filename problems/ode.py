@@ -37,10 +37,10 @@ def _reaction(u: Floats) -> Floats:
 def _solution(forcing: str, start: float) -> Callable[[Floats], Floats]:
     from scipy.integrate import solve_ivp
 
-    def slope(t: float, u: Floats) -> Any:
+    def rhs(t: float, u: Floats) -> Any:
         return evaluate(parse(forcing), {"t": t}) + _reaction(u)
 
-    solved = solve_ivp(slope, (0, 1), [start], "DOP853", dense_output=True, rtol=1e-12, atol=1e-14)
+    solved = solve_ivp(rhs, (0, 1), [start], "DOP853", dense_output=True, rtol=1e-12, atol=1e-14)
     assert solved.sol is not None
     return solved.sol
 

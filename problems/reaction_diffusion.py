@@ -48,7 +48,7 @@ def solution(degree: int = 64) -> Callable[[Floats], Floats]:
     curvature = chebyshev.chebval(nodes[1:-1], chebyshev.chebder(to_series, 2, scl=2)).T
     diffusion = DIFFUSIVITY * curvature
 
-    def slope(t: float, u: Floats) -> Any:
+    def rhs(t: float, u: Floats) -> Any:
         return diffusion @ u + GROWTH_RATE * u * (1 - u)
 
     def jacobian(t: float, u: Floats) -> Any:
@@ -56,7 +56,7 @@ def solution(degree: int = 64) -> Callable[[Floats], Floats]:
 
     start = 0.5 * np.sin(np.pi * (nodes[1:-1] + 1) / 2) ** 2
     in_time = solve_ivp(
-        slope, (0, 1), start, "Radau", dense_output=True, jac=jacobian, rtol=1e-9, atol=1e-11
+        rhs, (0, 1), start, "Radau", dense_output=True, jac=jacobian, rtol=1e-9, atol=1e-11
     ).sol
     assert in_time is not None
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch.nn.functional import mish, softplus
 
-from methods.core.layers import WAVES, layers_of
+from methods.core.networks.layers import FOURIER_LAYER, layers_of
 from problems.expression import evaluate, symbols
 
 
@@ -25,7 +25,10 @@ class PlainLvmGp:
         self.setup, data = setup, setup.fixed.data
         self.architecture = setup.objective.architecture
         self.model = self.architecture.model
-        self.waves, self.nodes = tensor(data.scales[WAVES]), tensor(setup.fixed.nodes.points)
+        self.fourier, self.nodes = (
+            tensor(data.scales[FOURIER_LAYER]),
+            tensor(setup.fixed.nodes.points),
+        )
         self.points, self.targets = (
             [tensor(each) for each in part] for part in (data.points, data.targets)
         )
@@ -39,7 +42,7 @@ class PlainLvmGp:
         return dense(inputs, last)
 
     def encoder(self, x):
-        return self.perceptron("encoder", torch.sin(dense(x, self.waves)), mish).chunk(2, -1)
+        return self.perceptron("encoder", torch.sin(dense(x, self.fourier)), mish).chunk(2, -1)
 
     def latent(self, x, omega):
         """`x` has shape (points, draws or 1, coordinates)."""
@@ -53,8 +56,8 @@ class PlainLvmGp:
         return confidence * feature + (1 - confidence) * torch.einsum("pdk,kdc->pdc", basis, omega)
 
     def layer(self, index, x, inputs, message):
-        sharpness = self.weights["solution-sharpness"][0, index].exp()
-        kernel = torch.softmax(-sharpness * ((x[..., None, :] - self.nodes) ** 2).sum(-1), -1)
+        alpha = self.weights["solution-sharpness"][0, index].exp()
+        kernel = torch.softmax(-alpha * ((x[..., None, :] - self.nodes) ** 2).sum(-1), -1)
         integral = torch.einsum("pdn,ndc->pdc", kernel, message)
         return mish(dense(inputs, self.weights[f"solution.{index}"]) + integral)
 

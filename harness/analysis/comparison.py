@@ -24,7 +24,11 @@ MOST_COMPARED = 8
 
 
 def interval(values: Sequence[float], metric: str) -> tuple[float, float]:
-    """A 95% percentile bootstrap interval over seeds for the metric's centre; NaN for one seed."""
+    """A 95% percentile bootstrap interval over seeds (Efron and Tibshirani, 1993).
+
+    It runs from the 2.5% to the 97.5% quantile of the metric's statistic over 2,000 resamples. It
+    is NaN for one seed.
+    """
     if len(values) < 2 or not np.isfinite(values).all() or statistic_of(metric) == "max":
         return math.nan, math.nan
     centre = np.mean if statistic_of(metric) == "mean" else np.median
@@ -168,7 +172,7 @@ class Pairing:
 
 
 def pair(first: Standing, second: Standing) -> Pairing:
-    """Wilcoxon's signed-rank test, two-sided, on the log ratio of the scores of each seed."""
+    """The two-sided signed-rank test of Wilcoxon (1945), on log(second / first) for each seed."""
     from scipy.stats import rankdata
 
     seeds = sorted(first.scores.keys() & second.scores.keys())

@@ -19,8 +19,8 @@ from harness.solving.transfer import transfer_draws
 from harness.storage.checkpoint import Checkpoints
 from harness.storage.record import Run
 from methods.base import Fit
-from methods.core.packing import pack
 from methods.monitor import Monitor, monitored
+from methods.packing import pack
 from problems.task import Task, evaluation_grid
 
 Arrays = dict[str, NDArray[Any]]

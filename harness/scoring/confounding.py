@@ -26,7 +26,7 @@ def confounded(model: Model, experiments: int, draws: Draws) -> Iterator[str]:
             )
 
 
-def _slope(residual: Expression, name: str) -> Expression:
+def _partial(residual: Expression, name: str) -> Expression:
     return differentiate(residual, lambda other: ONE if other == name else ZERO)
 
 
@@ -40,7 +40,7 @@ def _absorbers(model: Model, parameter: str, experiments: int) -> list[str]:
             continue
         for name in (name for name in symbols(residual) if name in model.corrections):
             arguments = set(model.corrections[name].arguments)
-            factors = symbols(_slope(residual, parameter), _slope(residual, name))
+            factors = symbols(_partial(residual, parameter), _partial(residual, name))
             needed = set(factors) - {*model.unknowns, name}
             # Along one solution, a function of the coordinates can be anything.
             if needed <= arguments or (experiments == 1 and set(model.coordinates) == arguments):

@@ -1,4 +1,4 @@
-"""Errors on observations that a fit did not see."""
+"""Blocked cross-validation (Roberts et al., 2017): errors on observations that were held out."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

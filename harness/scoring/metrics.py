@@ -28,15 +28,20 @@ def rms(values: Floats) -> float:
 
 
 def coverage(error: Floats, std: Floats, level: float = 0.95) -> float:
+    """The share of points at which |error| ≤ σ Φ⁻¹((1 + level) / 2)."""
     return float(np.mean(np.abs(error) <= half_width(level) * std))
 
 
 def negative_log_likelihood(error: Floats, std: Floats) -> float:
+    """½ [log 2πσ² + (error / σ)²], averaged over the points."""
     return float(np.mean(np.log(2 * np.pi * std**2) + (error / std) ** 2) / 2)
 
 
 def crps(error: Floats, std: Floats) -> float:
-    """The continuous ranked probability score of a Gaussian, in closed form."""
+    """The continuous ranked probability score of a Gaussian (Gneiting and Raftery, 2007).
+
+    It is σ [z (2Φ(z) − 1) + 2φ(z) − 1/√π] for z = error / σ, averaged over the points.
+    """
     from scipy.special import erf
 
     z = error / std

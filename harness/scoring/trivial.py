@@ -7,7 +7,7 @@ import numpy as np
 from harness.scoring.metrics import rms
 from harness.solving.evolution import Evolution
 from harness.solving.inputs import Inputs
-from harness.solving.lines import Lines
+from harness.solving.lines import MethodOfLines
 from problems.base import Problem, Transfer
 from problems.expression import evaluate, parse, symbols
 from problems.model import Model
@@ -51,7 +51,7 @@ def _uncorrected_transfer(model: Model, transfer: Transfer, times: Floats) -> di
     start = np.array([[[transfer.initial[name] for name in evolution.state]]])
     sizes = np.maximum(np.abs(start[0, 0]), 1.0)
     forcing = {name: partial(evaluate, parse(text)) for name, text in transfer.forcing.items()}
-    lines = Lines(evolution, Inputs(1, constants, {}, {}, {}, sizes), np.zeros(1), forcing)
+    lines = MethodOfLines(evolution, Inputs(1, constants, {}, {}, {}, sizes), np.zeros(1), forcing)
     states = lines.solve(start, times, sizes, 1e-8)[0][:, 0, 0]
     return {f"{name}_transfer": states[:, evolution.state.index(name)] for name in model.fields}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.solving.evolution import Evolution
 from harness.solving.inputs import fitted_inputs
-from harness.solving.lines import Lines
+from harness.solving.lines import MethodOfLines
 from harness.solving.stepping import Stepper
 from harness.storage.opened import OpenRun
 from problems.errors import InputError
@@ -62,7 +62,9 @@ def solve_forecast(
     starts = {
         name: _values(name, each, {space or "": nodes}, nodes.shape) for name, each in given.items()
     }
-    solver = Stepper([Lines(evolution, each, nodes, forced) for each in parts], starts, begin)
+    solver = Stepper(
+        [MethodOfLines(evolution, each, nodes, forced) for each in parts], starts, begin
+    )
     mean, std = solver.moments(times, places)
 
     warnings = [
@@ -87,7 +89,7 @@ def _values(
 
 
 def _assumptions(
-    lines: Lines, opened: OpenRun, given: Mapping[str, Any], begin: float, end: float
+    lines: MethodOfLines, opened: OpenRun, given: Mapping[str, Any], begin: float, end: float
 ) -> Iterator[str]:
     evolution = lines.evolution
     low, high = opened.experiments[0].task.domain[evolution.time]

@@ -1,4 +1,8 @@
-"""The method of lines: all draws as one banded system of ODEs. An ODE has one node."""
+"""The method of lines (Schiesser, 1991): all draws as one banded system of ODEs.
+
+Space is discretised by central differences, uₓₓ ≈ (uᵢ₋₁ − 2uᵢ + uᵢ₊₁) / h², and SciPy's LSODA
+integrates in time. An ODE has one node.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,12 +17,12 @@ from problems.expression import evaluate, symbols
 from problems.task import Floats
 
 # A draw that grows to this many times its size is held still, so that the others can go on.
-_RUNAWAY = 1e4
+_BLOW_UP = 1e4
 _MOST_EVALUATIONS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
+class MethodOfLines:
     evolution: Evolution
     inputs: Inputs
     nodes: Floats
@@ -85,9 +89,9 @@ class Lines:
         from scipy.integrate import solve_ivp
 
         evolution, shape, calls = self.evolution, start.shape, iter(range(_MOST_EVALUATIONS))
-        limit = _RUNAWAY * np.maximum(sizes, np.abs(start).max(axis=(0, 1)))
+        limit = _BLOW_UP * np.maximum(sizes, np.abs(start).max(axis=(0, 1)))
 
-        def slope(time: float, flat: Floats) -> Floats:
+        def rhs(time: float, flat: Floats) -> Floats:
             if next(calls, None) is None:
                 raise FloatingPointError(
                     "The solution changes too quickly to follow. Forecast a shorter time."
@@ -117,7 +121,7 @@ class Lines:
             absolute = np.broadcast_to(0.1 * tolerance * sizes, shape).ravel()
             with np.errstate(all="ignore"):
                 solved = solve_ivp(
-                    slope,
+                    rhs,
                     (times[0], times[-1]),
                     start.ravel(),
                     "LSODA",
@@ -138,7 +142,7 @@ class Lines:
 class Symbols(dict[str, Floats]):
     """Each symbol at one time, computed when first asked for; shape (draws, nodes) or less."""
 
-    def __init__(self, lines: Lines, time: float, state: Floats) -> None:
+    def __init__(self, lines: MethodOfLines, time: float, state: Floats) -> None:
         self._lines, self._evolution = lines, lines.evolution
         self._at = {self._evolution.time: np.array(time)}
         if space := self._evolution.space:
@@ -150,7 +154,7 @@ class Symbols(dict[str, Floats]):
             self._hold(field, side, condition)
 
     def _hold(self, field: str, side: int, condition: Linear | None) -> None:
-        """Set a face's value so that a · u + b · slope + c = 0, with a second-order slope."""
+        """Set a face's value so that a u + b uₓ + c = 0, with uₓ ≈ (−3u₀ + 4u₁ − u₂) / 2h."""
         a, b, c = (0.0, 1.0, 0.0)
         if condition:
             a, b, c = (

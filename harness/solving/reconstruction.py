@@ -19,7 +19,7 @@ class InitialValueProblem:
     """A model that is one first-order ODE with a condition at the start of its domain."""
 
     task: Task
-    slope: Expression
+    rhs: Expression
     start: Expression
 
     @classmethod
@@ -58,7 +58,7 @@ class InitialValueProblem:
 
         (time,), (field,) = self.task.model.coordinates, self.task.model.fields
         times = self.nodes[:, 0]
-        inputs = [name for name in symbols(self.slope, self.start) if name not in (time, field)]
+        inputs = [name for name in symbols(self.rhs, self.start) if name not in (time, field)]
         if not set(inputs) <= set(draws):
             return None
         splines = {name: CubicSpline(times, draws[name], axis=1) for name in inputs}
@@ -69,7 +69,7 @@ class InitialValueProblem:
             return np.asarray(zero + evaluate(expression, known | {time: now, field: state}))
 
         solved = solve_ivp(
-            lambda now, state: value(self.slope, now, state),
+            lambda now, state: value(self.rhs, now, state),
             (times[0], times[-1]),
             value(self.start, times[0], zero),
             t_eval=times,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.notation.numbers import number
-from harness.solving.lines import Lines
+from harness.solving.lines import MethodOfLines
 from problems.task import Floats
 
 _TOLERANCE, _PDE_TOLERANCE = 1e-7, 1e-5
@@ -14,21 +14,27 @@ _TOLERANCE, _PDE_TOLERANCE = 1e-7, 1e-5
 _TIMES, _WATCHED = 128, 100
 # Of the width of the range that the data covered.
 _MARGIN = 0.05
-# In spreads of the central draws. No Gaussian draw lies further from the median.
-_FAR = 6.0
+# In robust standard deviations. In practice no Gaussian draw lies further from the median.
+_CLIP = 6.0
 
 
-def reined_in(values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """Draws (rows) held to `_FAR` wherever a few strays would decide the moments; and which."""
+def winsorised(values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """The draws (rows), clipped to the median ± 6 robust standard deviations; and which were.
+
+    The robust standard deviation is half the distance from the 16% to the 84% quantile. Draws are
+    clipped only at points where that more than halves their standard deviation.
+    """
     low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
-    reach = _FAR * (high - low) / 2
-    held = values.clip(middle - reach, middle + reach)
-    held = np.where((values.std(axis=0) > 2 * held.std(axis=0)) & (reach > 0), held, values)
+    limit = _CLIP * (high - low) / 2
+    held = values.clip(middle - limit, middle + limit)
+    held = np.where((values.std(axis=0) > 2 * held.std(axis=0)) & (limit > 0), held, values)
     return held, np.asarray((held != values).any(axis=1))
 
 
 class Stepper:
-    def __init__(self, lines: list[Lines], given: Mapping[str, Floats], begin: float) -> None:
+    def __init__(
+        self, lines: list[MethodOfLines], given: Mapping[str, Floats], begin: float
+    ) -> None:
         self.lines, self._now, names = lines, begin, lines[0].evolution.state
         self._states = [
             np.stack(
@@ -42,7 +48,7 @@ class Stepper:
         ]
         self._sizes = np.maximum(lines[0].inputs.sizes, np.abs(self._states[0]).max(axis=(0, 1)))
         self._lost = [np.zeros(len(each), bool) for each in self._states]
-        self._strayed = np.zeros(sum(map(len, self._states)), bool)
+        self._clipped = np.zeros(sum(map(len, self._states)), bool)
         self._visited: list[tuple[float, str, str, float, float]] = []
 
     def moments(self, times: Floats, places: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
@@ -75,8 +81,8 @@ class Stepper:
                 values = (
                     CubicSpline(nodes, values, axis=1)(places[rows]) if len(nodes) > 1 else values
                 )
-                values, strayed = reined_in(values)
-                self._strayed |= strayed
+                values, clipped = winsorised(values)
+                self._clipped |= clipped
                 mean.setdefault(name, np.empty(len(times)))[rows] = values.mean(axis=0)
                 std.setdefault(name, np.empty(len(times)))[rows] = values.std(axis=0, ddof=1)
         return mean, std
@@ -114,9 +120,10 @@ class Stepper:
                     "extrapolated there, and less sure."
                 )
         if lost := sum(int(each.sum()) for each in self._lost):
-            yield f"{lost} of {len(self._strayed)} draws grow without bound, and were capped."
-        if strayed := int(self._strayed.sum()):
+            yield f"{lost} of {len(self._clipped)} draws grow without bound, and were capped."
+        if clipped := int(self._clipped.sum()):
             yield (
-                f"{strayed} of {len(self._strayed)} draws stray far from the rest. They count as "
-                f"{_FAR:g} spreads away, so the bands understate that risk."
+                f"{clipped} of {len(self._clipped)} draws stray far from the rest. Draws more "
+                f"than {_CLIP:g} robust standard deviations from the median are clipped, so the "
+                "bands understate that risk."
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.solving.evolution import Evolution
 from harness.solving.inputs import NotTransferableError, fitted_inputs
-from harness.solving.lines import Lines
+from harness.solving.lines import MethodOfLines
 from methods.base import Draws, Fit, Method
 from problems.base import Transfer
 from problems.expression import evaluate, parse
@@ -30,7 +30,7 @@ def transfer_draws(
     initial = [transfer.initial[name] for name in evolution.state]
     sizes = np.maximum(parts[0].sizes, np.abs(initial))
     solved = [
-        Lines(evolution, each, node, forcing).solve(
+        MethodOfLines(evolution, each, node, forcing).solve(
             np.tile(initial, (each.count, 1, 1)), times, sizes, _TOLERANCE
         )[0]
         for each in parts

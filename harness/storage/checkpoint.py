@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.storage.writing import replacing
-from methods.core.packing import pack, unpack
 from methods.monitor import Monitor
+from methods.packing import pack, unpack
 from problems.cache import UNREADABLE_ARRAYS, read_arrays, write_arrays
 
 INTERVAL_SECONDS = 30.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.storage.record import Run
 from harness.storage.run_files import stored_arrays, stored_task
-from methods.core.packing import unpack
+from methods.packing import unpack
 from problems.task import Floats, Task
 
 

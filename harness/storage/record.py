@@ -4,7 +4,9 @@ from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+
+from harness.registry.aliases import SettingValues, setting_aliases
 
 FORMAT = 2
 
@@ -80,6 +82,11 @@ class Run(BaseModel):
 
     folder: Path | None = Field(default=None, exclude=True)
     """Where the run is stored."""
+
+    @field_validator("changes", "settings")
+    @classmethod
+    def _current_names(cls, values: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        return SettingValues(values, setting_aliases(info.data.get("method", "")))
 
     @property
     def case(self) -> Case:

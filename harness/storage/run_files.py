@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from harness.storage.record import FORMAT, Run
 from methods.base import Fit
-from methods.core.packing import unpack
+from methods.packing import unpack
 from problems.cache import UNREADABLE_ARRAYS, read_arrays
 from problems.errors import InputError
 from problems.model import Model

@@ -16,7 +16,7 @@ from harness.storage.metrics_csv import write_metrics
 from harness.storage.record import Run
 from harness.storage.run_files import DamagedRunError, is_damaged, read_run, whole_or_none
 from harness.storage.writing import make_folder, write_text
-from methods.core.packing import pack
+from methods.packing import pack
 from problems.cache import write_arrays
 from problems.task import Task
 

@@ -2,12 +2,21 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from harness.notation.seeds import parse_seeds
 from harness.reading.text_table import read_text
+from harness.registry.aliases import SettingValues, setting_aliases
 from harness.registry.catalogue import select_one
 from harness.storage.record import Case
 from methods.base import PRESETS
@@ -43,6 +52,11 @@ class Threshold(BaseModel):
     width95: dict[str, Annotated[float, Field(gt=0)]] = {}
     crps: dict[str, Annotated[float, Field(gt=0)]] = {}
     """Ceilings on the median over seeds, which keep a wide band from passing on its coverage."""
+
+    @field_validator("changes")
+    @classmethod
+    def _current_names(cls, values: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        return SettingValues(values, setting_aliases(info.data.get("method", "")))
 
     @model_validator(mode="after")
     def _can_fail(self) -> Self:

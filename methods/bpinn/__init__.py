@@ -2,7 +2,7 @@
 
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.bpinn.settings import BpinnSettings
-from methods.core import pinn
+from methods.core.networks import pinn
 from problems.task import Floats, Task
 
 

@@ -1,4 +1,8 @@
-"""Running the chains."""
+"""Running the chains: Hamiltonian Monte Carlo (Neal, 2011) or NUTS (Hoffman and Gelman, 2014).
+
+The sampler moves in the whitened weights w / std. With `preconditioning` = c, its mass matrix is
+I + c Jᵀ J, with the Jacobian J of the residuals taken where the chain starts.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -11,16 +15,16 @@ from numpyro.infer.hmc import hmc
 
 from methods.base import Fit
 from methods.bpinn.diagnostics import diagnose
-from methods.bpinn.posterior import Evidence, Posterior, curvature, to_position, to_weights
+from methods.bpinn.posterior import Conditioning, Posterior, curvature, to_position, to_weights
 from methods.bpinn.settings import BpinnSettings
-from methods.core import pinn
-from methods.core.jax_engine import compile_clock, device_name, minimise, single
-from methods.core.jets import Array
-from methods.core.layers import draw_weights
-from methods.core.layout import Layout
-from methods.core.packing import pack
-from methods.core.terms import TrainingSet
+from methods.core.engines.jax_engine import compile_clock, device_name, minimise, single
+from methods.core.networks import pinn
+from methods.core.networks.jets import Array
+from methods.core.networks.layers import draw_weights
+from methods.core.networks.layout import Layout
+from methods.core.networks.training_set import TrainingSet
 from methods.monitor import State, run_in_chunks
+from methods.packing import pack
 from problems.task import Floats, Task
 
 _CHUNK = 25
@@ -34,12 +38,12 @@ def _kernel(
 ) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """NumPyro's sampler, with the data as an argument: chains and seeds share one compilation."""
 
-    def potential_for(evidence: Evidence) -> Callable[[Array], Array]:
-        return lambda position: posterior(to_weights(position, evidence.spreads), evidence)
+    def potential_for(given: Conditioning) -> Callable[[Array], Array]:
+        return lambda position: posterior(to_weights(position, given.prior_stds), given)
 
     initialise, transition = hmc(potential_fn_gen=potential_for, algo=settings.sampler.upper())
 
-    def start(position: Array, evidence: Evidence, key: Array, inverse_mass: Array | None) -> Any:
+    def start(position: Array, given: Conditioning, key: Array, inverse_mass: Array | None) -> Any:
         return initialise(
             position,
             settings.warmup,
@@ -51,12 +55,12 @@ def _kernel(
             num_steps=settings.leapfrog_steps,
             trajectory_length=None,
             max_tree_depth=settings.max_tree_depth,
-            model_args=(evidence,),
+            model_args=(given,),
             rng_key=key,
         )
 
-    def iterate(state: Any, evidence: Evidence) -> tuple[Any, Array]:
-        state = transition(state, model_args=(evidence,))
+    def iterate(state: Any, given: Conditioning) -> tuple[Any, Array]:
+        state = transition(state, model_args=(given,))
         statistics = (
             state.accept_prob,
             state.diverging,
@@ -70,11 +74,11 @@ def _kernel(
 
 
 def _run_chain(
-    posterior: Posterior, evidence: Evidence, settings: BpinnSettings, seed: int, chain: int
+    posterior: Posterior, given: Conditioning, settings: BpinnSettings, seed: int, chain: int
 ) -> Floats:
     """A row for each iteration, warm-up included: its statistics, then its position."""
     random = np.random.default_rng([seed, 0, chain])
-    weights = draw_weights(evidence.spreads, random)
+    weights = draw_weights(given.prior_stds, random)
     iterations = settings.warmup + settings.samples
     gradients = settings.steps + iterations * settings.leapfrog_steps
     begin, middle, end = (chain + np.array([0, settings.steps / gradients, 1])) / settings.chains
@@ -83,7 +87,7 @@ def _run_chain(
         weights, _ = minimise(
             posterior,
             weights,
-            evidence,
+            given,
             lambda start: None,
             settings,
             stage=stage,
@@ -91,7 +95,7 @@ def _run_chain(
         )
 
     start, iterate = _kernel(posterior, settings)
-    position, on_device = single((to_position(weights, evidence.spreads), evidence))
+    position, on_device = single((to_position(weights, given.prior_stds), given))
     key = random.integers(2**32, size=2, dtype=np.uint32)
     inverse_mass = None
     if settings.preconditioning:
@@ -116,29 +120,33 @@ def _run_chain(
 
 def set_up(
     task: Task, settings: BpinnSettings, seed: int
-) -> tuple[Posterior, Evidence, TrainingSet]:
+) -> tuple[Posterior, Conditioning, TrainingSet]:
     """The density to sample, what it is conditioned on, and the task in the form behind both."""
     layout = Layout(task.model, settings.correction_inputs)
     training = TrainingSet(task, layout, settings, seed, tolerance=settings.nominal_noise)
-    spreads = pinn.spreads(layout, settings)
+    prior_stds = pinn.prior_stds(layout, settings)
     if settings.prior == "unit":
-        spreads = {name: np.ones_like(spread) for name, spread in spreads.items()}
+        prior_stds = {name: np.ones_like(std) for name, std in prior_stds.items()}
     batch = [rows[0] for rows in training.batches(np.random.default_rng([seed, 2]), 1)]
-    return Posterior(layout, training.passes), Evidence(training.data, batch, spreads), training
+    return (
+        Posterior(layout, training.passes),
+        Conditioning(training.data, batch, prior_stds),
+        training,
+    )
 
 
 def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
-    posterior, evidence, training = set_up(task, settings, seed)
+    posterior, given, training = set_up(task, settings, seed)
     with compile_clock() as clock:
         chains = np.array(
-            [_run_chain(posterior, evidence, settings, seed, n) for n in range(settings.chains)]
+            [_run_chain(posterior, given, settings, seed, n) for n in range(settings.chains)]
         )
 
     kept = chains[:, settings.warmup :]
     positions = kept[..., _STATISTICS:].reshape(settings.chains * settings.samples, -1)
     weights = {
         name: each.astype(np.float32)
-        for name, each in to_weights(positions, evidence.spreads).items()
+        for name, each in to_weights(positions, given.prior_stds).items()
     }
     energy = np.column_stack([np.arange(1, chains.shape[1] + 1), chains[..., 4].mean(axis=0)])
     sampler = {

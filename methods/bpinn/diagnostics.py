@@ -7,10 +7,10 @@ from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from scipy.stats import qmc
 
 from methods.bpinn.settings import BpinnSettings
-from methods.core import pinn
-from methods.core.layers import Weights
-from methods.core.layout import Layout
-from methods.core.terms import TrainingSet
+from methods.core.networks import pinn
+from methods.core.networks.layers import Weights
+from methods.core.networks.layout import Layout
+from methods.core.networks.training_set import TrainingSet
 from problems.task import Floats, Task
 
 LARGEST_R_HAT = 1.05
@@ -19,7 +19,11 @@ _PROBES = 32
 
 
 def mixing(chains: Floats) -> tuple[float, float]:
-    """The worst split R-hat and effective sample size of draws of shape (chains, draws, values)."""
+    """The worst split R-hat and effective sample size of draws of shape (chains, draws, values).
+
+    R-hat = √(V / W) compares the pooled variance V with that within half-chains, W. The effective
+    sample size is N / (1 + 2 Σ ρₜ), for autocorrelations ρₜ (Gelman et al., 2013, chapter 11).
+    """
     moves = np.ptp(chains, axis=1).min(axis=0) > 0
     varies = np.ptp(chains, axis=(0, 1)) > 0
     if not varies.any() or (varies & ~moves).any():

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from methods.core.pinn import PinnSettings
+from methods.core.networks.settings import PinnSettings
 
 
 class BpinnSettings(PinnSettings):

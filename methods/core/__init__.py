@@ -1,1 +1,4 @@
-"""Parts that several methods share. Only the modules named after an engine import one."""
+"""Parts that several methods share. Each folder imports only from those after it.
+
+`engines`, `networks`, `linear_gaussian`, `residuals`.
+"""

@@ -19,11 +19,11 @@ from scipy.linalg import cholesky, qr, solve_triangular
 from scipy.stats import qmc
 
 from methods.base import Draws, Fit, noise_key
-from methods.core.packing import pack, unpack
-from methods.core.scales import to_unit_box
+from methods.core.residuals.scales import to_unit_box
 from methods.data_only.kernels import farthest_points, kernel, tuned_kernels
 from methods.data_only.settings import DataOnlySettings
 from methods.monitor import report_progress
+from methods.packing import pack, unpack
 from problems.task import Floats, Observations, Task
 
 _CHUNK = 4096

@@ -1,4 +1,4 @@
-"""Products of Chebyshev polynomials on a box."""
+"""Products of Chebyshev polynomials on a box (Trefethen, 2013)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,12 +7,12 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebder
 
-from methods.core.gaussian import Indices
+from methods.core.linear_gaussian.posterior import Indices
 from problems.model import Order
 from problems.task import Floats
 
 GRADED, STATIONARY = 1.0, 3.0
-"""The two reaches in use. In the middle third of a box, the angle is nearly linear in x."""
+"""The boundary factors in use. In the middle third of a box, the angle is nearly linear in x."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Basis:
 
     bounds: Floats
     """The range that each input takes, shape (2, inputs)."""
-    reach: Floats
+    boundary_factor: Floats
     """How many times wider than that range the box is."""
     modes: Indices
     """Each function's degree in each input, shape (functions, inputs)."""
@@ -40,7 +40,7 @@ class Basis:
     @property
     def frequencies(self) -> Floats:
         """In radians per half range, at the middle of the box."""
-        return self.modes / self.reach
+        return self.modes / self.boundary_factor
 
     def resized(self, sizes: Floats | Indices, most: int) -> "Basis":
         return replace(self, modes=lowest_modes(sizes, most))
@@ -54,7 +54,7 @@ class Tables:
 
     def __init__(self, basis: Basis, inputs: Sequence[Floats]) -> None:
         low, high = basis.bounds
-        self._modes, self._half_widths = basis.modes, (high - low) / 2 * basis.reach
+        self._modes, self._half_widths = basis.modes, (high - low) / 2 * basis.boundary_factor
         self._axes: list[tuple[Floats, Floats]] = []
         for values, centre, half_width, size in zip(
             inputs, (low + high) / 2, self._half_widths, basis.sizes, strict=True

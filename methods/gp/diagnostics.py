@@ -24,10 +24,10 @@ def diagnose(
     by_choice = {each.reads: 0.0 for each in choices}
     by_choice |= {m.space.hypothesis.reads: float(w) for m, w in zip(modes, weights, strict=True)}
     levels = np.exp(best.evidence.at.noise / 2)
-    statements = [misfit.statement for misfit in best.misfits]
+    blocks = [misfit.block for misfit in best.misfits]
     outliers = {
         each.name: count
-        for each in statements
+        for each in blocks
         if each.kind == "observation"
         and each.noise != 0
         and (count := int((each.weights < 1).sum()))
@@ -45,13 +45,13 @@ def diagnose(
         "weights": by_choice,
         "log_evidence": best.evidence.log_marginal,
         "priors": {
-            name: "graded" if GRADED in process.basis.reach else "stationary"
+            name: "graded" if GRADED in process.basis.boundary_factor else "stationary"
             for name, process in space.processes.items()
         },
         "degrees": {name: each.basis.sizes.tolist() for name, each in space.processes.items()},
         "tolerances": {
             each.name: float(level)
-            for each, level in zip(statements, levels, strict=True)
+            for each, level in zip(blocks, levels, strict=True)
             if each.kind == "equation"
         },
         "outliers": outliers,
@@ -70,6 +70,6 @@ def _warnings(mode: Mode) -> Iterator[str]:
             setting = "basis" if name in model.fields else "correction_basis"
             yield f"the basis does not resolve {name}; raise gp.{setting}"
     for misfit, squares in zip(mode.misfits, mode.evidence.posterior.misfits, strict=True):
-        statement = misfit.statement
-        if statement.noise and squares > _POOR_FIT**2 * (len(statement.points) + 2):
-            yield f"the fit misses {statement.name} by far more than its stated noise"
+        block = misfit.block
+        if block.noise and squares > _POOR_FIT**2 * (len(block.points) + 2):
+            yield f"the fit misses {block.name} by far more than its stated noise"

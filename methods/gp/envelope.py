@@ -14,7 +14,7 @@ _LEAST_RANGE = 30.0
 
 
 class Envelope(NamedTuple):
-    """The exponential of a short series in the coordinates."""
+    """exp Σ cₖ Tₖ(x): a short Chebyshev series, fitted to the log of the size by least squares."""
 
     bounds: Floats
     series: Floats

@@ -1,4 +1,8 @@
-"""Fitting each hypothesis, and averaging over them and their hyperparameters."""
+"""Fitting each hypothesis, and averaging over them and their hyperparameters.
+
+Hypothesis h gets a share of the draws in proportion to its evidence p(y | h). This is Bayesian
+model averaging with equal prior odds (MacKay, 1992).
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -7,27 +11,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from methods.base import Fit
-from methods.core.evidence import mixture_draws, shares_of
-from methods.core.layout import CorrectionInputs
-from methods.core.packing import pack
-from methods.core.remainder import remainder_waves
-from methods.core.scales import Scales
-from methods.core.statements import Statement, data_statements, learned_noise, least_tolerance
+from methods.core.linear_gaussian.mixture import apportion, importance_samples, mixture_draws
+from methods.core.linear_gaussian.noise import learned_noise, least_tolerance
+from methods.core.linear_gaussian.nugget import NUGGETS, draw_nuggets
+from methods.core.residuals.arguments import CorrectionInputs
+from methods.core.residuals.blocks import ResidualBlock, data_blocks
+from methods.core.residuals.scales import Scales
 from methods.gp.diagnostics import diagnose
+from methods.gp.guess import Guess
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.mode import Mode
-from methods.gp.parameters import back_on_ridge
+from methods.gp.parameters import projected_draws
 from methods.gp.sampling import in_form, stored_space
 from methods.gp.settings import GpSettings
 from methods.gp.sizes import Sizes
 from methods.gp.smoothing import rates_of, smooth, unobserved
-from methods.gp.solving import Guess, Solver
+from methods.gp.solving import Solver
 from methods.monitor import report_progress
+from methods.packing import pack
 from problems.model import Model
 from problems.task import Task
 
 # A hypothesis this far behind in log evidence gets no draw.
-_HOPELESS = 15.0
+_NEGLIGIBLE = 15.0
 # Above this many coefficients, most steps are taken on bases that are this many times smaller.
 _LARGEST_DIRECT, _COARSENING = 800, 3
 
@@ -45,7 +51,7 @@ def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
     random = np.random.default_rng([seed, 3])
     arrays = {
         mode.space.hypothesis.reads: _draws(solver, mode, pairs, random)
-        for mode, pairs in zip(modes, shares_of(settings.pairs, weights), strict=True)
+        for mode, pairs in zip(modes, apportion(settings.pairs, weights), strict=True)
         if pairs
     }
     report_progress(1.0)
@@ -70,12 +76,12 @@ def prepare(task: Task, settings: GpSettings) -> tuple[Solver, Guess]:
     """Smooth each field's observations, and measure the equations on the result."""
     model, scales = task.model, Scales(task)
 
-    def with_size(statement: Statement) -> Statement:
-        if statement.kind == "condition":
-            return replace(statement, size=scales.of_condition(statement.expression))
-        return replace(statement, size=scales.of(statement.name)[1])
+    def with_size(block: ResidualBlock) -> ResidualBlock:
+        if block.kind == "condition":
+            return replace(block, size=scales.of_condition(block.expression))
+        return replace(block, size=scales.of(block.name)[1])
 
-    data = {each.name: with_size(each) for each in data_statements(task)}
+    data = {each.name: with_size(each) for each in data_blocks(task)}
     smoothed = {
         name: smooth(task, data[name], scales, settings) for name in model.fields if name in data
     }
@@ -98,7 +104,9 @@ def prepare(task: Task, settings: GpSettings) -> tuple[Solver, Guess]:
         size = sizes.of_equation(model.residual(model.equation_of(name)), per=name)
         data[name] = replace(data[name], size=size)
     least = least_tolerance(
-        task, {name: np.exp(level / 2) for name, level in noise.items()}, settings.leeway
+        task,
+        {name: np.exp(level / 2) for name, level in noise.items()},
+        settings.equation_noise_ratio,
     )
     return Solver(task, settings, scales, list(data.values()), sizes, least), guess
 
@@ -106,13 +114,13 @@ def prepare(task: Task, settings: GpSettings) -> tuple[Solver, Guess]:
 def _modes(solver: Solver, guess: Guess, choices: list[Hypothesis]) -> list[Mode]:
     """Large bases get only the last steps, of the hypotheses that are still in the race."""
     if len(guess.coefficients) <= _LARGEST_DIRECT or len(solver.task.model.coordinates) == 1:
-        return _race(solver, guess, choices)
+        return _fit_in_turn(solver, guess, choices)
     fine = {name: start.process.basis for name, start in guess.starts.items()}
     fewer = {
         name: getattr(solver.settings, name) // _COARSENING
         for name in ("basis", "correction_basis")
     }
-    coarse = _race(
+    coarse = _fit_in_turn(
         replace(solver, settings=solver.settings.model_copy(update=fewer), coarse=True),
         guess.on_bases(
             {name: each.resized(each.sizes, fewer["basis"]) for name, each in fine.items()}
@@ -120,7 +128,7 @@ def _modes(solver: Solver, guess: Guess, choices: list[Hypothesis]) -> list[Mode
         choices,
     )
     best, modes = max(mode.evidence.log_evidence for mode in coarse), []
-    for mode in (mode for mode in coarse if mode.evidence.log_evidence > best - _HOPELESS):
+    for mode in (mode for mode in coarse if mode.evidence.log_evidence > best - _NEGLIGIBLE):
         larger = {
             name: fine.get(name) or basis.resized(_COARSENING * basis.sizes, solver.most(name))
             for name, (basis, *_) in mode.space.processes.items()
@@ -134,12 +142,12 @@ def _modes(solver: Solver, guess: Guess, choices: list[Hypothesis]) -> list[Mode
     return modes
 
 
-def _race(solver: Solver, guess: Guess, choices: list[Hypothesis]) -> list[Mode]:
+def _fit_in_turn(solver: Solver, guess: Guess, choices: list[Hypothesis]) -> list[Mode]:
     """The later hypotheses start from the fields of the first."""
     modes: list[Mode] = []
     for hypothesis in choices:
         best = max((mode.evidence.log_evidence for mode in modes), default=-np.inf)
-        modes.append(solver.solve(hypothesis, guess, best - _HOPELESS))
+        modes.append(solver.solve(hypothesis, guess, best - _NEGLIGIBLE))
         found = Guess.at(modes[0])
         guess = replace(found, starts={name: found.starts[name] for name in guess.starts})
         report_progress(len(modes) / (len(choices) + 1))
@@ -149,25 +157,25 @@ def _race(solver: Solver, guess: Guess, choices: list[Hypothesis]) -> list[Mode]
 def _draws(
     solver: Solver, mode: Mode, pairs: int, random: np.random.Generator
 ) -> dict[str, NDArray[Any]]:
-    settings, statements = solver.settings, [misfit.statement for misfit in mode.misfits]
-    components, weights = mode.evidence.neighbours(
-        settings.averaged * pairs // settings.pairs, random
+    settings, blocks = solver.settings, [misfit.block for misfit in mode.misfits]
+    components, weights = importance_samples(
+        mode.evidence, settings.hyperparameter_samples * pairs // settings.pairs, random
     )
     # The evidence smooths as suits the bulk of the domain, which leaves a bias at layers and kinks
     # that the bands do not show. A wider prior trades that bias for variance, which they do show.
-    slack = np.log(settings.slack) * mode.space.prior.is_graded_amplitude
+    inflation = np.log(settings.prior_inflation) * mode.space.prior.is_graded_amplitude
     coefficients, noise = mixture_draws(
-        [each.widened(slack) for each in components], weights, pairs, random
+        [each.inflated(inflation) for each in components], weights, pairs, random
     )
     if solver.task.model.unknowns and solver.task.model.corrections:
         with np.errstate(all="ignore"):
-            moved = back_on_ridge(mode, coefficients.reshape(2 * pairs, -1))
+            moved = projected_draws(mode, coefficients.reshape(2 * pairs, -1))
         coefficients = moved.reshape(coefficients.shape)
-    waves = remainder_waves(
-        solver.task, statements, mode.evidence.at.noise, solver.sizes.of_correction, pairs, random
+    nuggets = draw_nuggets(
+        solver.task, blocks, mode.evidence.at.noise, solver.sizes.of_correction, pairs, random
     )
     return (
         stored_space(mode.space)
-        | pack(noise=learned_noise(statements, noise), remainder=waves)
+        | pack(noise=learned_noise(blocks, noise), **{NUGGETS: nuggets})
         | {"draws": coefficients.astype(np.float32)}
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from methods.core.layout import CorrectionInputs, chosen_arguments
+from methods.core.residuals.arguments import CorrectionInputs, chosen_arguments
 from problems.algebra import substitute
 from problems.calculus import ONE, ZERO, add, call, differentiate, multiply
 from problems.expression import Expression, Number, Symbol, symbols
@@ -48,8 +48,8 @@ class Hypothesis:
                 replacements[name] = value
         return substitute(expression, replacements)
 
-    def slopes(self, expanded: Expression) -> dict[str, Expression]:
-        """The derivative by each symbol that the coefficients decide."""
+    def partials(self, expanded: Expression) -> dict[str, Expression]:
+        """The partial derivative by each symbol that the coefficients decide."""
         names = list(symbols(expanded))
         for process in filter(None, map(read_process_symbol, symbols(expanded))):
             names += symbols(*self.inputs[process[0]])
@@ -59,7 +59,7 @@ class Hypothesis:
                 found[name] = _partial(expanded, name)
             elif name not in self.model.coordinates:
                 found[name] = self._derivative(expanded, partial(_partial, name=name))
-        return {name: slope for name, slope in found.items() if slope != ZERO}
+        return {name: derivative for name, derivative in found.items() if derivative != ZERO}
 
     def _derivative(self, expanded: Expression, of_plain: "partial[Expression]") -> Expression:
         """Extend a derivative of expressions that have no GP in them through the GPs' inputs."""

@@ -1,12 +1,19 @@
-"""The posterior's mode and the hyperparameters, by Gauss–Newton and evidence steps in turn."""
+"""The posterior mode and the hyperparameters, by Gauss–Newton and evidence steps in turn.
+
+The mode minimises E(θ) = ½ Σ_b ‖r_b(θ)‖² / σ_b² + ½ Σᵢ θᵢ² / vᵢ. Linearising each residual r_b
+gives a linear-Gaussian model, whose posterior mean is the Gauss–Newton step (Nocedal and Wright,
+2006, section 10.3), and whose covariance at the mode is the Laplace approximation. Chen et al.
+(2021) solve nonlinear PDEs under a GP prior by the same iteration.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from methods.core.evidence import Evidence, Hyperparameters, Levels, enough_gain
-from methods.core.gaussian import Posterior
+from methods.core.linear_gaussian.evidence import Evidence, Hyperparameters, convergence_tolerance
+from methods.core.linear_gaussian.noise import NoisePrior
+from methods.core.linear_gaussian.posterior import Posterior
 from methods.gp.misfits import Misfit
 from methods.gp.space import Space
 from problems.task import Floats
@@ -27,25 +34,25 @@ class Mode:
 def find_mode(
     space: Space,
     misfits: Sequence[Misfit],
-    levels: Levels,
+    noise_prior: NoisePrior,
     coefficients: Floats,
     at: Hyperparameters,
     steps: int,
-    hopeless: float = -np.inf,
+    abandon_below: float = -np.inf,
 ) -> Mode:
-    """Gives up early if the log evidence rises too slowly to get above `hopeless`."""
-    at = at._replace(noise=np.clip(at.noise, levels.low, levels.high))
-    enough, last, moved = enough_gain(space.size), -np.inf, None
+    """Gives up early if the log evidence rises too slowly to get above `abandon_below`."""
+    at = at._replace(noise=np.clip(at.noise, noise_prior.low, noise_prior.high))
+    enough, last, moved = convergence_tolerance(space.size), -np.inf, None
     for _ in range(steps):
         start = Evidence(
-            [each.linearised(coefficients) for each in misfits], space.prior, levels, at, moved
+            [each.linearised(coefficients) for each in misfits], space.prior, noise_prior, at, moved
         )
-        evidence = start.improved() if start.ascent.gain > enough else start
+        evidence = start.improved() if start.newton.gain > enough else start
         coefficients, gain = gauss_newton_step(misfits, evidence, coefficients)
         at, converged = evidence.at, evidence is start and gain < enough
         moved = evidence.last_step
         now = evidence.log_evidence
-        if converged or now + 5 * abs(now - last) < hopeless:
+        if converged or now + 5 * abs(now - last) < abandon_below:
             break
         last = now
     return Mode(space, misfits, coefficients, evidence, converged)
@@ -54,12 +61,15 @@ def find_mode(
 def gauss_newton_step(
     misfits: Sequence[Misfit], evidence: Evidence, start: Floats
 ) -> tuple[Floats, float]:
-    """A step towards the linearised posterior's mean that raises the true density, and its gain."""
+    """A step towards the linearised posterior's mean that lowers E(θ), and how far it lowers it.
+
+    If the full step raises E, it tries a second-order correction, and then halves the step.
+    """
     posterior, variances = evidence.posterior, np.exp(evidence.at.noise)
 
     def energy(coefficients: Floats) -> float:
         squares = np.array([each.at(coefficients) for each in misfits]) / variances
-        total = float(squares.sum() + np.sum((coefficients / posterior.spreads) ** 2)) / 2
+        total = float(squares.sum() + np.sum((coefficients / posterior.prior_stds) ** 2)) / 2
         return total if np.isfinite(total) else np.inf
 
     before, trial = energy(start), posterior.mean
@@ -69,7 +79,7 @@ def gauss_newton_step(
         # punishes. A second step comes back to it, where halving the first would only creep.
         terms = [each.linearised(trial) for each in misfits]
         if all(np.isfinite(term.constant) for term in terms):
-            trial = Posterior(terms, variances, posterior.spreads).mean
+            trial = Posterior(terms, variances, posterior.prior_stds).mean
             after = energy(trial)
     for halving in range(1, _HALVINGS + 1):
         if after <= before + 1e-3:

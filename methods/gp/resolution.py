@@ -1,4 +1,9 @@
-"""Whether a basis resolves its function, and moving a solution to a better one."""
+"""Whether a basis resolves its function, and moving a solution to a better basis.
+
+A Chebyshev series has converged when its last coefficients are negligible (Trefethen, 2013). Here
+they are negligible when Σ (1 + |k|²) E[θₖ²] over the highest fifth of the degrees k is below 3% of
+Σ (1 + |k|²) Var θₖ over all of them.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,27 +19,27 @@ _VISIBLE = 0.02
 
 
 def _power(mode: Mode, name: str) -> tuple[Floats, float]:
-    """The mean square of each of a process's coefficients, and the doubt about all of them."""
+    """The mean square of each of a process's coefficients, and their total posterior variance."""
     place = mode.space.places[name]
-    variances = mode.evidence.ascent.variances[place]
-    # Weighted as for the slope, since equations read derivatives.
+    variances = mode.evidence.newton.variances[place]
+    # Weighted as for the first derivative, since equations read derivatives.
     weights = 1 + (mode.space.processes[name].basis.modes ** 2).sum(axis=1)
     return weights * (mode.coefficients[place] ** 2 + variances), float(variances @ weights)
 
 
 def tails(mode: Mode, name: str) -> tuple[Floats, float]:
-    """The mean square in the highest degrees along each input, and how much of it is harmless."""
-    basis, (power, doubt) = mode.space.processes[name].basis, _power(mode, name)
+    """The mean square in the highest degrees along each input, and the most that is allowed."""
+    basis, (power, variance) = mode.space.processes[name].basis, _power(mode, name)
     direction = (basis.modes / basis.sizes).argmax(axis=1)
     outer = np.bincount(direction, power * _is_outer(basis), len(basis.sizes))
-    return outer.astype(float), _TAIL_SHARE * doubt
+    return outer.astype(float), _TAIL_SHARE * variance
 
 
 def refined(mode: Mode, name: str, most: int) -> Basis:
     """A larger basis, or the same one if it is enough or at its limit."""
     basis = mode.space.processes[name].basis
-    tail, harmless = tails(mode, name)
-    short = tail > harmless
+    tail, allowed = tails(mode, name)
+    short = tail > allowed
     if not short.any() or len(basis) * 1.1 > most:
         return basis
     larger = basis.resized(np.where(short, _GROWTH, 1.0) * basis.sizes, most)
@@ -43,11 +48,11 @@ def refined(mode: Mode, name: str, most: int) -> Basis:
 
 def trimmed(mode: Mode, name: str, most: int) -> Basis:
     """The basis cut to the degrees that matter, with room for what the equations will add."""
-    basis, (power, doubt) = mode.space.processes[name].basis, _power(mode, name)
+    basis, (power, variance) = mode.space.processes[name].basis, _power(mode, name)
     sizes = []
     for degrees in basis.modes.T:
         beyond = np.cumsum(np.bincount(degrees, power)[::-1])
-        sizes.append(1.25 * np.sum(beyond > _TAIL_SHARE * doubt / 10) + 6)
+        sizes.append(1.25 * np.sum(beyond > _TAIL_SHARE * variance / 10) + 6)
     return basis.resized(np.array(sizes), most)
 
 
@@ -55,16 +60,16 @@ def unresolved(mode: Mode, name: str) -> bool:
     """Whether the highest degrees still hold a part of the function that would show in a plot."""
     basis = mode.space.processes[name].basis
     coefficients = mode.coefficients[mode.space.places[name]]
-    tail, harmless = tails(mode, name)
+    tail, allowed = tails(mode, name)
     visible = np.sum(coefficients[_is_outer(basis)] ** 2) > _VISIBLE**2 * np.sum(coefficients**2)
-    return bool(visible and (tail > harmless).any())
+    return bool(visible and (tail > allowed).any())
 
 
 def _is_outer(basis: Basis) -> NDArray[np.bool_]:
     return np.asarray(((basis.modes / basis.sizes) ** 2).sum(axis=1) >= _TAIL**2)
 
 
-def carried(coefficients: Floats, old: Basis, new: Basis) -> Floats:
+def transferred(coefficients: Floats, old: Basis, new: Basis) -> Floats:
     """The same series in another basis on the same box, as far as that holds it."""
     known = dict(zip(map(tuple, old.modes.tolist()), coefficients, strict=True))
     return np.array([known.get(tuple(mode), 0.0) for mode in new.modes.tolist()])

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from methods.base import Draws, Fit, Function, Learned, noise_key
-from methods.core.evidence import chosen_pairs
-from methods.core.gaussian import Indices
-from methods.core.layout import CorrectionInputs, chosen_arguments
-from methods.core.packing import pack, unpack
-from methods.core.remainder import ripple
-from methods.core.rheology import with_power_law_index
+from methods.core.linear_gaussian.mixture import antithetic_rows
+from methods.core.linear_gaussian.nugget import NUGGETS, nugget_values
+from methods.core.linear_gaussian.posterior import Indices
+from methods.core.residuals.arguments import CorrectionInputs, chosen_arguments
+from methods.core.residuals.rheology import with_power_law_index
 from methods.gp.basis import Basis, Tables
 from methods.gp.envelope import Envelope
 from methods.gp.hypothesis import Hypothesis, process_symbol
 from methods.gp.space import Process, Space, Values
+from methods.packing import pack, unpack
 from problems.model import Model
 from problems.task import Floats, Task
 
@@ -30,7 +30,7 @@ def stored_space(space: Space) -> dict[str, NDArray[Any]]:
         **{
             f"process.{name}": {
                 "bounds": basis.bounds,
-                "reach": basis.reach,
+                "reach": basis.boundary_factor,
                 "modes": basis.modes,
                 "scale": [centre, size],
                 **({"envelope": envelope.series, "domain": envelope.bounds} if envelope else {}),
@@ -58,7 +58,7 @@ class Part(NamedTuple):
     """Their places among all chosen draws."""
     coefficients: Floats
     noise: dict[str, Floats]
-    waves: dict[str, Floats]
+    nuggets: dict[str, Floats]
 
 
 def in_form(task: Task, form: str) -> Task:
@@ -70,7 +70,7 @@ def chosen_draws(model: Model, fit: Fit, draws: int, seed: int) -> Iterator[Part
         reads: own for reads in get_args(CorrectionInputs) if (own := unpack(fit.arrays, reads))
     }
     counts = [len(own["draws"]) for own in stored.values()]
-    pairs, sides = chosen_pairs(sum(counts), draws, seed)
+    pairs, sides = antithetic_rows(sum(counts), draws, seed)
     first = 0
     for (reads, own), count in zip(stored.items(), counts, strict=True):
         rows = np.flatnonzero((first <= pairs) & (pairs < first + count))
@@ -80,7 +80,7 @@ def chosen_draws(model: Model, fit: Fit, draws: int, seed: int) -> Iterator[Part
             rows,
             own["draws"][mine].astype(np.float64),
             {name: levels[mine[0]] for name, levels in unpack(own, "noise").items()},
-            {name: waves[mine] for name, waves in unpack(own, "remainder").items()},
+            {name: nuggets[mine] for name, nuggets in unpack(own, NUGGETS).items()},
         )
 
 
@@ -93,7 +93,7 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
 def _evaluate(model: Model, parts: list[Part], points: Floats) -> Draws:
     shape, quantities = (sum(len(part.rows) for part in parts), len(points)), model.quantities()
     found = {name: np.empty(shape) for name in (*quantities, *map(noise_key, parts[0].noise))}
-    for space, rows, coefficients, noise, waves in parts:
+    for space, rows, coefficients, noise, nuggets in parts:
         for name, levels in noise.items():
             found[noise_key(name)][rows] = levels[:, None]
         expressions = {name: space.hypothesis.expand(each) for name, each in quantities.items()}
@@ -103,18 +103,18 @@ def _evaluate(model: Model, parts: list[Part], points: Floats) -> Draws:
             step = _CHUNK // len(points[columns])
             for some in (slice(first, first + step) for first in range(0, len(rows), step)):
                 values = Values(space, points[columns], coefficients[some], fixed)
-                _add_remainders(space, values, {name: each[some] for name, each in waves.items()})
+                _add_nuggets(space, values, {name: each[some] for name, each in nuggets.items()})
                 for name, expression in expressions.items():
                     found[name][rows[some], columns] = values.of(expression)
     return found
 
 
-def _add_remainders(space: Space, values: Values, waves: dict[str, Floats]) -> None:
-    for name, wave in waves.items():
+def _add_nuggets(space: Space, values: Values, nuggets: dict[str, Floats]) -> None:
+    for name, nugget in nuggets.items():
         symbol = name if name in space.hypothesis.model.fields else process_symbol(name, ()).name
         envelope = space.processes[space.owner(symbol)[0]].envelope
         local = envelope.at(values.points) if envelope else 1.0
-        values[symbol] = values[symbol] + local * ripple(wave, values.points)
+        values[symbol] = values[symbol] + local * nugget_values(nugget, values.points)
 
 
 def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:

@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import AliasChoices, Field
 
-from methods.core.settings import EvidenceSettings
+from methods.core.linear_gaussian.settings import EvidenceSettings
 
 
 class GpSettings(EvidenceSettings):
@@ -18,8 +18,11 @@ class GpSettings(EvidenceSettings):
         description="The fields' prior: `stationary` and very smooth, `graded` (rougher, and finer "
         "near the faces), or as the `evidence` prefers where the choice is safe",
     )
-    slack: float = Field(
-        2.5, ge=1, description="Factor on a graded prior's amplitude, after the evidence has set it"
+    prior_inflation: float = Field(
+        2.5,
+        ge=1,
+        validation_alias=AliasChoices("prior_inflation", "slack"),
+        description="Factor on a graded prior's amplitude, after the evidence has set it",
     )
     form: Literal["given", "viscosity", "shear-rate"] = Field(
         "given", description="The model as `given`, or a flow's `viscosity` or `shear-rate` form"

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from methods.core.scales import Scales
-from methods.core.statements import Statement
+from methods.core.residuals.blocks import ResidualBlock
+from methods.core.residuals.scales import Scales
 from methods.gp.envelope import Envelope
 from methods.gp.space import Space, Values
 from problems.algebra import coefficient, summands
@@ -27,7 +27,7 @@ class Sizes:
         self._space, self._coefficients = space, coefficients
         self.values = Values(space, self.points, coefficients)
 
-    def weighted(self, equation: Statement) -> Statement:
+    def weighted(self, equation: ResidualBlock) -> ResidualBlock:
         """With its size, and allowed to be off by more where its terms are larger."""
         size, local = self.of_equation(equation.expression), np.ones(len(equation.points))
         if envelope := self.envelope(equation.expression):

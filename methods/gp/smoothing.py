@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from methods.core.evidence import Evidence, Hyperparameters, enough_gain
-from methods.core.scales import Scales
-from methods.core.statements import FACE_POINTS, OUTLIER, Statement, noise_levels
+from methods.core.linear_gaussian.evidence import Evidence, Hyperparameters, convergence_tolerance
+from methods.core.linear_gaussian.noise import noise_prior_of
+from methods.core.residuals.blocks import FACE_POINTS, OUTLIER, ResidualBlock
+from methods.core.residuals.scales import Scales
 from methods.gp.basis import GRADED, STATIONARY, Basis, lowest_modes
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.misfits import Misfit
 from methods.gp.mode import Mode
-from methods.gp.resolution import carried, trimmed
+from methods.gp.resolution import transferred, trimmed
 from methods.gp.settings import GpSettings
 from methods.gp.space import Process, Space
 from problems.task import Floats, Task, random_points
@@ -28,12 +29,12 @@ class Start(NamedTuple):
 
     process: Process
     coefficients: Floats
-    shape: Floats
+    hyperparameters: Floats
 
 
 class Smoothed(NamedTuple):
     start: Start
-    observations: Statement
+    observations: ResidualBlock
     """With less weight on those that no smooth function follows."""
     noise: float
     """The log of their variance."""
@@ -45,26 +46,35 @@ def unobserved(
     """Zero, and as fine as an observed field if there is one."""
     if like:
         process = Process(like.process.basis, *scales.of(field))
-        return Start(process, np.zeros(len(process.basis)), like.shape)
-    reach = np.full(len(task.model.coordinates), GRADED)
-    sizes = np.full(len(reach), _UNOBSERVED_SIZE / len(reach) + 4)
+        return Start(process, np.zeros(len(process.basis)), like.hyperparameters)
+    boundary_factor = np.full(len(task.model.coordinates), GRADED)
+    sizes = np.full(len(boundary_factor), _UNOBSERVED_SIZE / len(boundary_factor) + 4)
     space = _space(
-        task, field, scales, Basis(task.bounds, reach, lowest_modes(sizes, settings.basis))
+        task,
+        field,
+        scales,
+        Basis(task.bounds, boundary_factor, lowest_modes(sizes, settings.basis)),
     )
-    return Start(space.processes[field], np.zeros(space.size), space.prior.centre)
+    return Start(space.processes[field], np.zeros(space.size), space.prior.mean)
 
 
 def rates_of(task: Task, start: Start) -> Floats:
     """How fast a field varies along each coordinate; no slower than one wave across the domain."""
     points = random_points(task.bounds, _PROBES)
     tables = start.process.basis.tables(list(points.T))
-    slopes = [tables.design((axis,)) @ start.coefficients for axis in range(points.shape[1])]
+    gradient = [tables.design((axis,)) @ start.coefficients for axis in range(points.shape[1])]
     spread = np.std(tables.design(()) @ start.coefficients) or 1.0
-    return np.asarray(np.maximum(np.std(slopes, axis=1) / spread, np.pi / task.half_widths))
+    return np.asarray(np.maximum(np.std(gradient, axis=1) / spread, np.pi / task.half_widths))
 
 
-def smooth(task: Task, observations: Statement, scales: Scales, settings: GpSettings) -> Smoothed:
-    """GP regression, under the kind of prior that has the higher evidence."""
+def smooth(
+    task: Task, observations: ResidualBlock, scales: Scales, settings: GpSettings
+) -> Smoothed:
+    """GP regression, under the kind of prior that has the higher evidence.
+
+    Outliers are handled by iteratively reweighted least squares: a residual r beyond 4.5 noise
+    levels σ is multiplied by 4.5 σ / |r|, which bounds its influence (compare Huber, 1964).
+    """
     field = observations.name
     modes = lowest_modes(_first_sizes(observations.points), settings.basis)
     kinds = {"graded": [GRADED], "stationary": [STATIONARY], "evidence": [GRADED, STATIONARY]}
@@ -74,8 +84,8 @@ def smooth(task: Task, observations: Statement, scales: Scales, settings: GpSett
     needs_rough = settings.prior == "evidence" and (observations.noise == 0 or is_bound)
     kind = "graded" if needs_rough else settings.prior
     fits = []
-    for reach in kinds[kind]:
-        basis = Basis(task.bounds, np.full(modes.shape[1], reach), modes)
+    for boundary_factor in kinds[kind]:
+        basis = Basis(task.bounds, np.full(modes.shape[1], boundary_factor), modes)
         fits.append(_regression(_space(task, field, scales, basis), observations, settings))
     mode = max(fits, key=lambda each: each.evidence.log_marginal)
 
@@ -83,15 +93,15 @@ def smooth(task: Task, observations: Statement, scales: Scales, settings: GpSett
     for _ in range(_REWEIGHTINGS):
         misfits = Misfit(observations, mode.space).rows(mode.coefficients)
         excess = np.abs(misfits) / (OUTLIER * np.exp(mode.evidence.at.noise[0] / 2))
-        if (excess * mode.misfits[0].statement.weights).max() <= 1.1:
+        if (excess * mode.misfits[0].block.weights).max() <= 1.1:
             break
         weighted = replace(observations, weights=1 / np.maximum(excess, 1))
         mode = _regression(mode.space, weighted, settings, mode.evidence.at)
 
     process, cut = mode.space.processes[field], trimmed(mode, field, settings.basis)
-    coefficients, at = carried(mode.coefficients, process.basis, cut), mode.evidence.at
-    start = Start(process._replace(basis=cut), coefficients, at.shape)
-    return Smoothed(start, mode.misfits[0].statement, float(at.noise[0]))
+    coefficients, at = transferred(mode.coefficients, process.basis, cut), mode.evidence.at
+    start = Start(process._replace(basis=cut), coefficients, at.prior)
+    return Smoothed(start, mode.misfits[0].block, float(at.noise[0]))
 
 
 def _space(task: Task, field: str, scales: Scales, basis: Basis) -> Space:
@@ -99,20 +109,27 @@ def _space(task: Task, field: str, scales: Scales, basis: Basis) -> Space:
 
 
 def _regression(
-    space: Space, observations: Statement, settings: GpSettings, at: Hyperparameters | None = None
+    space: Space,
+    observations: ResidualBlock,
+    settings: GpSettings,
+    at: Hyperparameters | None = None,
 ) -> Mode:
-    misfit, levels = Misfit(observations, space), noise_levels([observations], settings)
+    misfit, noise_prior = Misfit(observations, space), noise_prior_of([observations], settings)
     terms = [misfit.linearised(np.zeros(space.size))]
     # Quick wiggles can pass for noise around a slow trend, so try lengths down to the basis's own.
     finest = space.processes[observations.name].basis.frequencies.max()
-    is_length = np.arange(len(space.prior.centre)) >= 2
-    noise = np.clip(2 * np.log(np.where(levels.lean > 0, 0.1, 0.01)), levels.low, levels.high)
+    is_length = np.arange(len(space.prior.mean)) >= 2
+    noise = np.clip(
+        2 * np.log(np.where(noise_prior.exponent > 0, 0.1, 0.01)), noise_prior.low, noise_prior.high
+    )
     trials = [
-        Hyperparameters(space.prior.centre - shortening * is_length, noise)
+        Hyperparameters(space.prior.mean - shortening * is_length, noise)
         for shortening in np.arange(0, max(np.log(finest / 3), 0.1), 1.0)
     ]
-    found = [Evidence(terms, space.prior, levels, each) for each in ([at] if at else trials)]
-    best = max(found, key=lambda each: each.score).maximised(4 * enough_gain(space.size))
+    found = [Evidence(terms, space.prior, noise_prior, each) for each in ([at] if at else trials)]
+    best = max(found, key=lambda each: each.log_posterior).maximised(
+        4 * convergence_tolerance(space.size)
+    )
     return Mode(space, [misfit], best.posterior.mean, best, converged=True)
 
 

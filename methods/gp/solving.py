@@ -1,22 +1,23 @@
 """The fit of one hypothesis: find the mode, and refine the bases until they resolve it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from methods.core.evidence import Hyperparameters
-from methods.core.scales import Scales
-from methods.core.statements import Statement, equation_statements, noise_levels
+from methods.core.linear_gaussian.evidence import Hyperparameters
+from methods.core.linear_gaussian.noise import noise_prior_of
+from methods.core.residuals.blocks import ResidualBlock, equation_blocks
+from methods.core.residuals.scales import Scales
 from methods.gp.basis import STATIONARY, Basis, lowest_modes
+from methods.gp.guess import Guess
 from methods.gp.hypothesis import Hypothesis, process_symbol
 from methods.gp.misfits import Misfit
 from methods.gp.mode import Mode, find_mode
-from methods.gp.resolution import carried, refined
+from methods.gp.resolution import refined, transferred
 from methods.gp.settings import GpSettings
 from methods.gp.sizes import Sizes
 from methods.gp.smoothing import Start
-from methods.gp.space import Process, Space
+from methods.gp.space import Process
 from methods.gp.spectrum import Spectra
 from problems.expression import Expression, Symbol, symbols
 from problems.task import Floats, Task
@@ -28,63 +29,19 @@ _MANY_INPUTS_SIZE = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
-    """Where a search starts. It outlives a change of bases or of hypothesis."""
-
-    starts: Mapping[str, Start]
-    unknowns: Mapping[str, float]
-    """Each parameter's unbounded coefficient."""
-    noise: Mapping[str, float]
-    """Each statement's log variance."""
-
-    @classmethod
-    def at(cls, mode: Mode) -> "Guess":
-        space, at = mode.space, mode.evidence.at
-        starts = {
-            name: Start(process, mode.coefficients[space.places[name]], at.shape[place])
-            for (name, process), place in zip(
-                space.processes.items(), space.prior.places, strict=True
-            )
-        }
-        unknowns = {name: mode.coefficients[space.places[name].start] for name in space.unknowns}
-        names = [misfit.statement.name for misfit in mode.misfits]
-        return cls(starts, unknowns, dict(zip(names, at.noise, strict=True)))
-
-    def space(self, hypothesis: Hypothesis) -> Space:
-        processes = {name: start.process for name, start in self.starts.items()}
-        return Space(hypothesis, processes, tuple(self.unknowns))
-
-    @property
-    def coefficients(self) -> Floats:
-        parts = [start.coefficients for start in self.starts.values()]
-        return np.concatenate([*parts, list(self.unknowns.values())])
-
-    def with_starts(self, starts: Mapping[str, Start]) -> "Guess":
-        return replace(self, starts={**self.starts, **starts})
-
-    def on_bases(self, bases: Mapping[str, Basis]) -> "Guess":
-        starts = {}
-        for name, basis in bases.items():
-            process, coefficients, shape = self.starts[name]
-            coefficients = carried(coefficients, process.basis, basis)
-            starts[name] = Start(process._replace(basis=basis), coefficients, shape)
-        return self.with_starts(starts)
-
-
-@dataclass(frozen=True, eq=False)
 class Solver:
     task: Task
     settings: GpSettings
     scales: Scales
-    data: list[Statement]
+    data: list[ResidualBlock]
     """The observations and conditions, which every hypothesis is weighed on."""
     sizes: Sizes
     """Measured once, so that all hypotheses have the same priors and tolerances."""
     least_tolerance: float
     coarse: bool = False
 
-    def solve(self, hypothesis: Hypothesis, guess: Guess, hopeless: float = -np.inf) -> Mode:
-        """`guess` holds the fields. A fit whose evidence stays below `hopeless` is cut short."""
+    def solve(self, hypothesis: Hypothesis, guess: Guess, abandon_below: float = -np.inf) -> Mode:
+        """`guess` holds the fields. A fit whose log evidence stays under `abandon_below` stops."""
         now = Sizes(self.task, self.scales, guess.space(hypothesis), guess.coefficients)
         owners = [name for name, each in self.task.model.corrections.items() if not each.same_as]
         guess = guess.with_starts(
@@ -95,8 +52,8 @@ class Solver:
             }
         )
         for _ in range(_ROUNDS):
-            mode = self._mode(hypothesis, guess, hopeless)
-            if mode.evidence.log_evidence < hopeless and not mode.converged:
+            mode = self._mode(hypothesis, guess, abandon_below)
+            if mode.evidence.log_evidence < abandon_below and not mode.converged:
                 break
             guess = Guess.at(mode)
             changes = self._refinements(mode, guess) | self._moves(mode, guess, owners)
@@ -109,19 +66,19 @@ class Solver:
         is_field = name in self.task.model.fields
         return self.settings.basis if is_field else self.settings.correction_basis
 
-    def _mode(self, hypothesis: Hypothesis, guess: Guess, hopeless: float) -> Mode:
+    def _mode(self, hypothesis: Hypothesis, guess: Guess, abandon_below: float) -> Mode:
         space = guess.space(hypothesis)
         counts = np.ceil(1.2 * self._field_sizes(guess)).astype(int) + 2
-        equations = map(self.sizes.weighted, equation_statements(self.task, counts.tolist()))
-        statements = [*self.data, *equations]
-        levels = noise_levels(statements, self.settings, self.least_tolerance, self.coarse)
+        equations = map(self.sizes.weighted, equation_blocks(self.task, counts.tolist()))
+        blocks = [*self.data, *equations]
+        noise_prior = noise_prior_of(blocks, self.settings, self.least_tolerance, self.coarse)
         at = Hyperparameters(
-            np.concatenate([start.shape for start in guess.starts.values()]),
-            np.array([guess.noise.get(each.name, 2 * np.log(0.01)) for each in statements]),
+            np.concatenate([start.hyperparameters for start in guess.starts.values()]),
+            np.array([guess.noise.get(each.name, 2 * np.log(0.01)) for each in blocks]),
         )
-        misfits = [Misfit(each, space) for each in statements]
+        misfits = [Misfit(each, space) for each in blocks]
         return find_mode(
-            space, misfits, levels, guess.coefficients, at, self.settings.steps, hopeless
+            space, misfits, noise_prior, guess.coefficients, at, self.settings.steps, abandon_below
         )
 
     def _field_sizes(self, guess: Guess) -> Floats:
@@ -144,16 +101,20 @@ class Solver:
         state_size = _STATE_SIZES.get(len(inputs), _MANY_INPUTS_SIZE)
         degrees = np.array([of_fields.get(each, state_size) for each in inputs], float)
         is_state = [not set(symbols(each)) <= set(model.coordinates) for each in inputs]
-        reach = np.where(is_state, STATIONARY, guess.starts[model.fields[0]].process.basis.reach[0])
+        boundary_factor = np.where(
+            is_state, STATIONARY, guess.starts[model.fields[0]].process.basis.boundary_factor[0]
+        )
         basis = Basis(
-            self._bounds(hypothesis, name, now), reach, lowest_modes(degrees, self.most(name))
+            self._bounds(hypothesis, name, now),
+            boundary_factor,
+            lowest_modes(degrees, self.most(name)),
         )
         size = 1.0 if model.corrections[name].positive_near else self.sizes.of_correction(name)
-        shape = Spectra([basis], 0, 0).centre
+        hyperparameters = Spectra([basis], 0, 0).mean
         host, envelope = self.sizes.host(name), None
         if host and not any(is_state) and self._is_plain_term(name):
             envelope = self.sizes.envelope(host)
-        return Start(Process(basis, 0.0, size, envelope), np.zeros(len(basis)), shape)
+        return Start(Process(basis, 0.0, size, envelope), np.zeros(len(basis)), hyperparameters)
 
     def _is_plain_term(self, name: str) -> bool:
         """Whether a correction has one use, and is neither positive nor differentiated."""
@@ -168,11 +129,11 @@ class Solver:
 
     def _refinements(self, mode: Mode, guess: Guess) -> dict[str, Start]:
         found = {}
-        for name, (process, coefficients, shape) in guess.starts.items():
+        for name, (process, coefficients, hyperparameters) in guess.starts.items():
             larger = refined(mode, name, self.most(name))
             if larger is not process.basis:
-                coefficients = carried(coefficients, process.basis, larger)
-                found[name] = Start(process._replace(basis=larger), coefficients, shape)
+                coefficients = transferred(coefficients, process.basis, larger)
+                found[name] = Start(process._replace(basis=larger), coefficients, hyperparameters)
         return found
 
     def _moves(self, mode: Mode, guess: Guess, owners: list[str]) -> dict[str, Start]:
@@ -180,16 +141,16 @@ class Solver:
         hypothesis, found = mode.space.hypothesis, {}
         now = Sizes(self.task, self.scales, mode.space, mode.coefficients)
         for name in owners:
-            process, _, shape = guess.starts[name]
+            process, _, hyperparameters = guess.starts[name]
             old, new = process.basis.bounds, self._bounds(hypothesis, name, now)
             narrower = np.minimum(np.diff(old, axis=0), np.diff(new, axis=0))
             if (np.abs(new - old) <= narrower / 2).all():
                 continue
             basis = replace(process.basis, bounds=new)
-            spreads = np.exp(Spectra([basis], 0, 0).log_variances(shape) / 2)
+            prior_stds = np.exp(Spectra([basis], 0, 0).log_variances(hyperparameters) / 2)
             inputs = [now.values.of(each) for each in hypothesis.inputs[name]]
             values = now.values.of(process_symbol(name, ())) / process.size
-            design = basis.tables(inputs).design(()) * spreads
+            design = basis.tables(inputs).design(()) * prior_stds
             fitted = np.linalg.lstsq(design, values, rcond=1e-4)[0]
-            found[name] = Start(process._replace(basis=basis), fitted * spreads, shape)
+            found[name] = Start(process._replace(basis=basis), fitted * prior_stds, hyperparameters)
         return found

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from methods.core.layout import constrain
+from methods.core.residuals.transforms import constrain
 from methods.gp.basis import Basis, Tables
 from methods.gp.envelope import Envelope
 from methods.gp.hypothesis import Hypothesis, read_process_symbol
@@ -101,7 +101,7 @@ class Values(dict[str, Floats]):
         """Of `factor` times the symbol, by its owner's coefficients; a row for each point."""
         owner, order = self._space.owner(symbol)
         if owner in self._space.unknowns:
-            # A complex step gives the slope to rounding.
+            # A complex step gives the derivative to rounding (Martins et al., 2003).
             raw = self._coefficients[self._space.places[owner]] + 1e-20j
             return np.asarray(
                 factor[:, None] * constrain(raw, self._model.unknowns[owner], np).imag * 1e20

@@ -1,4 +1,9 @@
-"""The prior variance of each basis function: a Matérn spectrum."""
+"""The prior variance of each basis function, from the spectral density of a Matérn kernel.
+
+Weighting a fixed basis by a spectral density gives a reduced-rank GP (Solin and Särkkä, 2020).
+They use sines on a box; we use Chebyshev polynomials. The density is that in Rasmussen and
+Williams (2006), section 4.2.
+"""
 
 from collections.abc import Sequence
 
@@ -17,7 +22,7 @@ _LENGTH = (0.0, 0.8)
 # With no bound on its amplitude, a function of many inputs can be made to absorb any error at all.
 _LARGEST_CORRECTION = 20.0
 # Of an unbounded parameter: a factor of e² either way, for a positive one.
-_UNKNOWN_SPREAD = 2.0
+_UNKNOWN_STD = 2.0
 
 
 class Spectra:
@@ -29,51 +34,53 @@ class Spectra:
 
     def __init__(self, bases: Sequence[Basis], fields: int, unknowns: int) -> None:
         self._squares = [basis.frequencies**2 for basis in bases]
-        self._unknowns = np.full(unknowns, 2 * np.log(_UNKNOWN_SPREAD))
+        self._unknowns = np.full(unknowns, 2 * np.log(_UNKNOWN_STD))
         rows = [
             [
                 _AMPLITUDE,
-                _ROUGH if GRADED in basis.reach else _SMOOTH,
-                *[_LENGTH] * len(basis.reach),
+                _ROUGH if GRADED in basis.boundary_factor else _SMOOTH,
+                *[_LENGTH] * len(basis.boundary_factor),
             ]
             for basis in bases
         ]
-        self.centre, self.spread = np.concatenate(rows).T
+        self.mean, self.std = np.concatenate(rows).T
         ends = np.cumsum([len(each) for each in rows])
         self.places = [slice(end - len(each), end) for each, end in zip(rows, ends, strict=True)]
-        self.highest = np.full(len(self.centre), np.inf)
-        self.is_graded_amplitude = np.zeros(len(self.centre), bool)
+        self.upper_bounds = np.full(len(self.mean), np.inf)
+        self.is_graded_amplitude = np.zeros(len(self.mean), bool)
         for index, (basis, place) in enumerate(zip(bases, self.places, strict=True)):
             if index >= fields:
-                self.highest[place.start] = np.log(_LARGEST_CORRECTION)
-            if GRADED in basis.reach:
-                self.highest[place.start + 1] = _ROUGH[0]
+                self.upper_bounds[place.start] = np.log(_LARGEST_CORRECTION)
+            if GRADED in basis.boundary_factor:
+                self.upper_bounds[place.start + 1] = _ROUGH[0]
                 self.is_graded_amplitude[place.start] = True
 
-    def log_variances(self, shape: Floats) -> Floats:
+    def log_variances(self, hyperparameters: Floats) -> Floats:
         parts = [
-            2 * shape[place.start] + _log_shares(squares, shape[place])
+            2 * hyperparameters[place.start] + _log_shares(squares, hyperparameters[place])
             for squares, place in zip(self._squares, self.places, strict=True)
         ]
         return np.concatenate([*parts, self._unknowns])
 
-    def slopes(self, shape: Floats) -> Floats:
-        slopes = np.zeros((sum(map(len, self._squares)) + len(self._unknowns), len(shape)))
+    def jacobian(self, hyperparameters: Floats) -> Floats:
+        jacobian = np.zeros(
+            (sum(map(len, self._squares)) + len(self._unknowns), len(hyperparameters))
+        )
         first = 0
         for squares, place in zip(self._squares, self.places, strict=True):
-            own, rows = shape[place], slice(first, first + len(squares))
+            own, rows = hyperparameters[place], slice(first, first + len(squares))
             smoothness, scaled = np.exp(own[1]), _scaled(squares, own)
             total = scaled.sum(axis=1)
             by_scaled = -(smoothness + squares.shape[1] / 2) * scaled / (1 + total[:, None])
             raw = np.column_stack(
                 [-smoothness * np.log1p(total) - by_scaled.sum(axis=1), 2 * by_scaled]
             )
-            slopes[rows, place.start] = 2
-            slopes[rows, place.start + 1 : place.stop] = (
+            jacobian[rows, place.start] = 2
+            jacobian[rows, place.start + 1 : place.stop] = (
                 raw - np.exp(_log_shares(squares, own)) @ raw
             )
             first = rows.stop
-        return slopes
+        return jacobian
 
 
 def _scaled(squares: Floats, own: Floats) -> Floats:

@@ -5,11 +5,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from methods.core import jets
-from methods.core.jets import Array, Jet, Slopes
+from methods.core.networks import jets
+from methods.core.networks.jets import Array, Derivatives, Jet
 
 
-def _mish_to_third(x: Array) -> Slopes:
+def _mish_to_third(x: Array) -> Derivatives:
     # With e = exp(x), tanh(softplus(x)) = n / (n + 2) for n = e (e + 2): one exponential in all.
     # Past the cap, the gate is 1 to working precision.
     e = jnp.exp(jnp.minimum(x, 18.0))
@@ -23,18 +23,19 @@ def _mish_to_third(x: Array) -> Slopes:
 
 
 @jax.custom_jvp
-def _mish_slopes(x: Array) -> Slopes:
+def _mish_derivatives(x: Array) -> Derivatives:
     return _mish_to_third(x)[:3]
 
 
-@_mish_slopes.defjvp
-def _mish_tangents(primals: Any, tangents: Any) -> tuple[Slopes, Slopes]:
-    slopes = _mish_to_third(primals[0])
-    return slopes[:3], tuple(slope * tangents[0] for slope in slopes[1:])
+@_mish_derivatives.defjvp
+def _mish_tangents(primals: Any, tangents: Any) -> tuple[Derivatives, Derivatives]:
+    derivatives = _mish_to_third(primals[0])
+    return derivatives[:3], tuple(derivative * tangents[0] for derivative in derivatives[1:])
 
 
 def mish(jet: Jet) -> Jet:
-    return jets.compose(_mish_slopes(jet[()]), jet)
+    """x tanh(log(1 + eˣ)) (Misra, 2019)."""
+    return jets.compose(_mish_derivatives(jet[()]), jet)
 
 
 def tanh(jet: Jet) -> Jet:
@@ -43,5 +44,5 @@ def tanh(jet: Jet) -> Jet:
 
 def sigmoid(jet: Jet) -> Jet:
     value = jax.nn.sigmoid(jet[()])
-    slope = value * (1 - value)
-    return jets.compose((value, slope, slope * (1 - 2 * value)), jet)
+    derivative = value * (1 - value)
+    return jets.compose((value, derivative, derivative * (1 - 2 * value)), jet)

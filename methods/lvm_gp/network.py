@@ -1,4 +1,4 @@
-"""The encoder and decoders of the paper's section 3.1.
+"""The encoder and the decoders of LVM-GP (Zhou et al., 2026, section 3.1).
 
 Latent arrays have shape (points, draws, channels). With points first, an integral layer is one
 matrix product, and the encoder runs once per point whatever the number of draws.
@@ -11,10 +11,17 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from methods.core import jets
-from methods.core.jets import Array, Jet
-from methods.core.layers import WAVES, Activation, Weights, features, layers_of, perceptron
-from methods.core.layout import Group, Layout, Networks
+from methods.core.networks import jets
+from methods.core.networks.jets import Array, Jet
+from methods.core.networks.layers import (
+    FOURIER_LAYER,
+    Activation,
+    Weights,
+    features,
+    layers_of,
+    perceptron,
+)
+from methods.core.networks.layout import Group, Layout, Networks
 from methods.lvm_gp.activations import mish, sigmoid, tanh
 from methods.lvm_gp.settings import CorrectionDecoder
 from problems.expression import Expression
@@ -45,35 +52,38 @@ class Sites(NamedTuple):
     basis: Jet
 
 
-def encoder_outputs(weights: Weights, waves: Array, coordinates: Jet) -> tuple[Jet, Jet]:
+def encoder_outputs(weights: Weights, fourier: Array, coordinates: Jet) -> tuple[Jet, Jet]:
     """The logit of the confidence m(x), and the feature z̄(x); each (points, channels)."""
-    outputs = perceptron(weights, "encoder", features(coordinates, waves, jnp), mish)
+    outputs = perceptron(weights, "encoder", features(coordinates, fourier, jnp), mish)
     channels = outputs[()].shape[-1] // 2
     logit = jets.linear(lambda part: part[:, :channels], outputs)
     return logit, jets.linear(lambda part: part[:, channels:], outputs)
 
 
-def encode(weights: Weights, waves: Array, coordinates: Jet, basis: Jet, omega: Array) -> Jet:
+def encode(weights: Weights, fourier: Array, coordinates: Jet, basis: Jet, omega: Array) -> Jet:
     """z₁ = m z̄ + (1 − m) z₀, for `omega` of shape (modes, draws, channels)."""
-    logit, feature = encoder_outputs(weights, waves, coordinates)
-    doubt = sigmoid(jets.linear(lambda part: -part[:, None], logit))
+    logit, feature = encoder_outputs(weights, fourier, coordinates)
+    one_minus_m = sigmoid(jets.linear(lambda part: -part[:, None], logit))
     feature = jets.linear(lambda part: part[:, None], feature)
     gap = {order: jnp.tensordot(basis[order], omega, 1) - feature[order] for order in coordinates}
-    return jets.add(feature, jets.multiply(doubt, gap))
+    return jets.add(feature, jets.multiply(one_minus_m, gap))
 
 
-def kl_divergence(weights: Weights, waves: Array, unit_points: Array) -> Array:
-    """The mean over the points of KL[N(m z̄, (1 − m)²) ‖ N(0, I)], summed over the channels."""
-    logit, feature = (jet[()] for jet in encoder_outputs(weights, waves, {(): unit_points}))
+def kl_divergence(weights: Weights, fourier: Array, unit_points: Array) -> Array:
+    """The mean over the points of KL[N(m z̄, (1 − m)²) ‖ N(0, I)], summed over the channels.
+
+    For one channel it is ½ [(m z̄)² + (1 − m)² − 1] − log(1 − m).
+    """
+    logit, feature = (jet[()] for jet in encoder_outputs(weights, fourier, {(): unit_points}))
     confidence = jax.nn.sigmoid(logit)
     moments = (confidence * feature) ** 2 + (1 - confidence) ** 2 - 1
     return (moments / 2 + jax.nn.softplus(logit)).sum(-1).mean()
 
 
-def kernel(sharpness: Array, coordinates: Jet, nodes: Array) -> Jet:
+def kernel(alpha: Array, coordinates: Jet, nodes: Array) -> Jet:
     """exp(−α ‖x − x′‖²), normalised over the nodes x′; shape (points, nodes)."""
     # The factor exp(−α ‖x‖²) cancels in the ratio, which leaves an exponent that is affine in x.
-    layer = sharpness * jnp.concatenate([2 * nodes.T, -(nodes**2).sum(-1)[None]])
+    layer = alpha * jnp.concatenate([2 * nodes.T, -(nodes**2).sum(-1)[None]])
     exponent = jets.affine(coordinates, layer)
     largest = jax.lax.stop_gradient(exponent[()].max(-1, keepdims=True))
     raw = jets.exp(exponent | {(): exponent[()] - largest}, jnp)
@@ -94,7 +104,7 @@ class Decoder:
     ) -> None:
         *self._hidden, self._last = layers_of(weights, name)
         self._activate, self._nodes = activate, nodes
-        self._log_sharpness = weights.get(f"{name}-sharpness")
+        self._log_alpha = weights.get(f"{name}-sharpness")
         self._messages: list[Array] = []
         at_nodes: Jet = {(): latent}
         for index, projection in enumerate(layers_of(weights, f"{name}-projection")):
@@ -108,8 +118,8 @@ class Decoder:
 
     def _layer(self, index: int, coordinates: Jet, inputs: Jet) -> Jet:
         total = jets.affine(inputs, self._hidden[index])
-        if self._log_sharpness is not None:
-            shares = kernel(jnp.exp(self._log_sharpness[0, index]), coordinates, self._nodes)
+        if self._log_alpha is not None:
+            shares = kernel(jnp.exp(self._log_alpha[0, index]), coordinates, self._nodes)
             message = self._messages[index]
             total = jets.add(
                 total, jets.linear(lambda part: jnp.tensordot(part, message, 1), shares)
@@ -130,7 +140,7 @@ class Paths:
     ) -> None:
         self._scales = scales
         self._layout, self._weights, self._omega = architecture.layout, weights, omega
-        latent = encode(weights, scales[WAVES], {(): nodes.points}, nodes.basis, omega)[()]
+        latent = encode(weights, scales[FOURIER_LAYER], {(): nodes.points}, nodes.basis, omega)[()]
         self._solution = Decoder(weights, "solution", mish, nodes.points, latent)
         self._corrections = {
             index: Decoder(weights, f"correction{index}", tanh, nodes.points, latent)
@@ -146,7 +156,7 @@ class Paths:
         """Each expression, shape (draws, points)."""
         layout, scales = self._layout, self._scales
         coordinates = layout.coordinates(sites.points, layout.orders(expressions), scales, jnp)
-        latent = encode(self._weights, scales[WAVES], coordinates, sites.basis, self._omega)
+        latent = encode(self._weights, scales[FOURIER_LAYER], coordinates, sites.basis, self._omega)
 
         def correction(index: int, inputs: Jet) -> Jet:
             if index not in self._corrections:
@@ -161,9 +171,9 @@ class Paths:
 
 
 def noise_factors(weights: Weights, unit_points: Array) -> Array:
-    """Each term's σ(x) as a multiple of its starting value, shape (points, terms).
+    """Each term's σ(x) as a multiple 0.1 + 0.9 exp g(x) of its first value; shape (points, terms).
 
-    The floor keeps the likelihood bounded where a network can fit a term exactly.
+    The lower bound keeps the likelihood finite where a network can fit a term exactly.
     """
     inputs = unit_points if "noise.1" in weights else unit_points[:, :0]
     return 0.1 + 0.9 * jnp.exp(perceptron(weights, "noise", {(): inputs}, tanh)[()])

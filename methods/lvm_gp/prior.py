@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
-from methods.core.jets import Jet
+from methods.core.networks.jets import Jet
 from problems.model import Order
 from problems.task import Floats
 
@@ -38,8 +38,11 @@ class Prior(NamedTuple):
             gap = (unit_points[:, axis, None] - self.nodes) / self.length
             kernel = np.exp(-(gap**2) / 2)
             unit = self.length * half_width
-            slopes = (kernel, -gap * kernel / unit, (gap**2 - 1) * kernel / unit**2)
-            factors = [(slope @ self.coefficients)[:, self.modes[:, axis]] for slope in slopes]
+            derivatives = (kernel, -gap * kernel / unit, (gap**2 - 1) * kernel / unit**2)
+            factors = [
+                (derivative @ self.coefficients)[:, self.modes[:, axis]]
+                for derivative in derivatives
+            ]
             jet = {order: part * factors[order.count(axis)] for order, part in jet.items()}
         return jet
 
@@ -69,7 +72,11 @@ def stored_prior(arrays: Mapping[str, NDArray[Any]]) -> Prior | WhiteNoise:
 
 
 def expand(length_scale: float, dimensions: int) -> Prior:
-    """The leading modes, by Nyström's method. `length_scale` is a share of the domain's width."""
+    """The leading Karhunen–Loève modes √λₖ φₖ, where ∫ k(x, x′) φₖ(x′) dx′ = λₖ φₖ(x).
+
+    The integral is taken by Gauss–Legendre quadrature, which is Nyström's method (Rasmussen and
+    Williams, 2006, section 4.3). `length_scale` is a share of the domain's width.
+    """
     length = 2 * length_scale
     nodes, weights = leggauss(_NODES)
     root = np.sqrt(weights / 2)

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from methods.base import Draws, Fit, Learned, noise_key
-from methods.core.functions import network_functions
-from methods.core.jax_engine import single
-from methods.core.jets import Array
-from methods.core.layers import Weights
-from methods.core.packing import unpack
-from methods.core.scales import to_unit_box
+from methods.core.engines.jax_engine import single
+from methods.core.networks.functions import network_functions
+from methods.core.networks.jets import Array
+from methods.core.networks.layers import Weights
+from methods.core.residuals.scales import to_unit_box
 from methods.lvm_gp.network import Architecture, Paths, Sites, noise_factors
 from methods.lvm_gp.prior import stored_prior
+from methods.packing import unpack
 from problems.task import Floats, Task
 
 # Every call has this shape, so it compiles once, and memory does not grow with the request.

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from methods.core.settings import NetworkSettings
+from methods.core.networks.settings import NetworkSettings
 
 CorrectionDecoder = Literal["latent", "operator", "state"]
 

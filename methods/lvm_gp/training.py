@@ -1,4 +1,9 @@
-"""The objective of the paper's section 3.2, and its minimisation."""
+"""The objective of LVM-GP (Zhou et al., 2026, section 3.2), and its minimisation.
+
+L = Σ_t w_t mean[r_t² / 2σ_t² + log σ_t] + β KL + weight_penalty · ½ Σ (w / std)²,
+
+where the mean is over the points of term t and over the draws ω of the latent prior.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,15 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from methods.base import Fit
-from methods.core.jax_engine import CHUNK, compile_clock, device_name, minimise
-from methods.core.jets import Array, Jet
-from methods.core.layers import WAVES, Weights, weight_penalty
-from methods.core.packing import pack
-from methods.core.terms import Data, Pass, TrainingSet, mean_square_loss, misfits
+from methods.core.engines.jax_engine import CHUNK, compile_clock, device_name, minimise
+from methods.core.networks.jets import Array, Jet
+from methods.core.networks.layers import FOURIER_LAYER, Weights, weight_penalty
+from methods.core.networks.loss import Data, Pass, mean_square_loss, misfits
+from methods.core.networks.training_set import TrainingSet
 from methods.lvm_gp.network import Architecture, Paths, Sites, kl_divergence, noise_factors
 from methods.lvm_gp.prior import Prior, WhiteNoise, expand, white_noise
 from methods.lvm_gp.settings import LvmGpSettings
-from methods.lvm_gp.weights import first_weights, spreads
+from methods.lvm_gp.weights import first_weights, prior_stds
+from methods.packing import pack
 from problems.expression import Expression
 from problems.task import Floats, Task, uniform_grid
 
@@ -30,7 +36,7 @@ class Fixed(NamedTuple):
     bases: list[Jet]
     """The prior's modes at each pass's points."""
     nodes: Sites
-    spreads: Weights
+    prior_stds: Weights
     beta: Array
     weight_penalty: Array
 
@@ -54,8 +60,8 @@ class Objective:
     def __call__(self, weights: Weights, fixed: Fixed, step: Step) -> Array:
         return (
             self.negative_log_likelihood(weights, fixed, step)
-            + fixed.beta * kl_divergence(weights, fixed.data.scales[WAVES], step.kl_points)
-            + fixed.weight_penalty * weight_penalty(weights, fixed.spreads)
+            + fixed.beta * kl_divergence(weights, fixed.data.scales[FOURIER_LAYER], step.kl_points)
+            + fixed.weight_penalty * weight_penalty(weights, fixed.prior_stds)
         )
 
     def misfits(self, weights: Weights, fixed: Fixed, step: Step) -> list[Array]:
@@ -114,7 +120,7 @@ def set_up(task: Task, settings: LvmGpSettings, seed: int) -> Setup:
             for points, each in zip(data.points, training.passes, strict=True)
         ],
         Sites(nodes, prior.basis(nodes, [()], task.half_widths)),
-        spreads(architecture, settings),
+        prior_stds(architecture, settings),
         settings.beta,
         settings.weight_penalty,
     )
@@ -131,7 +137,7 @@ def set_up(task: Task, settings: LvmGpSettings, seed: int) -> Setup:
         )
 
     noisy_terms = [] if task.noise_free else training.term_names
-    weights = first_weights(dict(fixed.spreads), settings, dimensions, len(noisy_terms), seed)
+    weights = first_weights(dict(fixed.prior_stds), settings, dimensions, len(noisy_terms), seed)
     objective = Objective(architecture, training.passes)
     return Setup(objective, weights, fixed, steps_from, prior, noisy_terms)
 

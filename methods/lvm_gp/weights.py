@@ -2,39 +2,37 @@
 
 import numpy as np
 
-from methods.core.jets import Array
-from methods.core.layers import draw_weights, layer_spreads
+from methods.core.networks.jets import Array
+from methods.core.networks.layers import draw_weights, layer_stds
 from methods.lvm_gp.network import Architecture
 from methods.lvm_gp.settings import LvmGpSettings
 from problems.task import Floats
 
 # α on the unit box: a kernel that reaches over about a fifth of the domain.
-_FIRST_SHARPNESS = 4.0
+_FIRST_ALPHA = 4.0
 
 
-def spreads(architecture: Architecture, settings: LvmGpSettings) -> dict[str, Floats]:
+def prior_stds(architecture: Architecture, settings: LvmGpSettings) -> dict[str, Floats]:
     """The prior standard deviation of every weight of the encoder and the decoders."""
     model, latent = architecture.model, settings.latent
     hidden = [settings.width] * settings.depth
-    found = layer_spreads(
+    found = layer_stds(
         "encoder",
         [settings.inputs(len(model.coordinates)), *hidden, 2 * latent],
         input_gain=settings.input_gain,
     )
-    found |= layer_spreads("solution", [latent, *hidden, len(model.fields)])
+    found |= layer_stds("solution", [latent, *hidden, len(model.fields)])
     if settings.decoder == "integral":
         found |= _projections("solution", [latent, *hidden])
     for index, group in enumerate(architecture.layout.groups):
         name, reads_latent = f"correction{index}", architecture.reads_latent(group)
         sizes = [latent if reads_latent else len(group.inputs)]
         sizes += [settings.correction_width] * settings.correction_depth
-        found |= layer_spreads(
-            name, [*sizes, len(group.names)], output_gain=settings.correction_gain
-        )
+        found |= layer_stds(name, [*sizes, len(group.names)], output_gain=settings.correction_gain)
         if reads_latent and settings.correction == "operator":
             found |= _projections(name, sizes)
     if model.unknowns:
-        found |= layer_spreads("unknowns", [latent, len(model.unknowns)])
+        found |= layer_stds("unknowns", [latent, len(model.unknowns)])
     return found
 
 
@@ -52,10 +50,10 @@ def first_weights(
         name.removesuffix("-projection.0") for name in prior if name.endswith("-projection.0")
     ]:
         layers = sum(each.startswith(f"{name}-projection.") for each in prior)
-        weights[f"{name}-sharpness"] = np.full((1, layers), np.log(_FIRST_SHARPNESS), np.float32)
+        weights[f"{name}-sharpness"] = np.full((1, layers), np.log(_FIRST_ALPHA), np.float32)
     if terms and settings.noise_width:
         weights |= draw_weights(
-            layer_spreads("noise", [dimensions, settings.noise_width, terms]), random
+            layer_stds("noise", [dimensions, settings.noise_width, terms]), random
         )
         weights["noise.1"][:] = 0
     elif terms:
@@ -65,5 +63,5 @@ def first_weights(
 
 def _projections(name: str, sizes: list[int]) -> dict[str, Floats]:
     """The matrices V, which have no bias."""
-    layers = layer_spreads(f"{name}-projection", sizes)
-    return {key: 0.5 * spread[:-1] for key, spread in layers.items()}
+    layers = layer_stds(f"{name}-projection", sizes)
+    return {key: 0.5 * std[:-1] for key, std in layers.items()}

@@ -1,30 +1,29 @@
-"""Train LVM-GP, then infer in its linearisation."""
+"""Train LVM-GP, then apply the linearised Laplace approximation (Immer et al., 2021).
+
+The network f is replaced by f(x; w*) + J(x)(w − w*) about its trained weights w*. That is a
+linear-Gaussian model in w, whose prior and noise levels the evidence chooses.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from methods.base import Fit
-from methods.core.evidence import Evidence, Hyperparameters, enough_gain, mixture_draws
-from methods.core.jax_engine import compile_clock
-from methods.core.packing import pack
-from methods.core.remainder import remainder_waves
-from methods.core.scales import Scales
-from methods.core.statements import (
-    Statement,
-    data_statements,
-    equation_statements,
-    learned_noise,
-    least_tolerance,
-    noise_levels,
-)
+from methods.core.engines.jax_engine import compile_clock
+from methods.core.linear_gaussian.evidence import Evidence, Hyperparameters, convergence_tolerance
+from methods.core.linear_gaussian.mixture import importance_samples, mixture_draws
+from methods.core.linear_gaussian.noise import learned_noise, least_tolerance, noise_prior_of
+from methods.core.linear_gaussian.nugget import NUGGETS, draw_nuggets
+from methods.core.residuals.blocks import ResidualBlock, data_blocks, equation_blocks
+from methods.core.residuals.scales import Scales
 from methods.lvm_gp import training
-from methods.lvm_gp.weights import spreads
-from methods.lvm_gp_laplace.linear_model import Linearised, Slopes
+from methods.lvm_gp.weights import prior_stds
+from methods.lvm_gp_laplace.linear_model import JacobianEvaluator, LinearisedBlock
+from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.lvm_gp_laplace.settings import LaplaceSettings
-from methods.lvm_gp_laplace.subspace import Subspace, TiltedPrior, subspace
-from methods.lvm_gp_laplace.tangent import Tangent
+from methods.lvm_gp_laplace.subspace import PowerLawPrior, Subspace, subspace
 from methods.monitor import report_progress
+from methods.packing import pack
 from problems.task import Task, uniform_grid
 
 _TRAINING_SHARE = 0.8
@@ -44,33 +43,44 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
     random, scales = np.random.default_rng([seed, 4]), Scales(task)
     with compile_clock() as clock:
         rows, space = _linearise(task, trained, scales, settings, random)
-        terms = [each.squares(space) for each in rows]
-    statements = [each.statement for each in rows]
-    of_fields = [each for each in rows if each.statement.name in task.model.fields]
-    misfits = {each.statement.name: _expected_misfit(each) for each in of_fields}
-    levels = noise_levels(statements, settings, least_tolerance(task, misfits, settings.leeway))
-    prior = TiltedPrior(space.strengths, settings)
-    noise = np.clip(
-        2 * np.log([each.misfit or settings.floor for each in rows]), levels.low, levels.high
+        terms = [each.normal_equations(space) for each in rows]
+    blocks = [each.block for each in rows]
+    of_fields = [each for each in rows if each.block.name in task.model.fields]
+    misfits = {each.block.name: _expected_misfit(each) for each in of_fields}
+    noise_prior = noise_prior_of(
+        blocks, settings, least_tolerance(task, misfits, settings.equation_noise_ratio)
     )
-    start = Evidence(terms, prior, levels, Hyperparameters(prior.centre, noise))
-    best = start.maximised(enough_gain(len(space.trained)))
+    prior = PowerLawPrior(space.log_singular_values, settings)
+    noise = np.clip(
+        2 * np.log([each.misfit or settings.min_noise for each in rows]),
+        noise_prior.low,
+        noise_prior.high,
+    )
+    start = Evidence(terms, prior, noise_prior, Hyperparameters(prior.mean, noise))
+    best = start.maximised(convergence_tolerance(len(space.trained)))
 
-    components, weights = best.neighbours(settings.averaged, random)
-    errors = np.sqrt(np.linalg.inv(best.ascent.curvature).diagonal())
-    cautious = [each.widened(settings.caution * errors * prior.is_amplitude) for each in components]
-    drawn, noise = mixture_draws(cautious, weights, settings.pairs, random)
+    components, weights = importance_samples(best, settings.hyperparameter_samples, random)
+    errors = np.sqrt(np.linalg.inv(best.newton.curvature).diagonal())
+    inflated = [
+        each.inflated(settings.amplitude_z_score * errors * prior.is_amplitude)
+        for each in components
+    ]
+    drawn, noise = mixture_draws(inflated, weights, settings.pairs, random)
     changes = (drawn - space.trained).reshape(-1, len(space.trained)) @ space.directions.T
-    waves = remainder_waves(
-        task, statements, best.at.noise, lambda name: scales.of(name)[1], settings.pairs, random
+    nuggets = draw_nuggets(
+        task, blocks, best.at.noise, lambda name: scales.of(name)[1], settings.pairs, random
     )
     amplitudes = dict(
-        zip(space.strengths, np.exp(best.at.shape[prior.is_amplitude]).tolist(), strict=True)
+        zip(
+            space.log_singular_values,
+            np.exp(best.at.prior[prior.is_amplitude]).tolist(),
+            strict=True,
+        )
     )
     report_progress(1.0)
     return Fit(
         dict(trained.arrays)
-        | pack(noise=learned_noise(statements, noise), remainder=waves)
+        | pack(noise=learned_noise(blocks, noise), **{NUGGETS: nuggets})
         | {"changes": changes.astype(np.float32).reshape(settings.pairs, 2, -1)},
         dict(trained.diagnostics)
         | {
@@ -82,39 +92,42 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
     )
 
 
-def _expected_misfit(observations: Linearised) -> float:
+def _expected_misfit(observations: LinearisedBlock) -> float:
     """The stated noise, or else what training left; as a share of the observations' size."""
-    statement = observations.statement
-    if statement.noise:
-        return statement.noise / statement.size
-    return observations.misfit * (_IMPROVEMENT if statement.noise == 0 else 1)
+    block = observations.block
+    if block.noise:
+        return block.noise / block.size
+    return observations.misfit * (_IMPROVEMENT if block.noise == 0 else 1)
 
 
 def _linearise(
     task: Task, trained: Fit, scales: Scales, settings: LaplaceSettings, random: np.random.Generator
-) -> tuple[list[Linearised], Subspace]:
-    model, tangent, dimensions = task.model, Tangent(task, trained), len(task.model.coordinates)
+) -> tuple[list[LinearisedBlock], Subspace]:
+    model, dimensions = task.model, len(task.model.coordinates)
+    network = LinearisedNetwork(task, trained)
 
-    def with_size(statement: Statement) -> Statement:
-        if statement.name in model.sources:
-            residual = model.residual(model.equation_of(statement.name))
-            return replace(statement, size=scales.of_equation(residual, per=statement.name))
-        if statement.kind == "observation":
-            return replace(statement, size=scales.of(statement.name)[1])
-        measure = scales.of_condition if statement.kind == "condition" else scales.of_equation
-        return replace(statement, size=measure(statement.expression))
+    def with_size(block: ResidualBlock) -> ResidualBlock:
+        if block.name in model.sources:
+            residual = model.residual(model.equation_of(block.name))
+            return replace(block, size=scales.of_equation(residual, per=block.name))
+        if block.kind == "observation":
+            return replace(block, size=scales.of(block.name)[1])
+        measure = scales.of_condition if block.kind == "condition" else scales.of_equation
+        return replace(block, size=measure(block.expression))
 
     counts = [min(_LONGEST_GRID, round(settings.grid ** (1 / dimensions)))] * dimensions
-    statements = [*data_statements(task), *equation_statements(task, counts)]
+    blocks = [*data_blocks(task), *equation_blocks(task, counts)]
     quantities = list(model.quantities().values())
-    slopes = Slopes(tangent, [*quantities, *(each.expression for each in statements)])
-    rows = [Linearised(with_size(each), slopes, settings.floor, random) for each in statements]
-    # A direction matters if it moves a statement, or a prediction where there is none.
+    evaluator = JacobianEvaluator(network, [*quantities, *(each.expression for each in blocks)])
+    rows = [
+        LinearisedBlock(with_size(each), evaluator, settings.min_noise, random) for each in blocks
+    ]
+    # A direction matters if it moves a residual, or a prediction where there is none.
     probes = uniform_grid(task.bounds, (_PROBES[dimensions],) * dimensions)
-    blocks = [each.some_slopes for each in rows]
-    blocks += [slopes.of(each, probes)[1] for each in quantities]
-    stacked = np.concatenate(blocks)
-    for block in np.split(stacked, np.cumsum([len(each) for each in blocks[:-1]])):
-        block /= np.linalg.norm(block) or 1
-    usual = spreads(tangent.architecture, settings)
-    return rows, subspace(tangent, usual, stacked, settings.directions)
+    jacobians = [each.sample_jacobian for each in rows]
+    jacobians += [evaluator.of(each, probes)[1] for each in quantities]
+    stacked = np.concatenate(jacobians)
+    for jacobian in np.split(stacked, np.cumsum([len(each) for each in jacobians[:-1]])):
+        jacobian /= np.linalg.norm(jacobian) or 1
+    usual = prior_stds(network.architecture, settings)
+    return rows, subspace(network, usual, stacked, settings.directions)

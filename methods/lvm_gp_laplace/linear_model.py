@@ -1,4 +1,4 @@
-"""A task's statements, as linear ones about the weights."""
+"""A task's residual blocks, linearised in the weights: r(w) ≈ r(w*) + J (w − w*)."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from methods.core.gaussian import Squares
-from methods.core.statements import OUTLIER, Statement
+from methods.core.linear_gaussian.posterior import NormalEquations
+from methods.core.residuals.blocks import OUTLIER, ResidualBlock
+from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.lvm_gp_laplace.subspace import Subspace
-from methods.lvm_gp_laplace.tangent import Tangent
 from problems.expression import Expression
 from problems.task import Floats
 
@@ -23,78 +23,82 @@ _STD_PER_MEDIAN = 1.4826
 _FEWEST_FOR_OUTLIERS = 9
 
 
-class Slopes:
+class JacobianEvaluator:
     """Expressions through the network, in two compiled passes: with derivatives and without."""
 
-    def __init__(self, tangent: Tangent, expressions: Sequence[Expression]) -> None:
-        layout, distinct = tangent.architecture.layout, list(dict.fromkeys(expressions))
+    def __init__(self, network: LinearisedNetwork, expressions: Sequence[Expression]) -> None:
+        layout, distinct = network.architecture.layout, list(dict.fromkeys(expressions))
         plain = tuple(each for each in distinct if layout.orders([each]) == ((),))
         rest = tuple(each for each in distinct if each not in plain)
-        self._tangent, self._passes = tangent, {e: own for own in (plain, rest) for e in own}
+        self._network, self._passes = network, {e: own for own in (plain, rest) for e in own}
         self._last: tuple[object, Floats, Floats] | None = None
 
     def of(self, expression: Expression, points: Floats) -> tuple[Floats, Floats]:
-        """Values (points,) and slopes (points, parameters)."""
+        """Values (points,) and their Jacobian (points, parameters)."""
         together = self._passes[expression]
         key = (together, points.tobytes())
         if self._last is None or self._last[0] != key:
             # Filled in place, and with the last freed first, since these are the largest arrays.
             self._last, values = None, np.empty((len(points), len(together)))
-            slopes: NDArray[Any] = np.empty((*values.shape, self._tangent.size), np.float32)
-            for rows, *tile in self._tangent.tiles(together, points):
-                values[rows], slopes[rows] = tile
-            self._last = (key, values, slopes)
+            jacobian: NDArray[Any] = np.empty((*values.shape, self._network.size), np.float32)
+            for rows, *tile in self._network.tiles(together, points):
+                values[rows], jacobian[rows] = tile
+            self._last = (key, values, jacobian)
         column = together.index(expression)
         return self._last[1][:, column], self._last[2][:, column]
 
 
-class Linearised:
-    """One statement. A row that the trained network misses by far, as at a corner, counts less."""
+class LinearisedBlock:
+    """One block. A row that the trained network misses by far, as at a corner, counts less."""
 
     def __init__(
-        self, statement: Statement, slopes: Slopes, floor: float, random: np.random.Generator
+        self,
+        block: ResidualBlock,
+        evaluator: JacobianEvaluator,
+        min_noise: float,
+        random: np.random.Generator,
     ) -> None:
-        count = len(statement.points)
+        count = len(block.points)
         if count > _ROWS:
             order = random.permutation(count)
-            rows = {
-                name: getattr(statement, name)[order] for name in ("points", "targets", "weights")
-            }
-            statement = replace(statement, **rows)
-        self.statement, self._slopes, self._limit = statement, slopes, np.inf
+            rows = {name: getattr(block, name)[order] for name in ("points", "targets", "weights")}
+            block = replace(block, **rows)
+        self.block, self._evaluator, self._limit = block, evaluator, np.inf
         first = self._raw(0)
         if count >= _FEWEST_FOR_OUTLIERS:
             usual = _STD_PER_MEDIAN * float(np.median(np.abs(first[0])))
-            self._limit = OUTLIER * max(usual, (statement.noise or 0.0) / statement.size, floor)
+            self._limit = OUTLIER * max(usual, (block.noise or 0.0) / block.size, min_noise)
         self._first = self._weighted(0, *first)
 
     @property
     def misfit(self) -> float:
-        """The trained network's, as a share of the statement's size."""
+        """The trained network's, as a share of the block's size."""
         return float(np.sqrt(np.mean(self._first[0] ** 2)))
 
     @property
-    def some_slopes(self) -> Floats:
+    def sample_jacobian(self) -> Floats:
         return self._first[1]
 
-    def squares(self, space: Subspace) -> Squares:
+    def normal_equations(self, space: Subspace) -> NormalEquations:
         columns, directions = np.arange(len(space.trained)), space.directions.astype(np.float32)
 
-        def parts() -> Iterator[Squares]:
-            for start in range(0, len(self.statement.points), _ROWS):
-                misfits, slopes = self._weighted(start, *self._raw(start)) if start else self._first
-                jacobian = (slopes @ directions).astype(np.float64)
-                yield Squares.of(columns, jacobian, jacobian @ space.trained - misfits)
+        def parts() -> Iterator[NormalEquations]:
+            for start in range(0, len(self.block.points), _ROWS):
+                misfits, jacobian = (
+                    self._weighted(start, *self._raw(start)) if start else self._first
+                )
+                jacobian = (jacobian @ directions).astype(np.float64)
+                yield NormalEquations.of(columns, jacobian, jacobian @ space.trained - misfits)
 
         return reduce(add, parts())
 
     def _raw(self, start: int) -> tuple[Floats, Floats]:
-        statement, rows = self.statement, slice(start, start + _ROWS)
-        values, slopes = self._slopes.of(statement.expression, statement.points[rows])
-        return (values - statement.targets[rows]) / statement.size, slopes
+        block, rows = self.block, slice(start, start + _ROWS)
+        values, jacobian = self._evaluator.of(block.expression, block.points[rows])
+        return (values - block.targets[rows]) / block.size, jacobian
 
-    def _weighted(self, start: int, misfits: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        weights = self.statement.weights[start : start + _ROWS]
+    def _weighted(self, start: int, misfits: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
+        weights = self.block.weights[start : start + _ROWS]
         weights = weights / np.maximum(1, np.abs(misfits) / self._limit)
-        factors = (weights / self.statement.size).astype(np.float32)
-        return misfits * weights, slopes * factors[:, None]
+        factors = (weights / self.block.size).astype(np.float32)
+        return misfits * weights, jacobian * factors[:, None]

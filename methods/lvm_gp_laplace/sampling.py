@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from methods.base import Draws, Fit, Function, Learned, noise_key
-from methods.core.evidence import chosen_pairs
-from methods.core.functions import network_functions
-from methods.core.packing import unpack
-from methods.core.remainder import ripple
-from methods.lvm_gp_laplace.tangent import Tangent
+from methods.core.linear_gaussian.mixture import antithetic_rows
+from methods.core.linear_gaussian.nugget import NUGGETS, nugget_values
+from methods.core.networks.functions import network_functions
+from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
+from methods.packing import unpack
 from problems.task import Floats, Task
 
 # A finite difference in double precision is the linearisation, to about this share.
@@ -18,31 +18,33 @@ _STEP = 1e-6
 
 
 def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:
-    chosen = chosen_pairs(len(fit.arrays["changes"]), draws, seed)
+    chosen = antithetic_rows(len(fit.arrays["changes"]), draws, seed)
     changes, quantities = fit.arrays["changes"][chosen], task.model.quantities()
     result = np.empty((len(quantities), len(changes), len(points)))
-    for columns, values, slopes in Tangent(task, fit).tiles(tuple(quantities.values()), points):
-        moved = (slopes.reshape(values.size, -1) @ changes.T).reshape(*values.shape, -1)
+    for columns, values, jacobian in LinearisedNetwork(task, fit).tiles(
+        tuple(quantities.values()), points
+    ):
+        moved = (jacobian.reshape(values.size, -1) @ changes.T).reshape(*values.shape, -1)
         result[:, :, columns] = (values[..., None] + moved.astype(np.float64)).transpose(1, 2, 0)
     found = dict(zip(quantities, result, strict=True))
-    for name, waves in unpack(fit.arrays, "remainder").items():
-        found[name] += ripple(waves[chosen], points)
+    for name, nuggets in unpack(fit.arrays, NUGGETS).items():
+        found[name] += nugget_values(nuggets[chosen], points)
     for name, levels in unpack(fit.arrays, "noise").items():
         found[noise_key(name)] = np.broadcast_to(levels[chosen[0], None], result.shape[1:])
     return found
 
 
 def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
-    tangent = Tangent(task, fit)
-    changes = tangent.unflatten(
-        fit.arrays["changes"][chosen_pairs(len(fit.arrays["changes"]), draws, seed)]
+    network = LinearisedNetwork(task, fit)
+    changes = network.unflatten(
+        fit.arrays["changes"][antithetic_rows(len(fit.arrays["changes"]), draws, seed)]
     )
-    trained = {name: each.astype(np.float64) for name, each in tangent.parameters.items()}
+    trained = {name: each.astype(np.float64) for name, each in network.parameters.items()}
     nudged = {
         name: each + _STEP * changes[name].astype(np.float64) for name, each in trained.items()
     }
     before, after = (
-        network_functions(tangent.architecture.layout, weights, unpack(fit.arrays, "scales"))
+        network_functions(network.architecture.layout, weights, unpack(fit.arrays, "scales"))
         for weights in (trained, nudged)
     )
 

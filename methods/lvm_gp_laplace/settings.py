@@ -1,29 +1,42 @@
 """The settings of LVM-GP with a Laplace posterior."""
 
-from pydantic import Field
+from pydantic import AliasChoices, Field
 
-from methods.core.settings import EvidenceSettings
+from methods.core.linear_gaussian.settings import EvidenceSettings
 from methods.lvm_gp.settings import LvmGpSettings
 
 
 class LaplaceSettings(EvidenceSettings, LvmGpSettings):
-    # The network's slopes are in single precision.
-    floor: float = Field(
-        1e-4, ge=1e-6, le=0.1, description="The least noise assumed, as a share of a term's size"
+    # The network's Jacobian is in single precision.
+    min_noise: float = Field(
+        1e-4,
+        ge=1e-6,
+        le=0.1,
+        validation_alias=AliasChoices("min_noise", "floor"),
+        description="Lower bound on every noise standard deviation, relative to its term's size",
     )
     directions: int = Field(
         1400, ge=8, description="Most directions kept in the fields' weights; a quarter in others"
     )
     grid: int = Field(1000, ge=8, description="Points at which the equations are held, about")
-    caution: float = Field(
+    amplitude_z_score: float = Field(
         0.5,
         ge=0,
-        description="Each prior amplitude is this many standard errors above its estimate",
+        validation_alias=AliasChoices("amplitude_z_score", "caution"),
+        description="Standard errors by which each log prior amplitude is raised above its "
+        "estimate",
     )
-    tilt: float = Field(
+    spectral_decay: float = Field(
         0.0,
         ge=-1,
         le=1,
-        description="The expected tilt of the prior: below 0 rougher, above smoother",
+        validation_alias=AliasChoices("spectral_decay", "tilt"),
+        description="Prior mean of the exponent of the prior's spectrum: below 0 rougher, above"
+        " 0 smoother",
     )
-    tilt_spread: float = Field(0.3, gt=0, description="How far the evidence may move the tilt")
+    spectral_decay_std: float = Field(
+        0.3,
+        gt=0,
+        validation_alias=AliasChoices("spectral_decay_std", "tilt_spread"),
+        description="Prior standard deviation of that exponent",
+    )

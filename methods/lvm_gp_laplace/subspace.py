@@ -5,27 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.lvm_gp_laplace.settings import LaplaceSettings
-from methods.lvm_gp_laplace.tangent import Tangent
 from problems.task import Floats
 
 # Directions that change the predictions less than this share of the strongest one are rounding.
 _WEAKEST = 1e-6
 _FIELDS = "fields"
-_AMPLITUDE_SPREAD, _LARGEST_AMPLITUDE = 1.5, 1e3
+_AMPLITUDE_STD, _LARGEST_AMPLITUDE = 1.5, 1e3
 _OVERSAMPLING = 50
 
 
 class Subspace(NamedTuple):
-    """Weights = trained weights + directions @ (θ − trained), and θ ~ N(0, I) is the usual prior.
+    """The weights are w = w* + directions @ (θ − trained), and θ ~ N(0, I) is the usual prior.
 
-    The prior is centred on zero weights. Centred on the trained ones it would have seen the data,
-    and the evidence would shrink it to nothing.
+    The prior is centred on zero. Centring it on the trained weights would use the data twice, and
+    the evidence would then shrink it to nothing.
     """
 
     directions: Floats
     trained: Floats
-    strengths: dict[str, Floats]
+    log_singular_values: dict[str, Floats]
     """By group: the log of how much each of its directions moves the predictions."""
 
 
@@ -36,30 +36,39 @@ def _group_of(name: str) -> str:
 
 
 def subspace(
-    tangent: Tangent, spreads: Mapping[str, Floats], slopes: Floats, most: int
+    network: LinearisedNetwork, prior_stds: Mapping[str, Floats], jacobian: Floats, most: int
 ) -> Subspace:
-    """The leading right singular vectors of each group's `slopes`: its tangent kernel's modes."""
-    parameters = tangent.parameters
-    scale = tangent.flatten(
-        {name: spreads.get(name, np.ones(each.shape)) for name, each in parameters.items()}
+    """The leading right singular vectors of J S, for each group of weights with prior stds S.
+
+    They give the leading eigenfunctions of that group's neural tangent kernel J S² Jᵀ.
+    """
+    parameters = network.parameters
+    scale = network.flatten(
+        {name: prior_stds.get(name, np.ones(each.shape)) for name, each in parameters.items()}
     )
     groups = np.repeat(
         list(map(_group_of, parameters)), [each.size for each in parameters.values()]
     )
-    blocks, strengths = [], {}
+    blocks, log_singular_values = [], {}
     for group in dict.fromkeys(groups.tolist()):
         own = np.flatnonzero(groups == group)
-        whitened = slopes.take(own, axis=1)
+        whitened = jacobian.take(own, axis=1)
         whitened *= scale[own].astype(np.float32)
         values, vectors = _leading(whitened, most if group == _FIELDS else most // 4)
         if len(values):
             blocks.append(np.zeros((len(scale), len(values))))
-            blocks[-1][own], strengths[group] = vectors, np.log(values / values[0])
+            blocks[-1][own], log_singular_values[group] = vectors, np.log(values / values[0])
     basis = np.concatenate(blocks, axis=1)
-    return Subspace(scale[:, None] * basis, tangent.flatten(parameters) / scale @ basis, strengths)
+    return Subspace(
+        scale[:, None] * basis, network.flatten(parameters) / scale @ basis, log_singular_values
+    )
 
 
 def _leading(matrix: Floats, most: int) -> tuple[Floats, Floats]:
+    """The largest singular values, and their right singular vectors.
+
+    A large matrix is first projected by a randomised range finder (Halko et al., 2011).
+    """
     if min(matrix.shape) > 1.5 * most + _OVERSAMPLING:
         # One pass of a randomised range finder is enough, since the singular values fall quickly.
         shape = (most + _OVERSAMPLING, len(matrix))
@@ -73,26 +82,29 @@ def _leading(matrix: Floats, most: int) -> tuple[Floats, Floats]:
     return np.sqrt(squares[kept]), vectors[:, kept]
 
 
-class TiltedPrior:
-    """Each group's directions have the spread a · strength^tilt, with hyperparameters log a, tilt.
+class PowerLawPrior:
+    """Direction k of a group has the standard deviation a (sₖ / s₁)^γ, for singular values sₖ.
 
-    A tilt of zero is the usual isotropic prior on the weights; more makes the functions smoother.
+    Each group has the hyperparameters log a and γ, the spectral decay. With γ = 0 this is the usual
+    isotropic prior on the weights, and a larger γ makes the functions smoother.
     """
 
-    def __init__(self, strengths: Mapping[str, Floats], settings: LaplaceSettings) -> None:
-        groups = len(strengths)
-        self._slopes = np.zeros((sum(map(len, strengths.values())), 2 * groups))
+    def __init__(
+        self, log_singular_values: Mapping[str, Floats], settings: LaplaceSettings
+    ) -> None:
+        groups = len(log_singular_values)
+        self._jacobian = np.zeros((sum(map(len, log_singular_values.values())), 2 * groups))
         first = 0
-        for index, each in enumerate(strengths.values()):
+        for index, each in enumerate(log_singular_values.values()):
             rows, first = slice(first, first + len(each)), first + len(each)
-            self._slopes[rows, 2 * index], self._slopes[rows, 2 * index + 1] = 2, 2 * each
-        self.centre = np.tile([0.0, settings.tilt], groups)
-        self.spread = np.tile([_AMPLITUDE_SPREAD, settings.tilt_spread], groups)
-        self.highest = np.tile([np.log(_LARGEST_AMPLITUDE), 1.0], groups)
+            self._jacobian[rows, 2 * index], self._jacobian[rows, 2 * index + 1] = 2, 2 * each
+        self.mean = np.tile([0.0, settings.spectral_decay], groups)
+        self.std = np.tile([_AMPLITUDE_STD, settings.spectral_decay_std], groups)
+        self.upper_bounds = np.tile([np.log(_LARGEST_AMPLITUDE), 1.0], groups)
         self.is_amplitude = np.tile([True, False], groups)
 
-    def log_variances(self, shape: Floats) -> Floats:
-        return self._slopes @ shape
+    def log_variances(self, hyperparameters: Floats) -> Floats:
+        return self._jacobian @ hyperparameters
 
-    def slopes(self, shape: Floats) -> Floats:
-        return self._slopes
+    def jacobian(self, hyperparameters: Floats) -> Floats:
+        return self._jacobian

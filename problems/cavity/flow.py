@@ -77,12 +77,14 @@ def reference(points: Floats) -> dict[str, Floats]:
         gradient = np.array([velocity(axis, *axes) for axis in (0, 1)])
         return np.asarray(gradient + gradient.swapaxes(0, 1))
 
-    tensor, slopes = shear(), np.array([shear(0), shear(1)])
+    tensor, shear_gradient = shear(), np.array([shear(0), shear(1)])
     rate_squared = np.einsum("ijn,ijn->n", tensor, tensor) / 2 + 1e-30
     viscosity = CONSISTENCY * rate_squared ** ((INDEX - 1) / 2)
-    log_slopes = (INDEX - 1) / 2 * np.einsum("ijn,kijn->kn", tensor, slopes) / rate_squared
+    log_gradient = (
+        (INDEX - 1) / 2 * np.einsum("ijn,kijn->kn", tensor, shear_gradient) / rate_squared
+    )
     stress = viscosity * (
-        np.einsum("jijn->in", slopes) + np.einsum("ijn,jn->in", tensor, log_slopes)
+        np.einsum("jijn->in", shear_gradient) + np.einsum("ijn,jn->in", tensor, log_gradient)
     )
     sx, sy = stress - ASSUMED_VISCOSITY * (velocity(0, 0) + velocity(1, 1))
     u, v = velocity()

@@ -124,24 +124,24 @@ def fit_cavity(problem, seed, target, cap, options=CAVITY, weights=CAVITY_WEIGHT
         return shape * np.isclose(x[:, 1:], 1)
 
     square = dde.geometry.Rectangle([0, 0], [1, 1])
-    conditions, spreads = [], []
+    conditions, prior_stds = [], []
     for index, (name, unit) in enumerate(
         {"u": LID_SPEED, "v": LID_SPEED, "p": LID_SPEED**2}.items()
     ):
         rows = random.permutation(len(seen[name].values))[:400]
         values = seen[name].values[rows, None] / unit
         conditions.append(dde.icbc.PointSetBC(seen[name].points[rows], values, index))
-        spreads.append(values.std())
+        prior_stds.append(values.std())
     walls = square.uniform_boundary_points(160)
     conditions += [dde.icbc.PointSetBC(walls, lid(walls) * (axis == 0), axis) for axis in (0, 1)]
     data = dde.data.PDE(square, equations, conditions, num_domain=options["points"])
-    sizes = tensor([*spreads, 0.3, 0.3])
+    sizes = tensor([*prior_stds, 0.3, 0.3])
     layers = [2, *[options["width"]] * options["depth"], 5]
     network = network_of(layers, options["gain"], lambda _, y: sizes * y)
     grid, truth = tensor(problem.grid()), problem.reference(problem.grid())["u"] / LID_SPEED
     watch = Watch(lambda: relative_error(network(grid)[:, 0], truth), target, cap)
     continuity, momentum, wall = weights
-    scaled = [each**-2 for each in spreads]
+    scaled = [each**-2 for each in prior_stds]
     loss_weights = [
         continuity * scaled[0],
         momentum,

@@ -10,7 +10,7 @@ from numpyro.infer import MCMC, NUTS
 from methods.bpinn.chains import set_up
 from methods.bpinn.diagnostics import diagnose
 from methods.bpinn.posterior import to_weights
-from methods.core.jax_engine import compile_clock, single
+from methods.core.engines.jax_engine import compile_clock, single
 from tests.benchmarks.timing import job_of
 
 pytestmark = pytest.mark.usefixtures("one_core")
@@ -29,11 +29,11 @@ def default_nuts(job):
     """It starts as NumPyro starts a model: uniformly in (-2, 2), in units of the prior."""
     started, seed = time.perf_counter(), job.run.seed
     settings = job.settings.model_copy(update={"samples": SAMPLES})
-    posterior, evidence, training = set_up(job.task, settings, seed)
-    size, on_device = sum(each.size for each in evidence.spreads.values()), single(evidence)
+    posterior, given, training = set_up(job.task, settings, seed)
+    size, on_device = sum(each.size for each in given.prior_stds.values()), single(given)
     starts = np.random.default_rng(seed).uniform(-2, 2, (settings.chains, size))
     chains = MCMC(
-        NUTS(potential_fn=lambda at: posterior(to_weights(at, on_device.spreads), on_device)),
+        NUTS(potential_fn=lambda at: posterior(to_weights(at, on_device.prior_stds), on_device)),
         num_warmup=WARMUP,
         num_samples=SAMPLES,
         num_chains=settings.chains,
@@ -42,7 +42,7 @@ def default_nuts(job):
     )
     with compile_clock() as clock:
         chains.run(jax.random.key(seed), init_params=single(starts))
-        weights = to_weights(np.asarray(chains.get_samples()), evidence.spreads)
+        weights = to_weights(np.asarray(chains.get_samples()), given.prior_stds)
     extra = {"acceptance": np.nan, "divergences": chains.get_extra_fields()["diverging"].sum()}
     found = diagnose(job.task, posterior.layout, training, weights, settings, extra)
     return found, time.perf_counter() - started - clock.seconds

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import torch
 
-from methods.core.jax_engine import CHUNK, minimise, single
+from methods.core.engines.jax_engine import CHUNK, minimise, single
 from methods.lvm_gp.training import set_up
 from tests.benchmarks.timing import job_of, measured, seconds
 from tests.plain_lvm_gp import PlainLvmGp

@@ -170,7 +170,7 @@ def test_the_paper_preset_is_as_the_paper_states(problem, regime, expected):
         "optimiser": "adam",
         "learning_rate": 1e-3,
         "correction": "latent",
-        "waves": 0,
+        "fourier_frequencies": 0,
         "weight_penalty": 0,
     }
     assert (common | expected).items() <= plan(problem, "lvm-gp", regime=regime, preset="paper")[

@@ -16,7 +16,7 @@ from scipy.integrate import solve_ivp
 import harness
 from harness.analysis.discovery.regression import default_terms, regress
 from harness.analysis.studies import comparisons
-from harness.solving.stepping import reined_in
+from harness.solving.stepping import winsorised
 from problems.expression import parse
 
 QUIET = {"jobs": 2, "progress": False}
@@ -120,7 +120,7 @@ def test_a_right_equation_needs_no_correction_in_any_units(tmp_path):
     assert str(harness.discover(tmp_path)).startswith("s cannot be told apart from 0")
 
 
-def test_slack_in_the_equation_does_not_hide_a_small_missing_term(tmp_path):
+def test_noise_in_the_equation_does_not_hide_a_small_missing_term(tmp_path):
     fitted = harness.fit(*decay(lambda u: -30 * u**2), out=tmp_path, report=False, **QUIET)
     assert fitted.correction_needed == "yes"
 
@@ -186,13 +186,13 @@ def test_interactions_are_found_although_the_rates_are_confounded(tmp_path, tuto
     assert np.sqrt(np.mean((solved.prey_mean - data.prey) ** 2)) < 1.5
 
 
-def test_only_strays_that_would_decide_the_moments_are_reined_in():
+def test_only_strays_that_would_decide_the_moments_are_clipped():
     draws = np.random.default_rng(0).standard_normal((200, 3))
     draws[0, 1], draws[:60, 2] = 1e9, 1e9
-    held, strayed = reined_in(draws)
+    held, clipped = winsorised(draws)
     assert np.array_equal(held[:, [0, 2]], draws[:, [0, 2]])
     assert held[:, 1].std() == pytest.approx(1, abs=0.2)
-    assert np.flatnonzero(strayed).tolist() == [0]
+    assert np.flatnonzero(clipped).tolist() == [0]
 
 
 def test_a_pde_is_forecast_from_a_new_profile(tmp_path, tutorial, examples):

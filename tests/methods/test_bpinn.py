@@ -26,7 +26,7 @@ def test_a_linear_network_gives_the_exact_gaussian_posterior(sampler):
     # On a Gaussian, a longer trajectory of fixed length can resonate with the period.
     changes = {
         "depth": 0,
-        "waves": 0,
+        "fourier_frequencies": 0,
         "prior": "unit",
         "warmup": 300,
         "samples": 1500,

@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 import torch
 
-from methods.core import jets, pinn
-from methods.core.layers import WAVES, waves
-from methods.core.layout import Layout
+from methods.core.networks import jets, pinn
+from methods.core.networks.layers import FOURIER_LAYER, fourier_layer
+from methods.core.networks.layout import Layout
+from methods.core.networks.settings import PinnSettings
 from methods.lvm_gp import activations
 from methods.lvm_gp.network import Architecture, Paths, Sites
 from methods.lvm_gp.prior import expand
 from methods.lvm_gp.settings import LvmGpSettings
 from methods.lvm_gp.training import quadrature_nodes
-from methods.lvm_gp.weights import first_weights, spreads
+from methods.lvm_gp.weights import first_weights, prior_stds
 from problems.expression import Symbol
 from problems.model import Model
 
@@ -54,9 +55,9 @@ def assert_consistent(found, differentiate):
 @pytest.mark.parametrize("inputs", ["coordinates", "state", "all"])
 def test_pinn_against_pytorch(inputs, count):
     layout, random = Layout(MODEL, inputs), np.random.default_rng(1)
-    shapes = pinn.spreads(layout, pinn.PinnSettings(waves=count, **SIZES))
+    shapes = pinn.prior_stds(layout, PinnSettings(fourier_frequencies=count, **SIZES))
     weights = {name: torch.tensor(random.normal(0, spread)) for name, spread in shapes.items()}
-    scales = SCALES | {WAVES: torch.tensor(waves(count, 2.0, 2))}
+    scales = SCALES | {FOURIER_LAYER: torch.tensor(fourier_layer(count, 2.0, 2))}
     points = torch.tensor(POINTS, requires_grad=True)
     found = dict(
         zip(
@@ -76,7 +77,7 @@ def test_pinn_against_pytorch(inputs, count):
     "changes",
     [
         {"correction": "operator"},
-        {"correction": "latent", "decoder": "pointwise", "waves": 3},
+        {"correction": "latent", "decoder": "pointwise", "fourier_frequencies": 3},
         {"correction": "state"},
     ],
     ids=lambda changes: changes["correction"],
@@ -84,11 +85,11 @@ def test_pinn_against_pytorch(inputs, count):
 def test_lvm_gp_against_jax(changes):
     settings = LvmGpSettings(latent=3, nodes=4, confidence=0.5, **SIZES, **changes)
     architecture, random = Architecture(MODEL, settings.correction), np.random.default_rng(1)
-    first = first_weights(spreads(architecture, settings), settings, 2, 0, seed=0)
+    first = first_weights(prior_stds(architecture, settings), settings, 2, 0, seed=0)
     weights = {name: matrix + random.normal(0, 0.2, matrix.shape) for name, matrix in first.items()}
     prior, nodes = expand(0.6, 2), quadrature_nodes(4, 2)
     omega = random.standard_normal((len(prior.modes), 2, 3))
-    scales = SCALES | {WAVES: waves(settings.waves, 2.0, 2)}
+    scales = SCALES | {FOURIER_LAYER: fourier_layer(settings.fourier_frequencies, 2.0, 2)}
 
     def basis(points):
         """The prior's modes, written again from their definition for JAX to differentiate."""

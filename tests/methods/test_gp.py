@@ -42,7 +42,10 @@ def test_a_linear_model_has_the_exact_gaussian_posterior():
         corrections={"s": ["t"]},
     )
     seen = {"u": noisy(t, np.sin(2 * t), 0.05), "f": noisy(t, 2 * np.cos(2 * t) - t, 0.1, seed=1)}
-    task, plain = Task(model, {"t": (0.0, 2.0)}, seen), {"averaged": 0, "slack": 1, "draws": 40000}
+    task, plain = (
+        Task(model, {"t": (0.0, 2.0)}, seen),
+        {"hyperparameter_samples": 0, "prior_inflation": 1, "draws": 40000},
+    )
     mode = mode_of(task, **plain)
     u, s = mode.space.processes.values()
 
@@ -51,7 +54,7 @@ def test_a_linear_model_has_the_exact_gaussian_posterior():
             u.size * u.basis.tables([points]).design(order),
             s.size * s.basis.tables([points]).design(()),
         )
-        return np.hstack([of_u * parts[0], of_s * parts[1]]) * mode.evidence.posterior.spreads
+        return np.hstack([of_u * parts[0], of_s * parts[1]]) * mode.evidence.posterior.prior_stds
 
     data, wanted = np.vstack([rows(t, 1, 0), rows(t, 1, -1, (0,))]), rows(at, 0, 1)
     kernel = data @ data.T + np.diag(np.repeat([0.05, 0.1], len(t)) ** 2)
@@ -72,12 +75,12 @@ def test_a_nonlinear_model_agrees_with_long_nuts_chains():
 
     task, plain = (
         PROBLEMS["ode"].task("noisy", "known", 100),
-        {"averaged": 0, "slack": 1, "draws": 8000},
+        {"hyperparameter_samples": 0, "prior_inflation": 1, "draws": 8000},
     )
     mode, at = mode_of(task, **plain), np.linspace(0.1, 1, 7)
     field, posterior = mode.space.processes["u"], mode.evidence.posterior
     seen_u, seen_f = task.observations["u"], task.observations["f"]
-    start_noise = np.exp(mode.evidence.at.noise[-1] / 2) * mode.misfits[-1].statement.size
+    start_noise = np.exp(mode.evidence.at.noise[-1] / 2) * mode.misfits[-1].block.size
     # Any linear change of variables leaves the target as it is; this one lets the chains mix.
     frame = posterior.deviations(np.eye(mode.space.size))
 
@@ -89,7 +92,7 @@ def test_a_nonlinear_model_agrees_with_long_nuts_chains():
         theta, t = posterior.mean + position @ frame, seen_f.points[:, 0]
         f = u(theta, t, (0,)) - jnp.exp(theta[-1]) * u(theta, t) * (1 - u(theta, t))
         terms = [(u(theta, seen_u.points[:, 0]) - seen_u.values) / 0.01, (f - seen_f.values) / 0.05]
-        terms += [u(theta, np.zeros(1)) / start_noise, theta / posterior.spreads]
+        terms += [u(theta, np.zeros(1)) / start_noise, theta / posterior.prior_stds]
         return sum((term**2).sum() for term in terms) / 2
 
     with jax.enable_x64():
@@ -116,7 +119,7 @@ def test_the_jacobian_follows_a_correction_through_its_arguments():
     mode = mode_of(task, steps=3)
     step = (
         1e-6
-        * mode.evidence.posterior.spreads
+        * mode.evidence.posterior.prior_stds
         * np.random.default_rng(0).standard_normal(mode.space.size)
     )
     misfit = mode.misfits[1]
@@ -134,7 +137,7 @@ def test_the_spectrums_slopes_are_its_derivatives():
         (prior.log_variances(shape + h) - prior.log_variances(shape - h)) / 2e-6
         for h in 1e-6 * np.eye(4)
     ]
-    assert np.allclose(prior.slopes(shape), np.transpose(numeric), atol=1e-6)
+    assert np.allclose(prior.jacobian(shape), np.transpose(numeric), atol=1e-6)
     assert np.exp(prior.log_variances(shape)[:-1]).sum() == pytest.approx(np.exp(0.6))
 
 

@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 from methods import METHODS
 from methods.base import noise_key
-from methods.core.layers import waves
+from methods.core.networks.layers import fourier_layer
 from methods.lvm_gp.network import encode, kernel, kl_divergence
 from methods.lvm_gp.prior import expand, white_noise
 from problems import PROBLEMS
@@ -13,7 +13,7 @@ from problems.model import Model
 from problems.task import Observations, Task
 
 METHOD = METHODS["lvm-gp"]
-NO_WAVES = waves(0, 1.0, 1)
+NO_FEATURES = fourier_layer(0, 1.0, 1)
 
 
 def constant_encoder(confidence, feature):
@@ -31,7 +31,7 @@ def test_the_prior_has_the_squared_exponential_covariance(dimensions):
 
 
 def test_fourier_features_approach_the_squared_exponential_kernel():
-    layer, x = waves(200, 3.0, 1), np.linspace(-1, 1, 9)
+    layer, x = fourier_layer(200, 3.0, 1), np.linspace(-1, 1, 9)
     features = np.sin(x[:, None] * layer[0] + layer[1])
     assert np.allclose(features @ features.T / 200, np.exp(-4.5 * (x[:, None] - x) ** 2), atol=0.01)
 
@@ -40,7 +40,7 @@ def test_the_encoder_blends_feature_and_prior_by_confidence():
     confidence, feature = np.array([0.9, 0.25]), np.array([2.0, -1.0])
     basis, omega = {(): np.array([[0.6, 0.8]])}, np.arange(4.0).reshape(2, 1, 2)
     latent = encode(
-        constant_encoder(confidence, feature), NO_WAVES, {(): np.zeros((1, 1))}, basis, omega
+        constant_encoder(confidence, feature), NO_FEATURES, {(): np.zeros((1, 1))}, basis, omega
     )
     prior = 0.6 * omega[0, 0] + 0.8 * omega[1, 0]
     assert np.allclose(latent[()][0, 0], confidence * feature + (1 - confidence) * prior)
@@ -54,7 +54,7 @@ def test_kl_is_the_integral_summed_over_channels():
             lambda z, q=posterior: q.pdf(z) * (q.logpdf(z) - norm.logpdf(z)),
             *posterior.interval(1 - 1e-12),
         )[0]
-    found = kl_divergence(constant_encoder(confidence, feature), NO_WAVES, np.zeros((3, 1)))
+    found = kl_divergence(constant_encoder(confidence, feature), NO_FEATURES, np.zeros((3, 1)))
     assert found == pytest.approx(expected, rel=1e-5)
 
 

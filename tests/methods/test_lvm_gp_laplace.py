@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from harness.running.plan import plan
-from methods.lvm_gp_laplace.tangent import Tangent
+from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 
 
 def fitted(method, seed):
@@ -15,25 +15,25 @@ def test_it_builds_on_the_network_of_lvm_gp_and_its_slopes_are_that_networks():
     assert all(np.array_equal(each, calibrated.arrays[name]) for name, each in plain.arrays.items())
 
     def tile(fit):
-        tangent, points = Tangent(job.task, fit), np.linspace(0, 1, 9)[:, None]
-        return tangent, *next(tangent.tiles(tuple(job.task.model.quantities().values()), points))[
+        network, points = LinearisedNetwork(job.task, fit), np.linspace(0, 1, 9)[:, None]
+        return network, *next(network.tiles(tuple(job.task.model.quantities().values()), points))[
             1:
         ]
 
-    tangent, _, slopes = tile(plain)
-    direction = tangent.unflatten(
-        1e-3 * np.random.default_rng(0).standard_normal((1, tangent.size))
+    network, _, jacobian = tile(plain)
+    direction = network.unflatten(
+        1e-3 * np.random.default_rng(0).standard_normal((1, network.size))
     )
     direction["latent.0"] *= 0
 
     def moved(sign):
         weights = {
-            f"weights.{name}": tangent.parameters[name] + sign * each[0]
+            f"weights.{name}": network.parameters[name] + sign * each[0]
             for name, each in direction.items()
         }
         return tile(type(plain)(dict(plain.arrays) | weights, plain.diagnostics))[1]
 
-    change = slopes @ tangent.flatten(direction)
+    change = jacobian @ network.flatten(direction)
     assert (moved(1) - moved(-1)) / 2 == pytest.approx(change, abs=0.01 * np.abs(change).max())
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from harness.running.plan import plan
-from methods.core.jax_engine import single
+from methods.core.engines.jax_engine import single
 from methods.lvm_gp.training import set_up
 from tests.plain_lvm_gp import PlainLvmGp
 

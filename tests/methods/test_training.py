@@ -3,10 +3,10 @@ import pytest
 from scipy import special
 
 from methods import METHODS
-from methods.core import soap
-from methods.core.layout import constrain
-from methods.core.settings import NetworkSettings
-from methods.core.terms import pseudo_huber
+from methods.core.engines import soap
+from methods.core.networks.loss import pseudo_huber
+from methods.core.networks.settings import NetworkSettings
+from methods.core.residuals.transforms import constrain
 from problems import PROBLEMS
 from problems.model import Unknown
 

@@ -1,4 +1,13 @@
-"""Sparse regression over posterior draws."""
+"""Best-subset regression of a function's posterior on a library of terms.
+
+For the posterior mean μ and covariance C at some points, a subset S of the library Φ costs
+
+    min_c (μ − Φ_S c)ᵀ (C + τ² I)⁻¹ (μ − Φ_S c) + Σ_{j ∈ S} (6 + complexityⱼ),
+
+where τ is a small nugget. A beam search finds the cheapest subset. The library is that of SINDy
+(Brunton et al., 2016). Inclusion probabilities come from repeating the choice for each draw, as
+Fasel et al. (2022) do for each bootstrap sample.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
@@ -64,19 +73,19 @@ def regress(library: Floats, complexity: Floats, draws: Floats, parameters: Floa
     function closely where that is well known, and may stray where it is not.
     """
     mean = draws.mean(axis=0)
-    spread, norms = draws - mean, np.linalg.norm(library, axis=0)
+    deviations, norms = draws - mean, np.linalg.norm(library, axis=0)
     size = float(np.linalg.norm(mean)) or 1.0
     unit = library / np.where(norms > 0, norms, 1.0)
     usable = _distinct(unit, complexity)
     closest = np.sqrt(_search(unit, mean[None], usable)[1].min()) / size
-    floor = np.clip(2 * closest, _FINEST, _COARSEST) * size / np.sqrt(_TERM_COST)
+    nugget = np.clip(2 * closest, _FINEST, _COARSEST) * size / np.sqrt(_TERM_COST)
 
-    # The covariance is that of the draws, plus the floor's in every direction.
-    _, values, vectors = np.linalg.svd(spread / np.sqrt(len(draws) - 1), full_matrices=False)
-    shrink = 1 - floor / np.hypot(values, floor)
+    # The covariance is that of the draws, plus the nugget's in every direction.
+    _, values, vectors = np.linalg.svd(deviations / np.sqrt(len(draws) - 1), full_matrices=False)
+    shrink = 1 - nugget / np.hypot(values, nugget)
 
     def whitened(columns: Floats) -> Floats:
-        return np.asarray((columns - vectors.T @ (shrink[:, None] * (vectors @ columns))) / floor)
+        return np.asarray((columns - vectors.T @ (shrink[:, None] * (vectors @ columns))) / nugget)
 
     design, targets = whitened(unit), whitened(np.vstack([mean, draws]).T).T
     subsets, squares = _search(design, targets, usable)
@@ -89,21 +98,23 @@ def regress(library: Floats, complexity: Floats, draws: Floats, parameters: Floa
 
     # Where a parameter trades off against the function, a formula settles the parameter too.
     centred = parameters - parameters.mean(axis=0)
-    links = whitened(spread.T @ centred / (len(draws) - 1))
+    links = whitened(deviations.T @ centred / (len(draws) - 1))
     shift = links.T @ whitened((formula - mean)[:, None])[:, 0]
     is_linked = np.sum(links**2, axis=0) > _LINKED * centred.var(axis=0)
     scale = np.where(centred.any(axis=0), centred.std(axis=0), 1.0)
-    trade = np.linalg.lstsq(centred / scale, spread)[0] * (len(draws) > 10 * len(scale))
+    trade = np.linalg.lstsq(centred / scale, deviations)[0] * (len(draws) > 10 * len(scale))
     settled = mean + (shift / scale) @ trade
     size = float(np.linalg.norm(settled)) or 1.0
     misfit = float(np.linalg.norm(formula - settled)) / size
-    doubt = float(np.linalg.norm(spread - centred / scale @ trade) / np.sqrt(len(draws) - 1)) / size
+    relative_std = (
+        float(np.linalg.norm(deviations - centred / scale @ trade) / np.sqrt(len(draws) - 1)) / size
+    )
     return Regression(
         best,
         solved[1:] / norms[chosen],
         counts / len(draws),
         misfit,
-        misfit <= max(_MISFIT, 2 * doubt),
+        misfit <= max(_MISFIT, 2 * relative_std),
         np.where(is_linked, parameters.mean(axis=0) + shift, np.nan),
     )
 

@@ -26,7 +26,7 @@ def _rounded(value: float, rounding: str) -> float:
 
 
 def ceiling(errors: Sequence[float]) -> float:
-    """Errors spread by factors, so the margin is set on their logarithms; rounded up."""
+    """exp(median + 2.5 standard deviations) of the logarithms, rounded up."""
     logs = [math.log(error) for error in errors]
     spread = max(statistics.stdev(logs), SMALLEST_LOG_SPREAD)
     return _rounded(math.exp(statistics.median(logs) + DEVIATIONS * spread), ROUND_CEILING)
@@ -45,7 +45,7 @@ def width_ceiling(widths: Sequence[float]) -> float:
 
 
 def coverage_floor(coverages: Sequence[float]) -> float:
-    """Rounded down, and never under a third of the mean, where it would guard nothing."""
+    """The mean less 2.5 standard deviations, but at least a third of the mean; rounded down."""
     mean = statistics.fmean(coverages)
     spread = max(statistics.stdev(coverages), SMALLEST_COVERAGE_SPREAD)
     lowest = max(mean - DEVIATIONS * spread, mean / 3)

@@ -29,7 +29,7 @@ def source_misfit(grid: OnGrid) -> float:
 
 
 def rate_limit(f: Observations) -> float:
-    """The standard error of λ from the noise on f alone, for least squares with u known exactly."""
+    """σ / ‖u (1 − u)‖: the standard error of λ by least squares on f, with u known exactly."""
     u = PROBLEMS["ode"].reference(f.points)["u"]
     return (f.noise or 0.0) / float(np.linalg.norm(u * (1 - u)))
 

@@ -19,7 +19,15 @@ _PACKAGED = Path(__file__).with_name("as_published.csv")
 _STORED = (
     _PACKAGED if _PACKAGED.exists() else Path(__file__).parents[3] / "results/paper/metrics.csv"
 )
-_MAIN_SETTINGS = ("correction", "beta", "weight_penalty", "optimiser", "steps", "width", "waves")
+_MAIN_SETTINGS = (
+    "correction",
+    "beta",
+    "weight_penalty",
+    "optimiser",
+    "steps",
+    "width",
+    "fourier_frequencies",
+)
 
 
 def variant(run: Run) -> str:

@@ -1,18 +1,16 @@
-"""A task as a list of misfits: an expression, the points where it is known, and how well."""
+"""A task as the terms of a network's loss: their points, targets, noise levels and weights."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from types import ModuleType
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from methods.core.jets import Array
-from methods.core.layers import WAVES, waves
-from methods.core.layout import Layout
-from methods.core.scales import Scales, to_unit_box
-from methods.core.settings import NetworkSettings
+from methods.core.networks.layers import FOURIER_LAYER, fourier_layer
+from methods.core.networks.layout import Layout
+from methods.core.networks.loss import Data, Pass, Term
+from methods.core.networks.settings import NetworkSettings
+from methods.core.residuals.scales import Scales, to_unit_box
 from problems.expression import Expression, parse_equation, symbols
 from problems.model import Order
 from problems.task import Floats, Task
@@ -21,40 +19,6 @@ _INTERIOR_POOL = 8192
 _FACE_POOL = 512
 # The noise assumed, as a share of the data's spread, until it is learned.
 _FIRST_GUESS_AT_NOISE = 0.05
-
-
-@dataclass(frozen=True)
-class Term:
-    name: str
-    """The observed quantity, or the text of the equation or condition."""
-    expression: Expression
-    start: int
-    stop: int
-    """Its rows within a batch of its pass."""
-    huber_delta: float = 0.0
-    """The misfit beyond which its loss grows linearly; 0 for a loss that stays quadratic."""
-
-
-@dataclass(frozen=True)
-class Pass:
-    """Terms that go through the networks together, since they need the same derivatives."""
-
-    terms: tuple[Term, ...]
-    orders: tuple[Order, ...]
-
-
-class Data(NamedTuple):
-    """The numbers behind the passes. Entry i of a list belongs to pass i."""
-
-    points: list[Array]
-    """All that a batch may be drawn from, in the unit box."""
-    targets: list[Array]
-    """The observed value at each point; zero for equations and conditions."""
-    sigmas: Array
-    """Each term's noise level, or the misfit that it tolerates."""
-    weights: Array
-    scales: dict[str, Array]
-    """Each symbol's centre and spread, and the layer `WAVES`: all that is fixed in the networks."""
 
 
 class _Misfit(NamedTuple):
@@ -77,7 +41,7 @@ class _Block(NamedTuple):
 class TrainingSet:
     """A task, ready for an optimiser or a sampler.
 
-    With noisy data, each misfit is measured in its noise level, and exact statements (equations
+    With noisy data, each misfit is measured in its noise level, and exact relations (equations
     and conditions) tolerate the same share of their size as the fields' noise is of theirs.
     With exact data, each misfit is measured in `tolerance` times its size.
     """
@@ -117,7 +81,13 @@ class TrainingSet:
             np.array([misfit.sigma for misfit in misfits]),
             np.array([misfit.weight for misfit in misfits]),
             scales.table(layout.scaled_names)
-            | {WAVES: waves(settings.waves, settings.frequency, len(task.model.coordinates))},
+            | {
+                FOURIER_LAYER: fourier_layer(
+                    settings.fourier_frequencies,
+                    settings.fourier_scale,
+                    len(task.model.coordinates),
+                )
+            },
         )
 
     @property
@@ -140,48 +110,6 @@ class TrainingSet:
                 offset += size
             result.append(np.concatenate(columns, axis=1).astype(np.int32))
         return result
-
-
-def misfits(
-    passes: Sequence[Pass],
-    data: Data,
-    batch: Sequence[Array],
-    predict: Callable[[int, list[Expression]], list[Array]],
-) -> list[Array]:
-    """Each term's misfit in units of its sigma, shape (draws, rows).
-
-    `predict(i, expressions)` evaluates the expressions at the batch's points of pass i.
-    """
-    result: list[Array] = []
-    for index, each in enumerate(passes):
-        predictions = predict(index, [term.expression for term in each.terms])
-        targets = data.targets[index][batch[index]]
-        for term, prediction in zip(each.terms, predictions, strict=True):
-            rows = slice(term.start, term.stop)
-            misfit = (prediction[..., rows] - targets[rows]) / data.sigmas[len(result)]
-            result.append(pseudo_huber(misfit, term.huber_delta) if term.huber_delta else misfit)
-    return result
-
-
-def pseudo_huber(misfit: Array, delta: float) -> Array:
-    """The value whose square is the pseudo-Huber loss 2δ²(√(1 + r²/δ²) − 1) of a misfit r."""
-    return misfit * (2 / (1 + (1 + (misfit / delta) ** 2) ** 0.5)) ** 0.5
-
-
-def mean_square_loss(terms: Sequence[Array], data: Data, xp: ModuleType) -> Array:
-    """Half the weighted sum of the terms' mean squares, for each draw."""
-    return xp.stack([(term * term).mean(-1) for term in terms], -1) @ data.weights / 2
-
-
-def convert(data: Data, to_array: Callable[[Floats], Array]) -> Data:
-    """The same data in an engine's arrays."""
-    return Data(
-        [to_array(points) for points in data.points],
-        [to_array(targets) for targets in data.targets],
-        to_array(data.sigmas),
-        to_array(data.weights),
-        {name: to_array(scale) for name, scale in data.scales.items()},
-    )
 
 
 def _terms(blocks: Sequence[_Block]) -> tuple[Term, ...]:

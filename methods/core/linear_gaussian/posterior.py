@@ -1,4 +1,13 @@
-"""The exact posterior of a linear model with Gaussian noise and independent Gaussian priors."""
+"""Bayesian linear regression: the exact posterior and the marginal likelihood.
+
+For θ ~ N(0, S²) with S diagonal, and blocks z_b ~ N(J_b θ, σ_b² I) of n_b rows each,
+
+    A = I + Σ_b S J_bᵀ J_b S / σ_b²,    w = A⁻¹ S Σ_b J_bᵀ z_b / σ_b²,    θ | z ~ N(S w, S A⁻¹ S),
+
+    −2 log p(z) = Σ_b [‖J_b S w − z_b‖² / σ_b² + n_b log 2πσ_b²] + ‖w‖² + log det A.
+
+This is the weight-space view in Rasmussen and Williams (2006), section 2.1.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,39 +24,39 @@ Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)
-class Squares:
+class NormalEquations:
     """‖J θ − z‖² over `count` rows, in a size that does not depend on their number."""
 
     columns: Indices
     """The entries of θ that J acts on, in rising order."""
     gram: Floats
     """JᵀJ."""
-    moment: Floats
+    rhs: Floats
     """Jᵀz."""
     constant: float
     """zᵀz."""
     count: int
 
     @classmethod
-    def of(cls, columns: Indices, jacobian: Floats, targets: Floats) -> "Squares":
+    def of(cls, columns: Indices, jacobian: Floats, targets: Floats) -> "NormalEquations":
         gram = jacobian.T @ jacobian
         return cls(columns, gram, targets @ jacobian, float(targets @ targets), len(targets))
 
-    def __add__(self, other: "Squares") -> "Squares":
+    def __add__(self, other: "NormalEquations") -> "NormalEquations":
         return replace(
             self,
             gram=self.gram + other.gram,
-            moment=self.moment + other.moment,
+            rhs=self.rhs + other.rhs,
             constant=self.constant + other.constant,
             count=self.count + other.count,
         )
 
     def at(self, coefficients: Floats) -> float:
         own = coefficients[self.columns]
-        return max(0.0, float(own @ (self.gram @ own - 2 * self.moment)) + self.constant)
+        return max(0.0, float(own @ (self.gram @ own - 2 * self.rhs)) + self.constant)
 
     @cached_property
-    def blocks(self) -> list[tuple[tuple[slice, slice], Floats]]:
+    def pieces(self) -> list[tuple[tuple[slice, slice], Floats]]:
         """The Gram matrix in pieces, each with its place in one over all of θ."""
         cuts = [0, *(np.flatnonzero(np.diff(self.columns) > 1) + 1), len(self.columns)]
         runs = [
@@ -62,23 +71,26 @@ class Squares:
 
 
 class Posterior:
-    """θ given the terms, for θ ~ N(0, diag(spreads²)) and one noise variance for each term.
+    """The posterior of θ, given the blocks' normal equations and one noise variance for each.
 
-    It works on θ / spreads, whose precision has no eigenvalue below one, however small a spread.
+    It works on the whitened coefficients θ / `prior_stds`. Their precision A has no eigenvalue
+    below one, however small a prior variance is.
     """
 
-    def __init__(self, terms: Sequence[Squares], variances: Floats, spreads: Floats) -> None:
-        self.spreads = spreads
-        precision, pull = np.zeros((len(spreads), len(spreads))), np.zeros(len(spreads))
+    def __init__(
+        self, terms: Sequence[NormalEquations], variances: Floats, prior_stds: Floats
+    ) -> None:
+        self.prior_stds = prior_stds
+        precision, rhs = np.zeros((len(prior_stds), len(prior_stds))), np.zeros(len(prior_stds))
         for term, variance in zip(terms, variances, strict=True):
-            pull[term.columns] += term.moment / variance
-            for place, block in term.blocks:
+            rhs[term.columns] += term.rhs / variance
+            for place, block in term.pieces:
                 precision[place] += block / variance
-        precision *= spreads
-        precision *= spreads[:, None]
+        precision *= prior_stds
+        precision *= prior_stds[:, None]
         self._factor = _cholesky(precision)
-        self.whitened: Floats = lapack.dpotrs(self._factor, pull * spreads, lower=1)[0]
-        self.mean = self.whitened * spreads
+        self.whitened: Floats = lapack.dpotrs(self._factor, rhs * prior_stds, lower=1)[0]
+        self.mean = self.whitened * prior_stds
         self.misfits = np.array([term.at(self.mean) for term in terms]) / variances
         """Each term's sum of squares at the mean, in units of its noise."""
         counts = np.array([term.count for term in terms])
@@ -96,13 +108,13 @@ class Posterior:
 
     def solve(self, rows: Floats) -> Floats:
         """Each row times the covariance of θ."""
-        solved = lapack.dpotrs(self._factor, (rows * self.spreads).T, lower=1)[0]
-        return np.asarray(solved.T * self.spreads)
+        solved = lapack.dpotrs(self._factor, (rows * self.prior_stds).T, lower=1)[0]
+        return np.asarray(solved.T * self.prior_stds)
 
     def deviations(self, normals: Floats) -> Floats:
-        """Draws of θ less its mean, from standard normals of shape (draws, coefficients)."""
+        """θ less its mean: S R⁻ᵀ ε, for A = R Rᵀ and standard normals ε, a row for each draw."""
         solved = lapack.dtrtrs(self._factor, normals.T, lower=1, trans=1)[0]
-        return np.asarray(solved.T * self.spreads)
+        return np.asarray(solved.T * self.prior_stds)
 
 
 def _cholesky(matrix: Floats) -> Floats:
@@ -115,6 +127,6 @@ def _cholesky(matrix: Floats) -> Floats:
             if not failure:
                 return np.asarray(factor)
     raise FloatingPointError(
-        "The linearised equations are not finite. Check that the equations and their slopes are "
-        "defined wherever the fields may go."
+        "The linearised equations are not finite. Check that the equations and their "
+        "derivatives are defined wherever the fields may go."
     )

@@ -1,4 +1,8 @@
-"""A physics-informed network with a correction network, for any array library."""
+"""A physics-informed network with a correction network, for any array library.
+
+One network gives the fields u(x), and another the correction s in Ñ[u] + s = f, as in Zou, Meng
+and Karniadakis (2024).
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -6,35 +10,27 @@ from types import ModuleType
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
 
 from methods.base import Draws, Fit, Learned
-from methods.core import jets
-from methods.core.functions import network_functions
-from methods.core.jets import Array
-from methods.core.layers import WAVES, Weights, features, layer_spreads, perceptron
-from methods.core.layout import CorrectionInputs, Layout, Networks
-from methods.core.packing import unpack
-from methods.core.scales import to_unit_box
-from methods.core.settings import NetworkSettings
-from methods.core.terms import Data, Pass, misfits
+from methods.core.networks import jets
+from methods.core.networks.functions import network_functions
+from methods.core.networks.jets import Array
+from methods.core.networks.layers import FOURIER_LAYER, Weights, features, layer_stds, perceptron
+from methods.core.networks.layout import Layout, Networks
+from methods.core.networks.loss import Data, Pass, misfits
+from methods.core.networks.settings import NetworkSettings
+from methods.core.residuals.scales import to_unit_box
+from methods.packing import unpack
 from problems.expression import Expression
 from problems.task import Floats, Task
 
 # Draws times points in one NumPy pass: small enough to stay in the processor's cache.
 _CHUNK = 2048
 # The prior spread of an unbounded parameter: a factor of e² either way, for a positive one.
-_UNKNOWN_SPREAD = 2.0
+_UNKNOWN_STD = 2.0
 
 
-class PinnSettings(NetworkSettings):
-    correction_inputs: CorrectionInputs = Field(
-        "coordinates",
-        description="Which of its arguments a correction reads: `coordinates`, `state`, `all`",
-    )
-
-
-def spreads(layout: Layout, settings: NetworkSettings) -> dict[str, Floats]:
+def prior_stds(layout: Layout, settings: NetworkSettings) -> dict[str, Floats]:
     """The prior standard deviation of every weight."""
     model = layout.model
     sizes = [
@@ -42,13 +38,13 @@ def spreads(layout: Layout, settings: NetworkSettings) -> dict[str, Floats]:
         *[settings.width] * settings.depth,
         len(model.fields),
     ]
-    found = layer_spreads("fields", sizes, input_gain=settings.input_gain)
+    found = layer_stds("fields", sizes, input_gain=settings.input_gain)
     for index, group in enumerate(layout.groups):
         hidden = [settings.correction_width] * settings.correction_depth
         sizes = [len(group.inputs), *hidden, len(group.names)]
-        found |= layer_spreads(f"correction{index}", sizes, output_gain=settings.correction_gain)
+        found |= layer_stds(f"correction{index}", sizes, output_gain=settings.correction_gain)
     if model.unknowns:
-        found["unknowns.0"] = np.full((1, len(model.unknowns)), _UNKNOWN_SPREAD)
+        found["unknowns.0"] = np.full((1, len(model.unknowns)), _UNKNOWN_STD)
     return found
 
 
@@ -64,7 +60,7 @@ def predict(
     activate = partial(jets.tanh, xp=xp)
     coordinates = layout.coordinates(unit_points, layout.orders(expressions), scales, xp)
     networks = Networks(
-        perceptron(weights, "fields", features(coordinates, scales[WAVES], xp), activate),
+        perceptron(weights, "fields", features(coordinates, scales[FOURIER_LAYER], xp), activate),
         lambda index, inputs: perceptron(weights, f"correction{index}", inputs, activate),
         weights.get("unknowns.0"),
     )

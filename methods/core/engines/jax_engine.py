@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from methods.core import soap
-from methods.core.jets import Array
-from methods.core.layers import Weights
-from methods.core.settings import NetworkSettings
+from methods.core.engines import soap
+from methods.core.networks.jets import Array
+from methods.core.networks.layers import Weights
+from methods.core.networks.settings import NetworkSettings
 from methods.monitor import State, run_in_chunks
 from problems.task import Floats
 

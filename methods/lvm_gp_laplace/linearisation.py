@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from methods.base import Fit
-from methods.core.jax_engine import single
-from methods.core.jets import Array
-from methods.core.packing import unpack
-from methods.core.scales import to_unit_box
+from methods.core.engines.jax_engine import single
+from methods.core.networks.jets import Array
+from methods.core.residuals.scales import to_unit_box
 from methods.lvm_gp.network import Architecture, Paths, Sites
 from methods.lvm_gp.prior import stored_prior
+from methods.packing import unpack
 from problems.expression import Expression
 from problems.task import Floats, Task
 
@@ -51,21 +51,21 @@ def _jacobian(
     frame: Frame,
     sites: Sites,
 ) -> tuple[Array, Array]:
-    """Values (points, expressions), and slopes (points, expressions, parameters)."""
+    """Values (points, expressions), and their Jacobian (points, expressions, parameters)."""
 
     def at(site: Sites) -> tuple[Array, Array]:
         site = jax.tree.map(lambda part: part[None], site)
         values, pull_back = jax.vjp(
             lambda own: _predict(architecture, expressions, own, frame, site)[:, 0], parameters
         )
-        (slopes,) = jax.vmap(pull_back)(jnp.eye(len(expressions)))
-        rows = [slopes[name].reshape(len(expressions), -1) for name in sorted(slopes)]
+        (jacobian,) = jax.vmap(pull_back)(jnp.eye(len(expressions)))
+        rows = [jacobian[name].reshape(len(expressions), -1) for name in sorted(jacobian)]
         return values, jnp.concatenate(rows, axis=1)
 
     return jax.vmap(at)(sites)
 
 
-class Tangent:
+class LinearisedNetwork:
     """The network of an LVM-GP fit, at its trained weights and the latent prior's mean."""
 
     def __init__(self, task: Task, fit: Fit) -> None:
@@ -96,14 +96,14 @@ class Tangent:
     def tiles(
         self, expressions: tuple[Expression, ...], points: Floats
     ) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Some of the points at a time, with the expressions' values and slopes there."""
+        """Some of the points at a time, with the expressions' values and Jacobian there."""
         orders = self.architecture.layout.orders(expressions)
         unit_points = to_unit_box(self._task, points)
         for start in range(0, len(points), _POINTS):
             some = unit_points[start : start + _POINTS]
             padded = np.resize(some, (_POINTS, some.shape[1]))
             sites = single(Sites(padded, self._prior.basis(padded, orders, self._task.half_widths)))
-            values, slopes = jax.device_get(
+            values, jacobian = jax.device_get(
                 _jacobian(self.architecture, expressions, *self._on_device, sites)
             )
-            yield slice(start, start + len(some)), values[: len(some)], slopes[: len(some)]
+            yield slice(start, start + len(some)), values[: len(some)], jacobian[: len(some)]

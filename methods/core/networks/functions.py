@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from methods.base import Function
-from methods.core import jets
-from methods.core.layers import Weights, perceptron
-from methods.core.layout import Layout
-from methods.core.scales import scale_key
+from methods.core.networks import jets
+from methods.core.networks.layers import Weights, perceptron
+from methods.core.networks.layout import Layout
+from methods.core.residuals.scales import scale_key
 from problems.task import Floats
 
 

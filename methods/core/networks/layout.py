@@ -3,18 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from methods.core import jets
-from methods.core.jets import Array, Jet
-from methods.core.scales import scale_key
+from methods.core.networks import jets
+from methods.core.networks.jets import Array, Jet
+from methods.core.residuals.arguments import CorrectionInputs, chosen_arguments
+from methods.core.residuals.scales import scale_key
+from methods.core.residuals.transforms import constrain
 from problems.expression import Expression, evaluate, symbols
-from problems.model import Model, Order, Unknown
-from problems.task import Floats
-
-CorrectionInputs = Literal["coordinates", "state", "all"]
+from problems.model import Model, Order
 
 
 class Group(NamedTuple):
@@ -156,39 +153,6 @@ class Layout:
     def _orders_of(self, bases: Sequence[str], expressions: Sequence[Expression]) -> list[Order]:
         used = map(self.model.derivative, symbols(*expressions))
         return [order for base, order in used if base in bases]
-
-
-def chosen_arguments(model: Model, correction: str, reads: CorrectionInputs) -> tuple[str, ...]:
-    """Those of a correction's arguments that it reads."""
-    declared = model.corrections[model.function_of(correction)].arguments
-    own = dict(zip(declared, model.corrections[correction].arguments, strict=True))
-    state = [text for text in declared if text not in model.coordinates]
-    # Only all coordinates together can stand in for the state.
-    if reads == "coordinates" and set(model.coordinates) <= set(declared):
-        return tuple(own[name] for name in model.coordinates)
-    return tuple(own[text] for text in (state if reads == "state" and state else declared))
-
-
-def constrain(raw: Array, unknown: Unknown, xp: ModuleType) -> Array:
-    """Map the real line into an unknown's bounds, and zero to its guess."""
-    guess, low, high = unknown.guess, unknown.min, unknown.max
-    if low is not None and high is not None:
-        return low + (high - low) / (1 + (high - guess) / (guess - low) * xp.exp(-raw))
-    if low is not None:
-        return low + (guess - low) * xp.exp(raw)
-    if high is not None:
-        return high - (high - guess) * xp.exp(-raw)
-    return guess + (abs(guess) or 1.0) * raw
-
-
-def unconstrain(value: Floats, unknown: Unknown) -> Floats:
-    """The inverse of `constrain`."""
-    guess, low, high = unknown.guess, unknown.min, unknown.max
-    if low is None and high is None:
-        return (value - guess) / (abs(guess) or 1.0)
-    above = 1.0 if low is None else (value - low) / (guess - low)
-    below = 1.0 if high is None else (high - value) / (high - guess)
-    return np.asarray(np.log(above / below))
 
 
 def _columns(names: Sequence[str], jet: Jet) -> dict[str, Jet]:

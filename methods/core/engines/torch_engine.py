@@ -1,23 +1,25 @@
-"""Training a batch of physics-informed networks with PyTorch."""
+"""Training a deep ensemble (Lakshminarayanan et al., 2017) of PINNs with PyTorch.
+
+Each member minimises the loss in `networks/loss.py`, plus `weight_penalty` · ½ Σ (w / std)².
+"""
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
 
 from methods.base import Fit
-from methods.core import pinn, soap
-from methods.core.layers import WAVES, draw_weights, weight_penalty
-from methods.core.layout import Layout
-from methods.core.packing import pack
-from methods.core.terms import TrainingSet, convert, mean_square_loss
+from methods.core.engines import soap
+from methods.core.networks import pinn
+from methods.core.networks.layers import FOURIER_LAYER, draw_weights, weight_penalty
+from methods.core.networks.layout import Layout
+from methods.core.networks.loss import convert, mean_square_loss
+from methods.core.networks.settings import EnsembleSettings
+from methods.core.networks.training_set import TrainingSet
 from methods.monitor import State, run_in_chunks
+from methods.packing import pack
 from problems.task import Floats, Task
-
-if TYPE_CHECKING:
-    from methods.ensemble import EnsembleSettings
 
 CHUNK = 100
 
@@ -77,7 +79,7 @@ class _Adam:
         return [moments[name] for moments in self._adam.state.values() for name in self._MOMENTS]
 
 
-def fit_members(task: Task, settings: "EnsembleSettings", seed: int) -> Fit:
+def fit_members(task: Task, settings: EnsembleSettings, seed: int) -> Fit:
     """Train all members at once. They share batches of points, and nothing else."""
     device = "cuda" if torch.cuda.is_available() else "cpu"
 
@@ -89,19 +91,19 @@ def fit_members(task: Task, settings: "EnsembleSettings", seed: int) -> Fit:
     training = TrainingSet(task, layout, settings, seed)
     # Plain numbers spare each step the operations that would pick them out of tensors.
     scales = {
-        name: tensor(each) if name == WAVES else each.tolist()
+        name: tensor(each) if name == FOURIER_LAYER else each.tolist()
         for name, each in training.data.scales.items()
     }
     data = convert(training.data, tensor)._replace(
         sigmas=training.data.sigmas.tolist(), scales=scales
     )
-    spreads = pinn.spreads(layout, settings)
-    prior = {name: tensor(spread) for name, spread in spreads.items()}
+    prior_stds = pinn.prior_stds(layout, settings)
+    prior = {name: tensor(std) for name, std in prior_stds.items()}
     optimiser_type = _Soap if settings.optimiser == "soap" else _Adam
 
     def advance(state: State, start: int, stop: int) -> tuple[State, Floats]:
         saved = map(tensor, state)
-        weights = {name: next(saved).requires_grad_() for name in spreads}
+        weights = {name: next(saved).requires_grad_() for name in prior_stds}
         optimiser = optimiser_type(list(weights.values()), saved, start)
         batches = training.batches(np.random.default_rng([seed, 2, start]), stop - start)
         rows = [torch.tensor(each, dtype=torch.long, device=device) for each in batches]
@@ -123,13 +125,13 @@ def fit_members(task: Task, settings: "EnsembleSettings", seed: int) -> Fit:
         record = np.array([[stop, total.item() / (stop - start)]])
         return [each.detach().cpu().numpy() for each in tensors], record
 
-    first = draw_weights(spreads, np.random.default_rng([seed, 0]), (settings.members,))
+    first = draw_weights(prior_stds, np.random.default_rng([seed, 0]), (settings.members,))
     state = [
         *first.values(),
         *chain(*(optimiser_type.start(each.shape) for each in first.values())),
     ]
     state, losses = run_in_chunks(advance, state, settings.steps, chunk=CHUNK, stage="training")
-    weights = dict(zip(spreads, state, strict=False))
+    weights = dict(zip(prior_stds, state, strict=False))
     return Fit(
         pack(weights=weights, scales=training.data.scales) | {"loss": losses},
         {"correction_inputs": settings.correction_inputs, "device": device},

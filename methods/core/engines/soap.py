@@ -1,4 +1,7 @@
-"""SOAP (Vyas et al., arXiv:2409.11321): Adam in the eigenbasis of each weight matrix's gradients.
+"""SOAP (Vyas et al., 2024): Adam in the eigenbasis of each weight matrix's gradients.
+
+For a gradient G, let Q_L and Q_R hold the eigenvectors of the running means of G Gᵀ and Gᵀ G. With
+M and V the running means of G′ = Q_Lᵀ G Q_R and of its square, the direction is Q_L (M / √V) Q_Rᵀ.
 
 Physics-informed losses are badly conditioned, and this rotation removes much of that. Neither
 Optax nor PyTorch ships it. Matrices may have leading batch axes, one entry per member.
@@ -9,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from methods.core.jets import Array
+from methods.core.networks.jets import Array
 
 REFRESH_EVERY = 20
 _MOMENTUM_DECAY = 0.95

@@ -1,8 +1,8 @@
-"""Derivatives pushed forward through a network, on NumPy, JAX or PyTorch arrays.
+"""Forward-mode derivatives of a network up to second order, on NumPy, JAX or PyTorch arrays.
 
 A jet maps each derivative `Order` to an array. One pass gives all that an equation needs, and
-training differentiates it once in reverse, where nested automatic differentiation would build
-a graph for each derivative.
+training differentiates it once in reverse, where nested automatic differentiation would build a
+graph for each derivative. This is Taylor-mode propagation (Griewank and Walther, 2008, chapter 13).
 """
 
 from collections.abc import Callable, Iterable
@@ -13,7 +13,7 @@ from problems.model import Order
 
 Array = Any
 Jet = dict[Order, Array]
-Slopes = tuple[Array, ...]
+Derivatives = tuple[Array, ...]
 """A scalar function's value, then its first and second derivative."""
 
 
@@ -32,19 +32,19 @@ def affine(jet: Jet, layer: Array) -> Jet:
     return mapped | {(): mapped[()] + layer[..., -1:, :]}
 
 
-def compose(slopes: Slopes, jet: Jet) -> Jet:
-    """The chain rule, from a function's `slopes` at the jet's value."""
-    result: Jet = {(): slopes[0]}
+def compose(derivatives: Derivatives, jet: Jet) -> Jet:
+    """The chain rule: (f∘u)ᵢ = f′ uᵢ and (f∘u)ᵢⱼ = f′ uᵢⱼ + f″ uᵢ uⱼ, given f, f′ and f″ at u."""
+    result: Jet = {(): derivatives[0]}
     for order, part in jet.items():
         if order:
-            result[order] = slopes[1] * part
+            result[order] = derivatives[1] * part
         if len(order) == 2:
-            result[order] = result[order] + slopes[2] * jet[order[:1]] * jet[order[1:]]
+            result[order] = result[order] + derivatives[2] * jet[order[:1]] * jet[order[1:]]
     return result
 
 
 def multiply(left: Jet, right: Jet) -> Jet:
-    """The product rule."""
+    """The product rule: (uv)ᵢ = uᵢ v + u vᵢ and (uv)ᵢⱼ = uᵢⱼ v + u vᵢⱼ + uᵢ vⱼ + uⱼ vᵢ."""
     result: Jet = {(): left[()] * right[()]}
     for order in left:
         if order:
@@ -77,14 +77,14 @@ def reciprocal(jet: Jet) -> Jet:
 
 
 def tanh(jet: Jet, xp: ModuleType) -> Jet:
-    # Eager engines pay for each slope, so take only those that the jet uses.
+    # Eager engines pay for each derivative, so take only those that the jet uses.
     highest = max(map(len, jet))
-    slopes = [xp.tanh(jet[()])]
+    derivatives = [xp.tanh(jet[()])]
     if highest > 0:
-        slopes.append(1 - slopes[0] * slopes[0])
+        derivatives.append(1 - derivatives[0] * derivatives[0])
     if highest > 1:
-        slopes.append(-2 * slopes[0] * slopes[1])
-    return compose(tuple(slopes), jet)
+        derivatives.append(-2 * derivatives[0] * derivatives[1])
+    return compose(tuple(derivatives), jet)
 
 
 def sine(jet: Jet, xp: ModuleType) -> Jet:

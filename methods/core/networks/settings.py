@@ -1,11 +1,12 @@
-"""Settings that several methods have in common."""
+"""The settings that the methods with networks have in common."""
 
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import AliasChoices, Field
 
 from methods.base import Settings
+from methods.core.residuals.arguments import CorrectionInputs
 from problems.task import Floats
 
 
@@ -16,8 +17,18 @@ class NetworkSettings(Settings):
     depth: int = Field(3, ge=0, description="Hidden layers of the solution network")
     correction_width: int = Field(32, ge=1, description="Units in a hidden layer of the correction")
     correction_depth: int = Field(2, ge=1, description="Hidden layers of the correction")
-    waves: int = Field(0, ge=0, description="Fourier frequencies read in place of the coordinates")
-    frequency: float = Field(3.0, gt=0, description="Their spread, in radians per half domain")
+    fourier_frequencies: int = Field(
+        0,
+        ge=0,
+        validation_alias=AliasChoices("fourier_frequencies", "waves"),
+        description="Frequencies of the Fourier features that replace the coordinates; 0 for none",
+    )
+    fourier_scale: float = Field(
+        3.0,
+        gt=0,
+        validation_alias=AliasChoices("fourier_scale", "frequency"),
+        description="Standard deviation of those frequencies, in radians per half domain",
+    )
     input_gain: float = Field(2.0, gt=0, description="Size of the first layer's weights")
     correction_gain: float = Field(1.0, gt=0, description="Size of the correction's last weights")
 
@@ -46,10 +57,14 @@ class NetworkSettings(Settings):
 
     def inputs(self, dimensions: int) -> int:
         """How many numbers the solution network reads."""
-        return 2 * self.waves or dimensions
+        return 2 * self.fourier_frequencies or dimensions
 
     def learning_rates(self, steps: np.typing.NDArray[np.int_]) -> Floats:
-        """The learning rate at each of the given steps."""
+        """The learning rate at each of the given steps t.
+
+        The staircase is η · decay^⌊t/1000⌋. The cosine schedule is η (1 + cos πt/T)/2 (Loshchilov
+        and Hutter, 2017), with a linear warm-up.
+        """
         if self.schedule == "staircase":
             return np.asarray(self.learning_rate * self.decay ** (steps // 1000))
         warm_up = np.minimum(1, (steps + 1) / min(100, self.steps / 10))
@@ -58,23 +73,13 @@ class NetworkSettings(Settings):
         )
 
 
-class EvidenceSettings(Settings):
-    """A Gaussian posterior whose hyperparameters the evidence chooses."""
+class PinnSettings(NetworkSettings):
+    correction_inputs: CorrectionInputs = Field(
+        "coordinates",
+        description="Which of its arguments a correction reads: `coordinates`, `state`, `all`",
+    )
 
-    tolerance: float = Field(
-        0.3, gt=0, description="The most that an equation may be off, as a share of its size"
-    )
-    leeway: float = Field(
-        0.03, ge=0, description="The least, for it or a condition, as a share of the fields' noise"
-    )
-    floor: float = Field(
-        1e-5, ge=1e-7, le=0.1, description="The least noise assumed, as a share of a term's size"
-    )
-    averaged: int = Field(
-        24, ge=0, description="Choices of hyperparameters to average over, in a small model"
-    )
-    draws: int = Field(1000, ge=2, description="Posterior draws to keep")
 
-    @property
-    def pairs(self) -> int:
-        return -(-self.draws // 2)
+class EnsembleSettings(PinnSettings):
+    members: int = Field(10, ge=2, description="Networks, each from its own random start")
+    weight_penalty: float = Field(0.0, ge=0, description="Factor on the weights' Gaussian prior")

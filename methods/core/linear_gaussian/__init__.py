@@ -1,0 +1,1 @@
+"""Inference in a linear-Gaussian model, with hyperparameters chosen by the evidence."""

@@ -1,0 +1,39 @@
+"""The settings that `gp` and `lvm-gp-laplace` have in common."""
+
+from pydantic import AliasChoices, Field
+
+from methods.base import Settings
+
+
+class EvidenceSettings(Settings):
+    """A Gaussian posterior whose hyperparameters the evidence chooses."""
+
+    tolerance: float = Field(
+        0.3, gt=0, description="Upper bound on the noise in an equation, relative to its size"
+    )
+    equation_noise_ratio: float = Field(
+        0.03,
+        ge=0,
+        validation_alias=AliasChoices("equation_noise_ratio", "leeway"),
+        description="Lower bound on the relative noise in equations and conditions, as a "
+        "multiple of that in the observations",
+    )
+    min_noise: float = Field(
+        1e-5,
+        ge=1e-7,
+        le=0.1,
+        validation_alias=AliasChoices("min_noise", "floor"),
+        description="Lower bound on every noise standard deviation, relative to its term's size",
+    )
+    hyperparameter_samples: int = Field(
+        24,
+        ge=0,
+        validation_alias=AliasChoices("hyperparameter_samples", "averaged"),
+        description="Importance samples of the hyperparameters, in a model of up to 700 "
+        "coefficients",
+    )
+    draws: int = Field(1000, ge=2, description="Posterior draws to keep")
+
+    @property
+    def pairs(self) -> int:
+        return -(-self.draws // 2)

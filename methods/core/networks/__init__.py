@@ -1,0 +1,1 @@
+"""Physics-informed networks and their losses, on NumPy, JAX or PyTorch arrays."""

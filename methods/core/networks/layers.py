@@ -1,0 +1,86 @@
+"""Fully connected networks as flat dictionaries of matrices."""
+
+from collections.abc import Callable, Mapping
+from itertools import count, pairwise, takewhile
+from types import ModuleType
+
+import numpy as np
+
+from methods.core.networks import jets
+from methods.core.networks.jets import Array, Jet
+from problems.task import Floats
+
+Weights = Mapping[str, Array]
+Activation = Callable[[Jet], Jet]
+
+# Its key among the scales of a stored fit. No symbol of a model can have this name.
+FOURIER_LAYER = "fourier-waves"
+
+
+def layer_stds(
+    name: str, sizes: list[int], *, input_gain: float = 1.0, output_gain: float = 1.0
+) -> dict[str, Floats]:
+    """The standard deviation of each weight: 1/√(fan-in), and 0.5 for a bias (Neal, 1996).
+
+    It keeps signals near unit size, and serves both for the first draw of the weights and as their
+    prior. `input_gain` sets how fast the function varies, and `output_gain` how large it is.
+    """
+    prior_stds = {}
+    for index, (inputs, outputs) in enumerate(pairwise(sizes)):
+        std = np.full((inputs + 1, outputs), inputs**-0.5)
+        std[-1] = 0.5
+        std *= (input_gain if index == 0 else 1) * (output_gain if index == len(sizes) - 2 else 1)
+        prior_stds[f"{name}.{index}"] = std
+    return prior_stds
+
+
+def layers_of(weights: Weights, name: str) -> list[Array]:
+    names = takewhile(weights.__contains__, (f"{name}.{index}" for index in count()))
+    return [weights[each] for each in names]
+
+
+def perceptron(weights: Weights, name: str, jet: Jet, activate: Activation) -> Jet:
+    """The network `name`, with no activation after its last layer."""
+    *hidden, last = layers_of(weights, name)
+    for layer in hidden:
+        jet = activate(jets.affine(jet, layer))
+    return jets.affine(jet, last)
+
+
+def fourier_layer(count: int, scale: float, dimensions: int) -> Floats:
+    """A fixed layer whose sines are the Fourier features sin(ωₖ · x) and cos(ωₖ · x).
+
+    The `count` frequencies ωₖ are evenly spread quantiles of N(0, scale²). A linear map of the
+    features with Gaussian weights is then close to a GP with a squared-exponential kernel (Rahimi
+    and Recht, 2007; Tancik et al., 2020).
+    """
+    from scipy.special import ndtri
+    from scipy.stats import qmc
+
+    quantiles = qmc.Halton(dimensions, scramble=False).random(count + 1)[1:]
+    quantiles[:, 0] = 0.5 + (np.argsort(np.argsort(quantiles[:, 0])) + 0.5) / (2 * count or 1)
+    frequencies = scale * ndtri(quantiles).T
+    return np.vstack([np.tile(frequencies, 2), np.repeat([0, np.pi / 2], count)])
+
+
+def features(coordinates: Jet, layer: Array, xp: ModuleType) -> Jet:
+    """What the first trained layer reads: the sines of `fourier_layer`, or else the coordinates."""
+    return jets.sine(jets.affine(coordinates, layer), xp) if layer.shape[-1] else coordinates
+
+
+def draw_weights(
+    prior_stds: Mapping[str, Floats], random: np.random.Generator, batch: tuple[int, ...] = ()
+) -> dict[str, Array]:
+    """Starting weights. A network's last layer starts small, so its output starts near zero."""
+    weights = {}
+    for name, std in prior_stds.items():
+        network, _, index = name.rpartition(".")
+        is_last = f"{network}.{int(index) + 1}" not in prior_stds
+        draw = random.standard_normal((*batch, *std.shape)) * std * (0.1 if is_last else 1.0)
+        weights[name] = draw.astype(np.float32)
+    return weights
+
+
+def weight_penalty(weights: Weights, prior_stds: Weights) -> Array:
+    """½ Σ (w / std)²: the negative log-density of the prior, for each member of a batch."""
+    return sum(((weights[name] / std) ** 2).sum((-2, -1)) for name, std in prior_stds.items()) / 2

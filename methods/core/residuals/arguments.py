@@ -1,0 +1,18 @@
+"""Which of its declared arguments a correction reads."""
+
+from typing import Literal
+
+from problems.model import Model
+
+CorrectionInputs = Literal["coordinates", "state", "all"]
+
+
+def chosen_arguments(model: Model, correction: str, reads: CorrectionInputs) -> tuple[str, ...]:
+    """Those of a correction's arguments that it reads."""
+    declared = model.corrections[model.function_of(correction)].arguments
+    own = dict(zip(declared, model.corrections[correction].arguments, strict=True))
+    state = [text for text in declared if text not in model.coordinates]
+    # Only all coordinates together can stand in for the state.
+    if reads == "coordinates" and set(model.coordinates) <= set(declared):
+        return tuple(own[name] for name in model.coordinates)
+    return tuple(own[text] for text in (state if reads == "state" and state else declared))

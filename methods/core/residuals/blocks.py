@@ -1,0 +1,73 @@
+"""A task as residual blocks of a least-squares problem: observations, conditions and equations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from problems.expression import Expression, symbols
+from problems.task import Floats, Task
+
+FACE_POINTS = {0: 1, 1: 64, 2: 20}
+"""Along each free axis of a face that has a condition, by the number of such axes."""
+OUTLIER = 4.5
+"""No row counts as more than this many noise levels off."""
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualBlock:
+    """The residuals r = weights · (expression(points) − targets) / size, with one noise level."""
+
+    name: str
+    kind: Literal["observation", "condition", "equation"]
+    expression: Expression
+    points: Floats
+    targets: Floats
+    weights: Floats
+    """A factor on each row's misfit."""
+    size: float = 1.0
+    """The unit in which its misfit and noise are measured."""
+    noise: float | None = 0.0
+
+
+def data_blocks(task: Task) -> list[ResidualBlock]:
+    """The observations, then the conditions."""
+    model, found = task.model, []
+    quantities = model.quantities()
+    for name, seen in task.observations.items():
+        rows = (seen.points, seen.values, np.broadcast_to(1.0, seen.values.shape))
+        found.append(ResidualBlock(name, "observation", quantities[name], *rows, noise=seen.noise))
+    for index, condition in enumerate(model.conditions):
+        bounds, count = task.bounds, FACE_POINTS[len(model.coordinates) - len(condition.at)]
+        for name, value in condition.at.items():
+            bounds[:, model.coordinates.index(name)] = value
+        counts = [1 if name in condition.at else count for name in model.coordinates]
+        residual = model.residual(condition.equation)
+        found.append(
+            ResidualBlock(f"condition {index + 1}", "condition", residual, *_grid(bounds, counts))
+        )
+    return found
+
+
+def equation_blocks(task: Task, counts: Sequence[int]) -> list[ResidualBlock]:
+    """An equation with a source is held where the source is observed; the rest, on a grid."""
+    model, rows = task.model, _grid(task.bounds, counts)
+    return [
+        ResidualBlock(f"equation {index + 1}", "equation", residual, *rows)
+        for index, residual in enumerate(map(model.residual, model.equations))
+        if not set(symbols(residual)) & set(model.sources)
+    ]
+
+
+def _grid(bounds: Floats, counts: Sequence[int]) -> tuple[Floats, Floats, Floats]:
+    """Chebyshev points x = cos ϑ, with targets of zero, and the square roots of their volumes.
+
+    The volumes are Π sin ϑ, as in Gauss–Chebyshev quadrature (Trefethen, 2013). A singular corner
+    then counts for little, however many points crowd there.
+    """
+    axes = np.meshgrid(*((np.arange(n) + 0.5) * np.pi / n for n in counts), indexing="ij")
+    angles = np.stack(axes, axis=-1).reshape(-1, len(counts))
+    volumes, (low, high) = np.sin(angles).prod(axis=1), bounds
+    points = low + (high - low) * (1 - np.cos(angles)) / 2
+    return points, np.zeros(len(points)), np.sqrt(volumes / volumes.mean())
