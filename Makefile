@@ -1,37 +1,63 @@
 PYTHON ?= python3
+# GPU=yes installs PyTorch's default build on a machine that has no GPU, such as a login node.
+GPU ?= auto
+OUT ?= results/latest
 BIN := .venv/bin
+SMOKE := build/smoke
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: run install test regression package bench
+.PHONY: run install dev lint quick test docs reference pictures regression package bench
 
 run: install
 	$(BIN)/harness run --problem cavity --methods all
 
 install: .venv/installed
 
-test: .venv/tox-installed
-	$(BIN)/tox
+dev: .venv/installed-dev
 
-regression: .venv/tox-installed
-	$(BIN)/tox -e regression
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
-package: .venv/tox-installed
+quick: lint
+	$(PYTEST) --quiet -m "not slow"
+
+# The smoke runs are made afresh, and the tests reuse them.
+test: lint docs
+	rm -rf $(SMOKE)
+	$(BIN)/harness check --preset smoke --out $(SMOKE)
+	HARNESS_SMOKE_RUNS=$(SMOKE) $(PYTEST) --durations 10
+
+docs: dev
+	$(BIN)/mkdocs build --strict
+
+reference: dev
+	$(BIN)/python -m tools.reference
+
+pictures: dev
+	$(BIN)/python -m tools.pictures
+
+regression: install
+	$(BIN)/harness check --out $(OUT)
+
+package: dev
 	$(BIN)/tox -e package
 
-bench: .venv/bench-installed
+bench: .venv/installed-bench
 	@$(BIN)/pytest tests/benchmarks --benchmark-columns=min,median,rounds --benchmark-sort=name
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
+# Every target shares one environment, to which the extras are added when first needed.
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(if $(filter yes,$(GPU)),,$(BIN)/python tools/cpu_torch.py)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
-.venv/tox-installed: constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt tox
-	touch $@
-
-.venv/bench-installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
+.venv/installed-%: .venv/installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
 	touch $@

@@ -112,7 +112,8 @@ class Method(ABC, Generic[S]):
         return None
 
     @abstractmethod
-    def fit(self, task: Task, settings: S, seed: int) -> Fit: ...
+    def fit(self, task: Task, settings: S, seed: int) -> Fit:
+        """Fit the task. The same arguments must give the same fit."""
 
     @abstractmethod
     def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:

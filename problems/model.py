@@ -34,8 +34,13 @@ class Unknown(_Record):
     """A constant to infer, between optional bounds."""
 
     guess: float
+    """The first guess. The prior reaches about a factor of e² either way from a bounded guess.
+    Without bounds its standard deviation is twice the size of the guess, or 2 for a guess of
+    zero."""
     min: float | None = None
+    """A lower bound, which must be below the guess."""
     max: float | None = None
+    """An upper bound, which must be above the guess."""
 
     @model_validator(mode="after")
     def _guess_is_inside(self) -> Self:
@@ -52,7 +57,7 @@ class Correction(_Record):
     arguments: tuple[str, ...] = Field(min_length=1)
     """What it may depend on: coordinates, fields, their derivatives, or expressions in them."""
     positive_near: float | None = Field(default=None, gt=0)
-    """Given for a function that is positive, such as a viscosity: a guess at its size."""
+    """A guess at the size of a function that must be positive, such as a diffusivity."""
     same_as: str | None = None
     """Another correction, whose function this one applies to its own arguments."""
 
@@ -66,22 +71,34 @@ class Condition(_Record):
     """An equation that holds where the coordinates in `at` have the given values."""
 
     at: dict[str, float] = Field(min_length=1)
+    """The values of the coordinates at which it holds, as in `{ t = 0 }`."""
     equation: str
+    """What holds there, as in `"h_t = 0"`."""
 
 
 class Model(_Record):
     """Coordinates, fields, equations and what is unknown in them."""
 
     coordinates: tuple[str, ...] = Field(min_length=1, max_length=3)
+    """One to three names, each of one letter."""
     fields: tuple[str, ...] = Field(min_length=1)
+    """The unknown functions of the coordinates. One that is not measured is inferred from the
+    equations."""
     equations: tuple[str, ...] = Field(min_length=1)
+    """Each is written as `left = right`."""
     sources: tuple[str, ...] = ()
-    """Forcing terms known only through measurements."""
+    """Forcing terms that are known only through measurements. Each enters one equation,
+    linearly."""
     parameters: dict[str, float | Unknown] = {}
+    """A number is a known constant. A table such as `{ guess = 0.1, min = 0 }` is an unknown
+    parameter, which is inferred."""
     corrections: dict[str, Correction] = {}
+    """The unknown terms, each with the list of what it may depend on, as in `s = ["h_t"]`, or
+    with a table."""
     conditions: tuple[Condition, ...] = ()
+    """Initial and boundary conditions. They hold in every experiment."""
     outputs: dict[str, str] = {}
-    """Derived quantities. Each may use the outputs before it."""
+    """Derived quantities, such as `drag = "s / g"`. Each may use the outputs before it."""
 
     def __init__(self, **parts: Any) -> None:
         try:

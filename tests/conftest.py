@@ -1,4 +1,5 @@
 import os
+import runpy
 import shutil
 from pathlib import Path
 
@@ -18,7 +19,7 @@ settings.load_profile("quick")
 def public_data():
     """The folder of published cavity solutions, which the project does not ship."""
     if not (folder := os.environ.get("HARNESS_PUBLIC_DATA")):
-        pytest.skip("HARNESS_PUBLIC_DATA is not set; see docs/problems.md")
+        pytest.skip("HARNESS_PUBLIC_DATA is not set; see docs/benchmark/problems.md")
     return Path(folder)
 
 
@@ -36,10 +37,11 @@ def command(capsys):
     return call
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def examples(tmp_path_factory):
-    """A copy of examples/, in a folder of its own."""
+    """A copy of examples/ with its data, in a folder of its own."""
     target = tmp_path_factory.mktemp("project") / "examples"
-    return shutil.copytree(
-        Path(__file__).parents[1] / "examples", target, ignore=shutil.ignore_patterns("*.csv")
-    )
+    source = Path(__file__).parents[1] / "examples"
+    shutil.copytree(source, target, ignore=shutil.ignore_patterns("*.csv"))
+    runpy.run_path(str(target / "make_data.py"), run_name="__main__")
+    return target

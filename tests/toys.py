@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 
 import harness
@@ -117,7 +118,6 @@ def started(marker):
 
 def scores(folder):
     """All that is stored of the results, but for the costs."""
-    import pandas as pd
 
     rows = pd.read_csv(Path(folder) / "metrics.csv")
     return rows[rows.quantity != "run"].reset_index(drop=True)
@@ -126,3 +126,7 @@ def scores(folder):
 def run(out, methods=None, **options):
     options = {"jobs": 1, "progress": False} | options
     return harness.run(Decay(), methods or Polynomial(), out=out, **options)
+
+
+def stored(folder):
+    return sorted(path.name for path in folder.glob("runs/*"))

@@ -32,8 +32,11 @@ class Fitted:
     """What `fit` found. Printing it gives the tables that `harness fit` prints."""
 
     results: Results
+    """Every run, with and without the corrections."""
     folder: Path
+    """Where the runs are stored. `predict`, `forecast` and `discover` accept it."""
     report: Path | None
+    """The web page, unless `report=False` was given."""
 
     @property
     def ok(self) -> bool:

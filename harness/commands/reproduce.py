@@ -29,7 +29,7 @@ class Reproduction:
     """Holds, for each experiment, its tables, its metrics by seed, and its figures."""
 
     def __str__(self) -> str:
-        ending = f"{RULE} docs/results/reproduction.md explains each that is not reproduced."
+        ending = f"{RULE} docs/benchmark/reproduction.md explains each that is not reproduced."
         return tables_text(self.tables, ending)
 
 

@@ -19,18 +19,31 @@ class DataSpec(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     file: str | None = None
+    """The path of the table, relative to the model file."""
     sheet: str | None = None
+    """The sheet of a workbook. It is needed only if several sheets have the columns."""
     columns: dict[str, str] = {}
+    """The column of each name whose heading differs, as in `{ h = "height" }`."""
     where: dict[str, bool | int | float | str] = {}
+    """Keeps only the rows that match, as in `{ ball = "Tennis Ball", drop = 1 }`."""
     group: str | None = None
+    """A column that tells experiments apart. They share parameters and corrections. Leave it out
+    for replicates of one experiment."""
     noise: dict[str, Annotated[float, Field(ge=0)]] = {}
+    """Standard deviations of the measurements, as in `{ h = 0.05 }`, with 0 for exact values.
+    Those that are not given are estimated."""
 
 
-class _Rest(BaseModel):
+class Sections(BaseModel):
+    """What a model file has beside its model."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     data: DataSpec = DataSpec()
+    """Where the measurements are, and how to read them."""
     domain: dict[str, tuple[float, float]] = {}
+    """The range of each coordinate, as in `t = [0, 4]`. Rows outside it are dropped. By default
+    it is the range of each experiment's data and of the conditions."""
 
 
 @dataclass(frozen=True)
@@ -63,12 +76,12 @@ def read_model(source: str | Path | Mapping[str, Any] | Model) -> ModelFile:
 
 
 def _checked(name: str, entries: dict[str, Any], folder: Path) -> ModelFile:
-    _refuse_unknown("entry", entries, [*Model.model_fields, *_Rest.model_fields])
+    _refuse_unknown("entry", entries, [*Model.model_fields, *Sections.model_fields])
     if isinstance(entries.get("data"), dict):
         _refuse_unknown("entry under [data]", entries["data"], list(DataSpec.model_fields))
     model = Model(**{key: value for key, value in entries.items() if key in Model.model_fields})
     try:
-        rest = _Rest(**entries)
+        rest = Sections(**entries)
     except ValidationError as error:
         raise invalid_values("model", error) from None
     measurable = [*model.fields, *model.sources]

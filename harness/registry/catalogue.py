@@ -18,8 +18,12 @@ Names = str | Iterable[str]
 
 @dataclass(frozen=True)
 class Catalogue:
+    """The problems, methods and presets that can be asked for."""
+
     problems: Mapping[str, Problem]
+    """By name, plugins included."""
     methods: Mapping[str, Method[Any]]
+    """By name, plugins included."""
     presets: tuple[str, ...]
 
 

@@ -46,7 +46,7 @@ class Study(BaseModel):
 
 
 class Run(BaseModel):
-    """One method on one data set. docs/stored-results.md describes each entry."""
+    """One method on one data set. docs/reference/stored-results.md describes each entry."""
 
     model_config = ConfigDict(frozen=True, protected_namespaces=())
 

@@ -85,7 +85,7 @@ def read_thresholds(path: Path) -> list[Threshold]:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     entries = content.get("case")
     if set(content) != {"case"} or not isinstance(entries, list) or not entries:
-        raise InputError(f"{path} must hold [[case]] tables and nothing else; see docs/checks.md.")
+        raise InputError(f"{path} must hold only [[case]] tables; see docs/how-to/checks.md.")
     found: list[Threshold] = []
     for number, entry in enumerate(entries, 1):
         try:

@@ -1,6 +1,8 @@
-"""Steady power-law Navier–Stokes flow in the unit square: Taylor–Hood elements, Newton's method.
+"""Steady power-law Navier–Stokes flow in the unit square, solved by Newton's method.
 
-u·∇u = −∇p + ∇·(ν S) + force,   ∇·u = 0,   S = ∇u + ∇uᵀ,   ν = consistency · |S|^(index − 1)
+    u·∇u = −∇p + ∇·(ν S) + force,   ∇·u = 0,   S = ∇u + ∇uᵀ,   ν = consistency · |S|^(index − 1)
+
+The elements are biquadratic in velocity and bilinear in pressure (Taylor and Hood, 1973).
 """
 
 from collections.abc import Callable

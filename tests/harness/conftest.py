@@ -1,6 +1,6 @@
 import pytest
 
-from harness import Run
+from harness import Run, fit
 
 
 @pytest.fixture
@@ -34,3 +34,10 @@ def make_runs():
         return runs
 
     return make
+
+
+@pytest.fixture(scope="session")
+def falling(examples, tmp_path_factory):
+    """The folder of a fit to the falling ball, whose drag is 0.05 h_t²."""
+    out = tmp_path_factory.mktemp("falling")
+    return fit(examples / "falling.toml", folds=0, out=out, report=False, progress=False).folder

@@ -1,0 +1,114 @@
+"""The figures of docs/benchmark/real-data.md, from the files in HARNESS_PUBLIC_DATA."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import harness
+
+DATA = Path(os.environ.get("HARNESS_PUBLIC_DATA", "absent"))
+pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="HARNESS_PUBLIC_DATA is not set")
+BALL = {
+    "coordinates": ["t"],
+    "fields": ["h"],
+    "equations": ["h_tt = -9.81 + s"],
+    "corrections": {"s": ["h_t"]},
+}
+
+
+def fit(model, file, out, folds=5, **data):
+    fitted = harness.fit(
+        model | {"data": data}, DATA / file, folds=folds, out=out, report=False, progress=False
+    )
+    print(fitted, harness.discover(fitted.best), sep="\n")
+    return fitted
+
+
+def rms(errors):
+    print("RMS", found := np.sqrt(np.mean(np.square(errors))))
+    return found
+
+
+# The second is the least accurate, and its limit only guards against getting worse.
+@pytest.mark.parametrize(
+    ("equation", "initial", "limit"),
+    [
+        ("h_tt = -9.81 + s", "h=47,h_t=0", 1.0),
+        ("h_tt = -9.81 + s", "h=46.98,h_t=0.62", 1.6),
+        ("h_tt = -9.81 - h_t*s", "h=46.98,h_t=0.62", 1.0),
+    ],
+)
+def test_one_drop_forecasts_the_other(tmp_path, equation, initial, limit):
+    where = {"ball": "Whiffle Ball 1", "drop": 1}
+    fitted = fit(
+        BALL | {"equations": [equation]},
+        "ball_drops.csv",
+        tmp_path,
+        columns={"h": "height"},
+        where=where,
+    )
+    second = pd.read_csv(DATA / "ball_drops.csv").query("ball == 'Whiffle Ball 1' and drop == 2")
+    found = harness.forecast(fitted.best, second, initial=initial)
+    free_fall = harness.forecast(fitted.results.runs[1], second, initial=initial)
+    errors = [rms(each.h_mean - second.height.to_numpy()) for each in (found, free_fall)]
+    assert errors[0] < limit < errors[1]
+
+
+def test_both_drops_need_the_correction(tmp_path):
+    fitted = fit(
+        BALL,
+        "ball_drops.csv",
+        tmp_path,
+        columns={"h": "height"},
+        where={"ball": "Whiffle Ball 1"},
+        group="drop",
+    )
+    assert fitted.correction_needed == "yes"
+
+
+def test_cooling_water_is_followed_by_the_solved_equation(tmp_path):
+    model = {
+        "coordinates": ["t"],
+        "fields": ["T"],
+        "equations": ["T_t = -k*(T - room) + s"],
+        "parameters": {"k": {"guess": 0.03, "min": 0}, "room": {"guess": 22}},
+        "corrections": {"s": ["T"]},
+    }
+    fitted = fit(model, "cooling_water.csv", tmp_path, columns={"t": "t_min", "T": "temp_C"})
+    data = pd.read_csv(DATA / "cooling_water.csv")
+    assert rms(harness.forecast(fitted.best, {"t": data.t_min}).T_mean - data.temp_C) < 0.3
+
+
+def test_lynx_eat_hares(tmp_path):
+    model = {
+        "coordinates": ["t"],
+        "fields": ["hare", "lynx"],
+        "equations": ["hare_t = a*hare + s", "lynx_t = -c*lynx + r"],
+        "parameters": {name: {"guess": 0.5, "min": 0} for name in "ac"},
+        "corrections": {name: ["hare", "lynx"] for name in "sr"},
+    }
+    formulas = harness.discover(
+        fit(model, "hudson-bay-lynx-hare.csv", tmp_path, columns={"t": "Year"}).best
+    ).formulas
+    loss, gain = ({each.term: each for each in formulas[name].terms}["hare*lynx"] for name in "sr")
+    assert loss.mean + 2 * loss.std < 0 < gain.mean - 2 * gain.std
+
+
+def test_cells_grow_as_well_as_spread(tmp_path):
+    model = {
+        "coordinates": ["x", "t"],
+        "fields": ["u"],
+        "equations": ["u_t = D*u_xx + s"],
+        "parameters": {"D": {"guess": 500, "min": 0}},
+        "corrections": {"s": ["u"]},
+        "domain": {"x": [75, 1875]},
+    }
+    assert (
+        fit(
+            model, "scratch_jin2016_14000.csv", tmp_path, columns={"u": "density"}
+        ).correction_needed
+        == "yes"
+    )

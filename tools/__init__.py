@@ -1,0 +1,1 @@
+"""Scripts that install, check and document the project. They are not in the wheel."""

@@ -1,0 +1,109 @@
+"""Write the manual's reference to the commands, the settings and the model file from the code."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import griffe
+import typer
+from pydantic import BaseModel
+
+from harness.cli import app
+from harness.reading.model_file import DataSpec, Sections
+from methods import METHODS
+from methods.base import aliases_of
+from problems.expression import CONSTANTS, FUNCTIONS
+from problems.model import Condition, Correction, Model, Unknown
+
+ROOT = Path(__file__).parents[1]
+MARK = "<!-- `make reference` writes the rest of this page from the code. -->"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(' '.join(c.split()) for c in cells)} |" for cells in lines)
+
+
+def _code(value: object) -> str:
+    return "" if value in (None, "", (), {}) else f"`{value}`"
+
+
+def commands() -> Iterator[str]:
+    group: Any = typer.main.get_command(app)
+    for name, command in group.commands.items():
+        rows = []
+        for each in command.params:
+            is_option = each.param_type_name == "option"
+            shown = each.opts[0] if is_option else (each.metavar or each.name.upper()).strip("[]")
+            default = "" if each.default is False else _code(each.default)
+            rows.append([_code(shown), "required" if each.required else default, each.help])
+        yield from (
+            f"## harness {name}",
+            command.help,
+            _table(["argument", "default", "meaning"], rows),
+        )
+
+
+def settings() -> Iterator[str]:
+    """Each setting stands once, under the set of methods that have it."""
+    users: dict[tuple[str, ...], list[str]] = {}
+    for method in METHODS.values():
+        former = {name: old for old, name in aliases_of(method.settings_type).items()}
+        for name, field in method.settings_type.model_fields.items():
+            row = (
+                _code(name),
+                _code(field.default),
+                f"{field.description}.",
+                _code(former.get(name)),
+            )
+            users.setdefault(row, []).append(method.name)
+    groups: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
+    for cells, names in users.items():
+        groups.setdefault(tuple(names), []).append(cells)
+    for methods, rows in sorted(groups.items(), key=lambda group: -len(group[0])):
+        yield f"## {', '.join(methods)}"
+        width = 4 if any(row[3] for row in rows) else 3
+        yield _table(["setting", "default", "meaning", "alias"][:width], (r[:width] for r in rows))
+
+
+def _entries(record: type[BaseModel]) -> Iterator[list[str]]:
+    source = griffe.load(f"{record.__module__}.{record.__name__}", search_paths=[ROOT])
+    for name, field in record.model_fields.items():
+        yield [_code(name), "yes" * field.is_required(), source[name].docstring.value]
+
+
+def model_file() -> Iterator[str]:
+    sections: dict[str, tuple[type[BaseModel], ...]] = {
+        "The top of the file": (Model, Sections),
+        "An unknown parameter": (Unknown,),
+        "A correction": (Correction,),
+        "A condition": (Condition,),
+        "The data": (DataSpec,),
+    }
+    for title, records in sections.items():
+        rows = (row for record in records for row in _entries(record))
+        yield from (f"## {title}", _table(["entry", "required", "meaning"], rows))
+    functions, constants = (", ".join(map(_code, sorted(each))) for each in (FUNCTIONS, CONSTANTS))
+    yield from (
+        "## Functions and constants",
+        f"An expression may use {constants}, and call {functions}.",
+    )
+
+
+def pages() -> dict[Path, str]:
+    """Each page as it should be: its own introduction, then what the code says."""
+    found = {}
+    for name, make in {
+        "commands": commands,
+        "settings": settings,
+        "model-file": model_file,
+    }.items():
+        path = ROOT / f"docs/reference/{name}.md"
+        introduction = path.read_text("utf-8").partition(MARK)[0]
+        found[path] = introduction + "\n\n".join([MARK, *make()]) + "\n"
+    return found
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        page.write_text(text, "utf-8")
