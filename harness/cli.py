@@ -35,8 +35,8 @@ Timeout = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="A run that takes longer fails.")
 ]
 Out = Annotated[Path, typer.Option(help="The results folder. Finished runs in it are reused.")]
-Preset = Annotated[str, typer.Option(help="standard, paper or smoke.")]
-Seeds = Annotated[str, typer.Option(help="Such as 3, 0-9 or 0,2,5-7.")]
+Preset = Annotated[str, typer.Option(help="The preset of settings: standard, paper or smoke.")]
+Seeds = Annotated[str, typer.Option(help="The seeds, such as 3, 0-9 or 0,2,5-7.")]
 Changes = Annotated[
     list[str] | None,
     typer.Option("--set", help="Change a setting, as in lvm-gp.beta=0.1. Repeatable."),
@@ -143,13 +143,13 @@ def data(
 def fit(
     model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="A model file.")],
     data: Annotated[
-        Path | None, typer.Option(help="In place of the file that the model names.")
+        Path | None, typer.Option(help="A table to use in place of the one that the model names.")
     ] = None,
     methods: Annotated[str, typer.Option(help=f"Methods: {_LIST}.")] = "gp",
     seeds: Seeds = "0",
     preset: Preset = "standard",
     settings: Changes = None,
-    folds: Annotated[int, typer.Option(help="Fits with data held out; 0 for none.")] = FOLDS,
+    folds: Annotated[int, typer.Option(help="Cross-validation folds; 0 for none.")] = FOLDS,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     timeout: Timeout = None,

@@ -11,7 +11,7 @@ class BpinnSettings(PinnSettings):
     """`batch`, `collocation` and `condition_points` fix one set of points for the whole chain."""
 
     steps: int = Field(2000, ge=0, description="Optimiser steps towards a mode, before each chain")
-    sampler: Literal["hmc", "nuts"] = Field("hmc", description="`hmc` or `nuts`")
+    sampler: Literal["hmc", "nuts"] = Field("hmc", description="The sampler: `hmc` or `nuts`")
     chains: int = Field(2, ge=2, description="Chains, each from its own random start")
     warmup: int = Field(200, ge=1, description="Iterations that adapt the sampler, in each chain")
     samples: int = Field(300, ge=4, description="Iterations kept, in each chain")
@@ -20,7 +20,7 @@ class BpinnSettings(PinnSettings):
         8, ge=1, le=15, description="NUTS takes at most 2 to this power steps"
     )
     target_acceptance: float = Field(
-        0.7, gt=0, lt=1, description="What the step size is adapted to"
+        0.7, gt=0, lt=1, description="The acceptance rate that the step size is adapted to"
     )
     adapt_mass: bool = Field(False, description="Whether the warm-up adapts a diagonal mass matrix")
     preconditioning: float = Field(

@@ -16,13 +16,15 @@ class LvmGpSettings(NetworkSettings):
         "gp", description="The latent prior: a `gp`, or `white` noise as an ablation"
     )
     length_scale: float = Field(
-        0.2, ge=0.03, description="Of the prior's kernel, as a share of the domain's width"
+        0.2, ge=0.03, description="The prior's length scale, as a share of the domain's width"
     )
     confidence: float = Field(0.9, gt=0, lt=1, description="The confidence m before training")
     decoder: Literal["integral", "pointwise"] = Field(
         "integral", description="The solution decoder's layers: `integral` or `pointwise`"
     )
-    nodes: int = Field(16, ge=1, description="Quadrature nodes of the integral layers, about")
+    nodes: int = Field(
+        16, ge=1, description="Approximate number of quadrature nodes in the integral layers"
+    )
     correction: CorrectionDecoder = Field(
         "latent", description="The correction decoder: `latent`, `operator` or `state`"
     )

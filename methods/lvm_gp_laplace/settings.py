@@ -16,9 +16,11 @@ class LaplaceSettings(EvidenceSettings, LvmGpSettings):
         description="Lower bound on every noise standard deviation, relative to its term's size",
     )
     directions: int = Field(
-        1400, ge=8, description="Most directions kept in the fields' weights; a quarter in others"
+        1400,
+        ge=8,
+        description="Most singular vectors kept for the solution; other groups keep a quarter",
     )
-    grid: int = Field(1000, ge=8, description="Points at which the equations are held, about")
+    grid: int = Field(1000, ge=8, description="Approximate number of collocation points")
     amplitude_z_score: float = Field(
         0.5,
         ge=0,

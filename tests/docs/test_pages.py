@@ -1,42 +1,84 @@
 import re
-import subprocess
-import sys
+import shlex
+import tomllib
 from functools import cache
-from pathlib import Path
 
 import pytest
+import typer
 
 import harness
+from harness.cli import app
 from harness.notation.numbers import number
+from harness.reading.model_file import read_model
 from harness.storage.thresholds import read_thresholds
+from methods import METHODS
+from tests.manual import PAGES, ROOT, blocks, commands
+from tools import reference
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SOURCE = [
+    path for name in ("harness", "methods", "problems") for path in (ROOT / name).rglob("*.py")
+]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
-def example(page, language):
-    return re.search(
-        rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL
-    )[1]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@every_page
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert not [target for target in targets if not (page.parent / target).exists()]
 
 
-def test_the_python_example_runs(tmp_path):
+def test_the_files_that_pages_and_messages_name_exist():
+    pattern = r"\b(?:docs|examples|harness|methods|problems|tests|tools)/[\w/-]+\.(?:md|py|toml)"
+    named = {
+        name
+        for path in (*PAGES, *SOURCE)
+        for name in re.findall(rf"(?<![/(]){pattern}", path.read_text("utf-8"))
+    }
+    assert "docs/how-to/checks.md" in named
+    assert not [name for name in named if not (ROOT / name).exists()]
 
-    (tmp_path / "example.py").write_text(example("commands.md", "python") + "print(list(bands))")
-    done = subprocess.run(
-        [sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert "'phi_std'" in done.stdout, done.stderr
+
+def test_every_command_in_the_manual_parses_and_changes_valid_settings(monkeypatch):
+    monkeypatch.setattr(harness, "load_plugin", lambda file: (ROOT / file).stat())
+    lines = [line for page in PAGES for line in commands(page) if line.startswith("harness ")]
+    known = typer.main.get_command(app).commands
+    assert len(lines) > 40
+    for line in lines:
+        _, name, *arguments = shlex.split(line.partition(" > ")[0], comments=True)
+        given = known[name].make_context(name, arguments).params
+        for change in given.get("settings") or ():
+            method, setting, value = re.split("[.=]", change, maxsplit=2)
+            harness.catalogue().methods[method].settings(**{setting: value})
+
+
+def test_the_generated_reference_is_current():
+    stale = [
+        path.name for path, text in reference.pages().items() if path.read_text("utf-8") != text
+    ]
+    assert not stale, "run 'make reference'"
+
+
+def test_every_public_name_and_every_method_has_its_page():
+    listed = re.findall(r"::: harness\.(\w+)", (ROOT / "docs/reference/api.md").read_text("utf-8"))
+    assert sorted(listed) == sorted(harness.__all__)
+    assert all("$$" in (ROOT / f"docs/methods/{name}.md").read_text("utf-8") for name in METHODS)
+
+
+def test_every_work_that_a_docstring_cites_is_among_the_sources():
+    sources = (ROOT / "docs/methods/sources.md").read_text("utf-8")
+    code = " ".join(word for path in SOURCE for word in path.read_text("utf-8").split())
+    cited = set(re.findall(r"([A-Z][^\W\d]+)(?: et al\.)?(?:,| \() ?((?:19|20)\d\d)[),;]", code))
+    assert ("MacKay", "1992") in cited
+    assert not [each for each in cited if not re.search(r"{}.*\({}\)".format(*each), sources)]
+
+
+def test_the_model_files_example_is_valid():
+    (text,) = blocks("docs/reference/model-file.md", "toml")
+    assert list(read_model(tomllib.loads(text)).model.unknowns) == ["D"]
 
 
 def test_the_thresholds_example_is_valid(tmp_path):
-    (tmp_path / "example.toml").write_text(example("checks.md", "toml"))
+    (tmp_path / "example.toml").write_text(blocks("docs/how-to/checks.md", "toml")[0])
     assert read_thresholds(tmp_path / "example.toml")[0].rel_l2 == {"u": 0.001, "phi": 0.02}
 
 

@@ -32,23 +32,27 @@ class NetworkSettings(Settings):
     input_gain: float = Field(2.0, gt=0, description="Size of the first layer's weights")
     correction_gain: float = Field(1.0, gt=0, description="Size of the correction's last weights")
 
-    batch: int = Field(256, ge=1, description="Most observations of one quantity used at a time")
-    collocation: int = Field(128, ge=1, description="Points at a time for equations with no source")
+    batch: int = Field(256, ge=1, description="Most observations of one quantity in a batch")
+    collocation: int = Field(
+        128, ge=1, description="Collocation points in a batch, for equations with no source"
+    )
     condition_points: int = Field(
-        32, ge=1, description="Points at a time on each face with a condition"
+        32, ge=1, description="Points in a batch on each boundary that has a condition"
     )
     source_weight: float = Field(1.0, ge=0, description="Factor on the sources' misfit (ω_f)")
     condition_weight: float = Field(1.0, ge=0, description="Factor on the conditions' misfit (ω_b)")
     equation_weight: float = Field(1.0, ge=0, description="Factor on equations with no source")
     corrected_weight: float = Field(
-        1.0, ge=0, description="Further factor on those of them that have an unknown in them"
+        1.0, ge=0, description="Further factor on such equations if they contain an unknown"
     )
     huber_delta: float = Field(
         0.0, ge=0, description="Misfit of an equation beyond which its loss is linear; 0 for none"
     )
 
     steps: int = Field(2000, ge=1, description="Optimiser steps")
-    optimiser: Literal["soap", "adam"] = Field("soap", description="`soap` or `adam`")
+    optimiser: Literal["soap", "adam"] = Field(
+        "soap", description="The optimiser: `soap` or `adam`"
+    )
     learning_rate: float = Field(3e-3, gt=0, description="Largest learning rate")
     schedule: Literal["cosine", "staircase"] = Field(
         "cosine", description="`cosine` with a warm-up, or `staircase`"

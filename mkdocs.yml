@@ -1,0 +1,82 @@
+site_name: misspecbench
+site_dir: build/manual
+# The built manual then opens from disk, with no server.
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+extra_css: [style.css]
+hooks: [tools/mkdocs_hooks.py]
+watch: [harness, methods, problems]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_", "!^model_config$"]
+            heading_level: 3
+            members_order: source
+            preload_modules: [methods, problems]
+            separate_signature: true
+            show_if_no_docstring: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+
+markdown_extensions:
+  - admonition
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true }
+
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+not_in_nav: /results/
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - How to:
+      - how-to/install.md
+      - how-to/data-files.md
+      - how-to/fit.md
+      - how-to/discover.md
+      - how-to/forecast.md
+      - how-to/compare.md
+      - how-to/sweeps.md
+      - how-to/clusters.md
+      - how-to/plugins.md
+      - how-to/checks.md
+  - Methods:
+      - methods/index.md
+      - methods/gp.md
+      - methods/lvm-gp.md
+      - methods/lvm-gp-laplace.md
+      - methods/bpinn.md
+      - methods/ensemble.md
+      - methods/dnn-viscosity.md
+      - methods/data-only.md
+      - methods/networks.md
+      - methods/evidence.md
+      - methods/sources.md
+  - The benchmark:
+      - benchmark/problems.md
+      - benchmark/metrics.md
+      - benchmark/results.md
+      - benchmark/reproduction.md
+      - benchmark/real-data.md
+      - benchmark/performance.md
+  - Reference:
+      - reference/commands.md
+      - reference/model-file.md
+      - reference/settings.md
+      - reference/api.md
+      - reference/stored-results.md
+      - reference/architecture.md
