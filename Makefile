@@ -6,6 +6,9 @@ BIN := .venv/bin
 SMOKE := build/smoke
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
+# The tests start hundreds of processes, each of which would otherwise compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run install dev lint quick test docs reference pictures regression package bench
 
 run: install
@@ -24,10 +27,10 @@ lint: dev
 quick: lint
 	$(PYTEST) --quiet -m "not slow"
 
-# The smoke runs are made afresh, and the tests reuse them.
+# The tests reuse the smoke runs, and so does the next call if the code that decides them is the
+# same. Their data is made on one thread, as in the tests, since its rounding is part of their names.
 test: lint docs
-	rm -rf $(SMOKE)
-	$(BIN)/harness check --preset smoke --out $(SMOKE)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/harness check --preset smoke --out $(SMOKE)
 	HARNESS_SMOKE_RUNS=$(SMOKE) $(PYTEST) --durations 10
 
 docs: dev

@@ -69,6 +69,7 @@ def test_a_file_is_refused_as_the_folder_and_left_alone(command, tmp_path):
     assert (tmp_path / "notes").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_run_then_data_then_predict(command, tmp_path):
     arguments = [*QUICK, "--methods", "ensemble,dnn-viscosity", "--out", tmp_path / "out"]
     code, table, err = command(*arguments)
@@ -116,6 +117,7 @@ def test_run_then_data_then_predict(command, tmp_path):
         assert message in err
 
 
+@pytest.mark.slow
 def test_a_diverging_fit_exits_1_and_shows_bars_on_a_terminal(tmp_path):
     ours, theirs = pty.openpty()
     arguments = [

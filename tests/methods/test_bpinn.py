@@ -20,6 +20,7 @@ def line_task():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["hmc", "nuts"])
 def test_a_linear_network_gives_the_exact_gaussian_posterior(sampler):
     task = line_task()

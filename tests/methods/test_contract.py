@@ -37,11 +37,13 @@ def fitted(name):
     return task, points, fit(name, task)
 
 
+@pytest.mark.slow
 @every_method
 def test_the_exported_contract_holds(name):
     check_method(METHODS[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [name for name in METHODS if name not in ("dnn-viscosity", "data-only")]
 )
@@ -68,6 +70,7 @@ def test_a_shared_correction_is_one_function_in_each_draw(name):
         assert np.allclose(again, draws[f"s_{copy}"][learned.rows], atol=2e-3)
 
 
+@pytest.mark.slow
 @trained
 def test_an_interrupted_fit_resumes_and_ends_on_the_same_numbers(name, tmp_path):
     task, _, whole = fitted(name)
@@ -90,6 +93,7 @@ def test_an_interrupted_fit_resumes_and_ends_on_the_same_numbers(name, tmp_path)
     assert all(np.array_equal(array, resumed.arrays[key]) for key, array in whole.arrays.items())
 
 
+@pytest.mark.slow
 @trained
 def test_the_seed_changes_the_fit(name):
     task, _, first = fitted(name)
@@ -133,6 +137,7 @@ def test_dnn_viscosity_says_why_it_skips():
     assert supports(PROBLEMS["channel"].task("clean", "corrected", 0)) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dnn-viscosity", "gp"])
 def test_a_viscosity_of_the_shear_rate_gives_the_power_law_index(name):
     task, method = PROBLEMS["channel"].task("clean", "corrected", 100), METHODS[name]

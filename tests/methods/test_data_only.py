@@ -45,6 +45,7 @@ def test_it_reads_no_equation():
     assert all(np.array_equal(each, fits[1][name]) for name, each in fits[0].items())
 
 
+@pytest.mark.slow
 def test_a_long_record_with_unknown_noise_and_many_cycles():
     random, at = np.random.default_rng(0), np.linspace(-1, 1, 1001)
     t = random.uniform(-1, 1, 20_000)

@@ -66,6 +66,7 @@ def test_a_linear_model_has_the_exact_gaussian_posterior():
     assert np.allclose(np.cov(draws.T), covariance, atol=0.04 * covariance.max())
 
 
+@pytest.mark.slow
 def test_a_nonlinear_model_agrees_with_long_nuts_chains():
     """u′ = f + λ u (1 − u), under the priors that the fit chose."""
     import jax

@@ -10,6 +10,7 @@ def fitted(method, seed):
     return job, job.method.fit(job.task, job.settings, seed)
 
 
+@pytest.mark.slow
 def test_it_builds_on_the_network_of_lvm_gp_and_its_slopes_are_that_networks():
     (job, plain), (_, calibrated) = (fitted(name, 100) for name in ("lvm-gp", "lvm-gp-laplace"))
     assert all(np.array_equal(each, calibrated.arrays[name]) for name, each in plain.arrays.items())
@@ -37,6 +38,7 @@ def test_it_builds_on_the_network_of_lvm_gp_and_its_slopes_are_that_networks():
     assert (moved(1) - moved(-1)) / 2 == pytest.approx(change, abs=0.01 * np.abs(change).max())
 
 
+@pytest.mark.slow
 def test_its_bands_hold_the_reaction_term_where_those_of_lvm_gp_do_not():
     held = {"lvm-gp": [], "lvm-gp-laplace": []}
     for method, found in held.items():

@@ -10,6 +10,7 @@ from methods.lvm_gp.training import set_up
 from tests.plain_lvm_gp import PlainLvmGp
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["ode", "cavity"])
 def test_nested_autograd_gives_the_same_loss_and_gradient(problem):
     # A β this large makes the KL term count in the comparison.

@@ -14,6 +14,7 @@ def newtonian(lid):
     return splines(solve(Flow(0.01, 1.0, walls), 32))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [0.7, 1.5])
 def test_a_manufactured_power_law_flow_converges_at_the_elements_order(index):
     import jax
@@ -69,6 +70,7 @@ def test_centrelines_match_an_independent_solution():
     assert np.allclose(v / LID_SPEED, [0.1633, 0.2152, 0.0344, -0.2511, -0.1830], rtol=0, atol=2e-4)
 
 
+@pytest.mark.slow
 def test_another_mesh_gives_the_same_velocity():
     grid = PROBLEMS["cavity"].grid()
     reference, coarser = PROBLEMS["cavity"].reference(grid), splines(solve_cavity(CELLS * 3 // 4))

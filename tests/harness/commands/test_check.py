@@ -91,6 +91,7 @@ def test_a_variant_is_judged_by_its_own_entry_and_lends_it_to_no_other(check, ma
         assert "ceiling 0.1 " in breach
 
 
+@pytest.mark.slow
 def test_variants_get_limits_when_asked_and_are_run_with_their_changes(tmp_path):
     limits, changes = tmp_path / "limits.toml", {"subset": 30}
     for settings in ([], ["data-only.subset=30"]):
@@ -132,6 +133,7 @@ def overwritten(path):
     path.write_bytes(content[:200] + b"damage" + content[206:])
 
 
+@pytest.mark.slow
 def test_any_unreadable_array_file_is_a_breach_and_is_computed_again(tmp_path):
     results, limits = toys.run(tmp_path, seeds="0-2"), tmp_path / "limits.toml"
     limits.write_text(harness.propose_thresholds(tmp_path))
@@ -217,6 +219,7 @@ def test_a_wrong_thresholds_file_is_refused(check, make_runs, limits, message):
     assert message in err
 
 
+@pytest.mark.slow
 def test_without_a_folder_the_cases_are_run(command, tmp_path):
     (tmp_path / "limits.toml").write_text(
         LIMITS.replace("0.1", "1e-9") + 'preset = "smoke"\nseeds = "4"'

@@ -16,6 +16,7 @@ def test_added_terms_are_checked(falling):
         harness.discover(falling, terms="sqrt(h_t)")
 
 
+@pytest.mark.slow
 def test_interactions_are_found_although_the_rates_are_confounded(tmp_path, examples):
     fitted = harness.fit(examples / "predators.toml", folds=0, out=tmp_path, progress=False)
     assert "a cannot be told apart from the correction s" in str(fitted)

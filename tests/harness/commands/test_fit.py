@@ -38,6 +38,7 @@ def test_noise_in_the_equation_does_not_hide_a_small_missing_term(tmp_path):
     assert fitted.correction_needed == "yes"
 
 
+@pytest.mark.slow
 def test_a_folder_stands_for_the_model_that_was_last_fitted(tmp_path):
     for term in (lambda u: -200 * u**2, lambda u: 0, lambda u: -200 * u**2):
         harness.fit(*decay(term), folds=0, out=tmp_path, report=False, **QUIET)
@@ -45,6 +46,7 @@ def test_a_folder_stands_for_the_model_that_was_last_fitted(tmp_path):
     assert (found["term"], found["mean"]) == ("u**2", pytest.approx(-200, rel=0.05))
 
 
+@pytest.mark.slow
 def test_methods_are_ranked_on_held_out_error(tmp_path, examples):
     model, data = decay(lambda u: -200 * u**2)
     changes = {"ensemble.steps": 30, "ensemble.members": 2}
@@ -61,6 +63,7 @@ def test_methods_are_ranked_on_held_out_error(tmp_path, examples):
     assert re.search(r"gp †.*\nensemble.*\n(.*\n)?bpinn.*skipped", str(fitted))
 
 
+@pytest.mark.slow
 def test_the_baseline_is_compared_and_gives_no_verdict_on_the_correction(tmp_path):
     model, data = decay(lambda u: -200 * u**2)
     fitted = harness.fit(model, data, "data-only,gp", out=tmp_path, **QUIET)

@@ -30,6 +30,7 @@ def test_wrong_forecasts_are_refused(falling, options, message):
         harness.forecast(falling, {"t": [1.0]}, **options)
 
 
+@pytest.mark.slow
 def test_a_pde_is_forecast_from_a_new_profile(tmp_path, examples):
     fitted = harness.fit(examples / "spreading.toml", folds=0, out=tmp_path, progress=False)
     assert fitted.best.metrics["D"]["low95"] < 0.01 < fitted.best.metrics["D"]["high95"]

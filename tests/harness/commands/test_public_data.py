@@ -33,6 +33,7 @@ def rms(errors):
 
 
 # The second is the least accurate, and its limit only guards against getting worse.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equation", "initial", "limit"),
     [
@@ -69,6 +70,7 @@ def test_both_drops_need_the_correction(tmp_path):
     assert fitted.correction_needed == "yes"
 
 
+@pytest.mark.slow
 def test_cooling_water_is_followed_by_the_solved_equation(tmp_path):
     model = {
         "coordinates": ["t"],
@@ -82,6 +84,7 @@ def test_cooling_water_is_followed_by_the_solved_equation(tmp_path):
     assert rms(harness.forecast(fitted.best, {"t": data.t_min}).T_mean - data.temp_C) < 0.3
 
 
+@pytest.mark.slow
 def test_lynx_eat_hares(tmp_path):
     model = {
         "coordinates": ["t"],
@@ -97,6 +100,7 @@ def test_lynx_eat_hares(tmp_path):
     assert loss.mean + 2 * loss.std < 0 < gain.mean - 2 * gain.std
 
 
+@pytest.mark.slow
 def test_cells_grow_as_well_as_spread(tmp_path):
     model = {
         "coordinates": ["x", "t"],

@@ -32,6 +32,7 @@ def folder(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_the_text_formats_hold_the_same_numbers(folder, command):
     errors = harness.load(folder).metrics.query(
         "method == 'polynomial' and quantity == 'u' and metric == 'rel_l2'"
@@ -83,6 +84,7 @@ def test_the_latex_compiles(folder, tmp_path):
     assert done.returncode == 0, done.stdout.decode(errors="replace")
 
 
+@pytest.mark.slow
 def test_the_page_works_offline_in_a_browser_wide_and_narrow(folder):
     from playwright.sync_api import sync_playwright
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 from PIL import Image
 
 import harness
@@ -31,6 +32,7 @@ class Sketch(harness.Method):
 METHODS_AS_SHIPPED = dict(METHODS)
 
 
+@pytest.mark.slow
 def test_every_table_and_figure_is_written(tmp_path, command, monkeypatch):
     for name in METHODS:
         monkeypatch.setitem(METHODS, name, Sketch(name))

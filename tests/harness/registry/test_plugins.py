@@ -24,6 +24,7 @@ def command(*arguments, **options):
     )
 
 
+@pytest.mark.slow
 def test_the_examples_are_short_and_keep_the_contract(examples):
     files = [examples / "plugin_method.py", examples / "plugin_problem.py"]
     (method,), (problem,) = map(harness.load_plugin, files)
@@ -32,6 +33,7 @@ def test_the_examples_are_short_and_keep_the_contract(examples):
     harness.check_problem(problem)
 
 
+@pytest.mark.slow
 def test_plugin_files_are_listed_run_and_reported(examples, tmp_path):
     both = ["--plugin", examples / "plugin_method.py", "--plugin", examples / "plugin_problem.py"]
     listed = command("list", *both).stdout
@@ -48,6 +50,7 @@ def test_plugin_files_are_listed_run_and_reported(examples, tmp_path):
         harness.predict(runs[1], [1.0])
 
 
+@pytest.mark.slow
 def test_an_entry_point_is_found_and_a_broken_one_is_left_out(examples, tmp_path):
     (info := tmp_path / "mine-1.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1\n")

@@ -21,6 +21,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("program", "path"),
     [(COMMAND, {}), (COMMAND, {"PYTHONPATH": "."}), ([sys.executable, "-m", "harness"], {})],

@@ -71,6 +71,7 @@ def waiting_fit(marker, out):
     return next(pid for pid in toys.started(marker) if not toys.has_ended(pid))
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_a_local_runs_numbers_and_fails_runs_alike(dask, tmp_path):
     options = ["--methods", "polynomial,gp", "--vary", "noise=0.01,0.05", "--seeds", "0-2"]
     options += ["--set", "polynomial.fault=crash"]
@@ -85,6 +86,7 @@ def test_a_cluster_gives_a_local_runs_numbers_and_fails_runs_alike(dask, tmp_pat
     assert (code, "past the timeout" in errors) == (1, True)
 
 
+@pytest.mark.slow
 def test_the_sweep_finishes_when_a_worker_is_killed_in_mid_fit(dask, tmp_path):
     marker, options = waiting_sweep(tmp_path)
     command = start(tmp_path / "out", *options, "--scheduler", dask[0])
@@ -99,6 +101,7 @@ def test_the_sweep_finishes_when_a_worker_is_killed_in_mid_fit(dask, tmp_path):
     pd.testing.assert_frame_equal(toys.scores(tmp_path / "out"), toys.scores(tmp_path / "local"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("killed", ["command", "scheduler"])
 def test_a_lost_command_or_scheduler_ends_the_fits_and_keeps_what_is_finished(
     dask, tmp_path, killed

@@ -28,6 +28,7 @@ def finish(process):
     return process.returncode, errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
@@ -60,6 +61,7 @@ def test_a_method_that_cannot_be_sent_to_a_worker_fails_alone(tmp_path):
     assert "lock" in locked.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_command_leaves_no_worker_and_carries_on_to_the_same_numbers(tmp_path, sent):
     marker, out = tmp_path / "marker", tmp_path / "out"
@@ -82,6 +84,7 @@ def test_an_interrupted_command_leaves_no_worker_and_carries_on_to_the_same_numb
     pd.testing.assert_frame_equal(toys.scores(out), toys.scores(tmp_path / "whole"))
 
 
+@pytest.mark.slow
 def test_two_commands_share_a_folder(tmp_path):
     both = [start(tmp_path / "out", "--seeds", seeds, "--jobs", 1) for seeds in ("0-39", "20-59")]
     assert [finish(each)[0] for each in both] == [0, 0]
@@ -90,6 +93,7 @@ def test_two_commands_share_a_folder(tmp_path):
     pd.testing.assert_frame_equal(toys.scores(tmp_path / "out"), toys.scores(tmp_path / "whole"))
 
 
+@pytest.mark.slow
 def test_a_truncated_entry_of_the_compile_cache_is_named_and_replaced(tmp_path):
     script = (
         "from harness.running.environment import mend_compile_cache; mend_compile_cache();"

@@ -29,6 +29,7 @@ def test_the_error_follows_the_noise_and_the_root_of_the_count(swept):
     assert gain(degree, "1", "8", "rel_l2") > 5
 
 
+@pytest.mark.slow
 def test_the_report_plots_each_sweep_even_from_the_metrics_alone(swept, tmp_path):
     results, out = swept
     shutil.copy(out / "metrics.csv", tmp_path)

@@ -1,10 +1,12 @@
 import cloudpickle
 import numpy as np
 import pandas as pd
+import pytest
 
 from tests import toys
 
 
+@pytest.mark.slow
 def test_workers_have_one_thread_and_their_number_changes_nothing(tmp_path):
     marker = tmp_path / "marker"
     one, two = (
@@ -22,6 +24,7 @@ def test_workers_have_one_thread_and_their_number_changes_nothing(tmp_path):
     assert set(threads) == {1}
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_tried_again(tmp_path):
     first, second = (
         toys.run(tmp_path, seeds=1, settings={"polynomial.fault": "raise"}) for _ in range(2)
@@ -30,6 +33,7 @@ def test_a_failed_run_is_tried_again(tmp_path):
     assert "[red]no <b>luck</b>" in str(second)
 
 
+@pytest.mark.slow
 def test_slow_methods_start_first_and_keep_their_place_in_the_table(tmp_path):
     class Slow(toys.Line):
         slow = True

@@ -47,6 +47,7 @@ def test_results_are_stored_in_the_documented_layout(tmp_path, capfd):
         assert all(dict(np.load(path, allow_pickle=False)) for path in folder.glob("*.npz"))
 
 
+@pytest.mark.slow
 def test_finished_runs_are_reused_but_never_stale_or_damaged_ones(tmp_path, monkeypatch, capsys):
     marker, out = tmp_path / "marker", tmp_path / "out"
 
@@ -84,6 +85,7 @@ def test_a_name_cannot_leave_the_folder_or_become_a_formula(tmp_path):
     assert "=../[b]x" in str(harness.Results((run,)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", ["write_arrays", "write_metrics"])
 def test_a_command_killed_while_it_writes_leaves_only_whole_runs(tmp_path, victim):
     script = f"""
@@ -106,6 +108,7 @@ toys.run({str(tmp_path / "out")!r}, seeds="0-1")
     pd.testing.assert_frame_equal(toys.scores(tmp_path / "out"), toys.scores(tmp_path / "whole"))
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_costs_no_finished_run(tmp_path, monkeypatch, command):
     arguments = ["run", "--problem", "ode", "--methods", "gp", "--out", tmp_path, "--seeds"]
     assert command(*arguments, "0")[0] == 0

@@ -67,6 +67,7 @@ def scaled_bands(factor):
     return lambda found: replace(found, std={n: factor * each for n, each in found.std.items()})
 
 
+@pytest.mark.slow
 @cases("smoke")
 def test_spoiled_smoke_fits_breach(smoke, limit):
     runs, terms = runs_of(smoke, limit), set(watched(limit))
@@ -156,6 +157,7 @@ def sabotaged(**parts):
     return Sabotaged()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parts", "passes"),
     [

@@ -38,6 +38,7 @@ def test_a_run_with_failed_diagnostics_wins_nothing(make_runs):
     assert best(flagged) == ["no method passed its diagnostics"] * 3
 
 
+@pytest.mark.slow
 def test_metrics_alone_keep_a_flagged_run_from_winning(tmp_path):
     class Doubtful(toys.Polynomial):
         def fit(self, task, settings, seed):

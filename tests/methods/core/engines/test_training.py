@@ -31,6 +31,7 @@ def test_the_staircase_is_the_papers_schedule():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes"),
     [

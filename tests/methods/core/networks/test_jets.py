@@ -73,6 +73,7 @@ def test_pinn_against_pytorch(inputs, count):
     assert_consistent({name: values.detach() for name, values in found.items()}, differentiate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
