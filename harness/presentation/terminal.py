@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
@@ -22,6 +23,7 @@ from harness.presentation.tables.sweeps import sweep_notes, sweep_table
 from harness.registry.catalogue import Catalogue
 
 WIDTH = 100
+_GAP, _LEAST_LABEL = 2, 12
 _SCORES = ("rel_l2", "rmse", "coverage95", "error_over_std", "width95", "crps", "nll")
 
 
@@ -133,11 +135,29 @@ def _notes(label: str, series: Series) -> Iterator[str]:
 
 
 def plain_table(content: PlainTable) -> Group:
-    result = table(content.header[: content.labels], content.header[content.labels :])
-    for row in content.rows:
-        add_row(result, *row)
+    """Columns of numbers that do not fit go on in a further table, with the labels repeated."""
+    parts: list[RenderableType] = []
+    for columns in _fitting_columns(content):
+        part = table(content.header[: content.labels], [content.header[at] for at in columns])
+        for row in content.rows:
+            add_row(part, *row[: content.labels], *(row[at] for at in columns))
+        parts += ["", part]
     note = Text(f"\n{content.note}\n" if content.note else "")
-    return Group(Text(content.title, "bold"), "", result, note)
+    return Group(Text(content.title, "bold"), *parts, note)
+
+
+def _fitting_columns(content: PlainTable) -> list[list[int]]:
+    widths = [
+        max(map(cell_len, cells)) for cells in zip(content.header, *content.rows, strict=True)
+    ]
+    # A label can wrap, and a number cannot.
+    room = WIDTH - sum(min(width, _LEAST_LABEL) + _GAP for width in widths[: content.labels])
+    groups: list[list[int]] = [[]]
+    for at in range(content.labels, len(widths)):
+        if groups[-1] and sum(widths[each] + _GAP for each in [*groups[-1], at]) - _GAP > room:
+            groups.append([])
+        groups[-1].append(at)
+    return groups
 
 
 def catalogue_table(catalogue: Catalogue) -> Group:
