@@ -4,7 +4,7 @@ GPU ?= auto
 OUT ?= results/latest
 BIN := .venv/bin
 SMOKE := build/smoke
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+PYTEST := $(BIN)/pytest --dist loadfile
 
 # The tests start hundreds of processes, each of which would otherwise compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -25,13 +25,14 @@ lint: dev
 	$(BIN)/lint-imports --no-logo
 
 quick: lint
-	$(PYTEST) --quiet -m "not slow"
+	$(PYTEST) --numprocesses 2 --quiet -m "not slow"
 
 # The tests reuse the smoke runs, and so does the next call if the code that decides them is the
 # same. Their data is made on one thread, as in the tests, since its rounding is part of their names.
+# A third test process uses the time in which the tests of faults and clusters only wait.
 test: lint docs
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/harness check --preset smoke --out $(SMOKE)
-	HARNESS_SMOKE_RUNS=$(SMOKE) $(PYTEST) --durations 10
+	HARNESS_SMOKE_RUNS=$(SMOKE) $(PYTEST) --numprocesses 3 --durations 10
 
 docs: dev
 	$(BIN)/mkdocs build --strict
