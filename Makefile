@@ -4,12 +4,12 @@ GPU ?= auto
 OUT ?= results/latest
 BIN := .venv/bin
 SMOKE := build/smoke
-PYTEST := $(BIN)/pytest --dist loadfile
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # The tests start hundreds of processes, each of which would otherwise compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install dev lint quick test docs reference pictures regression package bench
+.PHONY: run install dev lint quick test smoke docs reference pictures regression package bench
 
 run: install
 	$(BIN)/harness run --problem cavity --methods all
@@ -25,14 +25,17 @@ lint: dev
 	$(BIN)/lint-imports --no-logo
 
 quick: lint
-	$(PYTEST) --numprocesses 2 --quiet -m "not slow"
+	$(PYTEST) --quiet -m "not slow"
 
-# The tests reuse the smoke runs, and so does the next call if the code that decides them is the
-# same. Their data is made on one thread, as in the tests, since its rounding is part of their names.
-# A third test process uses the time in which the tests of faults and clusters only wait.
-test: lint docs
+# mypy and the cavity's reference each use one core, so they run side by side.
+test: dev
+	$(MAKE) --no-print-directory --jobs 2 smoke lint docs
+	HARNESS_SMOKE_RUNS=$(SMOKE) $(PYTEST) --durations 10
+
+# The tests reuse these runs, and so does the next call if the code that decides them is the same.
+# Their data is made on one thread, as in the tests, since its rounding is part of their names.
+smoke: install
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/harness check --preset smoke --out $(SMOKE)
-	HARNESS_SMOKE_RUNS=$(SMOKE) $(PYTEST) --numprocesses 3 --durations 10
 
 docs: dev
 	$(BIN)/mkdocs build --strict

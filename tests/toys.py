@@ -25,7 +25,6 @@ class Decay(harness.Problem):
             fields=["u"],
             equations=["u_t = -u + s"],
             corrections={"s": ["t"]},
-            conditions=[{"at": {"t": 0}, "equation": "u = 1"}],
         )
     }
     grid_shape = (41,)
@@ -35,6 +34,17 @@ class Decay(harness.Problem):
         t = points[:, 0]
         u = (1 - t**2 / 2) * np.exp(-t)
         return {"u": u, "s": -t * np.exp(-t), "u_tilde": u}
+
+
+class DecayFromOne(Decay):
+    """Its initial condition gives it a u_tilde, whose solver is slow to import in every worker."""
+
+    name = "decay-from-one"
+    models = {
+        "corrected": Decay.models["corrected"].replace(
+            conditions=[{"at": {"t": 0}, "equation": "u = 1"}]
+        )
+    }
 
 
 class ToySettings(harness.Settings):
@@ -123,9 +133,9 @@ def scores(folder):
     return rows[rows.quantity != "run"].reset_index(drop=True)
 
 
-def run(out, methods=None, **options):
+def run(out, methods=None, problem=Decay, **options):
     options = {"jobs": 1, "progress": False} | options
-    return harness.run(Decay(), methods or Polynomial(), out=out, **options)
+    return harness.run(problem(), methods or Polynomial(), out=out, **options)
 
 
 def stored(folder):

@@ -2,6 +2,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 
@@ -12,6 +13,8 @@ def shell(examples, tmp_path_factory):
     folder = tmp_path_factory.mktemp("reader")
     shutil.copytree(examples, folder / "examples", ignore=shutil.ignore_patterns("*.csv"))
 
+    # The README repeats the commands of the tutorial.
+    @cache
     def run(line):
         program, *arguments = shlex.split(line, comments=True)
         start = {"harness": ["-m", "harness"], "python": []}[program]

@@ -33,14 +33,14 @@ def fit(name, task, seed=0):
 
 @cache
 def fitted(name):
-    task, points = rod()
-    return task, points, fit(name, task)
+    """The contract's own fit, which is `fit(name, task)`."""
+    return *rod(), check_method(METHODS[name])
 
 
 @pytest.mark.slow
 @every_method
 def test_the_exported_contract_holds(name):
-    check_method(METHODS[name])
+    assert fitted(name)[2].arrays
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from tests import toys
 
 
 def test_a_copied_run_predicts_what_was_scored(tmp_path, capsys):
-    (run,) = toys.run(tmp_path / "out").runs
+    (run,) = toys.run(tmp_path / "out", problem=toys.DecayFromOne).runs
     copy = shutil.copytree(run.folder, tmp_path / "elsewhere")
     shutil.rmtree(tmp_path / "out")
     grid = toys.Decay().grid()

@@ -16,7 +16,7 @@ from tests import toys
 
 
 def test_results_are_stored_in_the_documented_layout(tmp_path, capfd):
-    results = toys.run(tmp_path, seeds="0-2")
+    results = toys.run(tmp_path, problem=toys.DecayFromOne, seeds="0-2")
     assert capfd.readouterr().out == ""
     header = (tmp_path / "metrics.csv").read_text().splitlines()[0]
     assert (
