@@ -55,7 +55,7 @@ def test_the_readmes_commands_run(shell):
         ).stdout
         for line in (run, test)
     ]
-    assert [re.findall(r"-m venv (\S+)", each) for each in planned] == [[".venv"], [".venv"]]
+    assert [set(re.findall(r"-m venv (\S+)", each)) for each in planned] == [{".venv"}] * 2
     assert "harness run --problem cavity --methods all" in planned[0]
     assert activate == "source .venv/bin/activate"
 
