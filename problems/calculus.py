@@ -58,6 +58,11 @@ def differentiate(expression: Expression, of_symbol: Callable[[str], Expression]
     return add(*map(multiply, _partials(expression), inner))
 
 
+def partial_derivative(expression: Expression, name: str) -> Expression:
+    """By one symbol, with all the others held."""
+    return differentiate(expression, lambda other: ONE if other == name else ZERO)
+
+
 def _partials(expression: Call) -> tuple[Expression, ...]:
     """The derivative by each argument."""
     if len(expression.arguments) == 1:

@@ -40,7 +40,7 @@ def forecast(
     given = read_assignments("--initial", initial, names, variables)
     sources = read_assignments("--forcing", forcing, model.sources, model.coordinates)
     points = read_points(at, model.coordinates)
-    mean, std, warnings = solve_forecast(opened, points, given, sources, draws)
+    mean, std, warnings = solve_forecast(opened, evolution, points, given, sources, draws)
     for text in warnings:
         _log.warning("Warning: %s", text)
     frame = as_frame(model.coordinates, points, mean, std)

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+from pydantic import AfterValidator, ValidationInfo
+
 from methods import METHODS
 from methods.base import aliases_of
 
@@ -39,3 +41,11 @@ def setting_aliases(method: str) -> Mapping[str, str]:
     """Those of a built-in method. A stored run never loads a plugin, and keeps its names."""
     known = METHODS.get(method)
     return aliases_of(known.settings_type) if known else {}
+
+
+def _with_current_names(values: Mapping[str, Any], info: ValidationInfo) -> SettingValues:
+    return SettingValues(values, setting_aliases(info.data.get("method", "")))
+
+
+CURRENT_NAMES = AfterValidator(_with_current_names)
+"""For a field of settings, in a record whose `method` comes before it."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from methods.base import Draws
-from problems.calculus import ONE, ZERO, differentiate
-from problems.expression import Expression, symbols
+from problems.calculus import partial_derivative
+from problems.expression import symbols
 from problems.model import Model
 
 # Two move together if they are this closely correlated at more than this share of the points.
@@ -26,10 +26,6 @@ def confounded(model: Model, experiments: int, draws: Draws) -> Iterator[str]:
             )
 
 
-def _partial(residual: Expression, name: str) -> Expression:
-    return differentiate(residual, lambda other: ONE if other == name else ZERO)
-
-
 def _absorbers(model: Model, parameter: str, experiments: int) -> list[str]:
     """In each equation with the parameter, a correction that may read all that multiplies it."""
     if any(parameter in symbols(model.residual(each.equation)) for each in model.conditions):
@@ -40,7 +36,9 @@ def _absorbers(model: Model, parameter: str, experiments: int) -> list[str]:
             continue
         for name in (name for name in symbols(residual) if name in model.corrections):
             arguments = set(model.corrections[name].arguments)
-            factors = symbols(_partial(residual, parameter), _partial(residual, name))
+            factors = symbols(
+                partial_derivative(residual, parameter), partial_derivative(residual, name)
+            )
             needed = set(factors) - {*model.unknowns, name}
             # Along one solution, a function of the coordinates can be anything.
             if needed <= arguments or (experiments == 1 and set(model.coordinates) == arguments):

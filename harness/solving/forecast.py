@@ -27,6 +27,7 @@ class Forecast(NamedTuple):
 
 def solve_forecast(
     opened: OpenRun,
+    evolution: Evolution,
     points: Floats,
     initial: Mapping[str, Expression],
     sources: Mapping[str, Expression],
@@ -34,8 +35,7 @@ def solve_forecast(
 ) -> Forecast:
     """What `initial` and `sources` leave out is as it was fitted, in the first experiment."""
     model, first, given = opened.model, opened.experiments[0], dict(initial)
-    evolution, task = Evolution(model), first.task
-    time, space = evolution.time, evolution.space
+    task, time, space = first.task, evolution.time, evolution.space
     times = points[:, model.coordinates.index(time)]
     begin = task.domain[time][0]
     if time in given:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field
 
-from harness.registry.aliases import SettingValues, setting_aliases
+from harness.registry.aliases import CURRENT_NAMES
 
 FORMAT = 2
 
@@ -58,12 +58,12 @@ class Run(BaseModel):
     method: str
     preset: str
     seed: int
-    changes: dict[str, Any] = {}
+    changes: Annotated[dict[str, Any], CURRENT_NAMES] = {}
     status: Status = "ok"
     reason: str = ""
 
     engine: str = ""
-    settings: dict[str, Any] = {}
+    settings: Annotated[dict[str, Any], CURRENT_NAMES] = {}
     model: dict[str, Any] = {}
     forms: dict[str, dict[str, Any]] = {}
     domain: dict[str, tuple[float, float]] = {}
@@ -82,11 +82,6 @@ class Run(BaseModel):
 
     folder: Path | None = Field(default=None, exclude=True)
     """Where the run is stored."""
-
-    @field_validator("changes", "settings")
-    @classmethod
-    def _current_names(cls, values: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
-        return SettingValues(values, setting_aliases(info.data.get("method", "")))
 
     @property
     def case(self) -> Case:

@@ -2,21 +2,19 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
     ValidationError,
-    ValidationInfo,
-    field_validator,
     model_validator,
 )
 
 from harness.notation.seeds import parse_seeds
 from harness.reading.text_table import read_text
-from harness.registry.aliases import SettingValues, setting_aliases
+from harness.registry.aliases import CURRENT_NAMES
 from harness.registry.catalogue import select_one
 from harness.storage.record import Case
 from methods.base import PRESETS
@@ -39,7 +37,7 @@ class Threshold(BaseModel):
     physics: str = "corrected"
     preset: str = "standard"
     method: str
-    changes: dict[str, bool | int | float | str] = {}
+    changes: Annotated[dict[str, bool | int | float | str], CURRENT_NAMES] = {}
     """Settings that differ from the preset's. Runs with just these changes get these limits."""
     seeds: str | int = "0-2"
     """Those that are run when no folder is given."""
@@ -52,11 +50,6 @@ class Threshold(BaseModel):
     width95: dict[str, Annotated[float, Field(gt=0)]] = {}
     crps: dict[str, Annotated[float, Field(gt=0)]] = {}
     """Ceilings on the median over seeds, which keep a wide band from passing on its coverage."""
-
-    @field_validator("changes")
-    @classmethod
-    def _current_names(cls, values: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
-        return SettingValues(values, setting_aliases(info.data.get("method", "")))
 
     @model_validator(mode="after")
     def _can_fail(self) -> Self:

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 from methods.core.residuals.arguments import CorrectionInputs, chosen_arguments
 from problems.algebra import substitute
-from problems.calculus import ONE, ZERO, add, call, differentiate, multiply
+from problems.calculus import ZERO, add, call, differentiate, multiply, partial_derivative
 from problems.expression import Expression, Number, Symbol, symbols
 from problems.model import Model, Order
 
@@ -56,9 +56,9 @@ class Hypothesis:
         found = {}
         for name in dict.fromkeys(names):
             if read_process_symbol(name):
-                found[name] = _partial(expanded, name)
+                found[name] = partial_derivative(expanded, name)
             elif name not in self.model.coordinates:
-                found[name] = self._derivative(expanded, partial(_partial, name=name))
+                found[name] = self._derivative(expanded, partial(partial_derivative, name=name))
         return {name: derivative for name, derivative in found.items() if derivative != ZERO}
 
     def _derivative(self, expanded: Expression, of_plain: "partial[Expression]") -> Expression:
@@ -78,7 +78,3 @@ class Hypothesis:
             )
 
         return differentiate(expanded, of_symbol)
-
-
-def _partial(expression: Expression, name: str) -> Expression:
-    return differentiate(expression, lambda other: ONE if other == name else ZERO)

@@ -2,19 +2,13 @@
 
 from pydantic import AliasChoices, Field
 
-from methods.core.linear_gaussian.settings import EvidenceSettings
+from methods.core.linear_gaussian.settings import EvidenceSettings, min_noise_field
 from methods.lvm_gp.settings import LvmGpSettings
 
 
 class LaplaceSettings(EvidenceSettings, LvmGpSettings):
     # The network's Jacobian is in single precision.
-    min_noise: float = Field(
-        1e-4,
-        ge=1e-6,
-        le=0.1,
-        validation_alias=AliasChoices("min_noise", "floor"),
-        description="Lower bound on every noise standard deviation, relative to its term's size",
-    )
+    min_noise: float = min_noise_field(1e-4, least=1e-6)
     directions: int = Field(
         1400,
         ge=8,

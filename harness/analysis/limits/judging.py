@@ -23,7 +23,7 @@ class Judgement:
     breaches: tuple[str, ...]
     passes: tuple[str, ...] = ()
     unjudged: tuple[str, ...] = ()
-    """RunSet that have no threshold."""
+    """Results that have no threshold."""
 
     @property
     def ok(self) -> bool:

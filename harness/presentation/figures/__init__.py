@@ -1,1 +1,1 @@
-"""RunSet as Matplotlib figures."""
+"""Results as Matplotlib figures."""

@@ -1,1 +1,1 @@
-"""RunSet as tables of plain text, and the Markdown and LaTeX of such tables."""
+"""Results as tables of plain text, and the Markdown and LaTeX of such tables."""

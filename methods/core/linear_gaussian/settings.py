@@ -1,8 +1,20 @@
 """The settings that `gp` and `lvm-gp-laplace` have in common."""
 
+from typing import Any
+
 from pydantic import AliasChoices, Field
 
 from methods.base import Settings
+
+
+def min_noise_field(default: float, least: float) -> Any:
+    return Field(
+        default,
+        ge=least,
+        le=0.1,
+        validation_alias=AliasChoices("min_noise", "floor"),
+        description="Lower bound on every noise standard deviation, relative to its term's size",
+    )
 
 
 class EvidenceSettings(Settings):
@@ -18,13 +30,7 @@ class EvidenceSettings(Settings):
         description="Lower bound on the relative noise in equations and conditions, as a "
         "multiple of that in the observations",
     )
-    min_noise: float = Field(
-        1e-5,
-        ge=1e-7,
-        le=0.1,
-        validation_alias=AliasChoices("min_noise", "floor"),
-        description="Lower bound on every noise standard deviation, relative to its term's size",
-    )
+    min_noise: float = min_noise_field(1e-5, least=1e-7)
     hyperparameter_samples: int = Field(
         24,
         ge=0,
