@@ -1,7 +1,8 @@
 """Compare methods that learn the missing term of a differential equation.
 
 The names exported here are the public API. Each command has a function of the same name, but for
-`harness list` (`catalogue`) and `harness thresholds` (`propose_thresholds`).
+`harness list` (`catalogue`), `harness thresholds` (`propose_thresholds`) and
+`harness fit --dry-run` (`preview`).
 """
 
 from harness.registry import shadowing as _shadowing  # noqa: F401
@@ -12,8 +13,10 @@ from harness.commands.data import data
 from harness.commands.discover import discover
 from harness.commands.fit import Fitted, fit
 from harness.commands.forecast import forecast
+from harness.commands.init import init
 from harness.commands.load import Results, load
 from harness.commands.predict import predict
+from harness.commands.preview import Preview, preview
 from harness.commands.report import report
 from harness.commands.reproduce import Reproduction, reproduce
 from harness.commands.run import run
@@ -29,6 +32,7 @@ from methods.monitor import report_progress
 from problems.base import Problem, Sampling, Transfer
 from problems.errors import InputError
 from problems.expression import evaluate
+from problems.inputs import Input
 from problems.model import Model
 from problems.task import Observations, Task
 
@@ -42,11 +46,13 @@ __all__ = [
     "Fitted",
     "Formula",
     "Function",
+    "Input",
     "InputError",
     "Learned",
     "Method",
     "Model",
     "Observations",
+    "Preview",
     "Problem",
     "Reproduction",
     "Results",
@@ -64,9 +70,11 @@ __all__ = [
     "evaluate",
     "fit",
     "forecast",
+    "init",
     "load",
     "load_plugin",
     "predict",
+    "preview",
     "propose_thresholds",
     "report",
     "report_progress",

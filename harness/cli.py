@@ -140,6 +140,19 @@ def data(
 
 
 @app.command()
+def init(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A table of measurements.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The file to write. Default: DATA's name, with .toml.")
+    ] = None,
+) -> None:
+    """Write a model file to start from, guessed from a table's columns, and print it."""
+    path = harness.init(data, out=out)
+    print(path.read_text("utf-8"), end="")
+    print(f"This is in {path}. Edit its equations, then run 'harness fit'.", file=sys.stderr)
+
+
+@app.command()
 def fit(
     model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="A model file.")],
     data: Annotated[
@@ -154,9 +167,15 @@ def fit(
     scheduler: Scheduler = None,
     timeout: Timeout = None,
     out: Annotated[Path | None, typer.Option(help="Default: results/latest/MODEL.")] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how the model and data are read; fit nothing.")
+    ] = False,
     plugin: Plugins = None,
 ) -> None:
     """Fit your own equation to your own data, and say whether its correction is needed."""
+    if dry_run:
+        print(harness.preview(model, data, methods))
+        return
     found = harness.fit(
         model,
         data,
@@ -197,13 +216,22 @@ def forecast(
         list[str] | None, typer.Option(help="The state at the start, as in h=47,h_t=0.")
     ] = None,
     forcing: Annotated[
-        list[str] | None, typer.Option(help="A new source, as in 'f=sin(2*pi*t)'.")
+        list[str] | None,
+        typer.Option(help="A new source, input or constant, as in 'f=sin(2*pi*t)'."),
+    ] = None,
+    start_from: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Set the state from the measurements in the first N rows."),
     ] = None,
     draws: Draws = None,
     plugin: Plugins = None,
 ) -> None:
     """Solve the corrected equation from a new start or with a new forcing, and print CSV."""
-    _print_csv(harness.forecast(run, at, initial=initial, forcing=forcing, draws=draws))
+    _print_csv(
+        harness.forecast(
+            run, at, initial=initial, forcing=forcing, start_from=start_from, draws=draws
+        )
+    )
 
 
 def _print_csv(frame: Any) -> None:

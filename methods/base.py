@@ -2,7 +2,7 @@
 
 import tomllib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 from numpy.typing import NDArray
 from pydantic import AliasChoices, BaseModel, ConfigDict, ValidationError
 
+from problems.arrays import Floats
 from problems.errors import invalid_values, unknown_name
-from problems.task import Floats, Task
+from problems.task import Task
 
 PRESETS = ("standard", "paper", "smoke")
 PRESET_FOLDER = Path(__file__).with_name("presets")
@@ -102,6 +103,10 @@ class Method(ABC, Generic[S]):
     uses_equations: ClassVar[bool] = True
     """If not, it predicts the observed quantities alone, and stands in tables as a baseline."""
 
+    features: ClassVar[Collection[str]] = ()
+    """What it handles beyond the basics: any of `inputs`, `measured-outputs`, `high-orders`,
+    `periodic` and `region`. It is skipped on a task that needs another."""
+
     def load_engine(self) -> None:
         """Import what `fit` needs, so that imports do not count as fit time."""
         for module in self.engine_modules:
@@ -162,3 +167,11 @@ class Method(ABC, Generic[S]):
                 table = table.get(part, {})
             values |= {name: value for name, value in table.items() if not isinstance(value, dict)}
         return values
+
+
+def reason_to_skip(method: Method[Any], task: Task) -> str | None:
+    """Why the method cannot fit the task; None if it can."""
+    lacking = [text for name, text in task.features.items() if name not in method.features]
+    if lacking and method.uses_equations:
+        return f"it cannot fit a model with {' or '.join(lacking)}"
+    return method.supports(task)

@@ -9,7 +9,8 @@ from methods.base import PRESET_FOLDER, Draws, Fit, Learned
 from methods.core.networks.settings import EnsembleSettings
 from methods.core.residuals.rheology import with_power_law_index
 from methods.ensemble import Ensemble
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 FORM = "viscosity"
 

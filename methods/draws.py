@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from methods.base import Draws, Fit, Method
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 
 def checked_draws(

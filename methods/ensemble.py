@@ -3,7 +3,8 @@
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.core.networks import pinn
 from methods.core.networks.settings import EnsembleSettings
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import FEATURES, Task
 
 
 class Ensemble(Method[EnsembleSettings]):
@@ -13,6 +14,7 @@ class Ensemble(Method[EnsembleSettings]):
     engine_modules = ("methods.core.engines.torch_engine", "scipy.stats")
     settings_type = EnsembleSettings
     preset_file = PRESET_FOLDER / "ensemble.toml"
+    features = tuple(FEATURES)
     slow = True
 
     def fit(self, task: Task, settings: EnsembleSettings, seed: int) -> Fit:

@@ -9,9 +9,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from problems.arrays import Floats
 from problems.errors import unknown_name
 from problems.model import Model
-from problems.task import Domain, Floats, Observations, Task, uniform_grid
+from problems.task import Domain, Observations, Task, uniform_grid
 
 
 @dataclass(frozen=True)

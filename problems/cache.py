@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
-from problems.task import Floats
+from problems.arrays import Floats
 
 _log = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from problems.arrays import Floats
 from problems.base import Problem, Sampling
 from problems.model import Model
-from problems.task import Floats
 
 INDEX = 0.25
 CONSISTENCY = 0.5

@@ -1,21 +1,13 @@
-"""Equations as text: parsed through an allow-list, evaluated on any array library."""
+"""Expressions as trees, evaluated on any array library."""
 
-import ast
 import math
 import operator
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-
-from problems.errors import InputError, unknown_name
-
-MAX_LENGTH = 2000
-MAX_DEPTH = 100
 
 # NumPy, jax.numpy and torch all have these under the same name.
 FUNCTIONS = (
@@ -42,7 +34,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "**": operator.pow,
     "negate": operator.neg,
 }
-_BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_PRECEDENCE = {"+": 0, "-": 0, "*": 1, "/": 1, "**": 3}
 
 
 @dataclass(frozen=True)
@@ -64,64 +56,6 @@ class Call:
 
 
 Expression = Number | Symbol | Call
-
-
-@lru_cache(maxsize=4096)
-def parse(text: str) -> Expression:
-    """The tree of an arithmetic expression. Both `^` and `**` are powers."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"An expression has {len(text)} characters; shorten it to {MAX_LENGTH}.")
-    # Python would drop all that follows a '#' without a word.
-    if "#" in text:
-        raise InputError(f"Cannot read {text!r}: remove the '#' and what follows it.")
-    source = " ".join(text.replace("^", "**").split())
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source, mode="eval")
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(
-            f"Cannot read {text.strip()!r}. Check its brackets, write products with '*', "
-            "and use no Python keyword (such as 'lambda') as a name."
-        ) from None
-    return _convert(tree.body, source, depth=0)
-
-
-def parse_equation(text: str) -> Expression:
-    """The residual of `left = right`, that is `left - right`."""
-    sides = text.split("=")
-    if len(sides) != 2 or not all(side.strip() for side in sides):
-        raise InputError(f"Write the equation {text!r} as 'left = right', with one '='.")
-    return Call("-", (parse(sides[0]), parse(sides[1])))
-
-
-def _convert(node: ast.expr, source: str, depth: int) -> Expression:
-    if depth > MAX_DEPTH:
-        raise InputError(f"An expression is nested more than {MAX_DEPTH} deep; simplify it.")
-
-    def call(function: str, *arguments: ast.expr) -> Call:
-        return Call(function, tuple(_convert(each, source, depth + 1) for each in arguments))
-
-    match node:
-        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-            if abs(value) > 1e300:
-                raise InputError(f"A number in {source!r} is too large; keep it below 1e300.")
-            return Number(float(value))
-        case ast.Name(id=name):
-            return Number(CONSTANTS[name]) if name in CONSTANTS else Symbol(name)
-        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
-            return _convert(operand, source, depth + 1)
-        case ast.UnaryOp(op=ast.USub(), operand=operand):
-            return call("negate", operand)
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
-            return call(_BINARY[type(op)], left, right)
-        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
-            if name not in FUNCTIONS:
-                raise unknown_name("function", name, FUNCTIONS)
-            return call(name, argument)
-    raise InputError(
-        f"{ast.get_source_segment(source, node)!r} is not allowed in an equation. Use numbers, "
-        f"names, + - * / ^ and these functions of one argument: {', '.join(FUNCTIONS)}."
-    )
 
 
 def symbols(*expressions: Expression) -> tuple[str, ...]:
@@ -150,3 +84,36 @@ def evaluate(expression: Expression, values: Mapping[str, Any], xp: ModuleType =
     if plain:
         return float(function(*map(np.float64, arguments)))
     return function(*arguments)
+
+
+def extent(expression: Expression) -> tuple[int, int]:
+    """How many nodes the tree has, and how deep it is. Shared branches are visited once."""
+    known: dict[int, tuple[int, int]] = {}
+
+    def visit(node: Expression) -> tuple[int, int]:
+        if not isinstance(node, Call):
+            return 1, 0
+        if id(node) not in known:
+            sizes, depths = zip(*map(visit, node.arguments), strict=True)
+            known[id(node)] = 1 + sum(sizes), 1 + max(depths)
+        return known[id(node)]
+
+    return visit(expression)
+
+
+def to_text(expression: Expression, context: int = 0) -> str:
+    """Text that parses to the same values. `context` is the precedence that needs no brackets."""
+    match expression:
+        case Symbol(name):
+            return name
+        case Number(value):
+            text, own = repr(value).removesuffix(".0"), 2 if value < 0 else 4
+        case Call("negate", (operand,)):
+            text, own = f"-{to_text(operand, 3)}", 2
+        case Call(sign, (left, right)):
+            own = _PRECEDENCE[sign]
+            gap = " " * (own == 0)
+            text = f"{to_text(left, own + (sign == '**'))}{gap}{sign}{gap}{to_text(right, own + 1)}"
+        case Call(function, arguments):
+            return f"{function}({to_text(arguments[0])})"
+    return f"({text})" if own < context else text

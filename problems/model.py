@@ -2,85 +2,26 @@
 
 import keyword
 from collections import Counter
-from typing import Any, Self
+from functools import cached_property
+from itertools import combinations
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError
 
 from problems.algebra import solve_for, substitute
-from problems.calculus import ONE, ZERO, differentiate
 from problems.errors import InputError, invalid_values, unknown_name
-from problems.expression import (
-    CONSTANTS,
-    FUNCTIONS,
-    Expression,
-    Number,
-    Symbol,
-    parse,
-    parse_equation,
-    symbols,
-)
-
-Order = tuple[int, ...]
-"""A derivative, as the sorted axes it is taken along: `()` is the value, `(0, 1)` is ∂²/∂x∂y."""
-
-MAX_ORDER = 2
+from problems.expression import CONSTANTS, FUNCTIONS, Call, Expression, Number, Symbol, symbols
+from problems.names import MAX_ORDER, Names, Order, check_extent, time_among
+from problems.notation import plain_signs
+from problems.parsing import sides
+from problems.parts import SMOOTHNESS, Condition, Correction, Hold, Record, Unknown
 
 
-class _Record(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Unknown(_Record):
-    """A constant to infer, between optional bounds."""
-
-    guess: float
-    """The first guess. The prior reaches about a factor of e² either way from a bounded guess.
-    Without bounds its standard deviation is twice the size of the guess, or 2 for a guess of
-    zero."""
-    min: float | None = None
-    """A lower bound, which must be below the guess."""
-    max: float | None = None
-    """An upper bound, which must be above the guess."""
-
-    @model_validator(mode="after")
-    def _guess_is_inside(self) -> Self:
-        if (self.min is not None and self.guess <= self.min) or (
-            self.max is not None and self.guess >= self.max
-        ):
-            raise ValueError("the guess must lie strictly between min and max")
-        return self
-
-
-class Correction(_Record):
-    """An unknown function. A bare list is read as its `arguments`."""
-
-    arguments: tuple[str, ...] = Field(min_length=1)
-    """What it may depend on: coordinates, fields, their derivatives, or expressions in them."""
-    positive_near: float | None = Field(default=None, gt=0)
-    """A guess at the size of a function that must be positive, such as a diffusivity."""
-    same_as: str | None = None
-    """Another correction, whose function this one applies to its own arguments."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_list(cls, value: Any) -> Any:
-        return {"arguments": value} if isinstance(value, list | tuple) else value
-
-
-class Condition(_Record):
-    """An equation that holds where the coordinates in `at` have the given values."""
-
-    at: dict[str, float] = Field(min_length=1)
-    """The values of the coordinates at which it holds, as in `{ t = 0 }`."""
-    equation: str
-    """What holds there, as in `"h_t = 0"`."""
-
-
-class Model(_Record):
+class Model(Record):
     """Coordinates, fields, equations and what is unknown in them."""
 
     coordinates: tuple[str, ...] = Field(min_length=1, max_length=3)
-    """One to three names, each of one letter."""
+    """One to three names, such as `["x", "time"]`."""
     fields: tuple[str, ...] = Field(min_length=1)
     """The unknown functions of the coordinates. One that is not measured is inferred from the
     equations."""
@@ -98,7 +39,19 @@ class Model(_Record):
     conditions: tuple[Condition, ...] = ()
     """Initial and boundary conditions. They hold in every experiment."""
     outputs: dict[str, str] = {}
-    """Derived quantities, such as `drag = "s / g"`. Each may use the outputs before it."""
+    """Derived quantities, such as `total = "r + w"`. Each may use the outputs before it. An output
+    that has a column in the data is a measurement."""
+    inputs: dict[str, Hold] = {}
+    """Columns that are known exactly, as in `{ v = "steps" }`. They may be used anywhere. Between
+    samples an input is held (`"steps"`), joined by straight lines (`"linear"`), or follows a cubic
+    spline (`"smooth"`)."""
+    constants: tuple[str, ...] = ()
+    """Columns that have one value in each experiment, such as a dose. They may be used anywhere."""
+    periodic: tuple[str, ...] = ()
+    """Coordinates along which the fields repeat. The period is the range of the domain."""
+    region: Literal["box", "data"] = "box"
+    """Where the equations hold: in the whole domain, or only where there is `"data"`, for a shape
+    with holes or a curved edge."""
 
     def __init__(self, **parts: Any) -> None:
         try:
@@ -112,6 +65,10 @@ class Model(_Record):
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
 
+    def __copy__(self) -> Self:
+        # Without what was worked out from the entries, since `model_copy` may change them.
+        return self.model_construct(**{name: getattr(self, name) for name in Model.model_fields})
+
     def replace(self, **parts: Any) -> "Model":
         """A checked copy with some parts changed."""
         return Model(**(self.model_dump() | parts))
@@ -120,21 +77,67 @@ class Model(_Record):
     def unknowns(self) -> dict[str, Unknown]:
         return {name: p for name, p in self.parameters.items() if isinstance(p, Unknown)}
 
+    @property
+    def time(self) -> str | None:
+        """The only coordinate, or the one whose name says that it is time."""
+        return self.coordinates[0] if len(self.coordinates) == 1 else time_among(self.coordinates)
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        """The inputs and the constants."""
+        return (*self.inputs, *self.constants)
+
+    @property
+    def measurable(self) -> tuple[str, ...]:
+        return (*self.fields, *self.sources, *self.outputs)
+
+    @property
+    def declared(self) -> tuple[str, ...]:
+        return (
+            *self.coordinates,
+            *self.measurable,
+            *self.parameters,
+            *self.corrections,
+            *self.given,
+        )
+
+    @cached_property
+    def names(self) -> Names:
+        functions = [*self.fields, *self.corrections, *self.inputs]
+        return Names(
+            self.coordinates, functions, [*self.parameters, *self.constants], self.declared
+        )
+
     def derivative(self, name: str) -> tuple[str, Order]:
         """Split `u_xy` into `u` and `(0, 1)`. Any other name comes back whole, with order `()`."""
-        base, _, letters = name.rpartition("_")
-        differentiable = base in self.fields or base in self.corrections
-        if differentiable and letters and all(letter in self.coordinates for letter in letters):
-            return base, tuple(sorted(self.coordinates.index(letter) for letter in letters))
-        return name, ()
+        return self.names.derivative(name)
+
+    def symbolic(self, equation: str) -> Expression:
+        """`left - right` of an equation or a condition."""
+        return Call("-", tuple(map(self.names.read, sides(equation))))
 
     def residual(self, equation: str) -> Expression:
         """`left - right` of an equation or a condition, with the known parameters filled in."""
-        return substitute(parse_equation(equation), self._known())
+        return substitute(self.symbolic(equation), self._known())
 
     def argument(self, text: str) -> Expression:
         """One of a correction's arguments, with the known parameters filled in."""
-        return substitute(parse(text), self._known())
+        return substitute(self.names.read(text), self._known())
+
+    @cached_property
+    def formulas(self) -> dict[str, Expression]:
+        """Each output, written without other outputs."""
+        found: dict[str, Expression] = {}
+        earlier: dict[str, Expression] = {}
+        for name, text in self.outputs.items():
+            tree = substitute(self.names.as_written(text), earlier)
+            check_extent(tree, f"The output {name!r}")
+            found[name] = earlier[plain_signs(name)] = self.names.resolved(tree)
+        return found
+
+    def output(self, name: str) -> Expression:
+        """An output's formula, with the known parameters filled in."""
+        return substitute(self.formulas[name], self._known())
 
     def function_of(self, correction: str) -> str:
         """The correction that owns the function which this one applies."""
@@ -145,17 +148,7 @@ class Model(_Record):
 
     def along(self, expression: Expression, order: Order) -> Expression:
         """The derivative of an expression by the coordinates, in terms of names such as `u_xy`."""
-        if not order:
-            return expression
-
-        def of_symbol(name: str) -> Expression:
-            base, inner = self.derivative(name)
-            if base in self.fields or base in self.corrections:
-                letters = (self.coordinates[axis] for axis in sorted([*inner, order[0]]))
-                return Symbol(f"{base}_{''.join(letters)}")
-            return ONE if name == self.coordinates[order[0]] else ZERO
-
-        return self.along(differentiate(expression, of_symbol), order[1:])
+        return self.names.along(expression, order)
 
     def equation_of(self, source: str) -> str:
         """The one equation that a source is in."""
@@ -170,61 +163,79 @@ class Model(_Record):
         for source in self.sources:
             found[source] = solve_for(self.residual(self.equation_of(source)), source)
         found |= {name: Symbol(name) for name in self.corrections}
-        for name, text in self.outputs.items():
-            found[name] = substitute(parse(text), self._known() | found)
+        found |= {name: substitute(self.output(name), found) for name in self.outputs}
         return found | {name: Symbol(name) for name in self.unknowns}
+
+    @cached_property
+    def used(self) -> tuple[str, ...]:
+        """Every symbol that a method needs, those that the chain rule brings in among them."""
+        found = symbols(*self._residuals(), *self.formulas.values())
+        return tuple(dict.fromkeys(each for name in found for each in self._needs(name)))
+
+    @cached_property
+    def given_symbols(self) -> tuple[str, ...]:
+        """The inputs and the constants, then those of the inputs' derivatives that are used."""
+        used = (name for name in self.used if self.derivative(name)[0] in self.inputs)
+        return tuple(dict.fromkeys([*self.given, *used]))
+
+    def _needs(self, name: str) -> list[str]:
+        base, order = self.derivative(name)
+        texts = self.corrections[base].arguments if base in self.corrections else ()
+        parts = {part for count in range(len(order) + 1) for part in combinations(order, count)}
+        inner = (self.along(self.argument(text), part) for text in texts for part in sorted(parts))
+        return [name, *symbols(*inner)]
+
+    def _residuals(self) -> list[Expression]:
+        texts = [*self.equations, *(condition.equation for condition in self.conditions)]
+        return [self.symbolic(text) for text in texts]
 
     def _known(self) -> dict[str, Expression]:
         return {name: Number(p) for name, p in self.parameters.items() if isinstance(p, float)}
 
     def _equations_with(self, name: str) -> list[str]:
-        return [text for text in self.equations if name in symbols(parse_equation(text))]
+        return [text for text in self.equations if name in symbols(self.symbolic(text))]
 
     def _check_names(self) -> None:
-        for coordinate in self.coordinates:
-            if len(coordinate) != 1:
-                raise InputError(f"Name the coordinate {coordinate!r} with a single letter.")
-        declared = Counter(
-            [
-                *self.coordinates,
-                *self.fields,
-                *self.sources,
-                *self.parameters,
-                *self.corrections,
-                *self.outputs,
-            ]
-        )
-        for name, count in declared.items():
-            if count > 1:
+        counts = Counter(map(plain_signs, self.declared))
+        for name in self.declared:
+            plain = plain_signs(name)
+            if counts[plain] > 1:
                 raise InputError(
-                    f"The name {name!r} is declared {count} times; rename all but one."
+                    f"The name {name!r} is declared {counts[plain]} times; rename all but one."
                 )
-            if not name.isidentifier():
+            if not plain.isidentifier() or name != name.strip():
                 raise InputError(f"Rename {name!r}: use letters, digits and '_', a letter first.")
-            if keyword.iskeyword(name) or name in FUNCTIONS or name in CONSTANTS:
+            if keyword.iskeyword(plain) or plain in FUNCTIONS or plain in CONSTANTS:
                 raise InputError(f"The name {name!r} is reserved; choose another.")
-            if self.derivative(name)[1]:
-                raise InputError(f"The name {name!r} reads as a derivative; choose another.")
+        for name in (name for name in self.declared if self.derivative(name)[1]):
+            raise InputError(f"The name {name!r} reads as a derivative; choose another.")
+        if suffix := self.names.ambiguous_suffix():
+            raise InputError(
+                f"With these coordinates, u_{suffix} could be two derivatives; rename one of them."
+            )
+        for name in (name for name in self.periodic if name not in self.coordinates):
+            raise unknown_name("periodic coordinate", name, self.coordinates)
 
     def _check_symbols(self) -> None:
-        state = [*self.coordinates, *self.fields]
+        state = [*self.coordinates, *self.fields, *self.given]
         for name, correction in self.corrections.items():
             used = symbols(*map(self.argument, correction.arguments))
             self._check_uses(used, state, f"the arguments of {name!r}")
             self._check_function(name)
-            if not self._is_used(name):
-                raise InputError(f"The correction {name!r} is in no equation; add it or remove it.")
         valid = [*state, *self.parameters, *self.corrections]
         for condition in self.conditions:
             self._check_uses(tuple(condition.at), list(self.coordinates), "a condition's 'at'")
             text = condition.equation
-            self._check_uses(symbols(parse_equation(text)), valid, repr(text))
+            self._check_uses(symbols(self.symbolic(text)), valid, repr(text))
         valid += self.sources
         for text in self.equations:
-            self._check_uses(symbols(parse_equation(text)), valid, repr(text))
+            self._check_uses(symbols(self.symbolic(text)), valid, repr(text))
         for name, text in self.outputs.items():
-            self._check_uses(symbols(parse(text)), valid, repr(text))
+            self._check_uses(symbols(self.formulas[name]), valid, repr(text))
             valid.append(name)
+        used_bases = {self.derivative(name)[0] for name in symbols(*self._residuals())}
+        for name in (name for name in self.corrections if name not in used_bases):
+            raise InputError(f"The correction {name!r} is in no equation; add it or remove it.")
 
     def _check_function(self, name: str) -> None:
         correction = self.corrections[name]
@@ -245,26 +256,25 @@ class Model(_Record):
                 "arguments and the same positive_near."
             )
 
-    def _is_used(self, name: str) -> bool:
-        texts = [*self.equations, *(condition.equation for condition in self.conditions)]
-        return any(
-            self.derivative(used)[0] == name for used in symbols(*map(parse_equation, texts))
-        )
-
     def _check_uses(self, names: tuple[str, ...], valid: list[str], place: str) -> None:
         for name in names:
             base, order = self.derivative(name)
             if base not in valid:
-                raise InputError(f"In {place}: {unknown_name('name', name, valid)}")
+                hint = self.names.hint(name)
+                raise InputError(f"In {place}: {unknown_name('name', name, valid)}{hint}")
             # By the chain rule, a correction's derivative differentiates its arguments too.
-            arguments = self.corrections[base].arguments if base in self.corrections else ()
-            inputs = symbols(*map(parse, arguments))
-            inner = max((len(self.derivative(each)[1]) for each in inputs), default=0)
-            if len(order) + inner > MAX_ORDER:
-                raise InputError(
-                    f"In {place}: {name!r} needs a derivative above order {MAX_ORDER}. "
-                    "Add a field for a lower derivative and write a system."
-                )
+            needed = self._needs(name) if len(order) <= MAX_ORDER else [name]
+            for base, order in map(self.derivative, needed):
+                if len(order) > MAX_ORDER:
+                    raise InputError(
+                        f"In {place}: {name!r} needs a derivative above order {MAX_ORDER}. "
+                        "Add a field for a lower derivative and write a system."
+                    )
+                if base in self.inputs and len(order) > SMOOTHNESS[hold := self.inputs[base]]:
+                    raise InputError(
+                        f"In {place}: the input {base!r} is {hold!r}, so it has no derivative of "
+                        f"order {len(order)}. A 'linear' input has one, and a 'smooth' one has two."
+                    )
 
     def _check_sources(self) -> None:
         hosts = []

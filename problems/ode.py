@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from problems.arrays import Floats
 from problems.base import Problem, Sampling, Transfer
-from problems.expression import evaluate, parse
+from problems.expression import evaluate
 from problems.model import Model
-from problems.task import Floats
+from problems.parsing import parse
 
 GROWTH_RATE = 1.5
 _FORCING = "sin(3*pi*t)"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from problems.arrays import Floats
 from problems.base import Problem, Sampling
 from problems.model import Model
-from problems.task import Floats
 
 DIFFUSIVITY = 0.01
 GROWTH_RATE = 2.0

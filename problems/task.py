@@ -7,18 +7,30 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from problems.arrays import Floats
 from problems.errors import InputError, unknown_name
+from problems.expression import Expression, symbols
+from problems.inputs import Input, given_value
 from problems.model import Model
+from problems.region import Region
 
-Floats = NDArray[np.float64]
 Domain = Mapping[str, tuple[float, float]]
+
+FEATURES = {
+    "inputs": "inputs or constants",
+    "measured-outputs": "measured outputs",
+    "high-orders": "derivatives above second order",
+    "periodic": "periodic coordinates",
+    "region": "equations that hold only where there is data",
+}
+"""What a task may ask of a method beyond the basics; see `Method.features`."""
 
 _EVALUATION_GRIDS = {1: (201,), 2: (41, 41), 3: (11, 11, 11)}
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Measurements of one field or source."""
+    """Measurements of one field, source or output."""
 
     points: Floats
     """Shape (count, coordinates)."""
@@ -59,6 +71,11 @@ class Task:
     observations: Mapping[str, Observations]
     forms: Mapping[str, Model] = field(default_factory=dict)
     """The same assumptions with another function unknown, such as `viscosity`."""
+    inputs: Mapping[str, Input] = field(default_factory=dict)
+    """The model's inputs and constants."""
+    regions: Mapping[str, Region] = field(default_factory=dict)
+    """Where each field's equations hold, if the model's region is `data`. By default that is
+    where there are observations, and it stays so when some of them are held out."""
 
     def __post_init__(self) -> None:
         coordinates = self.model.coordinates
@@ -69,7 +86,7 @@ class Task:
                 raise InputError(
                     f"The range of {name!r} must run from low to high, not {low} to {high}."
                 )
-        observable = (*self.model.fields, *self.model.sources)
+        observable = self.model.measurable
         for name, observed in self.observations.items():
             if name not in observable:
                 raise unknown_name("observed quantity", name, observable)
@@ -82,6 +99,18 @@ class Task:
                 raise InputError(
                     f"The source {source!r} has no observations; add some or remove it."
                 )
+        for name in (name for name in self.model.given if name not in self.inputs):
+            raise InputError(f"Give the task the values of {name!r}, under `inputs`.")
+        for name in self.model.given_symbols[len(self.model.given) :]:
+            if not self.inputs[base := self.model.derivative(name)[0]].is_on_grid:
+                raise InputError(
+                    f"The input {base!r} is given at scattered points, so {name!r} is not known. "
+                    "Give it on a grid, or give its derivative as an input too."
+                )
+        if self.model.region == "data" and self.observations and not self.regions:
+            points = np.concatenate([each.points for each in self.observations.values()])
+            regions = dict.fromkeys(self.model.fields, Region(points, self.bounds))
+            object.__setattr__(self, "regions", regions)
 
     @property
     def bounds(self) -> Floats:
@@ -95,6 +124,51 @@ class Task:
     @property
     def noise_free(self) -> bool:
         return all(observed.noise == 0 for observed in self.observations.values())
+
+    @property
+    def features(self) -> dict[str, str]:
+        """What it asks of a method beyond the basics, each with its description."""
+        model = self.model
+        highest = max((len(model.derivative(name)[1]) for name in model.used), default=0)
+        asked = {
+            "inputs": bool(model.given),
+            "measured-outputs": any(name in model.outputs for name in self.observations),
+            "high-orders": highest > 2,
+            "periodic": bool(model.periodic),
+            "region": model.region == "data",
+        }
+        return {name: text for name, text in FEATURES.items() if asked[name]}
+
+    def given(self, points: Floats) -> dict[str, Floats]:
+        """Each input and constant at the points, and the derivatives that the model uses."""
+        model = self.model
+        return {name: given_value(model, self.inputs, name, points) for name in model.given_symbols}
+
+    def region_of(self, expression: Expression) -> Region | None:
+        """Where an equation holds; None if it holds in the whole domain."""
+        bases = (self.model.derivative(name)[0] for name in symbols(expression))
+        regions = [self.regions[base] for base in bases if base in self.regions]
+        return next(iter(regions or self.regions.values()), None)
+
+    def holds(self, expression: Expression, points: Floats) -> NDArray[np.bool_]:
+        """At which of the points an equation holds. One that is stated in a gap holds at all."""
+        region = self.region_of(expression)
+        inside = region.contains(points) if region else np.ones(len(points), bool)
+        return inside if inside.any() else ~inside
+
+    def covers(self, points: Floats) -> NDArray[np.bool_]:
+        """Which of the points lie in no gap of the regions."""
+        regions = {id(each): each for each in self.regions.values()}.values()
+        inside = [each.contains(points) for each in regions] or [np.ones(len(points), bool)]
+        return np.asarray(np.any(inside, axis=0))
+
+    def wrapped(self, points: Floats) -> Floats:
+        """The points, moved into the domain by whole periods along each periodic coordinate."""
+        low, high = self.bounds
+        moves = np.isin(self.model.coordinates, self.model.periodic) & (
+            (points < low) | (points > high)
+        )
+        return np.where(moves, low + (points - low) % (high - low), points)
 
     def in_form(self, form: str) -> "Task":
         """The same observations under one of `forms`."""
@@ -120,3 +194,9 @@ def random_points(bounds: Floats, count: int) -> Floats:
 def evaluation_grid(task: Task) -> Floats:
     """A uniform grid over the domain, for a task that no benchmark problem gives one."""
     return uniform_grid(task.bounds, _EVALUATION_GRIDS[len(task.model.coordinates)])
+
+
+def covered_grid(task: Task) -> Floats:
+    """The points of `evaluation_grid` that lie in no gap."""
+    grid = evaluation_grid(task)
+    return grid[task.covers(grid)]

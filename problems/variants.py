@@ -1,20 +1,31 @@
 """Models made from a model: without its corrections, and for several experiments at once."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from problems.algebra import substitute
+from problems.arrays import Floats
+from problems.calculus import ZERO, call
+from problems.errors import InputError
+from problems.expression import Expression, Number, Symbol, symbols, to_text
 from problems.model import Model
-from problems.task import Floats, Task
+from problems.parsing import sides
+from problems.region import Region
+from problems.task import Task
 
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+Rename = Callable[[str], Expression]
 
 
-def _rewritten(text: str, rename: Callable[[str], str]) -> str:
-    return _NAME.sub(lambda found: rename(found[0]), text)
+def replaced(expression: Expression, rename: Rename) -> Expression:
+    return substitute(expression, {name: rename(name) for name in symbols(expression)})
+
+
+def _rewritten(model: Model, equation: str, rename: Rename) -> str:
+    return " = ".join(to_text(replaced(model.names.read(each), rename)) for each in sides(equation))
 
 
 def uncorrected(model: Model) -> Model:
@@ -25,21 +36,20 @@ def uncorrected(model: Model) -> Model:
         if each.positive_near and not each.same_as
     }
 
-    def rename(name: str) -> str:
+    def rename(name: str) -> Expression:
         base, order = model.derivative(name)
         if base not in model.corrections:
-            return name
-        return (
-            model.function_of(base) if model.function_of(base) in constants and not order else "0"
-        )
+            return Symbol(name)
+        owner = model.function_of(base)
+        return Symbol(owner) if owner in constants and not order else ZERO
 
     return model.replace(
-        equations=[_rewritten(text, rename) for text in model.equations],
+        equations=[_rewritten(model, text, rename) for text in model.equations],
         conditions=[
-            {"at": each.at, "equation": _rewritten(each.equation, rename)}
+            {"at": each.at, "equation": _rewritten(model, each.equation, rename)}
             for each in model.conditions
         ],
-        outputs={name: _rewritten(text, rename) for name, text in model.outputs.items()},
+        outputs={name: to_text(replaced(each, rename)) for name, each in model.formulas.items()},
         parameters=model.model_dump()["parameters"] | constants,
         corrections={},
     )
@@ -48,6 +58,13 @@ def uncorrected(model: Model) -> Model:
 def numbered(name: str, experiment: int) -> str:
     """A quantity's name in a joint model. Experiments count from 0, and their names from 1."""
     return f"{name}_{experiment + 1}"
+
+
+def is_shared(model: Model, name: str) -> bool:
+    """Whether all the experiments have one name in common, and not a copy each."""
+    if name in model.unknowns:
+        return not model.unknowns[name].per_experiment
+    return name in model.parameters or name in model.coordinates
 
 
 def to_common(points: Floats, own: Floats, common: Floats) -> Floats:
@@ -68,12 +85,23 @@ def joint(model: Model, boxes: Sequence[Floats]) -> Model:
         "conditions": [],
         "corrections": {},
         "outputs": {},
+        "inputs": {},
+        "constants": [],
+        "parameters": {
+            name: each for name, each in model.parameters.items() if is_shared(model, name)
+        },
     }
     for index, box in enumerate(boxes):
         rename = _renamer(model, index, box, boxes[0])
-        for kind in ("fields", "sources"):
+        for kind in ("fields", "sources", "constants"):
             parts[kind] += [numbered(name, index) for name in getattr(model, kind)]
-        parts["equations"] += [_rewritten(text, rename) for text in model.equations]
+        parts["inputs"] |= {numbered(name, index): hold for name, hold in model.inputs.items()}
+        parts["parameters"] |= {
+            numbered(name, index): each.model_copy(update={"per_experiment": False})
+            for name, each in model.unknowns.items()
+            if each.per_experiment
+        }
+        parts["equations"] += [_rewritten(model, text, rename) for text in model.equations]
         for condition in model.conditions:
             place = np.array([condition.at.get(name, 0.0) for name in model.coordinates])
             moved = dict(
@@ -82,53 +110,69 @@ def joint(model: Model, boxes: Sequence[Floats]) -> Model:
             parts["conditions"].append(
                 {
                     "at": {name: moved[name] for name in condition.at},
-                    "equation": _rewritten(condition.equation, rename),
+                    "equation": _rewritten(model, condition.equation, rename),
                 }
             )
         for name, correction in model.corrections.items():
             owner = numbered(model.function_of(name), 0)
             parts["corrections"][numbered(name, index)] = {
-                "arguments": [_rewritten(text, rename) for text in correction.arguments],
+                "arguments": [
+                    to_text(replaced(model.names.read(text), rename))
+                    for text in correction.arguments
+                ],
                 "positive_near": correction.positive_near,
                 "same_as": None if owner == numbered(name, index) else owner,
             }
         parts["outputs"] |= {
-            numbered(name, index): _rewritten(text, rename) for name, text in model.outputs.items()
+            numbered(name, index): to_text(replaced(each, rename))
+            for name, each in model.formulas.items()
         }
+    for name in (name for name in model.declared if is_shared(model, name)):
+        base, _, number = name.rpartition("_")
+        is_copy = base in model.declared and not is_shared(model, base) and number.isdecimal()
+        if is_copy and 0 < int(number) <= len(boxes):
+            raise InputError(
+                f"Rename {name!r}: with several experiments, that is the name of {base!r} in "
+                f"experiment {number}."
+            )
     return model.replace(**parts)
 
 
-def _renamer(model: Model, index: int, own: Floats, common: Floats) -> Callable[[str], str]:
+def _renamer(model: Model, index: int, own: Floats, common: Floats) -> Rename:
     stretches = ((own[1] - own[0]) / (common[1] - common[0])).tolist()
     shifts = (own[0] - stretches * common[0]).tolist()
-    copied = {*model.fields, *model.sources, *model.corrections, *model.outputs}
 
-    def rename(name: str) -> str:
+    def rename(name: str) -> Expression:
         base, order = model.derivative(name)
-        if base in copied:
-            new = numbered(base, index) + name[len(base) :]
+        if not is_shared(model, base):
+            new = Symbol(model.names.of_derivative(numbered(base, index), order))
             factor = float(np.prod([stretches[axis] for axis in order]))
-            return new if factor == 1 else f"({new}/{factor!r})"
+            return new if factor == 1 else call("/", new, Number(factor))
         if (
             name in model.coordinates
             and (own != common)[:, axis := model.coordinates.index(name)].any()
         ):
-            return f"({shifts[axis]!r} + {stretches[axis]!r}*{name})"
-        return name
+            return call("+", Number(shifts[axis]), call("*", Number(stretches[axis]), Symbol(name)))
+        return Symbol(name)
 
     return rename
 
 
-def joint_task(model: Model, experiments: Sequence[Task]) -> Task:
-    """The observations of several experiments under their `joint` model."""
-    first = experiments[0]
+def joint_task(experiments: Sequence[Task]) -> Task:
+    """The data of several experiments under their `joint` model."""
+    first, model = experiments[0], experiments[0].model
     if len(experiments) == 1:
-        return replace(first, model=model)
-    observations = {
-        numbered(name, index): replace(
-            seen, points=to_common(seen.points, task.bounds, first.bounds)
-        )
-        for index, task in enumerate(experiments)
-        for name, seen in task.observations.items()
-    }
-    return Task(joint(model, [task.bounds for task in experiments]), first.domain, observations)
+        return first
+    observations, inputs = {}, {}
+    regions: dict[str, Region] = {}
+    for index, task in enumerate(experiments):
+        move = partial(to_common, own=task.bounds, common=first.bounds)
+        for name, seen in task.observations.items():
+            observations[numbered(name, index)] = replace(seen, points=move(seen.points))
+        for name, given in task.inputs.items():
+            inputs[numbered(name, index)] = given.moved(move, len(model.coordinates))
+        if own := task.regions.get(model.fields[0]):
+            region = Region(move(own.points), first.bounds)
+            regions |= {numbered(name, index): region for name in model.fields}
+    together = joint(model, [task.bounds for task in experiments])
+    return Task(together, first.domain, observations, inputs=inputs, regions=regions)

@@ -12,7 +12,7 @@ from harness.analysis.discovery.correction_draws import correction_draws
 from harness.presentation.figures import studies
 from harness.presentation.figures.drawing import BAND, MEAN, add_legend, panels, png, styled
 from harness.storage.opened import OpenRun
-from problems.task import Floats
+from problems.arrays import Floats
 
 ROOT = Path(__file__).parents[1]
 GRAVITY, DRAG = 9.81, 0.05

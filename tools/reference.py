@@ -13,7 +13,8 @@ from harness.reading.model_file import DataSpec, Sections
 from methods import METHODS
 from methods.base import aliases_of
 from problems.expression import CONSTANTS, FUNCTIONS
-from problems.model import Condition, Correction, Model, Unknown
+from problems.model import Model
+from problems.parts import Condition, Correction, Unknown
 
 ROOT = Path(__file__).parents[1]
 MARK = "<!-- `make reference` writes the rest of this page from the code. -->"

@@ -16,7 +16,7 @@ from harness.reading.measurements import read_measurements
 from harness.reading.model_file import read_model
 from harness.running.plan import Methods, safe_name
 from harness.running.runner import Resources
-from harness.running.studies import plan_study, study_tasks
+from harness.running.studies import plan_study, study_tasks, too_many_experiments
 from harness.storage.record import Run
 from harness.storage.store import Store
 from problems.errors import InputError
@@ -82,12 +82,13 @@ def fit(
     if folds != 0 and not 2 <= folds <= 20:
         raise InputError(f"--folds must be from 2 to 20, or 0 to hold nothing out; not {folds}.")
     file = read_model(model)
-    experiments, notes = read_measurements(file, data)
-    for note in notes:
+    found = read_measurements(file, data)
+    for note in found.notes:
         _log.info(note)
-    planned = plan_study(
-        file.name, study_tasks(file.name, experiments, folds), methods, seeds, preset, settings
-    )
+    if reason := too_many_experiments(found):
+        raise InputError(reason)
+    tasks = study_tasks(file, found, folds)
+    planned = plan_study(file.name, tasks, methods, seeds, preset, settings)
     folder = DEFAULT_FOLDER / (safe_name(file.name) or "model") if out is None else Path(out)
     store = Store(folder)
     results = fit_plan(planned, store, Resources(jobs, scheduler, timeout), progress)

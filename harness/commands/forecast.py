@@ -1,17 +1,27 @@
 """`harness forecast`."""
 
 import logging
+from collections.abc import Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from harness.analysis.choice import open_run
 from harness.presentation.frames import as_frame
 from harness.reading.assignments import Assignments, read_assignments
+from harness.reading.given import read_given
 from harness.reading.points import read_points
+from harness.reading.tables.headings import split_unit
+from harness.reading.tables.numbers import numbers
+from harness.reading.tables.table import Table
 from harness.solving.evolution import Evolution
-from harness.solving.forecast import solve_forecast
+from harness.solving.forecast import Scenario, solve_forecast
 from harness.storage.record import Run
 from methods.base import Method
+from problems.arrays import Floats
+from problems.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,24 +35,71 @@ def forecast(
     *,
     initial: Assignments = None,
     forcing: Assignments = None,
+    start_from: int | None = None,
     draws: int | None = None,
     method: Method[Any] | None = None,
 ) -> "pd.DataFrame":
     """As `predict`, for a new solution of the fitted equations. Warnings are also in `.attrs`.
 
+    Inputs, sources and constants are read from the columns of `at`, where it has them. `forcing`
+    gives them as expressions in the coordinates instead.
+
     `initial` gives the state, as numbers or as expressions in the space coordinate, and may give
-    the starting time. `forcing` gives sources as expressions in the coordinates. What they leave
-    out is as it was fitted, in the first experiment.
+    the starting time. With `start_from=N`, the measured columns of the first N rows set the rest
+    of the state, hidden fields included; their later rows are never read. Whatever is left out is
+    as it was fitted, in the first experiment.
     """
     opened = open_run(run, method)
     model, evolution = opened.model, Evolution(opened.model)
     names, variables = [*evolution.state, evolution.time], list(filter(None, [evolution.space]))
-    given = read_assignments("--initial", initial, names, variables)
-    sources = read_assignments("--forcing", forcing, model.sources, model.coordinates)
-    points = read_points(at, model.coordinates)
-    mean, std, warnings = solve_forecast(opened, evolution, points, given, sources, draws)
+    given = read_assignments("--initial", initial, model, names, variables)
+    driven = [*model.given, *model.sources]
+    formulas = read_assignments("--forcing", forcing, model, driven, model.coordinates)
+    measurable = [*model.fields, *model.outputs] if start_from is not None else []
+    is_new = bool(given) or start_from is not None
+    found = read_points(at, opened.tasks, opened.conventions, [*driven, *measurable], is_new)
+    table, points = found.table, found.values
+    columns = {
+        name: read_given(table, model, name, points, numbers(table, name))
+        for name in driven
+        if name in table.columns
+    }
+    first_rows = (
+        {} if start_from is None else _first_rows(table, measurable, start_from, opened.relative)
+    )
+    for note in table.notes:
+        _log.info(note)
+    scenario = Scenario(points, given, formulas, columns, first_rows)
+    mean, std, warnings = solve_forecast(opened, evolution, scenario, draws)
+    for heading in table.unused:
+        if (name := split_unit(heading)[0]) in model.parameters:
+            warnings.append(
+                f"The column {heading!r} is not used, since {name} is a parameter. To change it in "
+                "a forecast, list it under 'constants', and fit again."
+            )
     for text in warnings:
         _log.warning("Warning: %s", text)
     frame = as_frame(model.coordinates, points, mean, std)
     frame.attrs["warnings"] = warnings
     return frame
+
+
+def _first_rows(
+    table: Table, names: Sequence[str], count: int, relative: Sequence[str]
+) -> dict[str, Floats]:
+    if not isinstance(count, Integral) or not 1 <= count <= len(table):
+        raise InputError(
+            f"--start-from must be from 1 to {len(table):,}, the number of rows; not {count}."
+        )
+    head = table.take(slice(count))
+    found = {name: numbers(head, name) for name in names if name in head.columns}
+    found = {name: values for name, values in found.items() if not np.isnan(values).all()}
+    if not found:
+        raise InputError(
+            f"--start-from needs measurements in the first {count:,} rows of {table.source}. Give "
+            f"it a column for one of {', '.join(names)}."
+        )
+    for name in (name for name in relative if name in found):
+        for row in np.flatnonzero(found[name] <= 0)[:1]:
+            raise head.error(row, f"{name} has relative noise, so give it a value above zero.")
+    return found

@@ -10,7 +10,8 @@ from harness.reading.points import read_points
 from harness.scoring.moments import predicted
 from harness.storage.record import Run
 from methods.base import Method
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 _log = logging.getLogger(__name__)
 
@@ -30,7 +31,15 @@ def predict(
     """
     opened = open_run(run, method)
     count, model = opened.count(draws, opened.run.draws), opened.model
-    points = read_points(at, model.coordinates)
+    found = read_points(at, opened.tasks, opened.conventions, model.given)
+    points = found.values
+    for note in found.table.notes:
+        _log.info(note)
+    if given := [name for name in model.given if name in found.table.columns]:
+        _log.warning(
+            f"Warning: the column {', '.join(given)} is not used, since a prediction is of the "
+            "fitted experiments. For other values, use 'harness forecast'."
+        )
     for experiment in opened.experiments:
         _warn_if_outside(experiment.task, points, experiment.label)
     mean, std = predicted(opened, points, count)
@@ -38,7 +47,12 @@ def predict(
 
 
 def _warn_if_outside(task: Task, points: Floats, label: str) -> None:
-    low, high = task.bounds
+    (low, high), points = task.bounds, task.wrapped(points)
+    if in_gaps := int((~task.covers(points)).sum()):
+        _log.warning(
+            f"Warning: {in_gaps} of {len(points)} points lie in gaps of the data, where the "
+            "equations were not held. Values there mean little."
+        )
     if outside := int(((points < low) | (points > high)).any(axis=1).sum()):
         domain = ", ".join(f"{name} from {a:g} to {b:g}" for name, (a, b) in task.domain.items())
         _log.warning(

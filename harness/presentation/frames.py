@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from problems.task import Floats
+from problems.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

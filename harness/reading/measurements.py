@@ -1,19 +1,27 @@
-"""From a table's rows to the observations of each experiment."""
+"""From a table's rows to the task of each experiment."""
 
-import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from harness.reading.conventions import Conventions
+from harness.reading.coordinates import DATE, elapsed, moments_of, read_coordinates
+from harness.reading.given import read_given
 from harness.reading.model_file import ModelFile
-from harness.reading.rows import Row, as_number, folded, refuse_ambiguous_commas
-from harness.reading.tables import read_table
-from problems.errors import InputError, unknown_name
-from problems.task import Floats, Observations, Task
+from harness.reading.remarks import account, column_remarks, domain_remarks
+from harness.reading.selection import GROUP, copies, experiments_of, selected, where_key
+from harness.reading.tables.numbers import numbers
+from harness.reading.tables.request import Heading, Layout, Request, Wanted
+from harness.reading.tables.sources import read_table
+from harness.reading.tables.table import Table
+from harness.reading.tables.times import Times
+from problems.arrays import Floats
+from problems.errors import InputError
+from problems.task import Observations, Task
 
-MAX_EXPERIMENTS = 24
 FEWEST_VALUES = 5
 
 
@@ -22,124 +30,162 @@ class Measurements(NamedTuple):
     """By label. Without `group` there is one, labelled ''."""
     notes: list[str]
     """What was used, and what was dropped."""
+    headings: dict[str, str]
+    """The column that each name was read from."""
+    conventions: Conventions
 
 
-def read_measurements(file: ModelFile, table: Any = None) -> Measurements:
-    """`table` is a path or a DataFrame, in place of the file that the model names."""
+def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
+    """`given` is a path or a DataFrame, in place of the file that the model names."""
     model, spec = file.model, file.data
-    if table is None and spec.file is None:
+    if given is None and spec.file is None:
         raise InputError(
             "There is no data. Give 'file' under [data] in the model file, or --data FILE."
         )
-    column = {
-        name: spec.columns.get(name, name)
-        for name in (*model.coordinates, *model.fields, *model.sources)
-    }
-    if len(set(column.values())) < len(column):
-        raise InputError("Two names read the same column. Give each its own under [data] columns.")
-    optional = [
-        name for name in model.fields if name not in spec.columns and name not in spec.noise
-    ]
-    required = [column[name] for name in column if name not in optional]
-    required += [*spec.where, *filter(None, [spec.group])]
-    table = file.folder / str(spec.file) if table is None else table
-    # The header must name something measured. If that is sure, it need name no optional field.
-    is_sure = len(optional) < len(model.fields) + len(model.sources)
-    wanted = [*optional, *required[:1]] if is_sure and optional else optional
-    rows = read_table(
-        table, required, wanted, sheet=spec.sheet, words=list(map(str, spec.where.values()))
+    whole = read_table(file.folder / str(spec.file) if given is None else given, _request(file))
+    _refuse_shared_columns(file, whole)
+    table = selected(whole, spec.where)
+    dropped = Counter({"left out by 'where'": len(whole) - len(table)})
+    times = read_coordinates(table, model, spec.time_unit)
+    values = {n: numbers(table, n) for n in (*model.measurable, *model.given) if n in table.columns}
+
+    causes = {f"dropped for lack of {name}": np.isnan(each.values) for name, each in times.items()}
+    causes["dropped for lack of a measurement"] = np.logical_and.reduce(
+        [np.isnan(each) for each in values.values()]
     )
+    causes["dropped as copies of another row"] = copies(table)
+    is_kept = np.ones(len(table), bool)
+    for cause, applies in causes.items():
+        dropped[cause], is_kept = int((applies & is_kept).sum()), is_kept & ~applies
 
-    source, total, dropped = rows[0].source, len(rows), Counter[str]()
-    measured = [name for name in (*model.fields, *model.sources) if column[name] in rows[0].cells]
-    rows = _selected(rows, spec.where)
-    dropped["left out by 'where'"] = total - len(rows)
-    names = [column[name] for name in (*model.coordinates, *measured)]
-    refuse_ambiguous_commas(rows, names)
-    groups: dict[float | str, list[list[float]]] = {}
-    labels: dict[float | str, str] = {}
-    seen, dimensions = set(), len(model.coordinates)
-    for row in rows:
-        numbers = [np.nan if row.is_missing(name) else row.number(name) for name in names]
-        cause = _cause_to_drop(file, row, numbers)
-        if cause or row.whole in seen:
-            dropped[cause or "dropped as copies of another row"] += 1
-            continue
-        seen.add(row.whole)
-        label = row.cells[spec.group] if spec.group else ""
-        labels.setdefault(key := _key(label), f"{key:g}" if isinstance(key, float) else label)
-        groups.setdefault(key, []).append(numbers)
+    experiments, origins, kept = {}, {}, np.flatnonzero(is_kept)
+    for label, own in experiments_of(table.take(kept)).items() if len(kept) else ():
+        rows = kept[own]
+        part = table.take(rows)
+        own_times = {name: each._replace(values=each.values[rows]) for name, each in times.items()}
+        points, origins[label] = _points(part, own_times, spec.time_unit)
+        inside = _inside(file, points)
+        dropped["dropped as outside [domain]"] += int((~inside).sum())
+        if inside.any():
+            own_values = {name: each[rows] for name, each in values.items()}
+            experiments[label] = _task(file, part, label, points, inside, own_values)
 
-    causes = [f"{count:,} {cause}" for cause, count in dropped.items() if count]
-    notes = [
-        "; ".join([f"{source}: {total - dropped.total():,} of {total:,} rows used", *causes]) + "."
+    summary = account(whole, dropped)
+    if not experiments:
+        raise InputError(f"{summary} Give rows that have every coordinate and a measurement.")
+    remarks = [*column_remarks(file, whole, experiments), *domain_remarks(file, experiments)]
+    conventions = Conventions(
+        headings={name: text for name, text in spec.columns.items() if isinstance(text, str)},
+        layout=Layout(decimal=spec.decimal, date_format=spec.date_format),
+        time_unit=spec.time_unit,
+        origins={label: own for label, own in origins.items() if own and label in experiments},
+    )
+    headings = {name: whole.columns[name].heading for name in (*times, *values)}
+    return Measurements(experiments, [summary, *whole.notes, *remarks], headings, conventions)
+
+
+def _request(file: ModelFile) -> Request:
+    model, spec = file.model, file.data
+    # A name gives way to another that is mapped to its heading.
+    taken = set(spec.columns.values())
+    stated = {*spec.columns, *spec.noise, *model.sources}
+
+    def column(name: str) -> tuple[Heading, ...]:
+        return (spec.columns.get(name, name),)
+
+    wanted = [Wanted(name, column(name), "coordinate") for name in model.coordinates]
+    wanted += [
+        Wanted(name, column(name), "measurement", required=name in stated)
+        for name in model.measurable
+        if name in stated or name not in taken
     ]
-    if not groups:
-        raise InputError(f"{notes[0]} Give rows that have every coordinate and a measurement.")
-    if len(groups) > MAX_EXPERIMENTS:
-        raise InputError(
-            f"{source}: {spec.group!r} has {len(groups):,} values, and the limit is "
-            f"{MAX_EXPERIMENTS} experiments. Check the column, or leave 'group' out for "
-            "replicates of one experiment."
-        )
-    experiments = {}
-    for key in sorted(groups, key=lambda key: (isinstance(key, str), key)):
-        try:
-            experiments[labels[key]] = _task(file, measured, np.array(groups[key]), dimensions)
-        except InputError as error:
-            place = f", {spec.group} {labels[key]}" if spec.group else ""
-            raise InputError(f"{source}{place}: {error}") from None
-    for name in model.fields:
-        if all(name not in task.observations for task in experiments.values()):
-            notes.append(f"{name!r} has no measurements, and is inferred from the equations.")
-    return Measurements(experiments, notes)
+    wanted += [Wanted(name, column(name), "number") for name in model.given]
+    wanted += [Wanted(where_key(heading), (heading,), "label") for heading in spec.where]
+    wanted += [Wanted(GROUP, (spec.group,), "label")] if spec.group else []
+    wanted += [DATE] if spec.time_unit else []
+    return Request(tuple(wanted), spec, tuple(map(str, spec.where.values())))
 
 
-def _key(label: object) -> float | str:
-    """Labels match if they are the same number, or the same text but for case and spacing."""
-    number = as_number(str(label))
-    return folded(str(label)) if number is None else number
+def _refuse_shared_columns(file: ModelFile, table: Table) -> None:
+    readers: dict[int, str] = {}
+    for name in (name for name in file.model.declared if name in table.columns):
+        column = table.columns[name]
+        if column.place is not None and readers.setdefault(column.place, name) != name:
+            raise InputError(
+                f"{table.source}: {readers[column.place]!r} and {name!r} read the same column, "
+                f"{column.heading!r}. Give each its own under [data] columns."
+            )
 
 
-def _selected(rows: list[Row], where: dict[str, Any]) -> list[Row]:
-    for name, value in where.items():
-        keys = {cell: _key(cell) for cell in dict.fromkeys(row.cells[name] for row in rows)}
-        if _key(value) not in keys.values():
-            error = unknown_name(f"value of {name!r}", str(value), list(keys)[:30])
-            raise InputError(f"{rows[0].source} has no row for 'where'. {error}")
-        wanted = _key(value)
-        rows = [row for row in rows if keys[row.cells[name]] == wanted]
-    return rows
+def _points(
+    table: Table, times: Mapping[str, Times], unit: str | None
+) -> tuple[Floats, dict[str, tuple[str, float]]]:
+    columns, origins = [], {}
+    for name, each in times.items():
+        if each.kind in ("number", "duration"):
+            columns.append(each.values)
+            continue
+        moments = moments_of(table, name, each)
+        origins[name] = (str(each.kind), float(moments.min()))
+        columns.append(elapsed(moments, moments.min(), unit))
+        table.note(f"{name} is the time since the experiment's earliest row, in {unit}.")
+    return np.column_stack(columns), origins
 
 
-def _cause_to_drop(file: ModelFile, row: Row, numbers: Sequence[float]) -> str:
-    coordinates = file.model.coordinates
-    for name, value in zip(coordinates, numbers, strict=False):
-        if math.isnan(value):
-            return f"dropped for lack of {name}"
-        if name in file.domain and not file.domain[name][0] <= value <= file.domain[name][1]:
-            return "dropped as outside [domain]"
-    if all(map(math.isnan, numbers[len(coordinates) :])):
-        return "dropped for lack of a measurement"
-    if file.data.group and not row.cells[file.data.group]:
-        raise row.error(f"{file.data.group!r} is empty. Give each row its experiment.")
-    return ""
+def _inside(file: ModelFile, points: Floats) -> NDArray[np.bool_]:
+    ranges = [file.domain.get(name, (-np.inf, np.inf)) for name in file.model.coordinates]
+    low, high = np.array(ranges).T
+    return np.asarray(((low <= points) & (points <= high)).all(axis=1))
 
 
-def _task(file: ModelFile, measured: list[str], table: Floats, dimensions: int) -> Task:
+def _task(
+    file: ModelFile,
+    table: Table,
+    label: str,
+    points: Floats,
+    inside: NDArray[np.bool_],
+    values: Mapping[str, Floats],
+) -> Task:
+    """Rows outside the domain still give the inputs, which may hold into it."""
     model, observations = file.model, {}
-    for name, values in zip(measured, table[:, dimensions:].T, strict=True):
-        rows = np.column_stack([table[:, :dimensions], values])[~np.isnan(values)]
+    inputs = {name: read_given(table, model, name, points, values[name]) for name in model.given}
+    for name in (name for name in model.measurable if name in values):
+        has_value = inside & ~np.isnan(values[name])
+        for row in np.flatnonzero(has_value & (values[name] <= 0) & (name in file.data.relative))[
+            :1
+        ]:
+            raise table.error(
+                row,
+                f"{table.columns[name].heading!r} is {values[name][row]:g}, and relative noise "
+                "needs values above zero. Leave such cells empty, or use ordinary noise.",
+            )
+        rows = np.column_stack([points, values[name]])[has_value]
         # In one order, whatever the file's, so that the result does not depend on it.
         rows = rows[np.lexsort(rows.T[::-1])]
         if len(rows):
-            observations[name] = Observations(rows[:, :-1], rows[:, -1], file.data.noise.get(name))
-    if (most := max(len(each.values) for each in observations.values())) < FEWEST_VALUES:
-        raise InputError(
-            f"there are {most} measurements of a quantity at most. Give {FEWEST_VALUES} or more."
-        )
-    domain = {}
-    for name, values in zip(model.coordinates, table.T, strict=False):
+            observations[name] = Observations(rows[:, :-1], rows[:, -1], file.data.level(name))
+    try:
+        if (most := max((len(o.values) for o in observations.values()), default=0)) < FEWEST_VALUES:
+            twins = [note for note in table.notes if repr(label) in note]
+            raise InputError(
+                " ".join(
+                    [
+                        f"there are {most} measurements of a quantity at most. Give "
+                        f"{FEWEST_VALUES} or more.",
+                        *twins,
+                    ]
+                )
+            )
+        measured = np.concatenate([each.points for each in observations.values()])
+        return Task(model, _domain(file, measured), observations, inputs=inputs)
+    except InputError as error:
+        place = f", {table.columns[GROUP].heading} {label}" if label else ""
+        raise InputError(f"{table.source}{place}: {error}") from None
+
+
+def _domain(file: ModelFile, points: Floats) -> dict[str, tuple[float, float]]:
+    model, domain = file.model, {}
+    for name, values in zip(model.coordinates, points.T, strict=True):
         held = [each.at[name] for each in model.conditions if name in each.at]
         low, high = file.domain.get(name) or (
             min(values.min(), *held, np.inf),
@@ -154,4 +200,4 @@ def _task(file: ModelFile, measured: list[str], table: Floats, dimensions: int) 
                 f"a condition at {name} = {outside[0]:g} lies outside [domain]; widen that."
             )
         domain[name] = (float(low), float(high))
-    return Task(model, domain, observations)
+    return domain

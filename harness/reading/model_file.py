@@ -1,37 +1,79 @@
 """The model file: a model, and where its data is."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from harness.reading.text_table import read_text
+from harness.reading.tables.cells import is_number
+from harness.reading.tables.encoding import read_text
+from harness.reading.tables.request import Layout
+from harness.reading.tables.times import UNIT_NAMES, microseconds_in
 from problems.errors import InputError, invalid_values, unknown_name
 from problems.model import Model
+from problems.parsing import check_size, sides
+
+Position = Annotated[int, Field(ge=1, strict=True)]
 
 
-class DataSpec(BaseModel):
-    """The table [data]."""
-
+class Relative(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    relative: Annotated[float, Field(gt=0)] | None = None
+
+
+class DataSpec(Layout):
+    """The table [data]."""
 
     file: str | None = None
     """The path of the table, relative to the model file."""
-    sheet: str | None = None
-    """The sheet of a workbook. It is needed only if several sheets have the columns."""
-    columns: dict[str, str] = {}
-    """The column of each name whose heading differs, as in `{ h = "height" }`."""
+    columns: dict[str, str | Position] = {}
+    """The column of each name whose heading differs, as in `{ h = "height" }`. A number is a
+    position, counted from 1, as in `{ t = 1, h = 2 }` for a file with no header."""
     where: dict[str, bool | int | float | str] = {}
     """Keeps only the rows that match, as in `{ ball = "Tennis Ball", drop = 1 }`."""
-    group: str | None = None
+    group: str | Position | None = None
     """A column that tells experiments apart. They share parameters and corrections. Leave it out
     for replicates of one experiment."""
-    noise: dict[str, Annotated[float, Field(ge=0)]] = {}
+    noise: dict[str, Annotated[float, Field(ge=0)] | Relative] = {}
     """Standard deviations of the measurements, as in `{ h = 0.05 }`, with 0 for exact values.
-    Those that are not given are estimated."""
+    Those that are not given are estimated. `{ N = "relative" }` is log-normal noise of unknown
+    size, and `{ N = { relative = 0.2 } }` is log-normal noise of 20%."""
+    time_unit: str | None = None
+    """The unit of time in the equations: `ns`, `us`, `ms`, `s`, `min`, `h`, `d`, `week` or `year`.
+    Dates and clock times become the time since each experiment's earliest row, in this unit."""
+
+    @field_validator("noise", mode="before")
+    @classmethod
+    def _spelled_out(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        for name, level in given.items():
+            is_table = isinstance(level, Mapping) and set(level) == {"relative"}
+            if isinstance(level, Mapping | str) and not (
+                is_table or level == "relative" or is_number(str(level))
+            ):
+                raise ValueError(f'write {name} = 0.05, "relative" or {{ relative = 0.2 }}')
+        return {name: {} if level == "relative" else level for name, level in given.items()}
+
+    @field_validator("time_unit")
+    @classmethod
+    def _is_a_unit(cls, unit: str | None) -> str | None:
+        if unit is not None and not microseconds_in(unit):
+            raise ValueError(f"give one of {', '.join(UNIT_NAMES)}")
+        return unit
+
+    @property
+    def relative(self) -> tuple[str, ...]:
+        return tuple(name for name, each in self.noise.items() if isinstance(each, Relative))
+
+    def level(self, name: str) -> float | None:
+        """A quantity's stated noise; for relative noise, that of its logarithm."""
+        stated = self.noise.get(name)
+        return stated.relative if isinstance(stated, Relative) else stated
 
 
 class Sections(BaseModel):
@@ -77,6 +119,7 @@ def read_model(source: str | Path | Mapping[str, Any] | Model) -> ModelFile:
 
 def _checked(name: str, entries: dict[str, Any], folder: Path) -> ModelFile:
     _refuse_unknown("entry", entries, [*Model.model_fields, *Sections.model_fields])
+    _refuse_misplaced(entries)
     if isinstance(entries.get("data"), dict):
         _refuse_unknown("entry under [data]", entries["data"], list(DataSpec.model_fields))
     model = Model(**{key: value for key, value in entries.items() if key in Model.model_fields})
@@ -84,9 +127,14 @@ def _checked(name: str, entries: dict[str, Any], folder: Path) -> ModelFile:
         rest = Sections(**entries)
     except ValidationError as error:
         raise invalid_values("model", error) from None
-    measurable = [*model.fields, *model.sources]
-    _refuse_unknown("name in 'columns'", rest.data.columns, [*model.coordinates, *measurable])
-    _refuse_unknown("name in 'noise'", rest.data.noise, measurable)
+    for text in _expressions(model):
+        check_size(text, model.names.as_written(text))
+    readable = [*model.coordinates, *model.measurable, *model.given]
+    _refuse_unknown("name in 'columns'", rest.data.columns, readable)
+    _refuse_unknown("name in 'noise'", rest.data.noise, list(model.measurable))
+    _refuse_unknown("coordinate in 'axes'", rest.data.axes, list(model.coordinates))
+    for source in (source for source in model.sources if source in rest.data.relative):
+        raise InputError(f"The source {source!r} cannot have relative noise; give it a number.")
     _refuse_unknown("coordinate under [domain]", rest.domain, list(model.coordinates))
     for coordinate, (low, high) in rest.domain.items():
         if low >= high:
@@ -96,7 +144,27 @@ def _checked(name: str, entries: dict[str, Any], folder: Path) -> ModelFile:
     return ModelFile(name, model, rest.data, rest.domain, folder)
 
 
-def _refuse_unknown(kind: str, entries: Mapping[str, Any], valid: list[str]) -> None:
+def _expressions(model: Model) -> list[str]:
+    equations = [*model.equations, *(each.equation for each in model.conditions)]
+    arguments = [text for each in model.corrections.values() for text in each.arguments]
+    return [
+        *(side for text in equations for side in sides(text)),
+        *arguments,
+        *model.outputs.values(),
+    ]
+
+
+def _refuse_unknown(kind: str, entries: Iterable[str], valid: list[str]) -> None:
     for key in entries:
         if key not in valid:
             raise unknown_name(kind, key, valid)
+
+
+def _refuse_misplaced(entries: dict[str, Any]) -> None:
+    """In TOML, an entry that is written below a [table] belongs to that table."""
+    for table in ("data", "parameters", "outputs"):
+        own = entries.get(table)
+        for key, value in own.items() if isinstance(own, dict) else ():
+            is_top = isinstance(value, list) or value == "data" or table == "data"
+            if key in ("inputs", "constants", "periodic", "region") and is_top:
+                raise InputError(f"Move {key!r} to the top of the file, above the first [table].")

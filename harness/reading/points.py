@@ -1,30 +1,118 @@
-"""The points at which to predict, from a file, a DataFrame or an array."""
+"""The table of a prediction or a forecast, from a file, a DataFrame or an array."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from harness.reading.tables import read_numbers
+from harness.reading.conventions import Conventions
+from harness.reading.coordinates import DATE, elapsed, moments_of, read_coordinates
+from harness.reading.tables.cells import folded
+from harness.reading.tables.headings import split_unit
+from harness.reading.tables.request import Request, Wanted
+from harness.reading.tables.sources import read_table
+from harness.reading.tables.table import Table
+from harness.reading.tables.times import Times
+from problems.arrays import Floats
 from problems.errors import InputError
-from problems.task import Floats
+from problems.task import Task
 
 
-def read_points(at: Any, coordinates: tuple[str, ...]) -> Floats:
-    if isinstance(at, str | PathLike):
-        return np.array(read_numbers(Path(at), coordinates))
+@dataclass(frozen=True, eq=False)
+class Points:
+    table: Table
+    values: Floats
+    """Shape (rows, coordinates)."""
+
+
+def read_points(
+    at: Any,
+    tasks: Mapping[str, Task],
+    conventions: Conventions,
+    others: Sequence[str] = (),
+    is_new: bool = False,
+) -> Points:
+    """The coordinates, and those of the `others` that the table has. `tasks` are the experiments.
+
+    Dates count from the fit's origin, unless the table `is_new`, and starts outside the fit.
+    """
+    model = next(iter(tasks.values())).model
+
+    def headings(name: str) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([name, conventions.headings.get(name, name)]))
+
+    wanted = [Wanted(name, headings(name), "coordinate") for name in model.coordinates]
+    wanted += [Wanted(name, headings(name), "number", required=False) for name in others]
+    request = Request((*wanted, *[DATE] * bool(conventions.time_unit)), conventions.layout)
+    table = read_table(at if isinstance(at, str | PathLike) else _as_columns(at, request), request)
     try:
-        if isinstance(at, Mapping) or hasattr(at, "columns"):
-            at = np.column_stack([at[name] for name in coordinates])
-        points = np.asarray(at, dtype=np.float64)
-    except (KeyError, ValueError, TypeError):
-        points = np.empty(0)
-    if points.ndim == 1 and len(coordinates) == 1:
-        points = points[:, None]
-    if points.shape[1:] != (len(coordinates),) or not points.size or not np.isfinite(points).all():
-        raise InputError(
-            f"Give one point or more, as finite numbers in the columns {', '.join(coordinates)}."
+        times = read_coordinates(table, model, conventions.time_unit)
+    except InputError:
+        if not conventions.layout.date_format:
+            raise
+        # The fit's dates were written in that format, and these may be plain numbers.
+        table = replace(table, layout=table.layout.model_copy(update={"date_format": None}))
+        times = read_coordinates(table, model, conventions.time_unit)
+    columns = []
+    for name, each in times.items():
+        for row in np.flatnonzero(np.isnan(each.values))[:1]:
+            cell = table.labels(name)[row]
+            found = f"is {cell!r}" if cell else "is empty"
+            raise table.error(row, f"{table.columns[name].heading!r} {found}. Give a number.")
+        is_plain = each.kind in ("number", "duration")
+        columns.append(
+            each.values if is_plain else _since(table, name, each, tasks, conventions, is_new)
         )
-    return points
+    return Points(table, np.column_stack(columns))
+
+
+def _since(
+    table: Table,
+    name: str,
+    times: Times,
+    tasks: Mapping[str, Task],
+    conventions: Conventions,
+    is_new: bool,
+) -> Floats:
+    moments, unit = moments_of(table, name, times), conventions.time_unit
+    origins = {conventions.origins.get(label, {}).get(name) for label in tasks}
+    if len(origins) == 1 and (origin := origins.pop()) and origin[0] == times.kind:
+        values = elapsed(moments, origin[1], unit)
+        if not is_new or 0 <= values.min() <= next(iter(tasks.values())).domain[name][1]:
+            table.note(f"{name} is the time since the start of the fitted data, in {unit}.")
+            return values
+    if not is_new:
+        raise InputError(
+            f"{table.source}: {table.columns[name].heading!r} holds {times.kind}s, and the fit has "
+            f"no single {times.kind} to count them from. Give the time since the start, in {unit}."
+        )
+    table.note(f"{name} is the time since this table's earliest row, in {unit}.")
+    return elapsed(moments, moments.min(), unit)
+
+
+def _as_columns(at: Any, request: Request) -> Any:
+    import pandas as pd
+
+    if isinstance(at, pd.DataFrame):
+        return at
+    names = [each.name for each in request.wanted if each.role == "coordinate"]
+    with suppress(ValueError, TypeError):
+        if isinstance(at, Mapping) or hasattr(at, "columns"):
+            texts = set(map(folded, request.texts))
+            keys = [
+                k
+                for k in getattr(at, "columns", at)
+                if folded(split_unit(str(k))[0]) in texts or k in request.texts
+            ]
+            columns = np.broadcast_arrays(*(np.asarray(at[key]).ravel() for key in keys))
+        else:
+            array = np.asarray(at)
+            keys, columns = names, tuple((array[:, None] if array.ndim == 1 else array).T)
+        if keys and len(keys) == len(columns) and columns[0].ndim == 1 and columns[0].size:
+            return dict(zip(keys, columns, strict=True))
+    raise InputError(
+        f"Give one point or more, as finite numbers in the columns {', '.join(names)}."
+    )

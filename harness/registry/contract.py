@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from methods.base import PRESETS, Fit, Method
+from methods.base import PRESETS, Fit, Method, reason_to_skip
 from methods.draws import checked_draws
+from problems.arrays import Floats
 from problems.base import Problem
 from problems.model import Model
-from problems.task import Floats, Observations, Task, random_points
+from problems.task import Observations, Task, random_points
 
 _PHASES = np.linspace(0.2, 2.8, 9)
 
@@ -63,7 +64,8 @@ def check_method(method: Method[Any], task: Task | None = None, preset: str = "s
         method.settings(name)
     own = task or rod()[0]
     _require(
-        not (reason := method.supports(own)), f"Give a task that the method supports: {reason}."
+        not (reason := reason_to_skip(method, own)),
+        f"Give a task that the method supports: {reason}.",
     )
     settings = method.settings(preset, ("noise-free",) if own.noise_free else ())
     before = repr(vars(method))

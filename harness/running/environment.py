@@ -13,6 +13,7 @@ from problems.cache import cache_folder
 
 _log = logging.getLogger(__name__)
 
+_CACHE_BYTES = 500 * 10**6
 _ONE_THREAD = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -33,7 +34,7 @@ _XLA_FLAGS = (
 def worker_environment() -> dict[str, str]:
     """Libraries read these as they load, so they are set for the new process alone."""
     preferences = {
-        "JAX_COMPILATION_CACHE_DIR": str(cache_folder() / "jax"),
+        "JAX_COMPILATION_CACHE_DIR": str(_compile_cache()),
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.2",
         "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
         # Keeps glibc from handing each step's temporaries back to the system.
@@ -45,6 +46,27 @@ def worker_environment() -> dict[str, str]:
         | dict.fromkeys(_ONE_THREAD, "1")
         | {"XLA_FLAGS": " ".join([*_XLA_FLAGS, os.environ.get("XLA_FLAGS", "")]).strip()}
     )
+
+
+def _compile_cache() -> Path:
+    return cache_folder() / "jax"
+
+
+def trim_compile_cache(most_bytes: int = _CACHE_BYTES) -> None:
+    """Remove the entries that were used longest ago, until the rest are within the cap.
+
+    JAX has a cap of its own, but then stops caching once any entry lacks its time stamp, as the
+    entries of a killed process or of an uncapped cache do.
+    """
+    entries = []
+    for path in _compile_cache().glob("*-cache"):
+        with suppress(OSError):
+            status = path.stat()
+            entries.append((max(status.st_atime, status.st_mtime), status.st_size, path))
+    for _, size, path in sorted(entries, reverse=True):
+        if (most_bytes := most_bytes - size) < 0:
+            with suppress(OSError):
+                path.unlink()
 
 
 def mend_compile_cache() -> None:

@@ -15,6 +15,7 @@ from harness.registry.catalogue import Names, catalogue, select, select_names
 from harness.running.sweeps import Variations, split_regime, sweep_points
 from harness.storage import provenance
 from harness.storage.record import Case, Run
+from harness.storage.run_files import task_arrays
 from methods.base import Method, Settings
 from problems.base import Problem
 from problems.errors import InputError
@@ -175,8 +176,8 @@ def _name(run: Run, task: Task, problem: Problem | None, method: Method[Any]) ->
         provenance.class_digest(method),
     ]
     digest = hashlib.sha256(json.dumps(parts).encode())
-    for observed in task.observations.values():
-        digest.update(observed.points.tobytes() + observed.values.tobytes())
+    for array in task_arrays(task).values():
+        digest.update(array.tobytes())
     words = (run.problem, run.regime, run.physics, run.method, run.preset, f"seed{run.seed}")
     return "_".join([*map(safe_name, words), digest.hexdigest()[:12]])
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from harness.running.plan import Job
 from harness.storage.record import Run
 from harness.storage.store import Store
+from methods.base import reason_to_skip
 from problems.errors import InputError
 
 
@@ -73,7 +74,7 @@ def carry_out(
 def _refusal(job: Job) -> Run | None:
     """The run of a job that its method declines."""
     try:
-        reason = job.method.supports(job.task)
+        reason = reason_to_skip(job.method, job.task)
     except Exception as error:
         return job.run.updated(status="failed", reason=f"{type(error).__name__}: {error}")
     return job.run.updated(status="skipped", reason=str(reason)) if reason else None

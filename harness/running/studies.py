@@ -2,33 +2,56 @@
 
 import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 
 from harness.notation.seeds import Seeds, parse_seeds
 from harness.reading.changes import Changes
+from harness.reading.measurements import Measurements
+from harness.reading.model_file import ModelFile
 from harness.running.plan import OWN_DATA, Job, Methods, chosen_methods, make_job
 from harness.storage.record import Case, Study
+from harness.storage.run_files import task_arrays
+from problems.logarithms import in_logarithms, logarithms_for
 from problems.task import Task
 from problems.variants import joint_task, uncorrected
 
+MAX_EXPERIMENTS = 24
+"""That can be fitted. The cost of a joint fit grows with the cube of their number."""
 _STUDY_DRAWS = 400
 
 
-def study_tasks(
-    name: str, experiments: dict[str, Task], folds: int
-) -> dict[str, tuple[Task, Study]]:
+def too_many_experiments(data: Measurements) -> str:
+    """Why the data cannot be fitted; empty if it can."""
+    return (
+        f"There are {len(data.experiments):,} experiments, and {MAX_EXPERIMENTS} can be fitted at "
+        "once. Keep fewer in the file, or leave 'group' out for replicates of one experiment."
+    ) * (len(data.experiments) > MAX_EXPERIMENTS)
+
+
+def study_tasks(file: ModelFile, data: Measurements, folds: int) -> dict[str, tuple[Task, Study]]:
     """The task of each physics, with what is needed to take it apart again."""
-    model = next(iter(experiments.values())).model
+    model, experiments, relative = file.model, data.experiments, file.data.relative
     models = {"corrected": model} | (
         {"misspecified": uncorrected(model)} if model.corrections else {}
     )
+    names = {physics: logarithms_for(each, relative) for physics, each in models.items()}
     tasks = {
-        physics: joint_task(each, list(experiments.values())) for physics, each in models.items()
+        physics: joint_task(
+            [
+                in_logarithms(replace(task, model=each), names[physics])
+                for task in experiments.values()
+            ]
+        )
+        for physics, each in models.items()
     }
     domains = {label: dict(task.domain) for label, task in experiments.items()}
-    digest = hashlib.sha256(f"{name}{model.model_dump_json()}{domains}{folds}".encode())
-    for seen in tasks["corrected"].observations.values():
-        digest.update(seen.points.tobytes() + seen.values.tobytes() + repr(seen.noise).encode())
+    levels = [seen.noise for seen in tasks["corrected"].observations.values()]
+    digest = hashlib.sha256(
+        f"{file.name}{model.model_dump_json()}{domains}{folds}{levels}".encode()
+    )
+    for array in task_arrays(tasks["corrected"]).values():
+        digest.update(array.tobytes())
     return {
         physics: (
             task,
@@ -37,6 +60,8 @@ def study_tasks(
                 experiments=domains,
                 folds=folds,
                 digest=digest.hexdigest()[:16],
+                logarithms=names[physics],
+                conventions=data.conventions,
             ),
         )
         for physics, task in tasks.items()

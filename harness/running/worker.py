@@ -16,7 +16,7 @@ import cloudpickle
 import psutil
 from loky.backend import get_context
 
-from harness.running.environment import mend_compile_cache, worker_environment
+from harness.running.environment import mend_compile_cache, trim_compile_cache, worker_environment
 from harness.running.execute import Outcome, execute, failed
 from harness.storage import provenance
 from harness.storage.checkpoint import Checkpoints
@@ -27,16 +27,29 @@ POLL_SECONDS = 0.2
 _START_SECONDS = 120.0
 
 
+def has_ended(process: psutil.Process) -> bool:
+    """It asks after the process itself, since on Windows an orphan keeps its parent's id."""
+    try:
+        # `is_running` is not misled by a new process that has taken the same id.
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 class _Watch(threading.Thread):
     """Notes the worker's peak memory, and ends the worker if its parent dies."""
 
     def __init__(self, parent: int) -> None:
         super().__init__(daemon=True)
-        self._parent, self._process = parent, psutil.Process()
+        self._process = psutil.Process()
+        try:
+            self._parent = psutil.Process(parent)
+        except psutil.NoSuchProcess:
+            os._exit(1)
         self.peak_mb = 0.0
 
     def look(self) -> None:
-        if os.getppid() != self._parent:
+        if has_ended(self._parent):
             os._exit(1)
         self.peak_mb = max(self.peak_mb, self._process.memory_info().rss / 2**20)
 
@@ -50,6 +63,7 @@ def _serve(connection: Connection, parent: int) -> None:
     # The parent decides what Ctrl-C does, and its stdout is for results alone.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
+    trim_compile_cache()
     mend_compile_cache()
     watch = _Watch(parent)
     watch.start()

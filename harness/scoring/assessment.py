@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from harness.storage.record import Run
 from methods.base import Fit, Method, noise_key
 from methods.draws import checked_draws
 from problems.model import Model
-from problems.task import Task, evaluation_grid
+from problems.task import Task, covered_grid
+from problems.variants import numbered
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,8 @@ def assess(
 ) -> Assessment:
     """The parameters' intervals, the noise levels, and the held-out errors."""
     assert run.study is not None
-    grid = evaluation_grid(task)
-    probes = grid[:: len(grid) // 20]
+    grid = covered_grid(task)
+    probes = grid[:: len(grid) // 20 or 1]
     draws = checked_draws(method, task, fit, probes, run.draws, run.seed)
     metrics: dict[str, dict[str, float]] = {}
     for name in (name for name in task.model.unknowns if name in draws):
@@ -46,7 +48,7 @@ def assess(
         metrics[name] = {"noise": float(np.median(draws[noise_key(name)]))}
 
     model = Model(**run.study.model)
-    first = separate(method, task, model, run.study.experiments)[0]
+    first = separate(method, task, run.study)[0]
     own = checked_draws(first.method, first.task, fit, probes, run.draws, run.seed)
     warnings = [
         *fit.diagnostics.get("warnings", ()),
@@ -57,4 +59,11 @@ def assess(
         found = held_out(method, task, refit, run.study.folds, run.seed)
         metrics |= {name: metrics.get(name, {}) | each for name, each in found.metrics.items()}
         diagnostics["heldout_blocks"] = found.blocks
+    count = len(run.study.experiments)
+    for (name, logarithm), index in product(run.study.logarithms.of.items(), range(count)):
+        name, logarithm = (
+            numbered(each, index) if count > 1 else each for each in (name, logarithm)
+        )
+        if logarithm in metrics:
+            metrics[name] = metrics.pop(logarithm) | {"relative": 1.0}
     return Assessment(metrics, diagnostics)

@@ -6,7 +6,7 @@ import numpy as np
 
 from methods.base import Draws
 from problems.calculus import partial_derivative
-from problems.expression import symbols
+from problems.expression import symbols, to_text
 from problems.model import Model
 
 # Two move together if they are this closely correlated at more than this share of the points.
@@ -35,7 +35,9 @@ def _absorbers(model: Model, parameter: str, experiments: int) -> list[str]:
         if parameter not in symbols(residual):
             continue
         for name in (name for name in symbols(residual) if name in model.corrections):
-            arguments = set(model.corrections[name].arguments)
+            arguments = {
+                to_text(model.argument(text)) for text in model.corrections[name].arguments
+            }
             factors = symbols(
                 partial_derivative(residual, parameter), partial_derivative(residual, name)
             )

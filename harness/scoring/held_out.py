@@ -50,7 +50,7 @@ def training_tasks(task: Task, folds: int) -> Iterator[Task]:
     for name, seen in task.observations.items():
         blocks = (
             blocks_of(task, name, folds)
-            if name in task.model.fields
+            if name not in task.model.sources
             else np.full(len(seen.values), KEPT)
         )
         kept[name] = [
@@ -68,7 +68,7 @@ def held_out(
     method: Method[Any], task: Task, fit: Callable[[Task, int], Fit], folds: int, seed: int
 ) -> HeldOut:
     """`fit(task, fold)` fits all but one fold."""
-    names = [name for name in task.observations if name in task.model.fields]
+    names = [name for name in task.observations if name not in task.model.sources]
     blocks = {name: blocks_of(task, name, folds) for name in names}
     scored: dict[str, list[NDArray[Any]]] = {name: [] for name in names}
     for fold, training in enumerate(training_tasks(task, folds)):

@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from problems.task import Floats
+from problems.arrays import Floats
 
 LEVELS = tuple(level / 20 for level in range(1, 20))
 """The nominal levels of the reliability curve."""

@@ -9,8 +9,9 @@ from harness.solving.reconstruction import InitialValueProblem
 from harness.storage.opened import OpenRun
 from methods.base import Fit, Method, noise_key
 from methods.draws import checked_draws
-from problems.task import Floats, Task
-from problems.variants import numbered
+from problems.arrays import Floats
+from problems.task import Task
+from problems.variants import is_shared, numbered
 
 # Draws times points that are held at once, for each quantity.
 _CHUNK = 2**20
@@ -61,7 +62,7 @@ def predicted(
     for index, each in enumerate(opened.experiments):
         found = moments(each.method, each.task, opened.fit, points, draws, opened.run.seed)
         for name in found.mean:
-            is_own = len(opened.experiments) > 1 and name not in opened.model.unknowns
+            is_own = len(opened.experiments) > 1 and not is_shared(opened.model, name)
             key = numbered(name, index) if is_own else name
             mean[key], std[key] = found.mean[name], found.std[name]
     return mean, std

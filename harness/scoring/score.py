@@ -8,8 +8,9 @@ import numpy as np
 
 from harness.scoring.metrics import assess, coverage
 from harness.scoring.moments import Moments
+from problems.arrays import Floats
 from problems.base import Problem
-from problems.task import Floats, Task
+from problems.task import Task
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,13 @@ import numpy as np
 
 from harness.scoring.metrics import rms
 from harness.solving.evolution import Evolution
-from harness.solving.inputs import Inputs
+from harness.solving.fitted import FittedDraws
 from harness.solving.lines import MethodOfLines
+from problems.arrays import Floats
 from problems.base import Problem, Transfer
-from problems.expression import evaluate, parse, symbols
+from problems.expression import evaluate, symbols
 from problems.model import Model
-from problems.task import Floats
+from problems.parsing import parse
 
 ZERO_PREDICTION = 1.0
 """The relative error of predicting zero, which is the trivial answer for all other quantities."""
@@ -51,7 +52,9 @@ def _uncorrected_transfer(model: Model, transfer: Transfer, times: Floats) -> di
     start = np.array([[[transfer.initial[name] for name in evolution.state]]])
     sizes = np.maximum(np.abs(start[0, 0]), 1.0)
     forcing = {name: partial(evaluate, parse(text)) for name, text in transfer.forcing.items()}
-    lines = MethodOfLines(evolution, Inputs(1, constants, {}, {}, {}, sizes), np.zeros(1), forcing)
+    lines = MethodOfLines(
+        evolution, FittedDraws(1, constants, {}, {}, {}, sizes), np.zeros(1), forcing
+    )
     states = lines.solve(start, times, sizes, 1e-8)[0][:, 0, 0]
     return {f"{name}_transfer": states[:, evolution.state.index(name)] for name in model.fields}
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.algebra import coefficient, substitute
+from problems.arrays import Floats
 from problems.calculus import ZERO
 from problems.errors import InputError
 from problems.expression import Expression, evaluate, symbols
 from problems.model import Model
-from problems.task import Floats
 
 
 class Linear(NamedTuple):
@@ -34,25 +34,39 @@ class Linear(NamedTuple):
 
 @dataclass(frozen=True)
 class Evolution:
-    """ODEs, or PDEs in time and one space coordinate. Time is `t`, or else the only coordinate."""
+    """ODEs, or PDEs in time and one space coordinate."""
 
     model: Model
 
     def __post_init__(self) -> None:
         coordinates = self.model.coordinates
-        if len(coordinates) > 2 or (len(coordinates) == 2 and "t" not in coordinates):
+        if len(coordinates) > 2 or not self.time:
             raise InputError(
-                "A forecast needs an ODE, or a PDE in the time 't' and one space coordinate; this "
-                f"model has {', '.join(coordinates)}. Use 'harness predict' inside the fitted "
-                "domain."
+                "A forecast needs an ODE, or a PDE in time and one space coordinate; this model "
+                f"has {', '.join(coordinates)}. Name the time 't' or 'time', or use 'harness "
+                "predict' inside the fitted domain."
             )
         if len(self.model.equations) != len(self.model.fields):
             raise InputError("A forecast needs one equation for each field; add the missing ones.")
         self._check_symbols()
 
-    @property
+    @cached_property
     def time(self) -> str:
-        return "t" if "t" in self.model.coordinates else self.model.coordinates[0]
+        """By its name, or else the one coordinate in which the equations are of first order."""
+        model = self.model
+        orders = [
+            model.derivative(name)[1] for name in symbols(*map(model.residual, model.equations))
+        ]
+        first = [
+            name
+            for axis, name in enumerate(model.coordinates)
+            if max(each.count(axis) for each in [(), *orders]) == 1 and name not in model.periodic
+        ]
+        return model.time or (first[0] if len(first) == 1 else "")
+
+    @property
+    def is_ring(self) -> bool:
+        return self.space in self.model.periodic
 
     @property
     def space(self) -> str | None:
@@ -114,7 +128,9 @@ class Evolution:
     def is_known(self, name: str) -> bool:
         """Whether a symbol follows from the state, with no equation solved."""
         base, in_time, _ = self.split(name)
-        return in_time < self.orders[base] if base in self.orders else not in_time
+        if base in self.orders:
+            return in_time < self.orders[base]
+        return not in_time or base in self.model.inputs
 
     def _check_symbols(self) -> None:
         for field, order in self.orders.items():
@@ -127,6 +143,11 @@ class Evolution:
             if not self.is_known(name) and name not in self.highest:
                 raise InputError(
                     f"A forecast cannot solve an equation with {name!r} in it; rewrite it."
+                )
+            if self.split(name)[2] > 2 and not self.is_ring:
+                raise InputError(
+                    f"A forecast can solve for {name!r} only along a periodic coordinate. Use "
+                    "'harness predict' inside the fitted domain."
                 )
         # Building them refuses an equation that is not linear in the highest derivatives.
         _ = self._equations

@@ -1,34 +1,45 @@
 """The method of lines (Schiesser, 1991): all draws as one banded system of ODEs.
 
 Space is discretised by central differences, uₓₓ ≈ (uᵢ₋₁ − 2uᵢ + uᵢ₊₁) / h², and SciPy's LSODA
-integrates in time. An ODE has one node.
+integrates in time. An ODE has one node. On a ring the last node repeats the first.
 """
 
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from harness.solving.evolution import Evolution, Linear
-from harness.solving.inputs import Forcing, Inputs
+from harness.solving.fitted import FittedDraws, Forcing
+from problems.arrays import Floats
 from problems.expression import evaluate, symbols
-from problems.task import Floats
 
 # A draw that grows to this many times its size is held still, so that the others can go on.
 _BLOW_UP = 1e4
 _MOST_EVALUATIONS = 200_000
+# Central differences on five nodes, by the order of the derivative.
+_FIVE_POINTS = {
+    1: (1 / 12, -2 / 3, 0, 2 / 3, -1 / 12),
+    2: (-1 / 12, 4 / 3, -5 / 2, 4 / 3, -1 / 12),
+    3: (-1 / 2, 1, 0, -1, 1 / 2),
+    4: (1, -4, 6, -4, 1),
+}
 
 
 @dataclass(frozen=True, eq=False)
 class MethodOfLines:
     evolution: Evolution
-    inputs: Inputs
+    fitted: FittedDraws
     nodes: Floats
     """Evenly spaced, with the faces among them."""
     forcing: Mapping[str, Forcing]
-    """In place of the fitted sources."""
+    """The inputs, their derivatives and the constants, and what replaces a fitted source."""
+    breaks: tuple[float, ...] = ()
+    """Times at which the forcing jumps, which no step may cross."""
+    max_step: float = np.inf
 
     @cached_property
     def faces(self) -> dict[tuple[str, int], Linear | None]:
@@ -44,7 +55,7 @@ class MethodOfLines:
             (base, side): None
             for base, _, order in used
             for side in (0, -1)
-            if order and base in model.fields
+            if order and base in model.fields and not self.evolution.is_ring
         }
         for condition in (each for each in model.conditions if list(each.at) == [space]):
             residual = model.residual(condition.equation)
@@ -77,66 +88,90 @@ class MethodOfLines:
             for name in model.outputs:
                 # An output may read a derivative in time that the equations do not give.
                 with suppress(KeyError):
-                    found[name] = values[name] = evaluate(
-                        model.argument(model.outputs[name]), values
-                    )
-        return {name: each + zero for name, each in (found | self.inputs.unknowns).items()}
+                    found[name] = evaluate(model.output(name), values)
+        return {name: each + zero for name, each in (found | self.fitted.unknowns).items()}
 
     def solve(
         self, start: Floats, times: Floats, sizes: Floats, tolerance: float
     ) -> tuple[Floats, Floats]:
         """The state at each of the rising `times`, the first being `start`'s; and who ran away."""
+        limit = _BLOW_UP * np.maximum(sizes, np.abs(start).max(axis=(0, 1)))
+        floors = np.minimum(sizes, self.fitted.floors)
+        breaks, margin = np.array(self.breaks), 1e-11 * np.abs([*self.breaks, *times]).max()
+        breaks = breaks[(breaks > times[0] + margin) & (breaks < times[-1] - margin)]
+        states, state = [start[None]], start
+        for begin, end in pairwise(np.unique([times[0], *breaks, times[-1]])):
+            asked = times[(times > begin) & (times <= end)]
+            # The step that ends at a jump must not see the value after it.
+            last = end - margin if self.breaks else end
+            path = self._piece(
+                state, np.unique([begin, *asked, end]), last, limit, floors, tolerance
+            )
+            states, state = [*states, path[1 : 1 + len(asked)]], path[-1]
+        whole = np.concatenate(states)
+        return whole, (np.abs(whole) > limit).any(axis=(0, 2, 3))
+
+    def _piece(
+        self,
+        start: Floats,
+        times: Floats,
+        last: float,
+        limit: Floats,
+        floors: Floats,
+        tolerance: float,
+    ) -> Floats:
         from scipy.integrate import solve_ivp
 
-        evolution, shape, calls = self.evolution, start.shape, iter(range(_MOST_EVALUATIONS))
-        limit = _BLOW_UP * np.maximum(sizes, np.abs(start).max(axis=(0, 1)))
+        calls, count = iter(range(_MOST_EVALUATIONS)), len(self.nodes)
+        # Nodes are taken from both ends in turn, so that the Jacobian of a ring is banded too.
+        is_ring, places = self.evolution.is_ring, np.arange(count)
+        order = np.argsort(np.minimum(places, count - 0.5 - places)) if is_ring else places
+        back, reach = np.argsort(order), 7 if is_ring else 3 if count > 1 else 1
 
         def rhs(time: float, flat: Floats) -> Floats:
             if next(calls, None) is None:
                 raise FloatingPointError(
                     "The solution changes too quickly to follow. Forecast a shorter time."
                 )
-            state = flat.reshape(shape)
-            values = self.values(time, state)
-            values |= zip(
-                evolution.highest, evolution.highest_values(values, shape[:2]), strict=True
-            )
-            rates = [
-                evolution.rate(f, k + 1)
-                for f, order in evolution.orders.items()
-                for k in range(order)
-            ]
-            change = np.nan_to_num(
-                np.stack([values[name] for name in rates], axis=-1), posinf=0, neginf=0
-            )
-            for field, side in self.faces:
-                change[:, side, evolution.state.index(field)] = 0
-            # A smooth brake, since the solver would stall at a sudden one.
-            excess = (np.abs(state) / limit).max(axis=-1, keepdims=True)
-            return np.asarray((change * np.clip(2 - excess, 0, 1) ** 2).ravel())
+            return self._change(min(time, last), flat.reshape(start.shape)[:, back], limit)[
+                :, order
+            ].ravel()
 
-        states = start[None]
-        if len(times) > 1:
-            band = min(shape[-1] * (3 if len(self.nodes) > 1 else 1), start.size) - 1
-            absolute = np.broadcast_to(0.1 * tolerance * sizes, shape).ravel()
-            with np.errstate(all="ignore"):
-                solved = solve_ivp(
-                    rhs,
-                    (times[0], times[-1]),
-                    start.ravel(),
-                    "LSODA",
-                    times,
-                    rtol=tolerance,
-                    atol=absolute,
-                    lband=band,
-                    uband=band,
-                )
-            if not solved.success:
-                raise FloatingPointError(
-                    "The corrected equation has no solution that far. Forecast a shorter time."
-                )
-            states = solved.y.T.reshape(len(times), *shape)
-        return states, (np.abs(states) > limit).any(axis=(0, 2, 3))
+        band = min(start.shape[-1] * reach, start.size) - 1
+        with np.errstate(all="ignore"):
+            solved = solve_ivp(
+                rhs,
+                (times[0], times[-1]),
+                start[:, order].ravel(),
+                "LSODA",
+                times,
+                rtol=tolerance,
+                atol=np.broadcast_to(0.1 * tolerance * floors, start.shape).ravel(),
+                max_step=self.max_step,
+                lband=band,
+                uband=band,
+            )
+        if not solved.success:
+            raise FloatingPointError(
+                "The corrected equation has no solution that far. Forecast a shorter time."
+            )
+        return np.asarray(solved.y.T.reshape(len(times), *start.shape)[:, :, back])
+
+    def _change(self, time: float, state: Floats, limit: Floats) -> Floats:
+        evolution, values = self.evolution, self.values(time, state)
+        highest = evolution.highest_values(values, state.shape[:2])
+        values |= zip(evolution.highest, highest, strict=True)
+        rates = [
+            evolution.rate(f, k + 1) for f, order in evolution.orders.items() for k in range(order)
+        ]
+        change = np.nan_to_num(
+            np.stack([values[name] for name in rates], axis=-1), posinf=0, neginf=0
+        )
+        for field, side in self.faces:
+            change[:, side, evolution.state.index(field)] = 0
+        # A smooth brake, since the solver would stall at a sudden one.
+        excess = (np.abs(state) / limit).max(axis=-1, keepdims=True)
+        return np.asarray(change * np.clip(2 - excess, 0, 1) ** 2)
 
 
 class Symbols(dict[str, Floats]):
@@ -147,9 +182,11 @@ class Symbols(dict[str, Floats]):
         self._at = {self._evolution.time: np.array(time)}
         if space := self._evolution.space:
             self._at[space] = lines.nodes
-        super().__init__(self._at | lines.inputs.unknowns)
+        super().__init__(self._at | lines.fitted.unknowns)
         self._zero = np.zeros(state.shape[:2])
         self.update(zip(self._evolution.state, np.moveaxis(state, -1, 0).copy(), strict=True))
+        for name in self._evolution.state if self._evolution.is_ring else ():
+            self[name][:, -1] = self[name][:, 0]
         for (field, side), condition in lines.faces.items():
             self._hold(field, side, condition)
 
@@ -169,16 +206,19 @@ class Symbols(dict[str, Floats]):
     def __missing__(self, name: str) -> Floats:
         lines, model = self._lines, self._evolution.model
         base, in_time, in_space = self._evolution.split(name)
-        if in_space:
-            value = _differentiate(
+        if name in lines.forcing:
+            value = lines.forcing[name](self._at)
+        elif in_space:
+            differentiate = _around_ring if self._evolution.is_ring else _differentiate
+            value = differentiate(
                 self[self._evolution.rate(base, in_time)] + self._zero, lines.nodes, in_space
             )
-        elif function := name in model.corrections and lines.inputs.functions.get(
+        elif function := name in model.corrections and lines.fitted.functions.get(
             model.function_of(name)
         ):
             value = function.evaluate(self.arguments(name))
         else:
-            value = (lines.forcing.get(name) or lines.inputs.along[name])(self._at)
+            value = lines.fitted.along[name](self._at)
         self[name] = value
         return value
 
@@ -193,7 +233,7 @@ class Symbols(dict[str, Floats]):
                 strict=True,
             )
         )
-        read = self._lines.inputs.functions[owner].arguments
+        read = self._lines.fitted.functions[owner].arguments
         return [evaluate(model.argument(own[text]), self) + self._zero for text in read]
 
 
@@ -202,3 +242,9 @@ def _differentiate(values: Floats, nodes: Floats, order: int) -> Floats:
     if order == 1:
         return np.asarray(np.gradient(values, step, axis=1, edge_order=2))
     return np.pad(np.diff(values, 2, axis=1), ((0, 0), (1, 1)), mode="edge") / float(step) ** 2
+
+
+def _around_ring(values: Floats, nodes: Floats, order: int) -> Floats:
+    ring, weights = values[:, :-1], _FIVE_POINTS[order]
+    found = sum(weight * np.roll(ring, 2 - at, axis=1) for at, weight in enumerate(weights))
+    return np.asarray(np.pad(found, ((0, 0), (0, 1)), "wrap") / (nodes[1] - nodes[0]) ** order)

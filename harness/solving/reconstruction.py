@@ -7,9 +7,10 @@ import numpy as np
 
 from methods.base import Draws
 from problems.algebra import solve_for
+from problems.arrays import Floats
 from problems.errors import InputError
 from problems.expression import Expression, evaluate, symbols
-from problems.task import Floats, Task, uniform_grid
+from problems.task import Task, uniform_grid
 
 _NODES = 201
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from harness.notation.numbers import number
 from harness.solving.lines import MethodOfLines
-from problems.task import Floats
+from problems.arrays import Floats
 
 _TOLERANCE, _PDE_TOLERANCE = 1e-7, 1e-5
 # Times that are solved for at once, and that are looked at for the state's range.
@@ -32,21 +32,9 @@ def winsorised(values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
 
 
 class Stepper:
-    def __init__(
-        self, lines: list[MethodOfLines], given: Mapping[str, Floats], begin: float
-    ) -> None:
-        self.lines, self._now, names = lines, begin, lines[0].evolution.state
-        self._states = [
-            np.stack(
-                [
-                    given.get(name, 0.0) + each.inputs.start[name] * (name not in given)
-                    for name in names
-                ],
-                axis=-1,
-            )
-            for each in lines
-        ]
-        self._sizes = np.maximum(lines[0].inputs.sizes, np.abs(self._states[0]).max(axis=(0, 1)))
+    def __init__(self, lines: list[MethodOfLines], states: list[Floats], begin: float) -> None:
+        self.lines, self._now, self._states = lines, begin, states
+        self._sizes = np.maximum(lines[0].fitted.sizes, np.abs(self._states[0]).max(axis=(0, 1)))
         self._lost = [np.zeros(len(each), bool) for each in self._states]
         self._clipped = np.zeros(sum(map(len, self._states)), bool)
         self._visited: list[tuple[float, str, str, float, float]] = []
@@ -102,7 +90,7 @@ class Stepper:
         lines = self.lines[0]
         model, values = lines.evolution.model, lines.values(time, state)
         for name in model.corrections:
-            if function := lines.inputs.functions.get(model.function_of(name)):
+            if function := lines.fitted.functions.get(model.function_of(name)):
                 for text, each in zip(function.arguments, values.arguments(name), strict=True):
                     typical = np.median(each, axis=0)
                     self._visited.append((time, name, text, typical.min(), typical.max()))

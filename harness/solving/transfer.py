@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from harness.solving.evolution import Evolution
-from harness.solving.inputs import NotTransferableError, fitted_inputs
+from harness.solving.fitted import NotTransferableError, fitted_draws
 from harness.solving.lines import MethodOfLines
 from methods.base import Draws, Fit, Method
+from problems.arrays import Floats
 from problems.base import Transfer
-from problems.expression import evaluate, parse
-from problems.task import Floats, Task
+from problems.expression import evaluate
+from problems.parsing import parse
+from problems.task import Task
 
 _DRAWS, _TOLERANCE = 200, 1e-8
 
@@ -22,7 +24,7 @@ def transfer_draws(
     """`<field>_transfer` at the points of an ODE; nothing for a correction of the coordinates."""
     evolution, node = Evolution(task.model), np.zeros(1)
     try:
-        parts = fitted_inputs(method, task, fit, evolution, node, _DRAWS, seed)
+        parts = fitted_draws(method, task, fit, evolution, node, _DRAWS, seed)
     except NotTransferableError:
         return {}
     times, places = np.unique([task.bounds[0, 0], *points[:, 0]], return_inverse=True)

@@ -1,12 +1,22 @@
-"""A joint fit of several experiments, taken apart into one view for each."""
+"""A fit of a user's data, taken apart into a view of each experiment in the user's own terms."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from harness.storage.record import Study
 from methods.base import Draws, Fit, Function, Learned, Method, noise_key
+from problems.arrays import Floats
+from problems.expression import Symbol
 from problems.model import Model
-from problems.task import Floats, Observations, Task
-from problems.variants import numbered, to_common
+from problems.task import Observations, Task
+from problems.variants import is_shared, numbered, to_common
+
+# Stands in for a state that a solver's trial step has taken to zero or below.
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,64 +28,103 @@ class Experiment:
     method: Method[Any]
 
 
-def separate(
-    method: Method[Any],
-    task: Task,
-    model: Model,
-    domains: dict[str, dict[str, tuple[float, float]]],
-) -> list[Experiment]:
-    """The inverse of `joint_task`."""
-    if len(domains) == 1:
-        return [Experiment(next(iter(domains)), task, method)]
-    found = []
-    for index, (label, domain) in enumerate(domains.items()):
-        bounds = replace(task, domain=domain).bounds
+def separate(method: Method[Any], task: Task, study: Study) -> list[Experiment]:
+    """The inverse of `in_logarithms` and `joint_task`. Relative noise stays a share."""
+    if len(study.experiments) == 1 and not study.logarithms.of:
+        return [Experiment(next(iter(study.experiments)), task, method)]
+    model, logged, found = Model(**study.model), study.logarithms.of, []
+    for index, (label, domain) in enumerate(study.experiments.items()):
+        view = _View(method, task, model, study, index)
+        bounds = np.array([domain[name] for name in model.coordinates]).T
+        move = partial(to_common, own=task.bounds, common=bounds)
         observations = {
-            name: Observations(to_common(seen.points, task.bounds, bounds), seen.values, seen.noise)
-            for name in (*model.fields, *model.sources)
-            if (seen := task.observations.get(numbered(name, index)))
+            name: Observations(
+                move(seen.points),
+                np.exp(seen.values) if name in logged else seen.values,
+                seen.noise,
+            )
+            for name in model.measurable
+            if (seen := task.observations.get(view.copy_of(logged.get(name, name))))
         }
-        found.append(
-            Experiment(label, Task(model, domain, observations), _View(method, task, index))
-        )
+        inputs = {
+            name: task.inputs[view.copy_of(name)].moved(move, len(model.coordinates))
+            for name in model.given
+        }
+        found.append(Experiment(label, Task(model, domain, observations, inputs=inputs), view))
     return found
 
 
 class _View(Method[Any]):
-    """A method's joint fit, as if it were a fit of one of the experiments."""
+    """A method's fit of the whole task, as if it were a fit of one of the experiments."""
 
-    def __init__(self, method: Method[Any], whole: Task, index: int) -> None:
-        self._method, self._whole, self._index = method, whole, index
+    def __init__(
+        self, method: Method[Any], whole: Task, model: Model, study: Study, index: int
+    ) -> None:
+        self._method, self._whole, self._model, self._index = method, whole, model, index
+        self._logarithms, self._is_joint = study.logarithms, len(study.experiments) > 1
         self.name = method.name  # type: ignore[misc]
         self.uses_equations = method.uses_equations  # type: ignore[misc]
+
+    def copy_of(self, name: str, index: int | None = None) -> str:
+        """The name in the whole task."""
+        if not self._is_joint or is_shared(self._model, name):
+            return name
+        return numbered(name, self._index if index is None else index)
 
     def fit(self, task: Task, settings: Any, seed: int) -> Fit:
         return self._method.fit(self._whole, settings, seed)
 
     def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:
         moved = to_common(points, task.bounds, self._whole.bounds)
-        found, model = self._method.sample(self._whole, fit, moved, draws, seed), task.model
-        names = {
-            name: name if name in model.unknowns else numbered(name, self._index)
-            for name in model.quantities()
-        }
-        names |= {noise_key(name): noise_key(names[name]) for name in task.observations}
-        return {name: found[other] for name, other in names.items() if other in found}
+        found, logged = (
+            self._method.sample(self._whole, fit, moved, draws, seed),
+            self._logarithms.of,
+        )
+        own = {}
+        for name in task.model.quantities():
+            if self.copy_of(name) in found and name not in self._logarithms.fields:
+                own[name] = found[self.copy_of(name)]
+            elif name in logged and self.copy_of(logged[name]) in found:
+                own[name] = np.exp(found[self.copy_of(logged[name])])
+        keys = {noise_key(n): noise_key(self.copy_of(logged.get(n, n))) for n in task.observations}
+        return own | {key: found[other] for key, other in keys.items() if other in found}
 
     def learned(self, task: Task, fit: Fit, draws: int, seed: int = 0) -> list[Learned]:
-        def renamed(name: str, function: Function) -> Function:
-            theirs = self._whole.model.corrections[numbered(name, 0)].arguments
-            ours = dict(zip(theirs, task.model.corrections[name].arguments, strict=True))
-            return function._replace(arguments=tuple(ours[text] for text in function.arguments))
-
+        rates = self._logarithms.rates
+        inner = {
+            n: self.copy_of(rates[n][0] if n in rates else n, 0) for n in task.model.corrections
+        }
         return [
             Learned(
                 rows,
                 {
-                    n: renamed(n, found[numbered(n, 0)])
-                    for n in task.model.corrections
-                    if numbered(n, 0) in found
+                    name: function
+                    for name, other in inner.items()
+                    if other in found and (function := self._function(name, other, found[other]))
                 },
             )
             for rows, found in self._method.learned(self._whole, fit, draws, seed)
         ]
+
+    def _function(self, name: str, other: str, function: Function) -> Function | None:
+        model, logarithms = self._model, self._logarithms
+        theirs = self._whole.model.corrections[other].arguments
+        ours = dict(zip(theirs, model.corrections[name].arguments, strict=True))
+        arguments = tuple(ours[text] for text in function.arguments)
+        logged = {self.copy_of(logarithms.of[each], 0) for each in logarithms.fields}
+        is_logged = [text in logged for text in function.arguments]
+        factor = None
+        if name in logarithms.rates:
+            trees, field = list(map(model.argument, arguments)), Symbol(logarithms.rates[name][1])
+            if field not in trees:
+                return None
+            factor = trees.index(field)
+
+        def evaluate(values: Sequence[Floats]) -> Floats:
+            pairs = zip(values, is_logged, strict=True)
+            found = function.evaluate(
+                [np.log(np.maximum(v, _TINY)) if is_log else v for v, is_log in pairs]
+            )
+            return found if factor is None else found * values[factor]
+
+        return Function(arguments, evaluate)

@@ -6,11 +6,16 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, get_args
 
-from harness.reading.rows import Row
-from harness.reading.text_table import read_rows
+import numpy as np
+
+from harness.reading.tables.numbers import numbers
+from harness.reading.tables.request import Layout, Request, Wanted
+from harness.reading.tables.sources import read_table
+from harness.reading.tables.table import Table
 from harness.storage.csv_text import csv_text, plain
 from harness.storage.record import Run, Status
 from harness.storage.writing import write_text
+from problems.arrays import Floats
 
 COLUMNS = (
     "run",
@@ -56,35 +61,48 @@ def write_metrics(runs: Iterable[Run], path: Path) -> Path:
 
 def read_metrics(path: Path) -> list[Run]:
     """Runs that hold their metrics and nothing else. An empty or NaN value is read as NaN."""
-    entries: dict[tuple[object, ...], dict[str, Any]] = {}
     # Files from earlier releases end at `value`.
-    for row in read_rows(path, COLUMNS[:-1], optional=COLUMNS[-2:]):
-        cells = {name: plain(cell) for name, cell in row.cells.items()}
+    wanted = (
+        Wanted(name, (name,), "number" if name in ("seed", "value") else "label", name != "changes")
+        for name in COLUMNS
+    )
+    table = read_table(path, Request(tuple(wanted), Layout(decimal=".")))
+    texts = {name: list(map(plain, table.labels(name))) for name in table.columns}
+    seeds, values = numbers(table, "seed"), _values(table, texts["value"])
+    entries: dict[tuple[object, ...], dict[str, Any]] = {}
+    for row, seed in enumerate(seeds.tolist()):
+        cells = {name: own[row] for name, own in texts.items()}
         if cells["status"] not in get_args(Status):
-            raise row.error(f"the status {cells['status']!r} is none of ok, failed, skipped.")
-        if not row.number("seed").is_integer():
-            raise row.error(f"the seed {cells['seed']!r} is not a whole number.")
+            raise table.error(
+                row, f"the status {cells['status']!r} is none of ok, failed, skipped."
+            )
+        if not seed.is_integer():
+            raise table.error(row, f"the seed {cells['seed']!r} is not a whole number.")
         keys: dict[str, Any] = {name: cells[name] for name in COLUMNS[1:8]}
-        keys |= {"name": cells["run"], "seed": int(row.number("seed"))}
+        keys |= {"name": cells["run"], "seed": int(seed)}
         if (key := (*keys.values(), cells.get("changes"))) not in entries:
-            entries[key] = keys | {"metrics": {}, "changes": _changes(row)}
+            changes = _changes(table, row, cells.get("changes") or "{}")
+            entries[key] = keys | {"metrics": {}, "changes": changes}
         metrics = entries[key]["metrics"]
         if cells["metric"]:
-            metrics.setdefault(cells["quantity"], {})[cells["metric"]] = _value(row)
+            metrics.setdefault(cells["quantity"], {})[cells["metric"]] = float(values[row])
     return [Run(**entry) for entry in entries.values()]
 
 
-def _changes(row: Row) -> dict[str, Any]:
-    text = row.cells.get("changes") or "{}"
+def _changes(table: Table, row: int, text: str) -> dict[str, Any]:
     try:
         changes = json.loads(text)
     except (ValueError, RecursionError):
         changes = None
     if not isinstance(changes, dict):
-        raise row.error(f'the changes {text!r} are not a JSON object, such as {{"beta": 0.1}}.')
+        raise table.error(
+            row, f'the changes {text!r} are not a JSON object, such as {{"beta": 0.1}}.'
+        )
     return changes
 
 
-def _value(row: Row) -> float:
-    text = row.cells["value"].lower() or "nan"
-    return float(text) if text in ("nan", "inf", "-inf") else row.number("value")
+def _values(table: Table, texts: list[str]) -> Floats:
+    """Unlike a measurement, a metric may be infinite."""
+    values = np.array([{"inf": math.inf, "-inf": -math.inf}.get(t.lower(), 0.0) for t in texts])
+    values[values == 0] = numbers(table.take(values == 0), "value")
+    return values

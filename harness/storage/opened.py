@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from harness.reading.conventions import Conventions
 from harness.registry.catalogue import catalogue
 from harness.storage.experiments import Experiment, separate
 from harness.storage.record import Run
 from harness.storage.run_files import stored_fit, stored_task
 from methods.base import Draws, Fit, Method
 from methods.draws import checked_draws
+from problems.arrays import Floats
 from problems.errors import InputError
 from problems.expression import evaluate, symbols
 from problems.model import Model
-from problems.task import Floats, evaluation_grid
+from problems.task import Task, evaluation_grid
 
 _DRAWS_FOR_MEAN = 100
 
@@ -39,12 +41,25 @@ class OpenRun:
         task, study = stored_task(stored), stored.study
         experiments = [Experiment("", task, method)]
         if study:
-            experiments = separate(method, task, Model(**study.model), study.experiments)
+            experiments = separate(method, task, study)
         return cls(stored, stored_fit(stored), experiments)
 
     @property
     def model(self) -> Model:
         return self.experiments[0].task.model
+
+    @property
+    def tasks(self) -> dict[str, Task]:
+        return {each.label: each.task for each in self.experiments}
+
+    @property
+    def conventions(self) -> Conventions:
+        return self.run.study.conventions if self.run.study else Conventions()
+
+    @property
+    def relative(self) -> tuple[str, ...]:
+        """The quantities whose noise is relative."""
+        return tuple(self.run.study.logarithms.of) if self.run.study else ()
 
     def count(self, draws: int | None, default: int) -> int:
         if draws is not None and draws < 2:
@@ -57,7 +72,7 @@ class OpenRun:
         )
 
     def along_solutions(self) -> dict[str, Floats]:
-        """Each argument of each correction, at every experiment's grid and mean fields."""
+        """Each argument of each correction, at every experiment's `covered_grid`."""
         texts = list(
             dict.fromkeys(t for each in self.model.corrections.values() for t in each.arguments)
         )
@@ -71,11 +86,12 @@ class OpenRun:
         model, grid = self.model, evaluation_grid(experiment.task)
         axes = [np.unique(each) for each in grid.T]
         draws = self.sample(experiment, grid, _DRAWS_FOR_MEAN)
-        values = dict(zip(model.coordinates, grid.T, strict=True))
+        values = dict(zip(model.coordinates, grid.T, strict=True)) | experiment.task.given(grid)
         for name in set(symbols(*map(model.argument, texts))) - set(values):
             base, order = model.derivative(name)
             value = draws[base].mean(axis=0).reshape([len(axis) for axis in axes])
             for axis in order:
                 value = np.gradient(value, axes[axis], axis=axis, edge_order=2)
             values[name] = value.ravel()
-        return {text: evaluate(model.argument(text), values) for text in texts}
+        covered = experiment.task.covers(grid)
+        return {text: evaluate(model.argument(text), values)[covered] for text in texts}

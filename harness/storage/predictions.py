@@ -7,7 +7,8 @@ import numpy as np
 from harness.storage.record import Run
 from harness.storage.run_files import stored_arrays, stored_task
 from methods.packing import unpack
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 
 @dataclass(frozen=True, eq=False)

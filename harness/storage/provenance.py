@@ -28,6 +28,7 @@ _LIBRARIES = (
     "scikit-fem",
     "scikit-learn",
     "jax",
+    "jaxlib",
     "optax",
     "numpyro",
     "torch",

@@ -6,9 +6,11 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from harness.reading.conventions import Conventions
 from harness.registry.aliases import CURRENT_NAMES
+from problems.logarithms import Logarithms
 
-FORMAT = 2
+FORMAT = 3
 
 Status = Literal["ok", "failed", "skipped"]
 K = TypeVar("K", bound=Hashable)
@@ -43,6 +45,9 @@ class Study(BaseModel):
     folds: int
     digest: str
     """Of the model file and the data, to tell which runs belong together."""
+    logarithms: Logarithms = Logarithms()
+    """The names that the run's own model has for the quantities with relative noise."""
+    conventions: Conventions = Conventions()
 
 
 class Run(BaseModel):

@@ -5,13 +5,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from harness.storage.record import FORMAT, Run
 from methods.base import Fit
-from methods.packing import unpack
+from methods.packing import pack, unpack
 from problems.cache import UNREADABLE_ARRAYS, read_arrays
 from problems.errors import InputError
+from problems.inputs import Input
 from problems.model import Model
 from problems.task import Observations, Task
 
@@ -45,17 +47,39 @@ def stored_arrays(run: Run, file: str) -> dict[str, NDArray[Any]]:
         raise DamagedRunError(path) from None
 
 
+def task_arrays(task: Task) -> dict[str, NDArray[Any]]:
+    """Its observations and its inputs."""
+    return pack(
+        points={name: observed.points for name, observed in task.observations.items()},
+        values={name: observed.values for name, observed in task.observations.items()},
+        input_axes={name: np.array(each.axes, int) for name, each in task.inputs.items()},
+        input_points={name: each.points for name, each in task.inputs.items()},
+        input_values={name: each.values for name, each in task.inputs.items()},
+    )
+
+
 def stored_task(run: Run) -> Task:
     arrays = stored_arrays(run, "observations")
     points, values = unpack(arrays, "points"), unpack(arrays, "values")
+    model = Model(**run.model)
+    inputs = {
+        name: Input(
+            tuple(axes.tolist()),
+            arrays[f"input_points.{name}"],
+            arrays[f"input_values.{name}"],
+            model.inputs.get(name, "steps"),
+        )
+        for name, axes in unpack(arrays, "input_axes").items()
+    }
     return Task(
-        Model(**run.model),
+        model,
         run.domain,
         {
             name: Observations(points[name], values[name], noise)
             for name, noise in run.noise.items()
         },
         {name: Model(**form) for name, form in run.forms.items()},
+        inputs,
     )
 
 

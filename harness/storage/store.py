@@ -14,9 +14,14 @@ from numpy.typing import NDArray
 from harness.storage import provenance
 from harness.storage.metrics_csv import write_metrics
 from harness.storage.record import Run
-from harness.storage.run_files import DamagedRunError, is_damaged, read_run, whole_or_none
+from harness.storage.run_files import (
+    DamagedRunError,
+    is_damaged,
+    read_run,
+    task_arrays,
+    whole_or_none,
+)
 from harness.storage.writing import make_folder, write_text
-from methods.packing import pack
 from problems.cache import write_arrays
 from problems.task import Task
 
@@ -61,10 +66,6 @@ class Store:
             hardware=run.hardware or provenance.hardware(),
             folder=target,
         )
-        observations = pack(
-            points={name: observed.points for name, observed in task.observations.items()},
-            values={name: observed.values for name, observed in task.observations.items()},
-        )
         with self._lock():
             # Another command may have finished the same run meanwhile.
             with suppress(DamagedRunError):
@@ -73,7 +74,7 @@ class Store:
             try:
                 partial.mkdir()
                 (partial / "run.json").write_text(run.model_dump_json(indent=1), "utf-8")
-                for file, arrays in {"observations": observations, **files}.items():
+                for file, arrays in {"observations": task_arrays(task), **files}.items():
                     write_arrays(partial / f"{file}.npz", arrays)
                 if target.exists():
                     shutil.rmtree(target.rename(partial.with_suffix(".replaced")))

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from harness.notation.seeds import parse_seeds
-from harness.reading.text_table import read_text
+from harness.reading.tables.encoding import read_text
 from harness.registry.aliases import CURRENT_NAMES
 from harness.registry.catalogue import select_one
 from harness.storage.record import Case

@@ -3,7 +3,8 @@
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.bpinn.settings import BpinnSettings
 from methods.core.networks import pinn
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import FEATURES, Task
 
 
 class Bpinn(Method[BpinnSettings]):
@@ -13,6 +14,7 @@ class Bpinn(Method[BpinnSettings]):
     engine_modules = ("methods.bpinn.chains",)
     settings_type = BpinnSettings
     preset_file = PRESET_FOLDER / "bpinn.toml"
+    features = tuple(FEATURES)
     slow = True
 
     def supports(self, task: Task) -> str | None:

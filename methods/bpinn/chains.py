@@ -17,7 +17,13 @@ from methods.base import Fit
 from methods.bpinn.diagnostics import diagnose
 from methods.bpinn.posterior import Conditioning, Posterior, curvature, to_position, to_weights
 from methods.bpinn.settings import BpinnSettings
-from methods.core.engines.jax_engine import compile_clock, device_name, minimise, single
+from methods.core.engines.jax_engine import (
+    compile_clock,
+    device_name,
+    fixed_arithmetic,
+    minimise,
+    single,
+)
 from methods.core.networks import pinn
 from methods.core.networks.jets import Array
 from methods.core.networks.layers import draw_weights
@@ -25,7 +31,8 @@ from methods.core.networks.layout import Layout
 from methods.core.networks.training_set import TrainingSet
 from methods.monitor import State, run_in_chunks
 from methods.packing import pack
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 _CHUNK = 25
 # Each iteration's record: acceptance probability, divergence, leapfrog steps, step size, energy.
@@ -135,6 +142,7 @@ def set_up(
     )
 
 
+@fixed_arithmetic()
 def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
     posterior, given, training = set_up(task, settings, seed)
     with compile_clock() as clock:

@@ -9,9 +9,10 @@ from scipy.stats import qmc
 from methods.bpinn.settings import BpinnSettings
 from methods.core.networks import pinn
 from methods.core.networks.layers import Weights
-from methods.core.networks.layout import Layout
+from methods.core.networks.layout import Layout, to_sites
 from methods.core.networks.training_set import TrainingSet
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 100
@@ -46,7 +47,9 @@ def diagnose(
 
     The weights themselves never mix: swapping two hidden units gives the same function.
     """
-    probes = 2 * qmc.Halton(len(task.model.coordinates), rng=0).random(_PROBES) - 1
+    low, high = task.bounds
+    points = low + (high - low) * qmc.Halton(len(low), rng=0).random(4 * _PROBES)
+    probes = to_sites(task, points[np.argsort(~task.covers(points), kind="stable")[:_PROBES]])
     quantities = task.model.quantities()
     predictions = pinn.predict(
         layout, weights, training.data.scales, probes, list(quantities.values()), np

@@ -2,7 +2,8 @@
 
 from methods.base import PRESET_FOLDER, Draws, Fit, Method
 from methods.data_only.settings import DataOnlySettings
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 
 class DataOnly(Method[DataOnlySettings]):

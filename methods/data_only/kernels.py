@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Kernel, Matern, WhiteKernel
 
-from problems.task import Floats
+from problems.arrays import Floats
 
 SMOOTHNESS = (1.5, 2.5, np.inf)
 """The Matérn kernel's ν. Infinity gives the squared exponential."""

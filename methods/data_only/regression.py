@@ -24,7 +24,8 @@ from methods.data_only.kernels import farthest_points, kernel, tuned_kernels
 from methods.data_only.settings import DataOnlySettings
 from methods.monitor import report_progress
 from methods.packing import pack, unpack
-from problems.task import Floats, Observations, Task
+from problems.arrays import Floats
+from problems.task import Observations, Task
 
 _CHUNK = 4096
 # Inducing points for each coordinate beside the data's, so that draws vary across gaps.

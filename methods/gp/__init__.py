@@ -2,7 +2,8 @@
 
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.gp.settings import GpSettings
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import FEATURES, Task
 
 
 class Gp(Method[GpSettings]):
@@ -12,6 +13,7 @@ class Gp(Method[GpSettings]):
     engine_modules = ("methods.gp.fitting",)
     settings_type = GpSettings
     preset_file = PRESET_FOLDER / "gp.toml"
+    features = tuple(FEATURES)
     ours = True
 
     def fit(self, task: Task, settings: GpSettings, seed: int) -> Fit:

@@ -1,4 +1,4 @@
-"""Products of Chebyshev polynomials on a box (Trefethen, 2013)."""
+"""Products of Chebyshev polynomials on a box (Trefethen, 2013), or of sines on a circle."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebder
 
 from methods.core.linear_gaussian.posterior import Indices
-from problems.model import Order
-from problems.task import Floats
+from problems.arrays import Floats
+from problems.names import Order
 
 GRADED, STATIONARY = 1.0, 3.0
 """The boundary factors in use. In the middle third of a box, the angle is nearly linear in x."""
@@ -29,6 +29,8 @@ class Basis:
     """How many times wider than that range the box is."""
     modes: Indices
     """Each function's degree in each input, shape (functions, inputs)."""
+    periodic: tuple[int, ...] = ()
+    """The inputs along which it is a Fourier series: 1, sin πx, cos πx, sin 2πx, and so on."""
 
     def __len__(self) -> int:
         return len(self.modes)
@@ -40,7 +42,9 @@ class Basis:
     @property
     def frequencies(self) -> Floats:
         """In radians per half range, at the middle of the box."""
-        return self.modes / self.boundary_factor
+        found = self.modes / self.boundary_factor
+        found[:, self.periodic] = np.pi * ((self.modes[:, self.periodic] + 1) // 2)
+        return found
 
     def resized(self, sizes: Floats | Indices, most: int) -> "Basis":
         return replace(self, modes=lowest_modes(sizes, most))
@@ -62,6 +66,10 @@ class Tables:
             unit = (np.asarray(values)[..., None] - centre) / half_width
             inside = unit.clip(-1, 1)
             self._axes.append((np.cos(np.arccos(inside) * np.arange(size)), unit - inside))
+        self._waves = {
+            axis: ((np.asarray(inputs[axis])[..., None] - low[axis]), (high - low)[axis])
+            for axis in basis.periodic
+        }
         self._designs: dict[Order, Floats] = {}
 
     def design(self, order: Order) -> Floats:
@@ -76,7 +84,11 @@ class Tables:
     def _factor(self, axis: int, times: int) -> Floats:
         table, beyond = self._axes[axis]
         size = table.shape[-1]
-        if times:
+        if axis in self._waves:
+            (offsets, period), degrees = self._waves[axis], np.arange(size)
+            rates = 2 * np.pi * ((degrees + 1) // 2) / period
+            factor = rates**times * np.cos(rates * offsets + (times - degrees % 2) * np.pi / 2)
+        elif times:
             factor = table @ _derivative(size, times) / self._half_widths[axis] ** times
             factor = factor * (beyond == 0) if times > 1 else factor
         else:

@@ -9,7 +9,7 @@ from methods.gp.basis import GRADED
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.mode import Mode
 from methods.gp.resolution import unresolved
-from problems.task import Floats
+from problems.arrays import Floats
 
 _READS = {"coordinates": "the coordinates", "state": "the state", "all": "all its arguments"}
 # Observations are off by more than this many times their stated noise.

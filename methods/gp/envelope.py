@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from methods.gp.basis import Basis, lowest_modes
-from problems.task import Floats
+from problems.arrays import Floats
 
 _DEGREES = 7
 # Sizes below this share of the typical one count as that share.

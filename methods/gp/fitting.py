@@ -19,6 +19,7 @@ from methods.core.residuals.blocks import ResidualBlock, data_blocks
 from methods.core.residuals.scales import Scales
 from methods.gp.diagnostics import diagnose
 from methods.gp.guess import Guess
+from methods.gp.hidden import through_outputs
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.mode import Mode
 from methods.gp.parameters import projected_draws
@@ -29,7 +30,6 @@ from methods.gp.smoothing import rates_of, smooth, unobserved
 from methods.gp.solving import Solver
 from methods.monitor import report_progress
 from methods.packing import pack
-from problems.model import Model
 from problems.task import Task
 
 # A hypothesis this far behind in log evidence gets no draw.
@@ -43,7 +43,7 @@ def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
     # A trial step may leave an equation's domain; the safeguard then sees that it is not finite.
     with np.errstate(all="ignore"):
         solver, guess = prepare(task, settings)
-        choices = hypotheses(task.model, settings)
+        choices = hypotheses(task, settings)
         modes = _modes(solver, guess, choices)
     evidences = np.array([mode.evidence.log_marginal for mode in modes])
     weights = np.exp(evidences - evidences.max())
@@ -58,18 +58,18 @@ def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
     return Fit(pack(**arrays), diagnose(choices, modes, weights) | {"form": settings.form})
 
 
-def hypotheses(model: Model, settings: GpSettings) -> list[Hypothesis]:
+def hypotheses(task: Task, settings: GpSettings) -> list[Hypothesis]:
     """The choices of what the corrections read."""
     if settings.correction_inputs != "evidence":
-        return [Hypothesis(model, settings.correction_inputs)]
-    everything = Hypothesis(model, "all")
-    if Hypothesis(model, "coordinates").inputs == everything.inputs:
+        return [Hypothesis(task, settings.correction_inputs)]
+    everything = Hypothesis(task, "all")
+    if Hypothesis(task, "coordinates").inputs == everything.inputs:
         return [everything]
     choices: list[CorrectionInputs] = ["coordinates", "state"]
-    if any(each.same_as for each in model.corrections.values()):
+    if any(each.same_as for each in task.model.corrections.values()):
         # Along one solution the coordinates can stand in for all arguments, but not along several.
         choices.append("all")
-    return [Hypothesis(model, reads) for reads in choices]
+    return [Hypothesis(task, reads) for reads in choices]
 
 
 def prepare(task: Task, settings: GpSettings) -> tuple[Solver, Guess]:
@@ -82,13 +82,12 @@ def prepare(task: Task, settings: GpSettings) -> tuple[Solver, Guess]:
         return replace(block, size=scales.of(block.name)[1])
 
     data = {each.name: with_size(each) for each in data_blocks(task)}
-    smoothed = {
-        name: smooth(task, data[name], scales, settings) for name in model.fields if name in data
-    }
+    measured = [name for name in (*model.fields, *model.outputs) if name in data]
+    smoothed = {name: smooth(task, data[name], scales, settings) for name in measured}
     data |= {name: each.observations for name, each in smoothed.items()}
     observed = [each.start for each in smoothed.values()]
     finest = max(observed, key=lambda start: len(start.coefficients), default=None)
-    if finest and len(observed) < len(model.fields):
+    if finest and not set(model.fields) <= set(measured):
         # Terms in a field that is not observed cannot be measured, only estimated from the others.
         scales = Scales(task, rates_of(task, finest))
     starts = {
@@ -99,7 +98,8 @@ def prepare(task: Task, settings: GpSettings) -> tuple[Solver, Guess]:
     }
     noise = {name: each.noise for name, each in smoothed.items()}
     guess = Guess(starts, dict.fromkeys(model.unknowns, 0.0), noise)
-    sizes = Sizes(task, scales, guess.space(Hypothesis(model, "all")), guess.coefficients)
+    guess = through_outputs(task, guess, [data[name] for name in measured])
+    sizes = Sizes(task, scales, guess.space(Hypothesis(task, "all")), guess.coefficients)
     for name in model.sources:
         size = sizes.of_equation(model.residual(model.equation_of(name)), per=name)
         data[name] = replace(data[name], size=size)

@@ -11,7 +11,7 @@ from methods.gp.mode import Mode
 from methods.gp.resolution import transferred
 from methods.gp.smoothing import Start
 from methods.gp.space import Space
-from problems.task import Floats
+from problems.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

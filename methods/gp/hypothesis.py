@@ -1,5 +1,6 @@
 """A model, with a choice of what its corrections read, in terms of Gaussian processes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -7,7 +8,9 @@ from methods.core.residuals.arguments import CorrectionInputs, chosen_arguments
 from problems.algebra import substitute
 from problems.calculus import ZERO, add, call, differentiate, multiply, partial_derivative
 from problems.expression import Expression, Number, Symbol, symbols
-from problems.model import Model, Order
+from problems.model import Model
+from problems.names import Order
+from problems.task import Task
 
 
 def process_symbol(correction: str, order: Order) -> Symbol:
@@ -22,8 +25,22 @@ def read_process_symbol(name: str) -> tuple[str, Order] | None:
 
 @dataclass(frozen=True)
 class Hypothesis:
-    model: Model
+    task: Task
     reads: CorrectionInputs
+
+    @property
+    def model(self) -> Model:
+        return self.task.model
+
+    @cached_property
+    def fixed(self) -> frozenset[str]:
+        """The symbols that no coefficient decides."""
+        return frozenset([*self.model.coordinates, *self.model.given_symbols])
+
+    def periodic(self, inputs: Sequence[Expression]) -> tuple[int, ...]:
+        """The places of the periodic coordinates among a function's inputs."""
+        circles = set(map(Symbol, self.model.periodic))
+        return tuple(place for place, each in enumerate(inputs) if each in circles)
 
     @cached_property
     def inputs(self) -> dict[str, tuple[Expression, ...]]:
@@ -57,7 +74,7 @@ class Hypothesis:
         for name in dict.fromkeys(names):
             if read_process_symbol(name):
                 found[name] = partial_derivative(expanded, name)
-            elif name not in self.model.coordinates:
+            elif name not in self.fixed:
                 found[name] = self._derivative(expanded, partial(partial_derivative, name=name))
         return {name: derivative for name, derivative in found.items() if derivative != ZERO}
 

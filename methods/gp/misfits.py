@@ -13,8 +13,8 @@ from methods.core.linear_gaussian.posterior import NormalEquations
 from methods.core.residuals.blocks import ResidualBlock
 from methods.gp.basis import Tables
 from methods.gp.space import Space, Values
+from problems.arrays import Floats
 from problems.expression import evaluate, symbols
-from problems.task import Floats
 
 # Rows that are linearised at a time, so that memory does not grow with the observations.
 _ROWS = 4096
@@ -33,7 +33,7 @@ class Misfit:
                 columns = np.append(columns, np.arange(place.start, place.stop))
         self._columns = columns
         self._tables: dict[str, Tables] | None = {} if len(block.points) <= _ROWS else None
-        varying = set(symbols(*self._partials.values())) - set(space.hypothesis.model.coordinates)
+        varying = set(symbols(*self._partials.values())) - space.hypothesis.fixed
         self.is_linear = not varying and not used & set(space.unknowns)
         self._constant: NormalEquations | None = None
 

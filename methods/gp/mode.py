@@ -16,7 +16,7 @@ from methods.core.linear_gaussian.noise import NoisePrior
 from methods.core.linear_gaussian.posterior import Posterior
 from methods.gp.misfits import Misfit
 from methods.gp.space import Space
-from problems.task import Floats
+from problems.arrays import Floats
 
 _HALVINGS = 12
 

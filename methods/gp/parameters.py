@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 from methods.core.linear_gaussian.posterior import Posterior
 from methods.core.residuals.transforms import constrain, unconstrain
 from methods.gp.mode import Mode
-from problems.task import Floats
+from problems.arrays import Floats
 
 _DRAWS_AT_ONCE = 25
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from methods.gp.basis import Basis
 from methods.gp.mode import Mode
-from problems.task import Floats
+from problems.arrays import Floats
 
 # The last fifth of the degrees along an input may hold this share of the posterior variance.
 _TAIL, _TAIL_SHARE = 0.8, 0.03

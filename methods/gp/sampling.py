@@ -18,8 +18,9 @@ from methods.gp.envelope import Envelope
 from methods.gp.hypothesis import Hypothesis, process_symbol
 from methods.gp.space import Process, Space, Values
 from methods.packing import pack, unpack
+from problems.arrays import Floats
 from problems.model import Model
-from problems.task import Floats, Task
+from problems.task import Task
 
 # Points, and draws times points, that are evaluated at a time.
 _POINTS, _CHUNK = 1024, 2**14
@@ -33,6 +34,7 @@ def stored_space(space: Space) -> dict[str, NDArray[Any]]:
                 "reach": basis.boundary_factor,
                 "modes": basis.modes,
                 "scale": [centre, size],
+                **({"periodic": basis.periodic} if basis.periodic else {}),
                 **({"envelope": envelope.series, "domain": envelope.bounds} if envelope else {}),
             }
             for name, (basis, centre, size, envelope) in space.processes.items()
@@ -44,7 +46,8 @@ def read_space(hypothesis: Hypothesis, arrays: Mapping[str, NDArray[Any]]) -> Sp
     model, processes = hypothesis.model, {}
     for name in (*model.fields, *model.corrections):
         if own := unpack(arrays, f"process.{name}"):
-            basis, (centre, size) = Basis(own["bounds"], own["reach"], own["modes"]), own["scale"]
+            periodic, (centre, size) = tuple(map(int, own.get("periodic", ()))), own["scale"]
+            basis = Basis(own["bounds"], own["reach"], own["modes"], periodic)
             envelope = Envelope(own["domain"], own["envelope"]) if "envelope" in own else None
             processes[name] = Process(basis, centre, size, envelope)
     return Space(hypothesis, processes, tuple(model.unknowns))
@@ -65,7 +68,7 @@ def in_form(task: Task, form: str) -> Task:
     return task if form == "given" else task.in_form(form)
 
 
-def chosen_draws(model: Model, fit: Fit, draws: int, seed: int) -> Iterator[Part]:
+def chosen_draws(task: Task, fit: Fit, draws: int, seed: int) -> Iterator[Part]:
     stored = {
         reads: own for reads in get_args(CorrectionInputs) if (own := unpack(fit.arrays, reads))
     }
@@ -76,7 +79,7 @@ def chosen_draws(model: Model, fit: Fit, draws: int, seed: int) -> Iterator[Part
         rows = np.flatnonzero((first <= pairs) & (pairs < first + count))
         mine, first = (pairs[rows] - first, sides[rows]), first + count
         yield Part(
-            read_space(Hypothesis(model, reads), own),
+            read_space(Hypothesis(task, reads), own),
             rows,
             own["draws"][mine].astype(np.float64),
             {name: levels[mine[0]] for name, levels in unpack(own, "noise").items()},
@@ -86,8 +89,8 @@ def chosen_draws(model: Model, fit: Fit, draws: int, seed: int) -> Iterator[Part
 
 def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:
     task = in_form(task, fit.diagnostics["form"])
-    parts = list(chosen_draws(task.model, fit, draws, seed))
-    return with_power_law_index(task, partial(_evaluate, task.model, parts), points)
+    parts = list(chosen_draws(task, fit, draws, seed))
+    return with_power_law_index(task, partial(_evaluate, task.model, parts), task.wrapped(points))
 
 
 def _evaluate(model: Model, parts: list[Part], points: Floats) -> Draws:
@@ -134,5 +137,5 @@ def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
             if model.reads_state(arguments):
                 yield name, Function(arguments, partial(evaluate, part, name))
 
-    parts = chosen_draws(model, fit, draws, seed)
+    parts = chosen_draws(task, fit, draws, seed)
     return [Learned(part.rows, dict(functions(part))) for part in parts if len(part.rows)]

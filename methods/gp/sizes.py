@@ -9,9 +9,10 @@ from methods.core.residuals.scales import Scales
 from methods.gp.envelope import Envelope
 from methods.gp.space import Space, Values
 from problems.algebra import coefficient, summands
+from problems.arrays import Floats
 from problems.errors import InputError
-from problems.expression import Expression, symbols
-from problems.task import Floats, Task, uniform_grid
+from problems.expression import Expression, Symbol, symbols
+from problems.task import Task, uniform_grid
 
 _PROBES = {1: 257, 2: 25, 3: 9}
 
@@ -23,7 +24,8 @@ class Sizes:
         self._model, self._scales = task.model, scales
         self._bounds = task.bounds
         dimensions = len(task.model.coordinates)
-        self.points = uniform_grid(task.bounds, (_PROBES[dimensions],) * dimensions)
+        grid = uniform_grid(task.bounds, (_PROBES[dimensions],) * dimensions)
+        self.points, self._inputs = grid[task.covers(grid)], task.inputs
         self._space, self._coefficients = space, coefficients
         self.values = Values(space, self.points, coefficients)
 
@@ -74,7 +76,9 @@ class Sizes:
 
     def range_of(self, inputs: list[Expression]) -> Floats:
         """The least and the greatest value that any of the expressions takes."""
-        values = np.concatenate([self.values.of(each) for each in inputs])
+        # A short pulse of an input can fall between the probes.
+        samples = [each.values for name, each in self._inputs.items() if Symbol(name) in inputs]
+        values = np.concatenate([*map(self.values.of, inputs), *samples])
         values = values[np.isfinite(values)]
         if values.size and np.ptp(values) > 1e-9 * np.abs(values).max():
             return np.array([values.min(), values.max()])

@@ -7,6 +7,7 @@ import numpy as np
 
 from methods.core.linear_gaussian.evidence import Evidence, Hyperparameters, convergence_tolerance
 from methods.core.linear_gaussian.noise import noise_prior_of
+from methods.core.linear_gaussian.posterior import Indices
 from methods.core.residuals.blocks import FACE_POINTS, OUTLIER, ResidualBlock
 from methods.core.residuals.scales import Scales
 from methods.gp.basis import GRADED, STATIONARY, Basis, lowest_modes
@@ -16,7 +17,9 @@ from methods.gp.mode import Mode
 from methods.gp.resolution import transferred, trimmed
 from methods.gp.settings import GpSettings
 from methods.gp.space import Process, Space
-from problems.task import Floats, Task, random_points
+from problems.arrays import Floats
+from problems.expression import Symbol
+from problems.task import Task, random_points
 
 _UNOBSERVED_SIZE = 16
 _LONGEST_SERIES = 400
@@ -47,13 +50,13 @@ def unobserved(
     if like:
         process = Process(like.process.basis, *scales.of(field))
         return Start(process, np.zeros(len(process.basis)), like.hyperparameters)
-    boundary_factor = np.full(len(task.model.coordinates), GRADED)
-    sizes = np.full(len(boundary_factor), _UNOBSERVED_SIZE / len(boundary_factor) + 4)
+    dimensions = len(task.model.coordinates)
+    sizes = np.full(dimensions, _UNOBSERVED_SIZE / dimensions + 4)
     space = _space(
         task,
         field,
         scales,
-        Basis(task.bounds, boundary_factor, lowest_modes(sizes, settings.basis)),
+        _basis(task, GRADED, lowest_modes(sizes, settings.basis)),
     )
     return Start(space.processes[field], np.zeros(space.size), space.prior.mean)
 
@@ -75,7 +78,9 @@ def smooth(
     Outliers are handled by iteratively reweighted least squares: a residual r beyond 4.5 noise
     levels σ is multiplied by 4.5 σ / |r|, which bounds its influence (compare Huber, 1964).
     """
-    field = observations.name
+    # A measured output is smoothed as if it were a field.
+    field, formula = observations.name, observations.expression
+    observations = replace(observations, expression=Symbol(field))
     modes = lowest_modes(_first_sizes(observations.points), settings.basis)
     kinds = {"graded": [GRADED], "stationary": [STATIONARY], "evidence": [GRADED, STATIONARY]}
     # Exact data leaves only the error of the prior's smoothness. And through an equation that holds
@@ -85,7 +90,7 @@ def smooth(
     kind = "graded" if needs_rough else settings.prior
     fits = []
     for boundary_factor in kinds[kind]:
-        basis = Basis(task.bounds, np.full(modes.shape[1], boundary_factor), modes)
+        basis = _basis(task, boundary_factor, modes)
         fits.append(_regression(_space(task, field, scales, basis), observations, settings))
     mode = max(fits, key=lambda each: each.evidence.log_marginal)
 
@@ -101,11 +106,16 @@ def smooth(
     process, cut = mode.space.processes[field], trimmed(mode, field, settings.basis)
     coefficients, at = transferred(mode.coefficients, process.basis, cut), mode.evidence.at
     start = Start(process._replace(basis=cut), coefficients, at.prior)
-    return Smoothed(start, mode.misfits[0].block, float(at.noise[0]))
+    return Smoothed(start, replace(mode.misfits[0].block, expression=formula), float(at.noise[0]))
+
+
+def _basis(task: Task, boundary_factor: float, modes: Indices) -> Basis:
+    periodic = Hypothesis(task, "all").periodic(list(map(Symbol, task.model.coordinates)))
+    return Basis(task.bounds, np.full(modes.shape[1], boundary_factor), modes, periodic)
 
 
 def _space(task: Task, field: str, scales: Scales, basis: Basis) -> Space:
-    return Space(Hypothesis(task.model, "all"), {field: Process(basis, *scales.of(field))})
+    return Space(Hypothesis(task, "all"), {field: Process(basis, *scales.of(field))})
 
 
 def _regression(

@@ -19,8 +19,9 @@ from methods.gp.sizes import Sizes
 from methods.gp.smoothing import Start
 from methods.gp.space import Process
 from methods.gp.spectrum import Spectra
+from problems.arrays import Floats
 from problems.expression import Expression, Symbol, symbols
-from problems.task import Floats, Task
+from problems.task import Task
 
 _ROUNDS = 8
 # Degrees along each input of a new correction that reads the state, by the number of inputs.
@@ -90,7 +91,10 @@ class Solver:
         uses = [
             inputs for each, inputs in hypothesis.inputs.items() if model.function_of(each) == name
         ]
-        return np.array([sizes.range_of(list(same)) for same in zip(*uses, strict=True)]).T
+        bounds = np.array([sizes.range_of(list(same)) for same in zip(*uses, strict=True)]).T
+        for place in hypothesis.periodic(hypothesis.inputs[name]):
+            bounds[:, place] = self.task.domain[symbols(hypothesis.inputs[name][place])[0]]
+        return bounds
 
     def _first(self, hypothesis: Hypothesis, name: str, guess: Guess, now: Sizes) -> Start:
         """A correction of zero, or of its stated size if it is positive."""
@@ -108,6 +112,7 @@ class Solver:
             self._bounds(hypothesis, name, now),
             boundary_factor,
             lowest_modes(degrees, self.most(name)),
+            hypothesis.periodic(inputs),
         )
         size = 1.0 if model.corrections[name].positive_near else self.sizes.of_correction(name)
         hyperparameters = Spectra([basis], 0, 0).mean

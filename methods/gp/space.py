@@ -12,9 +12,10 @@ from methods.gp.basis import Basis, Tables
 from methods.gp.envelope import Envelope
 from methods.gp.hypothesis import Hypothesis, read_process_symbol
 from methods.gp.spectrum import Spectra
+from problems.arrays import Floats
 from problems.expression import Expression, evaluate, symbols
-from problems.model import Order
-from problems.task import Floats
+from problems.inputs import given_value
+from problems.names import Order
 
 
 class Process(NamedTuple):
@@ -86,6 +87,9 @@ class Values(dict[str, Floats]):
         return np.asarray(evaluate(expression, self) + np.zeros(shape))
 
     def __missing__(self, symbol: str) -> Floats:
+        if symbol in self._space.hypothesis.fixed:
+            inputs = self._space.hypothesis.task.inputs
+            return self.setdefault(symbol, given_value(self._model, inputs, symbol, self.points))
         owner, order = self._space.owner(symbol)
         own = self._coefficients[..., self._space.places[owner]]
         if owner in self._space.unknowns:
@@ -121,7 +125,7 @@ class Values(dict[str, Floats]):
         if process:
             expressions = self._space.hypothesis.inputs[name]
             inputs = [evaluate(each, self) for each in expressions]
-            if not set(symbols(*expressions)) <= set(self._model.coordinates):
+            if not set(symbols(*expressions)) <= self._space.hypothesis.fixed:
                 kept = self._moving
         kept[name] = self._space.processes[owner].basis.tables(inputs)
         return kept[name]

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from methods.gp.basis import GRADED, Basis
-from problems.task import Floats
+from problems.arrays import Floats
 
 # Centre and spread of the log of each hyperparameter. An amplitude is relative to the function's
 # typical size, and a length to half the range of its input.

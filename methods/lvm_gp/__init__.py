@@ -2,7 +2,8 @@
 
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.lvm_gp.settings import LvmGpSettings
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import FEATURES, Task
 
 
 class LvmGp(Method[LvmGpSettings]):
@@ -12,6 +13,8 @@ class LvmGp(Method[LvmGpSettings]):
     engine_modules = ("methods.lvm_gp.training", "scipy.stats")
     settings_type = LvmGpSettings
     preset_file = PRESET_FOLDER / "lvm-gp.toml"
+    # Its latent prior and its kernels are those of a box.
+    features = tuple(name for name in FEATURES if name != "periodic")
     slow = True
 
     def fit(self, task: Task, settings: LvmGpSettings, seed: int) -> Fit:

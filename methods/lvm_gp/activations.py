@@ -35,6 +35,9 @@ def _mish_tangents(primals: Any, tangents: Any) -> tuple[Derivatives, Derivative
 
 def mish(jet: Jet) -> Jet:
     """x tanh(log(1 + eˣ)) (Misra, 2019)."""
+    if jets.highest(jet) > 2:
+        softplus = jets.compose((jax.nn.softplus(jet[()]), *_logistic(jet[()])), jet)
+        return jets.multiply(jet, tanh(softplus))
     return jets.compose(_mish_derivatives(jet[()]), jet)
 
 
@@ -43,6 +46,12 @@ def tanh(jet: Jet) -> Jet:
 
 
 def sigmoid(jet: Jet) -> Jet:
-    value = jax.nn.sigmoid(jet[()])
-    derivative = value * (1 - value)
-    return jets.compose((value, derivative, derivative * (1 - 2 * value)), jet)
+    return jets.compose(_logistic(jet[()]), jet)
+
+
+def _logistic(x: Array) -> Derivatives:
+    value = jax.nn.sigmoid(x)
+    first, odd = value * (1 - value), 1 - 2 * value
+    second = first * odd
+    third = second * odd - 2 * first * first
+    return value, first, second, third, third * odd - 6 * first * second

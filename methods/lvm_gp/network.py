@@ -46,7 +46,7 @@ class Architecture:
 
 
 class Sites(NamedTuple):
-    """Points in the unit box, and the jet of the prior's modes there."""
+    """Points as `to_sites` gives them, and the jet of the prior's modes there."""
 
     points: Array
     basis: Jet
@@ -165,17 +165,17 @@ class Paths:
             return _draws_first(self._corrections[index](*needed))
 
         fields = _draws_first(self._solution(coordinates, latent))
-        return layout.evaluate(
-            expressions, coordinates, Networks(fields, correction, self._unknowns), scales, jnp
-        )
+        networks = Networks(fields, correction, self._unknowns)
+        return layout.evaluate(expressions, sites.points, coordinates, networks, scales, jnp)
 
 
-def noise_factors(weights: Weights, unit_points: Array) -> Array:
+def noise_factors(weights: Weights, sites: Array) -> Array:
     """Each term's σ(x) as a multiple 0.1 + 0.9 exp g(x) of its first value; shape (points, terms).
 
     The lower bound keeps the likelihood finite where a network can fit a term exactly.
     """
-    inputs = unit_points if "noise.1" in weights else unit_points[:, :0]
+    # Without a hidden layer it reads no coordinate.
+    inputs = sites[:, : len(weights["noise.0"]) - 1]
     return 0.1 + 0.9 * jnp.exp(perceptron(weights, "noise", {(): inputs}, tanh)[()])
 
 

@@ -9,8 +9,8 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
 from methods.core.networks.jets import Jet
-from problems.model import Order
-from problems.task import Floats
+from problems.arrays import Floats
+from problems.names import Order
 
 _NODES = 96
 _VARIANCE_KEPT = 0.999
@@ -38,7 +38,10 @@ class Prior(NamedTuple):
             gap = (unit_points[:, axis, None] - self.nodes) / self.length
             kernel = np.exp(-(gap**2) / 2)
             unit = self.length * half_width
-            derivatives = (kernel, -gap * kernel / unit, (gap**2 - 1) * kernel / unit**2)
+            derivatives = [kernel, -gap * kernel / unit, (gap**2 - 1) * kernel / unit**2]
+            # The recurrence of the Hermite polynomials.
+            for n in range(2, max(each.count(axis) for each in orders)):
+                derivatives.append(-(gap * derivatives[n] + n * derivatives[n - 1] / unit) / unit)
             factors = [
                 (derivative @ self.coefficients)[:, self.modes[:, axis]]
                 for derivative in derivatives
@@ -57,7 +60,7 @@ class WhiteNoise(NamedTuple):
     """Shape (modes, d + 1): each wave's vector, then its phase."""
 
     def basis(self, unit_points: Floats, orders: Sequence[Order], half_widths: Floats) -> Jet:
-        angles = unit_points @ self.modes[:, :-1].T + self.modes[:, -1]
+        angles = unit_points[:, : len(half_widths)] @ self.modes[:, :-1].T + self.modes[:, -1]
         value = np.sqrt(2 / len(self.modes)) * np.cos(angles)
         return {order: np.zeros_like(value) if order else value for order in orders}
 

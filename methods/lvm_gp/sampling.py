@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from methods.base import Draws, Fit, Learned, noise_key
-from methods.core.engines.jax_engine import single
+from methods.core.engines.jax_engine import fixed_arithmetic, single
 from methods.core.networks.functions import network_functions
 from methods.core.networks.jets import Array
 from methods.core.networks.layers import Weights
-from methods.core.residuals.scales import to_unit_box
+from methods.core.networks.layout import to_sites
 from methods.lvm_gp.network import Architecture, Paths, Sites, noise_factors
 from methods.lvm_gp.prior import stored_prior
 from methods.packing import unpack
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 # Every call has this shape, so it compiles once, and memory does not grow with the request.
 _POINTS, _DRAWS = 128, 25
@@ -35,6 +36,7 @@ def _tile(
     return jnp.stack(Paths(architecture, weights, scales, nodes, omega).predict(expressions, sites))
 
 
+@fixed_arithmetic()
 def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:
     architecture = Architecture(task.model, fit.diagnostics["correction"])
     weights, scales = single((unpack(fit.arrays, "weights"), unpack(fit.arrays, "scales")))
@@ -47,10 +49,10 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
     shape = (-(-draws // _DRAWS), _DRAWS, len(prior.modes), weights["solution.0"].shape[0] - 1)
     omegas = single(list(np.random.default_rng(seed).standard_normal(shape).swapaxes(1, 2)))
 
-    unit_points = to_unit_box(task, points)
+    all_sites = to_sites(task, points)
     result = np.empty((len(quantities), draws, len(points)))
     for start in range(0, len(points), _POINTS):
-        some = unit_points[start : start + _POINTS]
+        some = all_sites[start : start + _POINTS]
         padded = np.resize(some, (_POINTS, some.shape[1]))
         sites = single(Sites(padded, prior.basis(padded, orders, task.half_widths)))
         tiles = [_tile(architecture, weights, scales, nodes, sites, omega) for omega in omegas]
@@ -61,7 +63,7 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
     found = dict(zip(quantities, result, strict=True))
     if terms := fit.diagnostics["noisy_terms"]:
         sigmas = (
-            np.asarray(jax.jit(noise_factors)(weights, single(unit_points))) * fit.arrays["sigmas"]
+            np.asarray(jax.jit(noise_factors)(weights, single(all_sites))) * fit.arrays["sigmas"]
         )
         for name in task.observations:
             found[noise_key(name)] = np.broadcast_to(sigmas[:, terms.index(name)], result.shape[1:])

@@ -13,7 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from methods.base import Fit
-from methods.core.engines.jax_engine import CHUNK, compile_clock, device_name, minimise
+from methods.core.engines.jax_engine import (
+    CHUNK,
+    compile_clock,
+    device_name,
+    fixed_arithmetic,
+    minimise,
+)
 from methods.core.networks.jets import Array, Jet
 from methods.core.networks.layers import FOURIER_LAYER, Weights, weight_penalty
 from methods.core.networks.loss import Data, Pass, mean_square_loss, misfits
@@ -23,8 +29,9 @@ from methods.lvm_gp.prior import Prior, WhiteNoise, expand, white_noise
 from methods.lvm_gp.settings import LvmGpSettings
 from methods.lvm_gp.weights import first_weights, prior_stds
 from methods.packing import pack
+from problems.arrays import Floats
 from problems.expression import Expression
-from problems.task import Floats, Task, uniform_grid
+from problems.task import Task, uniform_grid
 
 _KL_POINTS = 32
 
@@ -142,6 +149,7 @@ def set_up(task: Task, settings: LvmGpSettings, seed: int) -> Setup:
     return Setup(objective, weights, fixed, steps_from, prior, noisy_terms)
 
 
+@fixed_arithmetic()
 def fit(task: Task, settings: LvmGpSettings, seed: int, share: float = 1.0) -> Fit:
     """`share` is how much of the caller's progress this is."""
     objective, weights, fixed, steps_from, prior, noisy_terms = set_up(task, settings, seed)

@@ -6,7 +6,7 @@ from methods.core.networks.jets import Array
 from methods.core.networks.layers import draw_weights, layer_stds
 from methods.lvm_gp.network import Architecture
 from methods.lvm_gp.settings import LvmGpSettings
-from problems.task import Floats
+from problems.arrays import Floats
 
 # α on the unit box: a kernel that reaches over about a fifth of the domain.
 _FIRST_ALPHA = 4.0

@@ -5,7 +5,8 @@ from typing import Any
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.lvm_gp import LvmGp
 from methods.lvm_gp_laplace.settings import LaplaceSettings
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 
 class LvmGpLaplace(Method[LaplaceSettings]):
@@ -15,6 +16,7 @@ class LvmGpLaplace(Method[LaplaceSettings]):
     engine_modules = ("methods.lvm_gp_laplace.fitting", "scipy.stats")
     settings_type = LaplaceSettings
     preset_file = PRESET_FOLDER / "lvm-gp-laplace.toml"
+    features = LvmGp.features
     slow = True
     ours = True
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from methods.base import Fit
-from methods.core.engines.jax_engine import compile_clock
+from methods.core.engines.jax_engine import compile_clock, fixed_arithmetic
 from methods.core.linear_gaussian.evidence import Evidence, Hyperparameters, convergence_tolerance
 from methods.core.linear_gaussian.mixture import importance_samples, mixture_draws
 from methods.core.linear_gaussian.noise import learned_noise, least_tolerance, noise_prior_of
@@ -38,6 +38,7 @@ def fit(task: Task, settings: LaplaceSettings, seed: int) -> Fit:
     return calibrate(task, training.fit(task, settings, seed, _TRAINING_SHARE), settings, seed)
 
 
+@fixed_arithmetic()
 def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) -> Fit:
     """The posterior of the linear model, whose prior and noise levels the evidence chooses."""
     random, scales = np.random.default_rng([seed, 4]), Scales(task)
@@ -45,8 +46,10 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
         rows, space = _linearise(task, trained, scales, settings, random)
         terms = [each.normal_equations(space) for each in rows]
     blocks = [each.block for each in rows]
-    of_fields = [each for each in rows if each.block.name in task.model.fields]
-    misfits = {each.block.name: _expected_misfit(each) for each in of_fields}
+    measured = set(task.observations) - set(task.model.sources)
+    misfits = {
+        each.block.name: _expected_misfit(each) for each in rows if each.block.name in measured
+    }
     noise_prior = noise_prior_of(
         blocks, settings, least_tolerance(task, misfits, settings.equation_noise_ratio)
     )

@@ -11,12 +11,13 @@ import numpy as np
 from methods.base import Fit
 from methods.core.engines.jax_engine import single
 from methods.core.networks.jets import Array
-from methods.core.residuals.scales import to_unit_box
+from methods.core.networks.layout import to_sites
 from methods.lvm_gp.network import Architecture, Paths, Sites
 from methods.lvm_gp.prior import stored_prior
 from methods.packing import unpack
+from problems.arrays import Floats
 from problems.expression import Expression
-from problems.task import Floats, Task
+from problems.task import Task
 
 LATENT = "latent.0"
 # Every call has this many points, so it compiles once.
@@ -98,9 +99,9 @@ class LinearisedNetwork:
     ) -> Iterator[tuple[slice, Floats, Floats]]:
         """Some of the points at a time, with the expressions' values and Jacobian there."""
         orders = self.architecture.layout.orders(expressions)
-        unit_points = to_unit_box(self._task, points)
+        all_sites = to_sites(self._task, points)
         for start in range(0, len(points), _POINTS):
-            some = unit_points[start : start + _POINTS]
+            some = all_sites[start : start + _POINTS]
             padded = np.resize(some, (_POINTS, some.shape[1]))
             sites = single(Sites(padded, self._prior.basis(padded, orders, self._task.half_widths)))
             values, jacobian = jax.device_get(

@@ -6,17 +6,20 @@ from functools import partial
 import numpy as np
 
 from methods.base import Draws, Fit, Function, Learned, noise_key
+from methods.core.engines.jax_engine import fixed_arithmetic
 from methods.core.linear_gaussian.mixture import antithetic_rows
 from methods.core.linear_gaussian.nugget import NUGGETS, nugget_values
 from methods.core.networks.functions import network_functions
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.packing import unpack
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 # A finite difference in double precision is the linearisation, to about this share.
 _STEP = 1e-6
 
 
+@fixed_arithmetic()
 def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:
     chosen = antithetic_rows(len(fit.arrays["changes"]), draws, seed)
     changes, quantities = fit.arrays["changes"][chosen], task.model.quantities()

@@ -7,7 +7,7 @@ import numpy as np
 
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.lvm_gp_laplace.settings import LaplaceSettings
-from problems.task import Floats
+from problems.arrays import Floats
 
 # Directions that change the predictions less than this share of the strongest one are rounding.
 _WEAKEST = 1e-6

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from problems.arrays import Floats
 from problems.base import Problem, Sampling
 from problems.cavity.flow import (
     ASSUMED_VISCOSITY,
@@ -15,7 +16,6 @@ from problems.cavity.flow import (
     reference,
 )
 from problems.model import Model
-from problems.task import Floats
 
 _GRADIENT = ["u_x", "u_y", "v_x", "v_y"]
 _CURVATURE = ["u_xx", "u_xy", "u_yy", "v_xx", "v_xy", "v_yy"]

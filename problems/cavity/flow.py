@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from problems.arrays import Floats
 from problems.cache import cached_arrays
-from problems.task import Floats, uniform_grid
+from problems.task import uniform_grid
 
 _log = logging.getLogger(__name__)
 

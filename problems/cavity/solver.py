@@ -15,7 +15,7 @@ from scipy.interpolate import RectBivariateSpline
 from scipy.sparse import block_array
 from skfem.helpers import ddot, div, dot, grad, mul, sym_grad
 
-from problems.task import Floats
+from problems.arrays import Floats
 
 VectorField = Callable[[Floats, Floats], Floats]
 """From x and y to the two components, stacked along a new first axis."""

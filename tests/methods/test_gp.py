@@ -23,7 +23,7 @@ def fitted(task, points, **changes):
 def mode_of(task, **changes):
     settings = GP.settings(**changes)
     solver, guess = prepare(task, settings)
-    return solver.solve(hypotheses(task.model, settings)[0], guess)
+    return solver.solve(hypotheses(task, settings)[0], guess)
 
 
 def noisy(points, values, noise, stated=True, seed=0):

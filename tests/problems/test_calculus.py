@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 
 from problems.calculus import ONE, ZERO, differentiate
 from problems.errors import InputError
-from problems.expression import FUNCTIONS, evaluate, parse
+from problems.expression import FUNCTIONS, evaluate
 from problems.model import Model
+from problems.parsing import parse
 from problems.variants import joint, uncorrected
 
 OUTER = [f"{name}({{}})" for name in FUNCTIONS] + [

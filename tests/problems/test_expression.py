@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from problems.algebra import solve_for
 from problems.errors import InputError
-from problems.expression import FUNCTIONS, evaluate, parse, parse_equation, symbols
+from problems.expression import FUNCTIONS, evaluate, symbols
+from problems.parsing import parse
 
 
 def combine(children):
@@ -84,7 +85,7 @@ def test_the_three_array_libraries_agree(function):
 
 
 def test_solving_for_a_linear_symbol_zeroes_the_residual():
-    residual = parse_equation("u_t + 1 = -(2*u)*f/3 + cos(u) - f")
+    residual = parse("u_t + 1 - (-(2*u)*f/3 + cos(u) - f)")
     values = {"u": 0.4, "u_t": -1.1}
     f = evaluate(solve_for(residual, "f"), values)
     assert evaluate(residual, values | {"f": f}) == pytest.approx(0, abs=1e-14)

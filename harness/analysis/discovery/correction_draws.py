@@ -6,8 +6,10 @@ import numpy as np
 
 from harness.storage.opened import OpenRun
 from methods.base import Draws
+from problems.arrays import Floats
 from problems.errors import InputError
-from problems.task import Floats, evaluation_grid
+from problems.task import covered_grid
+from problems.variants import is_shared
 
 
 class CorrectionDraws(NamedTuple):
@@ -39,12 +41,13 @@ def correction_draws(opened: OpenRun, name: str, count: int, most_points: int) -
     else:
         if name not in constants:
             raise InputError(f"{opened.run.method} gives no draws of {name!r}; use another method.")
-        grids = [evaluation_grid(each.task) for each in opened.experiments]
-        owners, own_rows = np.divmod(rows, len(grids[0]))
+        grids = [covered_grid(each.task) for each in opened.experiments]
+        owners = np.repeat(np.arange(len(grids)), [len(grid) for grid in grids])[rows]
+        points = np.concatenate(grids)[rows]
         values = np.hstack(
             [
-                opened.sample(each, grid[own_rows[owners == index]], count)[name]
-                for index, (each, grid) in enumerate(zip(opened.experiments, grids, strict=True))
+                opened.sample(each, points[owners == index], count)[name]
+                for index, each in enumerate(opened.experiments)
                 if index in owners
             ]
         )
@@ -52,5 +55,7 @@ def correction_draws(opened: OpenRun, name: str, count: int, most_points: int) -
         texts = model.coordinates if set(model.coordinates) <= set(declared) else declared
         arguments = {text: along[text][rows] for text in texts}
     return CorrectionDraws(
-        arguments, values, {n: constants[n][drawn] for n in model.unknowns if n in constants}
+        arguments,
+        values,
+        {n: constants[n][drawn] for n in model.unknowns if n in constants and is_shared(model, n)},
     )

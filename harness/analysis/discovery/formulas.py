@@ -8,10 +8,11 @@ import numpy as np
 from harness.analysis.discovery.correction_draws import CorrectionDraws, correction_draws
 from harness.analysis.discovery.regression import Term, default_terms, regress
 from harness.storage.opened import OpenRun
+from problems.arrays import Floats
 from problems.errors import InputError, unknown_name
-from problems.expression import evaluate, parse, symbols
+from problems.expression import evaluate, symbols, to_text
 from problems.model import Model
-from problems.task import Floats
+from problems.parsing import check_size, parse
 
 _DRAWS, _POINTS = 200, 300
 _MOST_ARGUMENTS = 4
@@ -56,6 +57,9 @@ def find_formulas(opened: OpenRun, extra: Sequence[str], draws: int | None) -> d
     }
     known = list(dict.fromkeys(text for each in found.values() for text in each.arguments))
     for text in extra:
+        check_size(text)
+    extra = [_in_plain_names(opened.model, text) for text in extra]
+    for text in extra:
         if not any(set(symbols(parse(text))) <= set(each.arguments) for each in found.values()):
             stray = next((name for name in symbols(parse(text)) if name not in known), text)
             raise InputError(f"In the term {text!r}: {unknown_name('argument', stray, known)}")
@@ -69,6 +73,12 @@ def find_formulas(opened: OpenRun, extra: Sequence[str], draws: int | None) -> d
         for quantity, values in _functions(opened.model, name, each):
             formulas[quantity] = _formula(quantity, each._replace(draws=values), extra)
     return formulas
+
+
+def _in_plain_names(model: Model, text: str) -> str:
+    """As it was typed, if that needs no translation."""
+    tree = model.names.read(text)
+    return text if text.isascii() and "'" not in text and tree == parse(text) else to_text(tree)
 
 
 def _functions(model: Model, name: str, found: CorrectionDraws) -> Iterator[tuple[str, Floats]]:

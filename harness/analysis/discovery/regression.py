@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.task import Floats
+from problems.arrays import Floats
 
 MOST_TERMS = 5
 # What a term must gain in χ². A useless one gains about 2 on a draw: 1 for the data's noise, and

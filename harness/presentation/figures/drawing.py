@@ -16,7 +16,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from harness.storage.predictions import OnGrid
-from problems.task import Floats
+from problems.arrays import Floats
 
 PALETTE = sns.color_palette("colorblind")
 MEAN, BAND, DATA = PALETTE[3], PALETTE[9], PALETTE[0]

@@ -22,7 +22,7 @@ from harness.presentation.figures.drawing import (
 from harness.presentation.tables.findings import RIGHT_WIDTH
 from harness.storage.predictions import OnGrid
 from harness.storage.record import Case
-from problems.task import Floats
+from problems.arrays import Floats
 
 Cut = tuple[str, float] | None
 

@@ -9,7 +9,8 @@ from harness.analysis.discovery.correction_draws import CorrectionDraws, correct
 from harness.presentation.figures.drawing import BAND, MEAN, add_legend, draw_data, panels
 from harness.storage.experiments import Experiment
 from harness.storage.opened import OpenRun
-from problems.task import Floats, evaluation_grid
+from problems.arrays import Floats
+from problems.task import evaluation_grid
 
 _DRAWS, _POINTS = 200, 600
 _MOST_MARKS, _MOST_COLUMNS = 2000, 4
@@ -42,8 +43,9 @@ def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
     model = corrected.model
     shown = [
         (i, name)
-        for i in range(len(corrected.experiments))
-        for name in (*model.fields, *model.sources)
+        for i, each in enumerate(corrected.experiments)
+        for name in model.measurable
+        if name not in model.outputs or name in each.task.observations
     ]
     figure, all_axes = _laid_out(len(shown))
     grids = [evaluation_grid(each.task) for each in corrected.experiments]
@@ -70,6 +72,8 @@ def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
             some = slice(None, None, len(seen.values) // _MOST_MARKS + 1)
             draw_data(axes, seen.points[some, 0], seen.values[some], "data")
         axes.set_xlabel(model.coordinates[0])
+        if name in corrected.relative and draws[index][name].min() > 0:
+            axes.set_yscale("log")
     add_legend(figure)
     return figure
 
@@ -82,6 +86,7 @@ def _map(
     some = slice(None, None, len(seen.values) // _MOST_MARKS + 1 if seen else 1)
     if grid.shape[1] == 2:
         x, y = (np.unique(each) for each in grid.T)
+        mean = np.where(experiment.task.covers(grid), mean, np.nan)
         mesh = axes.pcolormesh(x, y, mean.reshape(len(x), len(y)).T, cmap="mako", rasterized=True)
         if seen:
             axes.scatter(
@@ -90,8 +95,8 @@ def _map(
                 c=seen.values[some],
                 s=14,
                 cmap="mako",
-                vmin=mean.min(),
-                vmax=mean.max(),
+                vmin=np.nanmin(mean),
+                vmax=np.nanmax(mean),
                 edgecolors="white",
                 linewidths=0.3,
             )

@@ -8,7 +8,8 @@ from harness.analysis.studies import Comparison, comparisons, heldout_error
 from harness.notation.numbers import MISSING, fixed, number
 from harness.presentation.tables.marks import OURS_NOTE
 from harness.presentation.tables.markup import PlainTable
-from harness.storage.record import Run
+from harness.storage.record import Run, Study
+from problems.model import Model
 from problems.variants import numbered
 
 
@@ -86,6 +87,11 @@ def _measured(series: Series, metric: str) -> list[str]:
     )
 
 
+def _whose(name: str, study: Study) -> str:
+    named = (f"{numbered(name, i)} is that of {each!r}" for i, each in enumerate(study.experiments))
+    return f"Experiments: {', '.join(named)}."
+
+
 def parameters(name: str, ranked: Sequence[Comparison]) -> PlainTable:
     rows = [
         [
@@ -98,7 +104,17 @@ def parameters(name: str, ranked: Sequence[Comparison]) -> PlainTable:
         for each in _measured(series, "low95")
     ]
     header = ["method", "model", "parameter", "mean", "std", "95% from", "to"]
-    return PlainTable(f"{name}: parameters", header, rows, 3)
+    study, note = ranked[0].corrected.first.study, ""
+    if study and len(study.experiments) > 1:
+        own = [name for name, each in Model(**study.model).unknowns.items() if each.per_experiment]
+        note = _whose(own[0], study) if own else ""
+    return PlainTable(f"{name}: parameters", header, rows, 3, note)
+
+
+def _level(series: Series, quantity: str, metric: str) -> str:
+    value = series.centre(quantity, metric)
+    is_share = quantity in _measured(series, "relative") and math.isfinite(value)
+    return f"{number(100 * value)}%" if is_share else number(value)
 
 
 def measurements(name: str, ranked: Sequence[Comparison]) -> PlainTable:
@@ -107,21 +123,20 @@ def measurements(name: str, ranked: Sequence[Comparison]) -> PlainTable:
             series.label,
             model,
             each,
-            *(number(series.centre(each, metric)) for metric in ("noise", "heldout_rmse")),
+            *(_level(series, each, metric) for metric in ("noise", "heldout_rmse")),
             fixed(series.centre(each, "heldout_coverage95"), 2),
         ]
         for model, series in _both(ranked)
         for each in dict.fromkeys([*_measured(series, "heldout_rmse"), *_measured(series, "noise")])
     ]
     note = (
-        "In your units. The noise is given where it was estimated. The coverage is the share of "
-        "held-out measurements in the 95% band, noise included."
+        "In your units, or in percent for relative noise. The noise is given where it was "
+        "estimated. The coverage is the share of held-out measurements in the 95% band, noise "
+        "included."
     )
     first = ranked[0].corrected.first
-    if first.study and len(labels := list(first.study.experiments)) > 1:
-        field = first.study.model["fields"][0]
-        named = (f"{numbered(field, i)} is that of {label!r}" for i, label in enumerate(labels))
-        note += f" Experiments: {', '.join(named)}."
+    if first.study and len(first.study.experiments) > 1:
+        note += " " + _whose(first.study.model["fields"][0], first.study)
     header = ["method", "model", "quantity", "noise", "held-out rmse", "coverage"]
     return PlainTable(f"{name}: measurements", header, rows, 3, note)
 

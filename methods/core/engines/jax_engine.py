@@ -15,7 +15,7 @@ from methods.core.networks.jets import Array
 from methods.core.networks.layers import Weights
 from methods.core.networks.settings import NetworkSettings
 from methods.monitor import State, run_in_chunks
-from problems.task import Floats
+from problems.arrays import Floats
 
 CHUNK = 100
 
@@ -139,3 +139,19 @@ def minimise(
         advance, leaves, settings.steps, chunk=CHUNK, stage=stage, span=span
     )
     return jax.tree.unflatten(structure, leaves)[0], losses
+
+
+@contextmanager
+def fixed_arithmetic() -> Iterator[None]:
+    """Single precision at full accuracy, whatever JAX's settings are in the user's process.
+
+    On a GPU, JAX would otherwise multiply matrices in TF32, which keeps 10 bits of each number.
+    """
+    with (
+        jax.enable_x64(False),
+        jax.default_matmul_precision("highest"),
+        jax.default_prng_impl("threefry2x32"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+    ):
+        yield

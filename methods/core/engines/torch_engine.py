@@ -19,7 +19,8 @@ from methods.core.networks.settings import EnsembleSettings
 from methods.core.networks.training_set import TrainingSet
 from methods.monitor import State, run_in_chunks
 from methods.packing import pack
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 CHUNK = 100
 

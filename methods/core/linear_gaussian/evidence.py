@@ -20,7 +20,7 @@ import numpy as np
 
 from methods.core.linear_gaussian.noise import NoisePrior
 from methods.core.linear_gaussian.posterior import NormalEquations, Posterior
-from problems.task import Floats
+from problems.arrays import Floats
 
 # The most that one step changes a hyperparameter of the prior, and the log of a noise variance.
 _TRUST_RADIUS, _NOISE_TRUST_RADIUS = 1.0, 4.0

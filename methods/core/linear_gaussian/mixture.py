@@ -6,7 +6,7 @@ import numpy as np
 
 from methods.core.linear_gaussian.evidence import Evidence, Hyperparameters
 from methods.core.linear_gaussian.posterior import Indices
-from problems.task import Floats
+from problems.arrays import Floats
 
 # Above this many coefficients the hyperparameters are sharp, and averaging over them is dear.
 _LARGEST_AVERAGED = 700

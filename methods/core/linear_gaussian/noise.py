@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from methods.core.linear_gaussian.settings import EvidenceSettings
 from methods.core.residuals.blocks import ResidualBlock
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.task import Task
 
 _LARGEST_NOISE = 10.0
 

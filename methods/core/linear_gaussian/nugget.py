@@ -14,8 +14,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from methods.core.residuals.blocks import ResidualBlock
+from problems.arrays import Floats
 from problems.expression import symbols
-from problems.task import Floats, Task
+from problems.task import Task
 
 NUGGETS = "remainder"
 """Their group among the arrays of a fit. Stored runs fix the name."""

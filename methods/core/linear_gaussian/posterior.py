@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from problems.task import Floats
+from problems.arrays import Floats
 
 Indices = NDArray[np.intp]
 

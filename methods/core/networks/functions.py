@@ -10,7 +10,7 @@ from methods.core.networks import jets
 from methods.core.networks.layers import Weights, perceptron
 from methods.core.networks.layout import Layout
 from methods.core.residuals.scales import scale_key
-from problems.task import Floats
+from problems.arrays import Floats
 
 
 def network_functions(

@@ -1,28 +1,55 @@
-"""Forward-mode derivatives of a network up to second order, on NumPy, JAX or PyTorch arrays.
+"""Forward-mode derivatives of a network up to fourth order, on NumPy, JAX or PyTorch arrays.
 
 A jet maps each derivative `Order` to an array. One pass gives all that an equation needs, and
 training differentiates it once in reverse, where nested automatic differentiation would build a
 graph for each derivative. This is Taylor-mode propagation (Griewank and Walther, 2008, chapter 13).
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import cache, reduce
+from itertools import compress, product
+from operator import mul
 from types import ModuleType
 from typing import Any
 
-from problems.model import Order
+from problems.names import Order
 
 Array = Any
 Jet = dict[Order, Array]
 Derivatives = tuple[Array, ...]
-"""A scalar function's value, then its first and second derivative."""
+"""A scalar function's value, then its derivatives, as far as the jet's highest order."""
 
 
 def closure(orders: Iterable[Order]) -> tuple[Order, ...]:
     """The orders, and the lower ones that the chain rule needs for them."""
     needed: set[Order] = {()}
     for order in orders:
-        needed |= {order, *((axis,) for axis in order)}
+        needed |= {part for part, _ in _halves(order)}
     return tuple(sorted(needed, key=lambda order: (len(order), order)))
+
+
+def highest(jet: Jet) -> int:
+    return max(map(len, jet))
+
+
+@cache
+def _halves(order: Order) -> Counter[tuple[Order, Order]]:
+    """The ways to share a derivative's axes between two factors, and how often each arises."""
+    return Counter(
+        (tuple(compress(order, chosen)), tuple(compress(order, (not each for each in chosen))))
+        for chosen in product((False, True), repeat=len(order))
+    )
+
+
+@cache
+def _partitions(order: Order) -> Counter[tuple[Order, ...]]:
+    """The ways to split a derivative's axes into groups, and how often each arises."""
+    found = Counter[tuple[Order, ...]]({} if order else {(): 1})
+    for (own, rest), ways in _halves(order[1:]).items() if order else ():
+        for groups, more in _partitions(rest).items():
+            found[tuple(sorted([(order[0], *own), *groups]))] += ways * more
+    return found
 
 
 def affine(jet: Jet, layer: Array) -> Jet:
@@ -33,10 +60,18 @@ def affine(jet: Jet, layer: Array) -> Jet:
 
 
 def compose(derivatives: Derivatives, jet: Jet) -> Jet:
-    """The chain rule: (f∘u)ᵢ = f′ uᵢ and (f∘u)ᵢⱼ = f′ uᵢⱼ + f″ uᵢ uⱼ, given f, f′ and f″ at u."""
+    """The chain rule: (f∘u)ᵢ = f′ uᵢ and (f∘u)ᵢⱼ = f′ uᵢⱼ + f″ uᵢ uⱼ, given f, f′ and f″ at u.
+
+    Higher orders follow Faà di Bruno's formula, which sums over the partitions of the axes.
+    """
     result: Jet = {(): derivatives[0]}
     for order, part in jet.items():
-        if order:
+        if len(order) > 2:
+            result[order] = sum(
+                reduce(mul, (jet[each] for each in groups), ways * derivatives[len(groups)])
+                for groups, ways in _partitions(order).items()
+            )
+        elif order:
             result[order] = derivatives[1] * part
         if len(order) == 2:
             result[order] = result[order] + derivatives[2] * jet[order[:1]] * jet[order[1:]]
@@ -47,7 +82,9 @@ def multiply(left: Jet, right: Jet) -> Jet:
     """The product rule: (uv)ᵢ = uᵢ v + u vᵢ and (uv)ᵢⱼ = uᵢⱼ v + u vᵢⱼ + uᵢ vⱼ + uⱼ vᵢ."""
     result: Jet = {(): left[()] * right[()]}
     for order in left:
-        if order:
+        if len(order) > 2:
+            result[order] = sum(n * left[a] * right[b] for (a, b), n in _halves(order).items())
+        elif order:
             result[order] = left[order] * right[()] + left[()] * right[order]
         if len(order) == 2:
             first, second = order[:1], order[1:]
@@ -68,25 +105,31 @@ def linear(function: Callable[[Array], Array], jet: Jet) -> Jet:
 
 def exp(jet: Jet, xp: ModuleType) -> Jet:
     value = xp.exp(jet[()])
-    return compose((value, value, value), jet)
+    return compose((value,) * 5, jet)
 
 
 def reciprocal(jet: Jet) -> Jet:
     value = 1 / jet[()]
-    return compose((value, -(value**2), 2 * value**3), jet)
+    higher = (-6 * value**4, 24 * value**5) if highest(jet) > 2 else ()
+    return compose((value, -(value**2), 2 * value**3, *higher), jet)
 
 
 def tanh(jet: Jet, xp: ModuleType) -> Jet:
     # Eager engines pay for each derivative, so take only those that the jet uses.
-    highest = max(map(len, jet))
-    derivatives = [xp.tanh(jet[()])]
-    if highest > 0:
+    order, derivatives = highest(jet), [xp.tanh(jet[()])]
+    if order > 0:
         derivatives.append(1 - derivatives[0] * derivatives[0])
-    if highest > 1:
+    if order > 1:
         derivatives.append(-2 * derivatives[0] * derivatives[1])
+    if order > 2:
+        value, first, second = derivatives
+        third = -2 * (first * first + value * second)
+        derivatives += [third, -2 * (3 * first * second + value * third)]
     return compose(tuple(derivatives), jet)
 
 
 def sine(jet: Jet, xp: ModuleType) -> Jet:
-    value = xp.sin(jet[()])
-    return compose((value, xp.cos(jet[()]), -value) if len(jet) > 1 else (value,), jet)
+    derivatives = [xp.sin(jet[()]), *([xp.cos(jet[()])] if len(jet) > 1 else [])]
+    for _ in range(highest(jet) - 1):
+        derivatives.append(-derivatives[-2])
+    return compose(tuple(derivatives), jet)

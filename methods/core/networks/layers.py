@@ -8,7 +8,7 @@ import numpy as np
 
 from methods.core.networks import jets
 from methods.core.networks.jets import Array, Jet
-from problems.task import Floats
+from problems.arrays import Floats
 
 Weights = Mapping[str, Array]
 Activation = Callable[[Jet], Jet]

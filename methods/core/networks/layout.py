@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import NamedTuple
 
+import numpy as np
+
 from methods.core.networks import jets
 from methods.core.networks.jets import Array, Jet
 from methods.core.residuals.arguments import CorrectionInputs, chosen_arguments
-from methods.core.residuals.scales import scale_key
+from methods.core.residuals.scales import scale_key, to_unit_box
 from methods.core.residuals.transforms import constrain
+from problems.arrays import Floats
 from problems.expression import Expression, evaluate, symbols
-from problems.model import Model, Order
+from problems.model import Model
+from problems.names import Order
+from problems.task import Task
 
 
 class Group(NamedTuple):
@@ -69,20 +74,24 @@ class Layout:
         for name in self.model.corrections:
             for outer in self._orders_of([name], expressions):
                 inputs = symbols(*map(self.model.argument, self._inputs(name)))
-                inner = (self.model.derivative(each)[1] for each in inputs)
+                inner = (
+                    self.model.derivative(each)[1]
+                    for each in inputs
+                    if each not in self.model.given_symbols
+                )
                 needed += [outer, *(tuple(sorted(order + outer)) for order in inner)]
         return jets.closure(needed)
 
     def coordinates(
         self,
-        unit_points: Array,
+        sites: Array,
         orders: Sequence[Order],
         scales: Mapping[str, Array],
         xp: ModuleType,
     ) -> Jet:
         """The jet of points in [-1, 1]^d, differentiated by the problem's own coordinates."""
-        zero = xp.zeros_like(unit_points[:1, 0])
-        jet: Jet = {(): unit_points}
+        zero = xp.zeros_like(sites[:1, 0])
+        jet: Jet = {(): sites[:, : len(self.model.coordinates)] if self.model.given else sites}
         for order in filter(None, orders):
             columns = [
                 zero + 1 / scales[name][1] if order == (axis,) else zero
@@ -91,9 +100,28 @@ class Layout:
             jet[order] = xp.stack(columns, -1)
         return jet
 
+    def embedded(self, coordinates: Jet, xp: ModuleType) -> Jet:
+        """With each periodic coordinate as a point on a circle, so that a network repeats."""
+        if not self.model.periodic:
+            return coordinates
+        columns: list[Jet] = []
+        zero = xp.zeros_like(coordinates[()][:, 0])
+        for name, jet in _columns(self.model.coordinates, coordinates).items():
+            angle = jets.linear(lambda part: np.pi * part, jet)
+            circle = (jets.sine(angle | {(): angle[()] + phase}, xp) for phase in (0, np.pi / 2))
+            columns += circle if name in self.model.periodic else [jet]
+        return {
+            order: xp.stack([each[order] + zero for each in columns], -1) for order in coordinates
+        }
+
+    @property
+    def embedded_size(self) -> int:
+        return len(self.model.coordinates) + len(set(self.model.periodic))
+
     def evaluate(
         self,
         expressions: Sequence[Expression],
+        sites: Array,
         coordinates: Jet,
         networks: Networks,
         scales: Mapping[str, Array],
@@ -104,6 +132,9 @@ class Layout:
         unit = _columns(model.coordinates, coordinates) | _columns(model.fields, networks.fields)
         known = {name: _rescale(jet, scales[name]) for name, jet in unit.items()}
         zero = xp.zeros_like(known[model.fields[0]][()])
+        for column, name in enumerate(model.given_symbols, len(model.coordinates)):
+            base, order = model.derivative(name)
+            known.setdefault(base, {})[order] = sites[:, column]
 
         def spread_out(value: Array) -> Array:
             return value if getattr(value, "shape", None) == zero.shape else value + zero
@@ -153,6 +184,11 @@ class Layout:
     def _orders_of(self, bases: Sequence[str], expressions: Sequence[Expression]) -> list[Order]:
         used = map(self.model.derivative, symbols(*expressions))
         return [order for base, order in used if base in bases]
+
+
+def to_sites(task: Task, points: Floats) -> Floats:
+    """What a network is given at each point: its place in the unit box, then `task.given`."""
+    return np.column_stack([to_unit_box(task, points), *task.given(points).values()])
 
 
 def _columns(names: Sequence[str], jet: Jet) -> dict[str, Jet]:

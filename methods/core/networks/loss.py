@@ -9,9 +9,9 @@ from types import ModuleType
 from typing import NamedTuple
 
 from methods.core.networks.jets import Array
+from problems.arrays import Floats
 from problems.expression import Expression
-from problems.model import Order
-from problems.task import Floats
+from problems.names import Order
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Data(NamedTuple):
     """The numbers behind the passes. Entry i of a list belongs to pass i."""
 
     points: list[Array]
-    """All that a batch may be drawn from, in the unit box."""
+    """All that a batch may be drawn from; see `to_sites`."""
     targets: list[Array]
     """The observed value at each point; zero for equations and conditions."""
     sigmas: Array

@@ -16,13 +16,13 @@ from methods.core.networks import jets
 from methods.core.networks.functions import network_functions
 from methods.core.networks.jets import Array
 from methods.core.networks.layers import FOURIER_LAYER, Weights, features, layer_stds, perceptron
-from methods.core.networks.layout import Layout, Networks
+from methods.core.networks.layout import Layout, Networks, to_sites
 from methods.core.networks.loss import Data, Pass, misfits
 from methods.core.networks.settings import NetworkSettings
-from methods.core.residuals.scales import to_unit_box
 from methods.packing import unpack
+from problems.arrays import Floats
 from problems.expression import Expression
-from problems.task import Floats, Task
+from problems.task import Task
 
 # Draws times points in one NumPy pass: small enough to stay in the processor's cache.
 _CHUNK = 2048
@@ -34,7 +34,7 @@ def prior_stds(layout: Layout, settings: NetworkSettings) -> dict[str, Floats]:
     """The prior standard deviation of every weight."""
     model = layout.model
     sizes = [
-        settings.inputs(len(model.coordinates)),
+        settings.inputs(layout.embedded_size),
         *[settings.width] * settings.depth,
         len(model.fields),
     ]
@@ -52,19 +52,20 @@ def predict(
     layout: Layout,
     weights: Weights,
     scales: Mapping[str, Array],
-    unit_points: Array,
+    sites: Array,
     expressions: Sequence[Expression],
     xp: ModuleType,
 ) -> list[Array]:
     """The expressions at the points: shape (members, points), or (points,) for a single network."""
     activate = partial(jets.tanh, xp=xp)
-    coordinates = layout.coordinates(unit_points, layout.orders(expressions), scales, xp)
+    coordinates = layout.coordinates(sites, layout.orders(expressions), scales, xp)
+    first = features(layout.embedded(coordinates, xp), scales[FOURIER_LAYER], xp)
     networks = Networks(
-        perceptron(weights, "fields", features(coordinates, scales[FOURIER_LAYER], xp), activate),
+        perceptron(weights, "fields", first, activate),
         lambda index, inputs: perceptron(weights, f"correction{index}", inputs, activate),
         weights.get("unknowns.0"),
     )
-    return layout.evaluate(expressions, coordinates, networks, scales, xp)
+    return layout.evaluate(expressions, sites, coordinates, networks, scales, xp)
 
 
 def pinn_misfits(
@@ -100,7 +101,7 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
     weights, scales = unpack(fit.arrays, "weights"), unpack(fit.arrays, "scales")
     chosen = _chosen(fit, draws, seed)
     quantities = task.model.quantities()
-    unit_points = to_unit_box(task, points)
+    sites = to_sites(task, points)
     result = np.empty((len(quantities), len(chosen), len(points)))
     members = max(1, _CHUNK // max(1, len(points)))
     for first in range(0, len(chosen), members):
@@ -109,6 +110,6 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
         for start in range(0, len(points), _CHUNK):
             columns = slice(start, start + _CHUNK)
             result[:, rows, columns] = predict(
-                layout, some, scales, unit_points[columns], list(quantities.values()), np
+                layout, some, scales, sites[columns], list(quantities.values()), np
             )
     return dict(zip(quantities, result, strict=True))

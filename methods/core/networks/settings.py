@@ -7,7 +7,7 @@ from pydantic import AliasChoices, Field
 
 from methods.base import Settings
 from methods.core.residuals.arguments import CorrectionInputs
-from problems.task import Floats
+from problems.arrays import Floats
 
 
 class NetworkSettings(Settings):

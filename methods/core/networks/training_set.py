@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from methods.core.networks.layers import FOURIER_LAYER, fourier_layer
-from methods.core.networks.layout import Layout
+from methods.core.networks.layout import Layout, to_sites
 from methods.core.networks.loss import Data, Pass, Term
 from methods.core.networks.settings import NetworkSettings
-from methods.core.residuals.scales import Scales, to_unit_box
-from problems.expression import Expression, parse_equation, symbols
-from problems.model import Order
-from problems.task import Floats, Task
+from methods.core.residuals.scales import Scales
+from problems.arrays import Floats
+from problems.expression import Expression, symbols
+from problems.names import Order
+from problems.task import Task
 
 _INTERIOR_POOL = 8192
 _FACE_POOL = 512
@@ -76,7 +77,7 @@ class TrainingSet:
             misfit for members in self._blocks for block in members for misfit in block.misfits
         ]
         self.data = Data(
-            [to_unit_box(task, np.concatenate([b.points for b in each])) for each in self._blocks],
+            [to_sites(task, np.concatenate([b.points for b in each])) for each in self._blocks],
             [np.concatenate([block.targets for block in each]) for each in self._blocks],
             np.array([misfit.sigma for misfit in misfits]),
             np.array([misfit.weight for misfit in misfits]),
@@ -85,7 +86,7 @@ class TrainingSet:
                 FOURIER_LAYER: fourier_layer(
                     settings.fourier_frequencies,
                     settings.fourier_scale,
-                    len(task.model.coordinates),
+                    layout.embedded_size,
                 )
             },
         )
@@ -127,7 +128,7 @@ def _noise_share(task: Task, scales: Scales) -> float:
     shares = [
         observed.noise / scales.of(name)[1]
         for name, observed in task.observations.items()
-        if observed.noise and name in task.model.fields
+        if observed.noise and name not in task.model.sources
     ]
     return float(np.median(shares)) if shares else _FIRST_GUESS_AT_NOISE
 
@@ -155,17 +156,14 @@ def _equation_blocks(
     """An equation with a source is held where the source is observed; the rest, all over."""
     model, found = task.model, []
     for text in model.equations:
-        used = {model.derivative(name)[0] for name in symbols(parse_equation(text))}
+        used = {model.derivative(name)[0] for name in symbols(model.symbolic(text))}
         if not used & set(model.sources):
             residual = model.residual(text)
             has_unknown = bool(used & {*model.corrections, *model.unknowns})
             weight = settings.equation_weight * (settings.corrected_weight if has_unknown else 1.0)
             sigma = share * scales.of_equation(residual)
             found.append(_Misfit(text, residual, sigma, weight, settings.huber_delta))
-    if not found:
-        return []
-    points = _spread_points(task, {}, max(_INTERIOR_POOL, settings.collocation), random)
-    return [_Block(found, points, np.zeros(len(points)), settings.collocation)]
+    return _spread_blocks(task, found, {}, _INTERIOR_POOL, settings.collocation, random)
 
 
 def _condition_blocks(
@@ -183,20 +181,30 @@ def _condition_blocks(
             sigma = share * scales.of_condition(residual)
             found.append(_Misfit(text, residual, sigma, settings.condition_weight / len(faces)))
         is_point = len(face) == len(model.coordinates)
-        batch = 1 if is_point else settings.condition_points
-        points = _spread_points(task, dict(face), 1 if is_point else max(_FACE_POOL, batch), random)
-        blocks.append(_Block(found, points, np.zeros(len(points)), batch))
+        pool, batch = (1, 1) if is_point else (_FACE_POOL, settings.condition_points)
+        blocks += _spread_blocks(task, found, dict(face), pool, batch, random)
     return blocks
 
 
-def _spread_points(
-    task: Task, at: dict[str, float], count: int, random: np.random.Generator
-) -> Floats:
-    """Evenly spread points of the domain, with the coordinates in `at` held."""
+def _spread_blocks(
+    task: Task,
+    misfits: list[_Misfit],
+    at: dict[str, float],
+    pool: int,
+    batch: int,
+    random: np.random.Generator,
+) -> list[_Block]:
+    """The misfits at evenly spread points of their regions, with the coordinates in `at` held."""
     from scipy.stats import qmc
 
-    low, high = task.bounds
-    points = low + (high - low) * qmc.Halton(len(low), rng=random).random(count)
-    for name, value in at.items():
-        points[:, task.model.coordinates.index(name)] = value
-    return np.asarray(points)
+    by_region: dict[object, list[_Misfit]] = {}
+    for each in misfits:
+        by_region.setdefault(task.region_of(each.expression), []).append(each)
+    blocks, (low, high) = [], task.bounds
+    for own in by_region.values():
+        points = low + (high - low) * qmc.Halton(len(low), rng=random).random(max(pool, batch))
+        for name, value in at.items():
+            points[:, task.model.coordinates.index(name)] = value
+        points = points[task.holds(own[0].expression, points)]
+        blocks.append(_Block(own, points, np.zeros(len(points)), min(batch, len(points))))
+    return blocks

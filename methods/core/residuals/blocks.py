@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from problems.arrays import Floats
 from problems.expression import Expression, symbols
-from problems.task import Floats, Task
+from problems.task import Task
 
 FACE_POINTS = {0: 1, 1: 64, 2: 20}
 """Along each free axis of a face that has a condition, by the number of such axes."""
@@ -44,30 +45,39 @@ def data_blocks(task: Task) -> list[ResidualBlock]:
             bounds[:, model.coordinates.index(name)] = value
         counts = [1 if name in condition.at else count for name in model.coordinates]
         residual = model.residual(condition.equation)
-        found.append(
-            ResidualBlock(f"condition {index + 1}", "condition", residual, *_grid(bounds, counts))
-        )
+        rows = _rows(task, residual, bounds, counts)
+        found.append(ResidualBlock(f"condition {index + 1}", "condition", residual, *rows))
     return found
 
 
 def equation_blocks(task: Task, counts: Sequence[int]) -> list[ResidualBlock]:
     """An equation with a source is held where the source is observed; the rest, on a grid."""
-    model, rows = task.model, _grid(task.bounds, counts)
+    model = task.model
     return [
-        ResidualBlock(f"equation {index + 1}", "equation", residual, *rows)
+        ResidualBlock(
+            f"equation {index + 1}",
+            "equation",
+            residual,
+            *_rows(task, residual, task.bounds, counts),
+        )
         for index, residual in enumerate(map(model.residual, model.equations))
         if not set(symbols(residual)) & set(model.sources)
     ]
 
 
-def _grid(bounds: Floats, counts: Sequence[int]) -> tuple[Floats, Floats, Floats]:
+def _rows(
+    task: Task, residual: Expression, bounds: Floats, counts: Sequence[int]
+) -> tuple[Floats, Floats, Floats]:
     """Chebyshev points x = cos ϑ, with targets of zero, and the square roots of their volumes.
 
     The volumes are Π sin ϑ, as in Gauss–Chebyshev quadrature (Trefethen, 2013). A singular corner
-    then counts for little, however many points crowd there.
+    then counts for little, however many points crowd there. Along a periodic coordinate the
+    points are evenly spaced. Those outside the equation's region are left out.
     """
     axes = np.meshgrid(*((np.arange(n) + 0.5) * np.pi / n for n in counts), indexing="ij")
     angles = np.stack(axes, axis=-1).reshape(-1, len(counts))
-    volumes, (low, high) = np.sin(angles).prod(axis=1), bounds
-    points = low + (high - low) * (1 - np.cos(angles)) / 2
-    return points, np.zeros(len(points)), np.sqrt(volumes / volumes.mean())
+    is_periodic, (low, high) = np.isin(task.model.coordinates, task.model.periodic), bounds
+    volumes = np.where(is_periodic, 1.0, np.sin(angles)).prod(axis=1)
+    points = low + (high - low) * np.where(is_periodic, 2 * angles / np.pi, 1 - np.cos(angles)) / 2
+    held = task.holds(residual, points)
+    return points[held], np.zeros(held.sum()), np.sqrt(volumes[held] / volumes[held].mean())

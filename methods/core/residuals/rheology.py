@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from methods.base import Draws
-from problems.task import Floats, Task, uniform_grid
+from problems.arrays import Floats
+from problems.task import Task, uniform_grid
 
 LOG_SHEAR_RATE, INDEX = "log_shear_rate", "n"
 _PROBES = 256

@@ -6,10 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from problems.algebra import coefficient, summands
-from problems.expression import Expression, evaluate, parse_equation, symbols
-from problems.task import Floats, Task
+from problems.arrays import Floats
+from problems.expression import Expression, Symbol, evaluate, symbols
+from problems.task import Task
 
 _PROBES = 512
+_MAGNITUDES = np.logspace(-25, 25, 20_001)
 
 
 class Scales:
@@ -24,9 +26,11 @@ class Scales:
         }
         for name, unknown in self._model.unknowns.items():
             self._known[name] = (unknown.guess, 0.0)
+        for name, given in task.inputs.items():
+            self._known[name] = (float(given.values.mean()), float(given.values.std()))
         for name, observed in task.observations.items():
             centre, spread = float(observed.values.mean()), float(observed.values.std())
-            if name in self._model.fields:
+            if name not in self._model.sources:
                 spread = max(spread, observed.noise or 0.0, 1e-6 * abs(centre)) or 1.0
             self._known[name] = (centre, spread)
         seen = [self._known[name][1] for name in self._model.fields if name in self._known]
@@ -35,6 +39,9 @@ class Scales:
         # An additive correction counts as zero while the other terms, which size it, are measured.
         for name, correction in self._model.corrections.items():
             self._known[name] = (correction.positive_near or 0.0, 0.0)
+        for output in (name for name in task.observations if name in self._model.outputs):
+            self._known |= (sized := self._from_output(output, unseen))
+            unseen = [name for name in unseen if name not in sized]
         while unseen and (found := self._implied(unseen)):
             self._known[found[0]] = found[1]
             unseen.remove(found[0])
@@ -53,20 +60,11 @@ class Scales:
 
     def of_expression(self, expression: Expression) -> tuple[float, float]:
         """The middle of its range, and half its width."""
-        probe = self._probe(expression)
-        low, high = (float(probe.min()), float(probe.max())) if probe.size else (0.0, 0.0)
-        return (low + high) / 2, (high - low) / 2 or 1.0
+        return _middle(self._probe(expression))
 
     def table(self, texts: Iterable[str]) -> dict[str, Floats]:
         """Of symbols and of corrections' arguments, by `scale_key`."""
-        return {
-            scale_key(text): np.array(
-                self.of(text)
-                if text.isidentifier()
-                else self.of_expression(self._model.argument(text))
-            )
-            for text in texts
-        }
+        return {scale_key(text): np.array(self._of_text(text)) for text in texts}
 
     def of_equation(self, residual: Expression, per: str | None = None) -> float:
         """The size of the largest term, in the units of the symbol `per` if one is given."""
@@ -79,6 +77,32 @@ class Scales:
         """The spread of the most variable term. A field's offset says nothing of its accuracy."""
         probes = [self._probe(term) for term in summands(residual)]
         return max(_size(probe - probe.mean()) for probe in probes if probe.size) or 1.0
+
+    def _of_text(self, text: str) -> tuple[float, float]:
+        model, tree = self._model, self._model.argument(text)
+        if not set(symbols(tree)) & set(model.given_symbols):
+            return self.of(tree.name) if isinstance(tree, Symbol) else self.of_expression(tree)
+        # A constant varies only between experiments, whose corrections share one function.
+        alike = [
+            each.arguments[owner.arguments.index(text)]
+            for name, each in model.corrections.items()
+            if text in (owner := model.corrections[model.function_of(name)]).arguments
+        ]
+        return _middle(np.concatenate([self._probe(model.argument(each)) for each in alike]))
+
+    def _from_output(self, output: str, unseen: list[str]) -> dict[str, tuple[float, float]]:
+        """Hidden fields, sized by the common value at which they give an output's measurements."""
+        formula = self._model.quantities()[output]
+        if not (hidden := [name for name in symbols(formula) if name in unseen]):
+            return {}
+        trials = np.append(_MAGNITUDES, -_MAGNITUDES)
+        values = {name: np.float64(self.of(name)[0]) for name in symbols(formula)}
+        with np.errstate(all="ignore"):
+            given = evaluate(formula, values | dict.fromkeys(hidden, trials))
+        measured = np.quantile(self._task.observations[output].values, [0.1, 0.5, 0.9])
+        misses = np.nan_to_num(np.abs(given - measured[:, None]), nan=np.inf)
+        low, middle, high = trials[misses.argmin(axis=1)].tolist()
+        return dict.fromkeys(hidden, (middle, abs(high - low) / 2)) if low != high else {}
 
     def _implied(self, unseen: list[str]) -> tuple[str, tuple[float, float]] | None:
         """A field that is not observed, sized by an equation in which it alone is unsized."""
@@ -99,7 +123,7 @@ class Scales:
 
     def _correction_spread(self, name: str) -> float:
         for text in self._model.equations:
-            if name in symbols(parse_equation(text)):
+            if name in symbols(self._model.symbolic(text)):
                 residual = self._model.residual(text)
                 try:
                     return self.of_equation(residual, per=name)
@@ -123,6 +147,11 @@ class Scales:
 def scale_key(text: str) -> str:
     """A name for a symbol or an expression that is safe in a file."""
     return text if text.isidentifier() else f"argument-{zlib.crc32(text.encode()):08x}"
+
+
+def _middle(values: Floats) -> tuple[float, float]:
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    return (low + high) / 2, (high - low) / 2 or 1.0
 
 
 def _size(values: Floats) -> float:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from problems.model import Unknown
-from problems.task import Floats
+from problems.arrays import Floats
+from problems.parts import Unknown
 
 
 def constrain(raw: Any, unknown: Unknown, xp: ModuleType) -> Any:

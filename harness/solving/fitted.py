@@ -9,15 +9,17 @@ import numpy as np
 from harness.solving.evolution import Evolution
 from methods.base import Fit, Function, Learned, Method
 from methods.draws import checked_draws
+from problems.arrays import Floats
 from problems.errors import InputError
 from problems.expression import symbols
-from problems.task import Floats, Task
+from problems.task import Task
 
 Forcing = Callable[[Mapping[str, Floats]], Floats]
 """A term's values, from those of the coordinates."""
 
 # Times at which the fitted draws are sampled, to be interpolated between.
 _TIMES, _PDE_TIMES = 201, 41
+_WIDE = 100.0
 
 
 class NotTransferableError(InputError):
@@ -25,7 +27,7 @@ class NotTransferableError(InputError):
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
+class FittedDraws:
     """Of some draws that share the form of their corrections."""
 
     count: int
@@ -38,6 +40,10 @@ class Inputs:
     """The state at the start of the domain, shape (draws, nodes)."""
     sizes: Floats
     """The largest that each state variable was."""
+    floors: Floats | float = np.inf
+    """The least that each was, for those that are positive and span orders of magnitude."""
+    spreads: Floats | float = 1.0
+    """Each one's standard deviation along the fitted solution."""
 
 
 def space_time_points(evolution: Evolution, times: Floats, nodes: Floats) -> Floats:
@@ -72,7 +78,7 @@ def transferable(
     return parts
 
 
-def fitted_inputs(
+def fitted_draws(
     method: Method[Any],
     task: Task,
     fit: Fit,
@@ -80,7 +86,7 @@ def fitted_inputs(
     nodes: Floats,
     draws: int,
     seed: int,
-) -> list[Inputs]:
+) -> list[FittedDraws]:
     from scipy.interpolate import CubicSpline
 
     model = task.model
@@ -109,19 +115,26 @@ def fitted_inputs(
             return lambda at: np.asarray(spline(np.clip(at[evolution.time], times[0], times[-1])))
 
         start: dict[str, Floats] = {}
-        sizes = []
+        paths = []
         for field, order in evolution.orders.items():
             spline = CubicSpline(times, own[field], axis=1)
             start |= {evolution.rate(field, k): spline(times[0], k) for k in range(order)}
-            sizes += [np.abs(spline(times, k)).max() or 1.0 for k in range(order)]
+            paths += [spline(times, k) for k in range(order)]
         found.append(
-            Inputs(
+            FittedDraws(
                 len(own[model.fields[0]]),
                 {name: own[name][:, :1, 0] for name in model.unknowns},
                 functions,
                 {name: held(CubicSpline(times, own[name], axis=1)) for name in timed},
                 start,
-                np.array(sizes),
+                np.array([np.abs(each).max() or 1.0 for each in paths]),
+                np.array(
+                    [
+                        each.min() if each.min() > 0 and each.max() > _WIDE * each.min() else np.inf
+                        for each in paths
+                    ]
+                ),
+                np.array([each.std() for each in paths]),
             )
         )
         for name, function in functions.items():

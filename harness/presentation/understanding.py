@@ -1,0 +1,114 @@
+"""What was understood of a model file and its data."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+from rich.console import Group
+from rich.text import Text
+
+from harness.notation.numbers import MISSING
+from harness.presentation.tables.markup import PlainTable
+from harness.presentation.terminal import as_text, plain_table
+from problems.expression import to_text
+from problems.model import Model
+from problems.parsing import sides
+from problems.task import Task
+
+_MOST_EXPERIMENTS = 30
+
+
+def understanding(
+    model: Model,
+    experiments: Mapping[str, Task],
+    columns: Mapping[str, str],
+    relative: Collection[str],
+    notes: Sequence[str],
+) -> str:
+    tasks = list(experiments.values())
+    names = [
+        [
+            name,
+            _role(model, name),
+            columns.get(name, MISSING),
+            _noise(tasks, name, relative),
+            *_extent(tasks, name),
+        ]
+        for name in model.declared
+    ]
+    header = ["name", "what it is", "column", "noise", "values", "from", "to"]
+    tables = [PlainTable("Names", header, names, 4), _experiments(model, experiments)]
+    equations = Text("\n".join(["Equations", "", *_equations(model), ""]))
+    return "\n\n".join([as_text(Group(equations, *map(plain_table, tables))), "\n".join(notes)])
+
+
+def _equations(model: Model) -> list[str]:
+    def written_out(equation: str) -> str:
+        return " = ".join(to_text(model.names.read(side)) for side in sides(equation))
+
+    lines = list(map(written_out, model.equations))
+    for each in model.conditions:
+        place = ", ".join(f"{name} = {value:g}" for name, value in each.at.items())
+        lines.append(f"{written_out(each.equation)}, at {place}")
+    return lines + [f"{name} = {to_text(each)}" for name, each in model.formulas.items()]
+
+
+def _role(model: Model, name: str) -> str:
+    if name in model.corrections:
+        return f"correction of {', '.join(model.corrections[name].arguments)}"
+    if unknown := model.unknowns.get(name):
+        own = " for each experiment" * unknown.per_experiment
+        return f"fitted{own}, from {unknown.guess:g}"
+    if name in model.parameters:
+        return f"known, {model.parameters[name]:g}"
+    if name in model.inputs:
+        return f"input, {model.inputs[name]}"
+    kinds = {
+        "periodic coordinate": model.periodic,
+        "coordinate": model.coordinates,
+        "field": model.fields,
+        "source": model.sources,
+        "constant": model.constants,
+    }
+    return next((kind for kind, names in kinds.items() if name in names), "output")
+
+
+def _noise(tasks: Sequence[Task], name: str, relative: Collection[str]) -> str:
+    for seen in (task.observations[name] for task in tasks if name in task.observations):
+        if name in relative:
+            return "relative, estimated" if seen.noise is None else f"{100 * seen.noise:g}%"
+        return "estimated" if seen.noise is None else f"{seen.noise:g}"
+    return MISSING
+
+
+def _extent(tasks: Sequence[Task], name: str) -> list[str]:
+    """How many values it has, and the least and the greatest."""
+    if name in tasks[0].domain:
+        ends = [end for task in tasks for end in task.domain[name]]
+        return [MISSING, f"{min(ends):g}", f"{max(ends):g}"]
+    own = [
+        each.values
+        for task in tasks
+        if (each := task.observations.get(name) or task.inputs.get(name))
+    ]
+    if not own:
+        return [MISSING] * 3
+    values = np.concatenate(own)
+    return [f"{len(values):,}", f"{values.min():g}", f"{values.max():g}"]
+
+
+def _experiments(model: Model, experiments: Mapping[str, Task]) -> PlainTable:
+    rows = [
+        [
+            label or "(the only one)",
+            f"{sum(len(each.values) for each in task.observations.values()):,}",
+            *(f"{low:g} to {high:g}" for low, high in task.domain.values()),
+            *(f"{task.inputs[name].values[0]:g}" for name in model.constants),
+        ]
+        for label, task in list(experiments.items())[:_MOST_EXPERIMENTS]
+    ]
+    count, header = (
+        len(experiments),
+        ["label", "measurements", *model.coordinates, *model.constants],
+    )
+    note = f"The first {len(rows)} are shown." * (count > len(rows))
+    return PlainTable(f"{count:,} experiment{'s' * (count > 1)}", header, rows, 1, note)

@@ -1,0 +1,35 @@
+"""The inputs and constants of one experiment, from its rows."""
+
+import numpy as np
+
+from harness.reading.tables.table import Table
+from problems.arrays import Floats
+from problems.errors import InputError
+from problems.inputs import Input
+from problems.model import Model
+
+
+def read_given(table: Table, model: Model, name: str, points: Floats, values: Floats) -> Input:
+    """A source, which a forecast may read, follows a spline between its samples."""
+    heading, rows = table.columns[name].heading, np.flatnonzero(~np.isnan(values))
+    if not len(rows):
+        raise table.error(0, f"{heading!r} has no value, here or in this experiment's other rows.")
+    if name in model.constants:
+        for row in rows[values[rows] != values[rows[0]]][:1]:
+            raise table.error(
+                row,
+                f"the constant {heading!r} is {values[row]:g}, and was {values[rows[0]]:g} before. "
+                "A constant has one value in each experiment. Give 'group' under [data] to tell "
+                "the experiments apart, or declare it under 'inputs'.",
+            )
+        return Input.constant(values[rows[0]])
+    if len(rows) < len(values):
+        table.note(f"Where {heading!r} is empty it is not zero, but follows from its other rows.")
+    first = model.coordinates.index(model.time) if model.time else 0
+    try:
+        return Input.of(points[rows], values[rows], model.inputs.get(name, "smooth"), first)
+    except InputError as error:
+        raise InputError(
+            f"{table.source}: {heading!r} cannot be read as a function, since {error}. If the rows "
+            "are of several experiments, tell them apart."
+        ) from None

@@ -1,0 +1,258 @@
+"""A column of dates, clock times or durations, in one format for the whole column."""
+
+import re
+import warnings
+from contextlib import suppress
+from datetime import datetime
+from itertools import product
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.reading.tables.cells import as_text, is_missing, is_number
+from harness.reading.tables.numbers import numbers_and_unit
+from harness.reading.tables.table import Table
+from problems.arrays import Floats
+from problems.errors import InputError
+
+_SECOND = 1e6
+_DAY = 86400 * _SECOND
+_UNITS = {
+    "ns nanosecond": 1e-3,
+    "us µs μs microsecond": 1.0,
+    "ms millisecond": 1e3,
+    "s sec second": _SECOND,
+    "min minute": 60 * _SECOND,
+    "h hr hour": 3600 * _SECOND,
+    "d day": _DAY,
+    "week": 7 * _DAY,
+    "year yr": 365.25 * _DAY,
+}
+UNIT_NAMES = tuple(each.split()[0] for each in _UNITS)
+_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?(?: ?([ap])\.?m\.?)?", re.IGNORECASE)
+_DURATION = re.compile(r"-?P[\dT].*|[+-]?[\d.]+ ?(?:[dhms]|[nmuµ]s|min|sec|hr|hour|day|week).*")
+_DAYS = (
+    *(f"%d{s}%m{s}{y}" for s, y in product("/-.", ("%Y", "%y"))),
+    *(f"%m{s}%d{s}{y}" for s, y in product("/-", ("%Y", "%y"))),
+    *(f"%y{s}%m{s}%d" for s in "/-"),
+    *(f"%Y{s}%m{s}%d" for s in "/.-"),
+    *(f"%d{s}{m}{s}{y}" for s, m, y in product(" -", ("%b", "%B"), ("%Y", "%y"))),
+    *(f"{m} %d{s} %Y" for m, s in product(("%b", "%B"), (",", ""))),
+)
+_HOURS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %H:%M:%S,%f", " %I:%M %p", " %I:%M:%S %p")
+_ISO = "ISO8601"
+
+Kind = Literal["number", "duration", "date", "clock"]
+
+
+class Times(NamedTuple):
+    values: Floats
+    """In the model's unit for a number or a duration. Otherwise microseconds, since 1970 or since
+    midnight."""
+    kind: Kind
+
+
+def microseconds_in(unit: str) -> float | None:
+    for names, size in _UNITS.items():
+        if unit in names.split() or (
+            len(unit) > 2 and unit.lower().removesuffix("s") in names.split()
+        ):
+            return size
+    return None
+
+
+def read_coordinate(table: Table, name: str, unit: str | None, is_time: bool = True) -> Times:
+    """`unit` is the model's `time_unit`."""
+    heading, cells, *_ = table.columns[name]
+    size = microseconds_in(unit or "s") or _SECOND
+    if cells.dtype.kind in "mM":
+        since: Any = cells - np.datetime64(0, "us") if cells.dtype.kind == "M" else cells
+        found = Times(
+            since / np.timedelta64(1, "us"), "date" if cells.dtype.kind == "M" else "duration"
+        )
+    else:
+        found = _from_cells(table, name, unit, is_time)
+    if found.kind != "number" and not unit:
+        what = {"date": "dates", "clock": "clock times", "duration": "durations"}[found.kind]
+        raise InputError(
+            f"{table.source}: {heading!r} holds {what}. Give the unit of time of your equations "
+            f'under [data], as in time_unit = "s". It may be {", ".join(UNIT_NAMES)}.'
+        )
+    return Times(found.values / size, found.kind) if found.kind == "duration" else found
+
+
+def _from_cells(table: Table, name: str, unit: str | None, is_time: bool) -> Times:
+    heading, cells, *_ = table.columns[name]
+    first = next((cell for cell in cells if not is_missing(cell)), "")
+    stated = table.layout.date_format if is_time or not is_number(first) else None
+    if not stated and not (isinstance(first, str) and first.endswith(" seconds")):
+        try:
+            values, own = numbers_and_unit(table, name)
+        except InputError:
+            if is_number(first) or not (found := _from_text(table, name, None)):
+                raise
+            return found
+        if not is_time:
+            return Times(values, "number")
+        if not _are_packed_dates(values):
+            return Times(_converted(table, heading, values, own, unit), "number")
+        if not unit:
+            table.note(
+                f"Warning: {heading!r} looks like dates written as YYYYMMDD, and is read as plain "
+                'numbers. To read it as dates, give a unit under [data], as in time_unit = "d".'
+            )
+            return Times(values, "number")
+        stated = "%Y%m%d"
+    if not (found := _from_text(table, name, stated)):
+        raise table.error(0, f"{heading!r} is not written as {stated!r}; change date_format.")
+    return found
+
+
+def _are_packed_dates(values: Floats) -> bool:
+    own = values[~np.isnan(values)]
+    months, days = own // 100 % 100, own % 100
+    is_date = (own > 1800e4) & (own < 2200e4) & (own % 1 == 0) & (months >= 1) & (months <= 12)
+    return bool(own.size and (is_date & (days >= 1) & (days <= 31)).all())
+
+
+def _converted(table: Table, heading: str, values: Floats, own: str, unit: str | None) -> Floats:
+    theirs, ours = microseconds_in(own), microseconds_in(unit or "")
+    if not theirs or not ours or theirs == ours:
+        return values
+    table.note(f"{heading!r} is in {own}, and is converted to the time_unit, {unit}.")
+    return values * theirs / ours
+
+
+def _from_text(table: Table, name: str, stated: str | None) -> Times | None:
+    """None if the first cell is no time at all."""
+    cells = table.labels(name)
+    rows = np.array([i for i, cell in enumerate(cells) if not is_missing(cell)], np.intp)
+    texts, present = [" ".join(as_text(cells[row]).split()) for row in rows], table.take(rows)
+    kind: Kind = "date"
+    if not texts:
+        return None
+    if stated:
+        kind = "date" if re.search("%[djYycx]", stated) else "clock"
+        own = _parsed(texts, stated)
+        own = own % _DAY if kind == "clock" else own
+    elif _CLOCK.fullmatch(texts[0]):
+        kind, own = "clock", _clock_times(present, name, texts)
+    elif formats := _formats(texts[0]):
+        own = _dates(present, name, texts, formats)
+    elif _DURATION.fullmatch(texts[0]):
+        kind, own = "duration", _durations(texts)
+    else:
+        return None
+    for row in np.flatnonzero(np.isnan(own))[:1]:
+        form = f"as date_format says, {stated!r}" if stated else f"in the form of {texts[0]!r}"
+        raise present.error(
+            row, f"{table.columns[name].heading!r} is {texts[row][:80]!r}. Write every time {form}."
+        )
+    values = np.full(len(cells), np.nan)
+    values[rows] = own
+    return Times(values, kind)
+
+
+def _formats(text: str) -> list[str]:
+    """Those in which the text is a date."""
+    if re.match(r"\d{4}-\d\d(-\d\d|$)|\d{8}T", text) and np.isfinite(_parsed([text], _ISO)[0]):
+        return [_ISO]
+    found = []
+    for day, hour in product(_DAYS, _HOURS):
+        with suppress(ValueError):
+            datetime.strptime(text, day + hour)
+            found.append(day + hour)
+    return found
+
+
+def _parsed(texts: list[str], form: str) -> Floats:
+    import pandas as pd
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            stamps = pd.to_datetime(texts, format=form, utc=True, errors="coerce")
+    except (ValueError, re.error) as error:
+        raise InputError(f"The date_format {form!r} is not valid: {error}.") from None
+    since: NDArray[Any] = stamps.tz_localize(None).to_numpy() - np.datetime64(0, "us")
+    return np.asarray(since / np.timedelta64(1, "us"))
+
+
+def _dates(table: Table, name: str, texts: list[str], formats: list[str]) -> Floats:
+    """By the format that reads the most cells. Two that read them all must agree."""
+    readings = {}
+    for form in formats:
+        own, day = _parsed(texts, form), form.split(" %H")[0].split(" %I")[0]
+        # A program may leave out the seconds when they are zero, or the hour at midnight.
+        for hour in _HOURS if form != _ISO and np.isfinite(own).any() else ():
+            if len(rest := np.flatnonzero(np.isnan(own))):
+                own[rest] = _parsed([texts[row] for row in rest], day + hour)
+        readings[form] = own
+    whole = {form: own for form, own in readings.items() if np.isfinite(own).all()}
+    if not whole:
+        return max(readings.values(), key=lambda own: np.isfinite(own).sum())
+    (first, values), *others = whole.items()
+    for form, own in others:
+        if not np.array_equal(own - own[0], values - values[0]):
+            raise table.error(
+                0,
+                f"the date {texts[0]!r} in {table.columns[name].heading!r} can be read in two "
+                "ways. "
+                f'Under [data], set date_format = "{first}" or date_format = "{form}".',
+            )
+    return values
+
+
+def _clock_times(table: Table, name: str, texts: list[str]) -> Floats:
+    found = [_CLOCK.fullmatch(text) for text in texts]
+    parts = [each for each in found if each]
+    is_hours = any(each[3] or each[5] for each in parts)
+    if is_hours == any(each[4] and not each[3] for each in parts):
+        raise table.error(
+            0,
+            f"{texts[0]!r} in {table.columns[name].heading!r} may be hours and minutes, or minutes "
+            'and seconds. Under [data], set date_format = "%H:%M" or date_format = "%M:%S".',
+        )
+    return np.array([_clock(each, is_hours) if each else np.nan for each in found])
+
+
+def _clock(found: re.Match[str], is_hours: bool) -> float:
+    first, second, fraction = (
+        float(found[1]),
+        int(found[2]),
+        float((found[4] or "0").replace(",", ".")),
+    )
+    if found[5]:
+        first = first % 12 + 12 * (found[5].lower() == "p")
+    whole = first * 60 + second
+    return ((whole * 60 + int(found[3] or 0) if is_hours else whole) + fraction) * _SECOND
+
+
+def _durations(texts: list[str]) -> Floats:
+    import pandas as pd
+
+    # pandas would take a bare number for nanoseconds.
+    own = [text if _DURATION.fullmatch(text) else "NaT" for text in texts]
+    with warnings.catch_warnings(action="ignore"):
+        return np.asarray(pd.to_timedelta(own, errors="coerce") / pd.Timedelta(1, "us"), float)
+
+
+def unwound(table: Table, name: str, clock: Floats) -> Floats:
+    """One experiment's clock times, in the order of its rows, with a day added at each midnight."""
+    steps, heading = np.diff(clock), table.columns[name].heading
+    if (steps < 0).sum() > (steps > 0).sum():
+        return unwound(table.take(slice(None, None, -1)), name, clock[::-1])[::-1]
+    if not (back := steps < 0).any() or clock.max() >= _DAY:
+        return clock
+    overnight = steps[back] + _DAY
+    if ((overnight <= 3 * np.median(steps[steps > 0])) | (overnight < _DAY / 2)).all():
+        table.note(f"{heading!r} passes midnight, and the times after it count as the next day's.")
+        return np.asarray(clock + _DAY * np.append(0, np.cumsum(back)))
+    if np.ptp(clock) < _DAY / 2:
+        table.note(f"The times in {heading!r} are not in order, and are all taken as of one day.")
+        return clock
+    raise table.error(
+        int(back.argmax()) + 1,
+        f"{heading!r} goes back, and it is not clear whether a new day begins. Add the date to "
+        "each time, or a column named 'date'.",
+    )

@@ -1,0 +1,91 @@
+"""What drives a forecast: inputs, constants and sources, as fitted or as newly given."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from harness.solving.evolution import Evolution
+from harness.solving.fitted import FittedDraws, space_time_points
+from harness.solving.lines import MethodOfLines
+from problems.arrays import Floats
+from problems.errors import InputError
+from problems.expression import Expression, evaluate, symbols
+from problems.inputs import Input
+from problems.names import Order
+
+
+def finite_values(
+    name: str, expression: Expression, at: Mapping[str, Floats], shape: tuple[int, ...]
+) -> Floats:
+    with np.errstate(all="ignore"):
+        values = np.zeros(shape) + (
+            evaluate(expression, at) if set(symbols(expression)) <= set(at) else np.nan
+        )
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"The value given for {name!r} is not a finite number everywhere; change it."
+        )
+    return np.asarray(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Driving:
+    """A formula comes before a column, and a column before what was fitted."""
+
+    evolution: Evolution
+    nodes: Floats
+    fitted: Mapping[str, Input]
+    columns: Mapping[str, Input]
+    formulas: Mapping[str, Expression]
+
+    @cached_property
+    def _sampled(self) -> dict[str, Input]:
+        found = {**self.fitted, **self.columns}
+        return {name: each for name, each in found.items() if name not in self.formulas}
+
+    @cached_property
+    def _axis(self) -> int:
+        return self.evolution.model.coordinates.index(self.evolution.time)
+
+    def lines(self, draws: FittedDraws) -> MethodOfLines:
+        model, forcing = self.evolution.model, {}
+        for name in (*model.given_symbols, *model.sources):
+            base, order = model.derivative(name)
+            if base in self.formulas:
+                formula = model.along(self.formulas[base], order)
+                forcing[name] = partial(finite_values, base, formula, shape=self.nodes.shape)
+            elif base in self._sampled:
+                forcing[name] = partial(self._at, self._sampled[base], order)
+        timed = [each for each in self._sampled.values() if self._axis in each.axes]
+        breaks = tuple(time for each in timed for time in each.breaks(self._axis).tolist())
+        # A longer step could pass over a pulse in a smooth input.
+        gaps = (
+            np.diff(np.unique(each.points[:, each.axes.index(self._axis)])).max()
+            for each in timed
+            if each.hold == "smooth"
+        )
+        return MethodOfLines(
+            self.evolution, draws, self.nodes, forcing, breaks, min(gaps, default=np.inf)
+        )
+
+    def _at(self, given: Input, order: Order, at: Mapping[str, Floats]) -> Floats:
+        time = np.atleast_1d(at[self.evolution.time])
+        return given.at(space_time_points(self.evolution, time, self.nodes), order)
+
+    def warnings(self, begin: float, end: float, experiments: int) -> Iterator[str]:
+        time = self.evolution.time
+        for name in (name for name in self.columns if name in self.formulas):
+            yield f"{name} is taken from --forcing, and its column is not used."
+        for name, given in self._sampled.items():
+            if name not in self.columns and (experiments > 1 or given.axes):
+                whose = "first fitted experiment" if experiments > 1 else "fitted data"
+                yield f"The points have no column {name}, so it is that of the {whose}."
+            if self._axis in given.axes:
+                low, high = given.bounds[:, given.axes.index(self._axis)]
+                if begin < low or end > high:
+                    yield (
+                        f"{name} is known for {time} from {low:g} to {high:g} only, and is held at "
+                        "its end values beyond; the bands do not allow for that."
+                    )

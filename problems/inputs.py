@@ -1,0 +1,153 @@
+"""Quantities that are known exactly at some points, as functions of the coordinates."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any, Self
+
+import numpy as np
+
+from problems.arrays import Floats
+from problems.errors import InputError
+from problems.model import Model
+from problems.names import Order
+from problems.parts import Hold
+
+_DEGREES = {"linear": 1, "smooth": 3}
+_NEIGHBOURS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """The samples of an input or a constant. Beyond them it keeps its last value."""
+
+    axes: tuple[int, ...]
+    """The coordinates that it varies with. A constant has none."""
+    points: Floats
+    """Distinct and sorted, of shape (count, axes)."""
+    values: Floats
+    hold: Hold = "steps"
+
+    @classmethod
+    def constant(cls, value: float) -> Self:
+        return cls((), np.zeros((1, 0)), np.array([float(value)]))
+
+    @classmethod
+    def of(cls, points: Floats, values: Floats, hold: Hold, first: int = 0) -> Self:
+        """A function of the fewest coordinates that decide the values, `first` before the others.
+
+        `points` has a column for each coordinate of the model.
+        """
+        points, values = np.asarray(points, np.float64), np.asarray(values, np.float64)
+        if not np.ptp(values):
+            return cls.constant(values[0])
+        dimensions = points.shape[1]
+        ranked = sorted(range(dimensions), key=lambda axis: axis != first)
+        for count in range(1, dimensions + 1):
+            for axes in map(sorted, combinations(ranked, count)):
+                order = np.lexsort(points[:, axes].T[::-1])
+                own, heights = points[order][:, axes], values[order]
+                is_new = np.append(True, np.diff(own, axis=0).any(axis=1))
+                clashes = np.flatnonzero(~is_new[1:] & (np.diff(heights) != 0))
+                # On scattered points any one coordinate seems to decide the values.
+                is_shown = count == dimensions or 2 * is_new.sum() <= len(own)
+                is_alone = not np.ptp(np.delete(points, axes, axis=1), axis=0).any()
+                if not len(clashes) and (is_shown or is_alone):
+                    return cls(tuple(axes), own[is_new], heights[is_new], hold)
+        place = ", ".join(f"{value:g}" for value in own[clashes[0]])
+        raise InputError(f"it has two values at {place}. Give it one value at each point")
+
+    def moved(self, move: Callable[[Floats], Floats], dimensions: int) -> Self:
+        """With its points mapped by a function that stretches each coordinate."""
+        whole = np.zeros((len(self.points), dimensions))
+        whole[:, self.axes] = self.points
+        return replace(self, points=move(whole)[:, self.axes])
+
+    def at(self, points: Floats, order: Order = ()) -> Floats:
+        """Its values, or one of its derivatives, at points that have all the coordinates."""
+        if not self.axes or not set(order) <= set(self.axes):
+            return np.full(len(points), 0.0 if order else self.values[0])
+        asked = points[:, self.axes]
+        inside = asked.clip(*self.bounds)
+        times = [order.count(axis) for axis in self.axes]
+        if not self.is_on_grid:
+            return np.asarray(self._scattered(self._unit(inside)))
+        if self.hold == "steps":
+            # A sample holds from its own point on, even if a change of units has rounded that.
+            nudged = inside + 1e-12 * np.abs(self.bounds).max(axis=0)
+            cells = (
+                np.searchsorted(ticks, each, side="right") - 1
+                for ticks, each in zip(self._ticks, nudged.T, strict=True)
+            )
+            return np.asarray(self._table[tuple(cells)])
+        is_held = ((asked != inside) & np.array(times, bool)).any(axis=1)
+        return np.where(is_held, 0.0, self._spline(inside, nu=times))
+
+    def breaks(self, axis: int) -> Floats:
+        """Where along an axis a solver must restart: at jumps, corners and the ends of rests."""
+        if axis not in self.axes or not self.is_on_grid:
+            return np.zeros(0)
+        ticks = self._ticks[own := self.axes.index(axis)]
+        changes = np.diff(np.moveaxis(self._table, own, 0).reshape(len(ticks), -1), axis=0)
+        moves = np.asarray(changes.any(axis=1))
+        if self.hold == "steps":
+            return np.asarray(ticks[1:][moves])
+        if self.hold == "linear":
+            return np.asarray(ticks[np.append(moves, False) | np.append(False, moves)])
+        return np.asarray(ticks[:-1][moves & ~np.append(False, moves[:-1])])
+
+    @cached_property
+    def bounds(self) -> Floats:
+        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+
+    @cached_property
+    def is_on_grid(self) -> bool:
+        return bool(np.prod([float(len(each)) for each in self._ticks]) == len(self.values))
+
+    @cached_property
+    def _ticks(self) -> list[Floats]:
+        return [np.unique(each) for each in self.points.T]
+
+    @cached_property
+    def _table(self) -> Floats:
+        return self.values.reshape([len(each) for each in self._ticks])
+
+    @cached_property
+    def _spline(self) -> Any:
+        """The tensor-product spline through a grid, found one axis at a time."""
+        from scipy.interpolate import NdBSpline, make_interp_spline
+
+        table, knots, degrees = self._table, [], []
+        for axis, ticks in enumerate(self._ticks):
+            degrees.append(min(_DEGREES[self.hold], len(ticks) - 1))
+            spline = make_interp_spline(ticks, table, degrees[-1], axis=axis)
+            table = np.moveaxis(spline.c, 0, axis)
+            knots.append(spline.t)
+        return NdBSpline(tuple(knots), table, tuple(degrees))
+
+    def _unit(self, points: Floats) -> Floats:
+        return np.asarray((points - self.bounds[0]) / np.ptp(self.bounds, axis=0))
+
+    @cached_property
+    def _scattered(self) -> Callable[[Floats], Any]:
+        from scipy import interpolate
+        from scipy.spatial import QhullError
+
+        points = self._unit(self.points)
+        nearest = interpolate.NearestNDInterpolator(points, self.values)
+        if self.hold == "steps":
+            return nearest
+        if self.hold == "smooth":
+            return interpolate.RBFInterpolator(points, self.values, _NEIGHBOURS, kernel="cubic")
+        try:
+            planes = interpolate.LinearNDInterpolator(points, self.values)
+        except QhullError:
+            return nearest
+        return lambda at: np.where(np.isnan(found := planes(at)), nearest(at), found)
+
+
+def given_value(model: Model, inputs: Mapping[str, Input], symbol: str, points: Floats) -> Floats:
+    """An input, a constant or an input's derivative, at points of shape (count, coordinates)."""
+    base, order = model.derivative(symbol)
+    return inputs[base].at(points, order)

@@ -1,0 +1,177 @@
+"""Relative (log-normal) noise, as additive noise on a logarithm, so that any method can fit it.
+
+A field N with relative noise becomes exp(log_N), and its equation is divided by N. A correction
+that is added in that equation and reads N becomes N times a rate, which reads log_N. The fit is
+then as accurate, in proportion, where N is small as where it is large.
+
+An output, or a field that a condition sets to zero, keeps its form, and gets a logarithm as an
+output.
+"""
+
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from problems.algebra import solve_for
+from problems.calculus import call, partial_derivative
+from problems.errors import InputError
+from problems.expression import Call, Expression, Symbol, evaluate, symbols, to_text
+from problems.model import Model
+from problems.names import Names
+from problems.parsing import sides
+from problems.parts import Record
+from problems.task import Task
+from problems.variants import replaced
+
+
+class Logarithms(Record):
+    """The new names, which is all that it takes to get back to the user's model."""
+
+    of: dict[str, str] = {}
+    """The name of each logarithm, by the quantity that has relative noise."""
+    fields: tuple[str, ...] = ()
+    """The fields that their logarithm replaces."""
+    rates: dict[str, tuple[str, str]] = {}
+    """By correction: the name of its rate, and the field that multiplies the rate."""
+
+
+def logarithms_for(model: Model, relative: Collection[str]) -> Logarithms:
+    def fresh(name: str) -> str:
+        return fresh(f"{name}_") if name in model.declared else name
+
+    fields = tuple(
+        name for name in model.fields if name in relative and not _is_set_to_zero(model, name)
+    )
+    rates: dict[str, tuple[str, str]] = {}
+    shared = {each.same_as for each in model.corrections.values()}
+    for residual in map(model.residual, model.equations):
+        field = _subject(model, residual, fields)
+        for name in (name for name in symbols(residual) if name in model.corrections):
+            own, factor = model.corrections[name], symbols(partial_derivative(residual, name))
+            is_added = set(factor) <= {*model.unknowns, *model.constants}
+            is_plain = not (own.positive_near or own.same_as or name in shared)
+            if (
+                field
+                and is_added
+                and is_plain
+                and Symbol(field) in map(model.argument, own.arguments)
+            ):
+                rates.setdefault(name, (fresh(f"{name}_per_{field}"), field))
+    return Logarithms(of={n: fresh(f"log_{n}") for n in relative}, fields=fields, rates=rates)
+
+
+def in_logarithms(task: Task, names: Logarithms) -> Task:
+    """The same task, in which all noise is additive."""
+    if not names.of:
+        return task
+    observations = {
+        names.of.get(name, name): replace(seen, values=np.log(seen.values))
+        if name in names.of
+        else seen
+        for name, seen in task.observations.items()
+    }
+    return Task(_Rewriter(task.model, names).model(), task.domain, observations, inputs=task.inputs)
+
+
+def _held_value(model: Model, equation: str, field: str) -> Expression | None:
+    """The value that a condition gives a field, if it does no more than that."""
+    residual = model.residual(equation)
+    if [n for n in symbols(residual) if model.derivative(n)[0] in model.fields] == [field]:
+        with suppress(InputError):
+            return solve_for(residual, field)
+    return None
+
+
+def _is_set_to_zero(model: Model, field: str) -> bool:
+    values = (_held_value(model, each.equation, field) for each in model.conditions)
+    return any(each and not symbols(each) and evaluate(each, {}) <= 0 for each in values)
+
+
+def _subject(model: Model, residual: Expression, fields: Collection[str]) -> str | None:
+    """The field whose derivative comes first in an equation, if that is one of `fields`."""
+    used = map(model.derivative, symbols(residual))
+    first = next((base for base, order in used if order and base in model.fields), None)
+    return first if first in fields else None
+
+
+class _Rewriter:
+    def __init__(self, model: Model, names: Logarithms) -> None:
+        self._old, self._names = model, names
+        self._values: dict[str, Expression] = {
+            name: call("exp", Symbol(names.of[name])) for name in names.fields
+        }
+        for name, (rate, field) in names.rates.items():
+            self._values[name] = call("*", self._values[field], Symbol(rate))
+        self._inner = {name: names.of[name] for name in names.fields} | {
+            name: rate for name, (rate, _) in names.rates.items()
+        }
+        functions = [*model.fields, *model.corrections, *model.inputs, *self._inner.values()]
+        fixed = [*model.parameters, *model.constants]
+        self._calculus = Names(model.coordinates, functions, fixed, [*model.declared, *functions])
+
+    def model(self) -> Model:
+        old, names = self._old, self._names
+        outputs = self._values | {name: self._new(each) for name, each in old.formulas.items()}
+        for name in (name for name in names.of if name not in names.fields):
+            outputs[names.of[name]] = call("log", call("abs", outputs.get(name, Symbol(name))))
+        return old.replace(
+            fields=[self._inner.get(name, name) for name in old.fields],
+            equations=[self._equation(text) for text in old.equations],
+            conditions=[
+                {"at": each.at, "equation": self._condition(each.equation)}
+                for each in old.conditions
+            ],
+            corrections={
+                self._inner.get(name, name): self._correction(name) for name in old.corrections
+            },
+            outputs={name: to_text(each) for name, each in outputs.items()},
+        )
+
+    def _new(self, expression: Expression) -> Expression:
+        def rename(name: str) -> Expression:
+            base, order = self._old.derivative(name)
+            if base not in self._values:
+                return Symbol(name)
+            return self._calculus.along(self._values[base], order)
+
+        return replaced(expression, rename)
+
+    def _correction(self, name: str) -> dict[str, Any]:
+        own, arguments = self._old.corrections[name], []
+        for text, is_logged in zip(
+            own.arguments, logged_arguments(self._old, name, self._names), strict=True
+        ):
+            tree = self._new(self._old.names.read(text))
+            arguments.append(
+                to_text(tree.arguments[0] if is_logged and isinstance(tree, Call) else tree)
+            )
+        return own.model_dump() | {"arguments": arguments}
+
+    def _equation(self, text: str) -> str:
+        field = _subject(self._old, self._old.residual(text), self._names.fields)
+
+        def divided(term: Expression) -> Expression:
+            if isinstance(term, Call) and term.function in ("+", "-", "negate"):
+                return Call(term.function, tuple(map(divided, term.arguments)))
+            return call("/", term, self._values[field]) if field else term
+
+        trees = (self._new(self._old.names.read(each)) for each in sides(text))
+        return " = ".join(to_text(divided(each)) for each in trees)
+
+    def _condition(self, text: str) -> str:
+        for field in self._names.fields:
+            if value := _held_value(self._old, text, field):
+                return f"{self._inner[field]} = {to_text(call('log', self._new(value)))}"
+        return self._equation(text)
+
+
+def logged_arguments(model: Model, correction: str, names: Logarithms) -> list[bool]:
+    """Which arguments of a correction's function are replaced by their logarithms."""
+    owner, logged = model.function_of(correction), set(map(Symbol, names.fields))
+    uses = [
+        each.arguments for n, each in model.corrections.items() if model.function_of(n) == owner
+    ]
+    return [set(map(model.argument, texts)) <= logged for texts in zip(*uses, strict=True)]
