@@ -1,14 +1,15 @@
 """Relative (log-normal) noise, as additive noise on a logarithm, so that any method can fit it.
 
 A field N with relative noise becomes exp(log_N), and its equation is divided by N. A correction
-that is added in that equation and reads N becomes N times a rate, which reads log_N. The fit is
-then as accurate, in proportion, where N is small as where it is large.
+that is added in that equation and reads N becomes N times a rate. The fit is then as accurate, in
+proportion, where N is small as where it is large. If N spans orders of magnitude, a correction
+that reads it reads log_N too: a logistic rate is smooth in N, and a Gompertz rate in its logarithm.
 
 An output, or a field that a condition sets to zero, keeps its form, and gets a logarithm as an
 output.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -26,6 +27,8 @@ from problems.parts import Record
 from problems.task import Task
 from problems.variants import replaced
 
+_WIDE = 30.0
+
 
 class Logarithms(Record):
     """The new names, which is all that it takes to get back to the user's model."""
@@ -34,11 +37,15 @@ class Logarithms(Record):
     """The name of each logarithm, by the quantity that has relative noise."""
     fields: tuple[str, ...] = ()
     """The fields that their logarithm replaces."""
+    wide: tuple[str, ...] = ()
+    """Those of them that span orders of magnitude."""
     rates: dict[str, tuple[str, str]] = {}
     """By correction: the name of its rate, and the field that multiplies the rate."""
 
 
-def logarithms_for(model: Model, relative: Collection[str]) -> Logarithms:
+def logarithms_for(model: Model, relative: Collection[str], tasks: Iterable[Task]) -> Logarithms:
+    """`tasks` are the experiments."""
+
     def fresh(name: str) -> str:
         return fresh(f"{name}_") if name in model.declared else name
 
@@ -60,7 +67,13 @@ def logarithms_for(model: Model, relative: Collection[str]) -> Logarithms:
                 and Symbol(field) in map(model.argument, own.arguments)
             ):
                 rates.setdefault(name, (fresh(f"{name}_per_{field}"), field))
-    return Logarithms(of={n: fresh(f"log_{n}") for n in relative}, fields=fields, rates=rates)
+    seen = [task.observations for task in tasks]
+    values = {
+        n: np.concatenate([[], *(each[n].values for each in seen if n in each)]) for n in fields
+    }
+    wide = tuple(n for n, own in values.items() if own.size and own.max() > _WIDE * own.min())
+    names = {name: fresh(f"log_{name}") for name in relative}
+    return Logarithms(of=names, fields=fields, wide=wide, rates=rates)
 
 
 def in_logarithms(task: Task, names: Logarithms) -> Task:
@@ -140,14 +153,17 @@ class _Rewriter:
         return replaced(expression, rename)
 
     def _correction(self, name: str) -> dict[str, Any]:
-        own, arguments = self._old.corrections[name], []
-        for text, is_logged in zip(
-            own.arguments, logged_arguments(self._old, name, self._names), strict=True
-        ):
-            tree = self._new(self._old.names.read(text))
-            arguments.append(
-                to_text(tree.arguments[0] if is_logged and isinstance(tree, Call) else tree)
-            )
+        old, own = self._old, self._old.corrections[name]
+        arguments = [to_text(self._new(old.names.read(text))) for text in own.arguments]
+        uses = [
+            c.arguments
+            for n, c in old.corrections.items()
+            if old.function_of(n) == old.function_of(name)
+        ]
+        wide = set(map(Symbol, self._names.wide))
+        for text, alike in zip(own.arguments, zip(*uses, strict=True), strict=True):
+            if set(map(old.argument, alike)) <= wide:
+                arguments.append(self._names.of[to_text(old.argument(text))])
         return own.model_dump() | {"arguments": arguments}
 
     def _equation(self, text: str) -> str:
@@ -166,12 +182,3 @@ class _Rewriter:
             if value := _held_value(self._old, text, field):
                 return f"{self._inner[field]} = {to_text(call('log', self._new(value)))}"
         return self._equation(text)
-
-
-def logged_arguments(model: Model, correction: str, names: Logarithms) -> list[bool]:
-    """Which arguments of a correction's function are replaced by their logarithms."""
-    owner, logged = model.function_of(correction), set(map(Symbol, names.fields))
-    uses = [
-        each.arguments for n, each in model.corrections.items() if model.function_of(n) == owner
-    ]
-    return [set(map(model.argument, texts)) <= logged for texts in zip(*uses, strict=True)]

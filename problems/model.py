@@ -170,7 +170,7 @@ class Model(Record):
     def used(self) -> tuple[str, ...]:
         """Every symbol that a method needs, those that the chain rule brings in among them."""
         found = symbols(*self._residuals(), *self.formulas.values())
-        return tuple(dict.fromkeys(each for name in found for each in self._needs(name)))
+        return tuple(dict.fromkeys(each for name in found for each in self.needs(name)))
 
     @cached_property
     def given_symbols(self) -> tuple[str, ...]:
@@ -178,7 +178,8 @@ class Model(Record):
         used = (name for name in self.used if self.derivative(name)[0] in self.inputs)
         return tuple(dict.fromkeys([*self.given, *used]))
 
-    def _needs(self, name: str) -> list[str]:
+    def needs(self, name: str) -> list[str]:
+        """A symbol, and for a correction or its derivative, the symbols of its arguments."""
         base, order = self.derivative(name)
         texts = self.corrections[base].arguments if base in self.corrections else ()
         parts = {part for count in range(len(order) + 1) for part in combinations(order, count)}
@@ -263,7 +264,7 @@ class Model(Record):
                 hint = self.names.hint(name)
                 raise InputError(f"In {place}: {unknown_name('name', name, valid)}{hint}")
             # By the chain rule, a correction's derivative differentiates its arguments too.
-            needed = self._needs(name) if len(order) <= MAX_ORDER else [name]
+            needed = self.needs(name) if len(order) <= MAX_ORDER else [name]
             for base, order in map(self.derivative, needed):
                 if len(order) > MAX_ORDER:
                     raise InputError(

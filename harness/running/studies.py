@@ -35,7 +35,10 @@ def study_tasks(file: ModelFile, data: Measurements, folds: int) -> dict[str, tu
     models = {"corrected": model} | (
         {"misspecified": uncorrected(model)} if model.corrections else {}
     )
-    names = {physics: logarithms_for(each, relative) for physics, each in models.items()}
+    names = {
+        physics: logarithms_for(each, relative, experiments.values())
+        for physics, each in models.items()
+    }
     tasks = {
         physics: joint_task(
             [

@@ -31,7 +31,7 @@ def blocks_of(task: Task, name: str, folds: int) -> NDArray[np.intp]:
 
     Whole stretches are held out, since any smooth curve predicts a point between its neighbours.
     In several coordinates they are the cells of a chequerboard. Replicates stay together, and
-    the two ends of a series are `KEPT`, so that nothing is extrapolated.
+    the ends of a series and the corners of a box are `KEPT`, so that nothing is extrapolated.
     """
     points, count = task.observations[name].points, _BLOCKS_PER_FOLD * folds
     blocks = np.zeros(len(points), np.intp)
@@ -41,7 +41,8 @@ def blocks_of(task: Task, name: str, folds: int) -> NDArray[np.intp]:
             inner = (ranks > 0) & (ranks < len(distinct) - 1)
             return np.where(inner, (ranks - 1) * count // max(len(distinct) - 2, 1), KEPT)
         blocks += (axis + 1) * (ranks * min(count, len(distinct)) // len(distinct))
-    return blocks % count if np.ptp(blocks % folds) else np.full(len(points), KEPT)
+    is_corner = ((points == points.min(axis=0)) | (points == points.max(axis=0))).all(axis=1)
+    return np.where(is_corner | (not np.ptp(blocks % folds)), KEPT, blocks % count)
 
 
 def training_tasks(task: Task, folds: int) -> Iterator[Task]:

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
 
-_TOLERANCE, _NUDGE = 1e-8, 1e-4
-_STEPS = 15
+_TOLERANCE, _NUDGE = 1e-7, 1e-3
+_STEPS, _LEAST_GAIN = 15, 0.3
 # The prior's standard deviation, in units of the largest value that the fit saw.
 _WIDTH = 10.0
 _MOST_KNOTS = 41
@@ -147,19 +147,24 @@ class Assimilation:
         def cost(trial: Floats, misfits: Floats) -> Floats:
             return np.asarray((misfits**2).sum(axis=1) + ((trial / _WIDTH) ** 2).sum(axis=1))
 
-        unit, shares = np.eye(shifts.shape[1]), np.ones((len(shifts), 1))
-        misfits = self._misfits(shifts, end)
+        shares, misfits = np.ones((len(shifts), 1)), self._misfits(shifts, end)
         for _ in range(_STEPS):
-            nudged = [self._misfits(shifts + _NUDGE * each, end) - misfits for each in unit]
+            units = _NUDGE * np.eye(shifts.shape[1])
+            nudged = [self._misfits(shifts + each, end) - misfits for each in units]
             jacobian = np.stack(nudged, axis=-1) / _NUDGE
-            gradient = np.einsum("dmk,dm->dk", jacobian, misfits) + shifts / _WIDTH**2
-            curvature = jacobian.swapaxes(1, 2) @ jacobian + unit / _WIDTH**2
-            step = -(np.linalg.pinv(curvature, hermitian=True) @ gradient[..., None])[..., 0]
-            if np.quantile(-(step * gradient * shares).sum(axis=1), 0.9) < 0.1:
-                break
-            trial = shifts + shares * step
+            trial = shifts + shares * _step(jacobian, misfits, shifts)[0]
             new = self._misfits(trial, end)
             is_better = (cost(trial, new) < cost(shifts, misfits))[:, None]
             shifts, misfits = np.where(is_better, trial, shifts), np.where(is_better, new, misfits)
             shares = np.where(is_better, np.minimum(2 * shares, 1), shares / 4)
+            if np.quantile(shares[:, 0] * _step(jacobian, misfits, shifts)[1], 0.9) < _LEAST_GAIN:
+                break
         return shifts, jacobian
+
+
+def _step(jacobian: Floats, misfits: Floats, shifts: Floats) -> tuple[Floats, Floats]:
+    """Each draw's Gauss–Newton step, and how far it is expected to lower χ²."""
+    gradient = np.einsum("dmk,dm->dk", jacobian, misfits) + shifts / _WIDTH**2
+    curvature = jacobian.swapaxes(1, 2) @ jacobian + np.eye(shifts.shape[1]) / _WIDTH**2
+    step = -(np.linalg.pinv(curvature, hermitian=True) @ gradient[..., None])[..., 0]
+    return step, -(step * gradient).sum(axis=1)

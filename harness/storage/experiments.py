@@ -10,7 +10,7 @@ import numpy as np
 from harness.storage.record import Study
 from methods.base import Draws, Fit, Function, Learned, Method, noise_key
 from problems.arrays import Floats
-from problems.expression import Symbol
+from problems.expression import to_text
 from problems.model import Model
 from problems.task import Observations, Task
 from problems.variants import is_shared, numbered, to_common
@@ -107,24 +107,32 @@ class _View(Method[Any]):
         ]
 
     def _function(self, name: str, other: str, function: Function) -> Function | None:
-        model, logarithms = self._model, self._logarithms
-        theirs = self._whole.model.corrections[other].arguments
-        ours = dict(zip(theirs, model.corrections[name].arguments, strict=True))
-        arguments = tuple(ours[text] for text in function.arguments)
-        logged = {self.copy_of(logarithms.of[each], 0) for each in logarithms.fields}
-        is_logged = [text in logged for text in function.arguments]
-        factor = None
-        if name in logarithms.rates:
-            trees, field = list(map(model.argument, arguments)), Symbol(logarithms.rates[name][1])
-            if field not in trees:
-                return None
-            factor = trees.index(field)
+        """The whole task's function has the user's arguments, and then the logarithms of some."""
+        model, logarithms, texts = (
+            self._model,
+            self._logarithms,
+            self._model.corrections[name].arguments,
+        )
+        plain = {to_text(model.argument(text)): text for text in texts}
+        logged = {
+            self.copy_of(logarithms.of[n], 0): plain[n] for n in logarithms.wide if n in plain
+        }
+        ours = logged | dict(
+            zip(self._whole.model.corrections[other].arguments, texts, strict=False)
+        )
+        arguments = tuple(dict.fromkeys(ours[text] for text in function.arguments))
+        factor = plain[logarithms.rates[name][1]] if name in logarithms.rates else None
+        if factor and factor not in arguments:
+            return None
 
-        def evaluate(values: Sequence[Floats]) -> Floats:
-            pairs = zip(values, is_logged, strict=True)
-            found = function.evaluate(
-                [np.log(np.maximum(v, _TINY)) if is_log else v for v, is_log in pairs]
-            )
-            return found if factor is None else found * values[factor]
+        def evaluate(given: Sequence[Floats]) -> Floats:
+            values = dict(zip(arguments, given, strict=True))
+            inputs = [
+                np.log(np.maximum(values[ours[text]], _TINY))
+                if text in logged
+                else values[ours[text]]
+                for text in function.arguments
+            ]
+            return function.evaluate(inputs) * (values[factor] if factor else 1.0)
 
         return Function(arguments, evaluate)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebder
 
 from methods.core.linear_gaussian.posterior import Indices
+from methods.gp.enrichment import Enrichment
 from problems.arrays import Floats
 from problems.names import Order
 
@@ -31,9 +32,15 @@ class Basis:
     """Each function's degree in each input, shape (functions, inputs)."""
     periodic: tuple[int, ...] = ()
     """The inputs along which it is a Fourier series: 1, sin πx, cos πx, sin 2πx, and so on."""
+    enrichment: Enrichment | None = None
+    """Further functions, whose coefficients come last."""
 
     def __len__(self) -> int:
-        return len(self.modes)
+        return len(self.modes) + len(self.extra_stds)
+
+    @property
+    def extra_stds(self) -> Floats:
+        return self.enrichment.stds if self.enrichment else np.zeros(0)
 
     @property
     def sizes(self) -> Indices:
@@ -70,6 +77,7 @@ class Tables:
             axis: ((np.asarray(inputs[axis])[..., None] - low[axis]), (high - low)[axis])
             for axis in basis.periodic
         }
+        self._enrichment, self._inputs = basis.enrichment, inputs
         self._designs: dict[Order, Floats] = {}
 
     def design(self, order: Order) -> Floats:
@@ -78,6 +86,9 @@ class Tables:
             design = self._factor(0, order.count(0))
             for axis in range(1, len(self._axes)):
                 design = design * self._factor(axis, order.count(axis))
+            if self._enrichment:
+                extra = self._enrichment.design(self._inputs, order)
+                design = np.concatenate([design, extra], axis=-1)
             self._designs[order] = design
         return self._designs[order]
 

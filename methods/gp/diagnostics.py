@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from methods.gp.basis import GRADED
+from methods.gp.enrichment import MOST_BREAKS, Kinks
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.mode import Mode
 from methods.gp.resolution import unresolved
@@ -65,6 +66,14 @@ def _warnings(mode: Mode) -> Iterator[str]:
     model = mode.space.hypothesis.model
     if not mode.converged:
         yield "Gauss–Newton did not converge; raise gp.steps, or improve the parameters' guesses"
+    has_kinks = any(isinstance(p.basis.enrichment, Kinks) for p in mode.space.processes.values())
+    for name, given in mode.space.hypothesis.task.inputs.items():
+        jumps = sum(len(given.breaks(axis)) for axis in given.axes) * (given.hold == "steps")
+        if jumps and name in model.used and (not has_kinks or jumps > MOST_BREAKS):
+            yield (
+                f"{name} jumps {jumps} times, and the fit rounds off the kinks that this makes, "
+                f"which may bias it; it follows up to {MOST_BREAKS} jumps exactly, in an ODE"
+            )
     for name in mode.space.processes:
         if unresolved(mode, name):
             setting = "basis" if name in model.fields else "correction_basis"

@@ -18,6 +18,7 @@ from methods.core.residuals.arguments import CorrectionInputs
 from methods.core.residuals.blocks import ResidualBlock, data_blocks
 from methods.core.residuals.scales import Scales
 from methods.gp.diagnostics import diagnose
+from methods.gp.enrichment import MOST_BREAKS, breaks_of
 from methods.gp.guess import Guess
 from methods.gp.hidden import through_outputs
 from methods.gp.hypothesis import Hypothesis
@@ -42,9 +43,11 @@ def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
     task = in_form(task, settings.form)
     # A trial step may leave an equation's domain; the safeguard then sees that it is not finite.
     with np.errstate(all="ignore"):
-        solver, guess = prepare(task, settings)
-        choices = hypotheses(task, settings)
-        modes = _modes(solver, guess, choices)
+        choices, fits = hypotheses(task, settings), []
+        for own in _timings(task, settings):
+            solver, guess = prepare(task, own)
+            fits.append((solver, _modes(solver, guess, choices)))
+    solver, modes = max(fits, key=lambda each: max(m.evidence.log_marginal for m in each[1]))
     evidences = np.array([mode.evidence.log_marginal for mode in modes])
     weights = np.exp(evidences - evidences.max())
     weights /= weights.sum()
@@ -55,7 +58,19 @@ def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
         if pairs
     }
     report_progress(1.0)
-    return Fit(pack(**arrays), diagnose(choices, modes, weights) | {"form": settings.form})
+    diagnostics = diagnose(choices, modes, weights) | {"form": settings.form}
+    if len(fits) > 1 and solver.settings.switches == "between":
+        diagnostics["summary"] += "; the inputs seem to switch between their samples"
+    return Fit(pack(**arrays), diagnostics)
+
+
+def _timings(task: Task, settings: GpSettings) -> list[GpSettings]:
+    """A logger notes a switch at its next sample, and a controller switches at the sample."""
+    steps = [name for name, hold in task.model.inputs.items() if hold == "steps"]
+    is_open = settings.switches == "evidence" and len(task.model.coordinates) == 1
+    if not is_open or not any(0 < len(breaks_of(task, [n])) <= MOST_BREAKS for n in steps):
+        return [settings]
+    return [settings.model_copy(update={"switches": each}) for each in ("exact", "between")]
 
 
 def hypotheses(task: Task, settings: GpSettings) -> list[Hypothesis]:

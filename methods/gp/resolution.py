@@ -18,9 +18,15 @@ _GROWTH = 1.5
 _VISIBLE = 0.02
 
 
+def _series(mode: Mode, name: str) -> slice:
+    """Where a process's coefficients are, without those of its enrichment."""
+    start = mode.space.places[name].start
+    return slice(start, start + len(mode.space.processes[name].basis.modes))
+
+
 def _power(mode: Mode, name: str) -> tuple[Floats, float]:
     """The mean square of each of a process's coefficients, and their total posterior variance."""
-    place = mode.space.places[name]
+    place = _series(mode, name)
     variances = mode.evidence.newton.variances[place]
     # Weighted as for the first derivative, since equations read derivatives.
     weights = 1 + (mode.space.processes[name].basis.modes ** 2).sum(axis=1)
@@ -40,7 +46,7 @@ def refined(mode: Mode, name: str, most: int) -> Basis:
     basis = mode.space.processes[name].basis
     tail, allowed = tails(mode, name)
     short = tail > allowed
-    if not short.any() or len(basis) * 1.1 > most:
+    if not short.any() or len(basis.modes) * 1.1 > most:
         return basis
     larger = basis.resized(np.where(short, _GROWTH, 1.0) * basis.sizes, most)
     return larger if len(larger) > len(basis) else basis
@@ -59,7 +65,7 @@ def trimmed(mode: Mode, name: str, most: int) -> Basis:
 def unresolved(mode: Mode, name: str) -> bool:
     """Whether the highest degrees still hold a part of the function that would show in a plot."""
     basis = mode.space.processes[name].basis
-    coefficients = mode.coefficients[mode.space.places[name]]
+    coefficients = mode.coefficients[_series(mode, name)]
     tail, allowed = tails(mode, name)
     visible = np.sum(coefficients[_is_outer(basis)] ** 2) > _VISIBLE**2 * np.sum(coefficients**2)
     return bool(visible and (tail > allowed).any())
@@ -71,5 +77,6 @@ def _is_outer(basis: Basis) -> NDArray[np.bool_]:
 
 def transferred(coefficients: Floats, old: Basis, new: Basis) -> Floats:
     """The same series in another basis on the same box, as far as that holds it."""
-    known = dict(zip(map(tuple, old.modes.tolist()), coefficients, strict=True))
-    return np.array([known.get(tuple(mode), 0.0) for mode in new.modes.tolist()])
+    series, extra = np.split(coefficients, [len(old.modes)])
+    known = dict(zip(map(tuple, old.modes.tolist()), series, strict=True))
+    return np.append([known.get(tuple(mode), 0.0) for mode in new.modes.tolist()], extra)

@@ -14,6 +14,7 @@ from methods.core.linear_gaussian.posterior import Indices
 from methods.core.residuals.arguments import CorrectionInputs, chosen_arguments
 from methods.core.residuals.rheology import with_power_law_index
 from methods.gp.basis import Basis, Tables
+from methods.gp.enrichment import stored_enrichment
 from methods.gp.envelope import Envelope
 from methods.gp.hypothesis import Hypothesis, process_symbol
 from methods.gp.space import Process, Space, Values
@@ -35,6 +36,7 @@ def stored_space(space: Space) -> dict[str, NDArray[Any]]:
                 "modes": basis.modes,
                 "scale": [centre, size],
                 **({"periodic": basis.periodic} if basis.periodic else {}),
+                **pack(enrichment=basis.enrichment._asdict() if basis.enrichment else {}),
                 **({"envelope": envelope.series, "domain": envelope.bounds} if envelope else {}),
             }
             for name, (basis, centre, size, envelope) in space.processes.items()
@@ -47,7 +49,8 @@ def read_space(hypothesis: Hypothesis, arrays: Mapping[str, NDArray[Any]]) -> Sp
     for name in (*model.fields, *model.corrections):
         if own := unpack(arrays, f"process.{name}"):
             periodic, (centre, size) = tuple(map(int, own.get("periodic", ()))), own["scale"]
-            basis = Basis(own["bounds"], own["reach"], own["modes"], periodic)
+            enrichment = stored_enrichment(unpack(own, "enrichment"))
+            basis = Basis(own["bounds"], own["reach"], own["modes"], periodic, enrichment)
             envelope = Envelope(own["domain"], own["envelope"]) if "envelope" in own else None
             processes[name] = Process(basis, centre, size, envelope)
     return Space(hypothesis, processes, tuple(model.unknowns))

@@ -27,6 +27,11 @@ class GpSettings(EvidenceSettings):
     form: Literal["given", "viscosity", "shear-rate"] = Field(
         "given", description="The model as `given`, or a flow's `viscosity` or `shear-rate` form"
     )
+    switches: Literal["evidence", "exact", "between"] = Field(
+        "evidence",
+        description="When an input held in steps switches: `exact`ly at its sample, at some time "
+        "`between` that and the one before, or as the `evidence` prefers",
+    )
     basis: int = Field(600, ge=24, description="Most basis functions for one field")
     correction_basis: int = Field(300, ge=24, description="Most basis functions for one correction")
     steps: int = Field(40, ge=1, description="Most Gauss–Newton steps on one basis")

@@ -11,6 +11,7 @@ from methods.core.linear_gaussian.posterior import Indices
 from methods.core.residuals.blocks import FACE_POINTS, OUTLIER, ResidualBlock
 from methods.core.residuals.scales import Scales
 from methods.gp.basis import GRADED, STATIONARY, Basis, lowest_modes
+from methods.gp.enrichment import enrichment_of
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.misfits import Misfit
 from methods.gp.mode import Mode
@@ -48,15 +49,15 @@ def unobserved(
 ) -> Start:
     """Zero, and as fine as an observed field if there is one."""
     if like:
-        process = Process(like.process.basis, *scales.of(field))
-        return Start(process, np.zeros(len(process.basis)), like.hyperparameters)
+        basis = replace(like.process.basis, enrichment=enrichment_of(task, field, settings))
+        return Start(Process(basis, *scales.of(field)), np.zeros(len(basis)), like.hyperparameters)
     dimensions = len(task.model.coordinates)
     sizes = np.full(dimensions, _UNOBSERVED_SIZE / dimensions + 4)
     space = _space(
         task,
         field,
         scales,
-        _basis(task, GRADED, lowest_modes(sizes, settings.basis)),
+        _basis(task, field, GRADED, lowest_modes(sizes, settings.basis), settings),
     )
     return Start(space.processes[field], np.zeros(space.size), space.prior.mean)
 
@@ -90,7 +91,7 @@ def smooth(
     kind = "graded" if needs_rough else settings.prior
     fits = []
     for boundary_factor in kinds[kind]:
-        basis = _basis(task, boundary_factor, modes)
+        basis = _basis(task, field, boundary_factor, modes, settings)
         fits.append(_regression(_space(task, field, scales, basis), observations, settings))
     mode = max(fits, key=lambda each: each.evidence.log_marginal)
 
@@ -109,9 +110,17 @@ def smooth(
     return Smoothed(start, replace(mode.misfits[0].block, expression=formula), float(at.noise[0]))
 
 
-def _basis(task: Task, boundary_factor: float, modes: Indices) -> Basis:
+def _basis(
+    task: Task, field: str, boundary_factor: float, modes: Indices, settings: GpSettings
+) -> Basis:
     periodic = Hypothesis(task, "all").periodic(list(map(Symbol, task.model.coordinates)))
-    return Basis(task.bounds, np.full(modes.shape[1], boundary_factor), modes, periodic)
+    return Basis(
+        task.bounds,
+        np.full(modes.shape[1], boundary_factor),
+        modes,
+        periodic,
+        enrichment_of(task, field, settings),
+    )
 
 
 def _space(task: Task, field: str, scales: Scales, basis: Basis) -> Space:

@@ -9,6 +9,7 @@ from methods.core.linear_gaussian.noise import noise_prior_of
 from methods.core.residuals.blocks import ResidualBlock, equation_blocks
 from methods.core.residuals.scales import Scales
 from methods.gp.basis import STATIONARY, Basis, lowest_modes
+from methods.gp.enrichment import Kinks
 from methods.gp.guess import Guess
 from methods.gp.hypothesis import Hypothesis, process_symbol
 from methods.gp.misfits import Misfit
@@ -70,7 +71,9 @@ class Solver:
     def _mode(self, hypothesis: Hypothesis, guess: Guess, abandon_below: float) -> Mode:
         space = guess.space(hypothesis)
         counts = np.ceil(1.2 * self._field_sizes(guess)).astype(int) + 2
-        equations = map(self.sizes.weighted, equation_blocks(self.task, counts.tolist()))
+        kinks = [each.basis.enrichment for each in space.processes.values()]
+        breaks = np.unique([t for each in kinks if isinstance(each, Kinks) for t in each.starts])
+        equations = map(self.sizes.weighted, equation_blocks(self.task, counts.tolist(), breaks))
         blocks = [*self.data, *equations]
         noise_prior = noise_prior_of(blocks, self.settings, self.least_tolerance, self.coarse)
         at = Hyperparameters(

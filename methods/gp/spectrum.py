@@ -29,11 +29,13 @@ class Spectra:
     """Variances ∝ (1 + Σ (ℓ ω)² / 2ν)^−(ν + d/2) that sum to a², for each basis in turn.
 
     Each has the hyperparameters log a, log ν and one log ℓ for each input. The parameters'
-    coefficients come last, with a fixed variance. The first `fields` bases are those of fields.
+    coefficients come last, with a fixed variance, as an enrichment's have. The first `fields`
+    bases are those of fields.
     """
 
     def __init__(self, bases: Sequence[Basis], fields: int, unknowns: int) -> None:
         self._squares = [basis.frequencies**2 for basis in bases]
+        self._extras = [2 * np.log(basis.extra_stds) for basis in bases]
         self._unknowns = np.full(unknowns, 2 * np.log(_UNKNOWN_STD))
         rows = [
             [
@@ -57,17 +59,20 @@ class Spectra:
 
     def log_variances(self, hyperparameters: Floats) -> Floats:
         parts = [
-            2 * hyperparameters[place.start] + _log_shares(squares, hyperparameters[place])
-            for squares, place in zip(self._squares, self.places, strict=True)
+            np.append(
+                2 * hyperparameters[place.start] + _log_shares(squares, hyperparameters[place]),
+                extra,
+            )
+            for squares, place, extra in zip(self._squares, self.places, self._extras, strict=True)
         ]
         return np.concatenate([*parts, self._unknowns])
 
     def jacobian(self, hyperparameters: Floats) -> Floats:
         jacobian = np.zeros(
-            (sum(map(len, self._squares)) + len(self._unknowns), len(hyperparameters))
+            (sum(map(len, [*self._squares, *self._extras, self._unknowns])), len(hyperparameters))
         )
         first = 0
-        for squares, place in zip(self._squares, self.places, strict=True):
+        for squares, place, extra in zip(self._squares, self.places, self._extras, strict=True):
             own, rows = hyperparameters[place], slice(first, first + len(squares))
             smoothness, scaled = np.exp(own[1]), _scaled(squares, own)
             total = scaled.sum(axis=1)
@@ -79,7 +84,7 @@ class Spectra:
             jacobian[rows, place.start + 1 : place.stop] = (
                 raw - np.exp(_log_shares(squares, own)) @ raw
             )
-            first = rows.stop
+            first = rows.stop + len(extra)
         return jacobian
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from problems.task import Task
 
 FACE_POINTS = {0: 1, 1: 64, 2: 20}
 """Along each free axis of a face that has a condition, by the number of such axes."""
+_STRETCH_POINTS = 6
 OUTLIER = 4.5
 """No row counts as more than this many noise levels off."""
 
@@ -50,19 +52,31 @@ def data_blocks(task: Task) -> list[ResidualBlock]:
     return found
 
 
-def equation_blocks(task: Task, counts: Sequence[int]) -> list[ResidualBlock]:
-    """An equation with a source is held where the source is observed; the rest, on a grid."""
-    model = task.model
-    return [
-        ResidualBlock(
-            f"equation {index + 1}",
-            "equation",
-            residual,
-            *_rows(task, residual, task.bounds, counts),
-        )
-        for index, residual in enumerate(map(model.residual, model.equations))
-        if not set(symbols(residual)) & set(model.sources)
-    ]
+def equation_blocks(
+    task: Task, counts: Sequence[int], breaks: Floats | None = None
+) -> list[ResidualBlock]:
+    """An equation with a source is held where the source is observed; the rest, on a grid.
+
+    In an ODE, each stretch between the `breaks` has a grid of its own, however short it is.
+    """
+    model, boxes = task.model, [(task.bounds, counts)]
+    if breaks is not None and len(breaks):
+        (low,), (high,) = task.bounds
+        boxes = [
+            (np.array([[a], [b]]), [_STRETCH_POINTS + int(2 * counts[0] * (b - a) / (high - low))])
+            for a, b in pairwise([low, *breaks, high])
+        ]
+    found = []
+    for index, residual in enumerate(map(model.residual, model.equations)):
+        if not set(symbols(residual)) & set(model.sources):
+            parts = zip(*(_rows(task, residual, *box) for box in boxes), strict=True)
+            points, targets, weights = map(np.concatenate, parts)
+            found.append(
+                ResidualBlock(
+                    f"equation {index + 1}", "equation", residual, points, targets, weights
+                )
+            )
+    return found
 
 
 def _rows(
