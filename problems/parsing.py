@@ -118,7 +118,7 @@ def _convert(node: ast.expr, source: str, depth: int) -> Expression:
                 return call(name, *arguments)
     part = ast.get_source_segment(source, node) or source
     match node:
-        case ast.Call(func=ast.BinOp() | ast.Constant() | ast.Call()) if "**(" not in part:
+        case ast.Call(func=ast.BinOp() | ast.Constant() | ast.Call()) if "**(" not in source:
             fix = f"Write it as {with_products(part, (*FUNCTIONS, DIFF))!r}."
         case ast.Tuple() | ast.List() | ast.Set() | ast.Subscript():
             fix = f"To mend it, {advice(part)}."

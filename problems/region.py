@@ -19,7 +19,7 @@ _MOST_POINTS = 50_000
 # The spacing at a point is the distance to this neighbour. A ball with no data, of this many
 # spacings in radius, is then very rare among uniformly random points.
 _NEIGHBOUR = {1: 6, 2: 6, 3: 8}
-_LEAST_RADIUS = {1: 3.0, 2: 1.7, 3: 1.5}
+_LEAST_RADIUS = {1: 3.0, 2: 1.7, 3: 1.8}
 
 
 class Gap(NamedTuple):

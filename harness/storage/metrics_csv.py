@@ -66,7 +66,9 @@ def read_metrics(path: Path) -> list[Run]:
         Wanted(name, (name,), "number" if name in ("seed", "value") else "label", name != "changes")
         for name in COLUMNS
     )
-    table = read_table(path, Request(tuple(wanted), Layout(decimal=".")))
+    table = read_table(
+        path, Request(tuple(wanted), Layout(encoding="utf-8", decimal="."), may_be_empty=True)
+    )
     texts = {name: list(map(plain, table.labels(name))) for name in table.columns}
     seeds, values = numbers(table, "seed"), _values(table, texts["value"])
     entries: dict[tuple[object, ...], dict[str, Any]] = {}

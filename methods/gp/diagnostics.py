@@ -12,7 +12,12 @@ from methods.gp.mode import Mode
 from methods.gp.resolution import unresolved
 from problems.arrays import Floats
 
-_READS = {"coordinates": "the coordinates", "state": "the state", "all": "all its arguments"}
+_READS = {
+    "coordinates": "the coordinates",
+    "state": "the state",
+    "all": "all its arguments",
+    "no-logarithms": "no logarithm",
+}
 # Observations are off by more than this many times their stated noise.
 _POOR_FIT = 2.0
 

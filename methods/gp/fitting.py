@@ -14,7 +14,7 @@ from methods.base import Fit
 from methods.core.linear_gaussian.mixture import apportion, importance_samples, mixture_draws
 from methods.core.linear_gaussian.noise import learned_noise, least_tolerance
 from methods.core.linear_gaussian.nugget import NUGGETS, draw_nuggets
-from methods.core.residuals.arguments import CorrectionInputs
+from methods.core.residuals.arguments import Reads
 from methods.core.residuals.blocks import ResidualBlock, data_blocks
 from methods.core.residuals.scales import Scales
 from methods.gp.diagnostics import diagnose
@@ -77,13 +77,16 @@ def hypotheses(task: Task, settings: GpSettings) -> list[Hypothesis]:
     """The choices of what the corrections read."""
     if settings.correction_inputs != "evidence":
         return [Hypothesis(task, settings.correction_inputs)]
-    everything = Hypothesis(task, "all")
-    if Hypothesis(task, "coordinates").inputs == everything.inputs:
-        return [everything]
-    choices: list[CorrectionInputs] = ["coordinates", "state"]
-    if any(each.same_as for each in task.model.corrections.values()):
-        # Along one solution the coordinates can stand in for all arguments, but not along several.
+
+    def differs(reads: Reads) -> bool:
+        return Hypothesis(task, reads).inputs != Hypothesis(task, "all").inputs
+
+    choices: list[Reads] = ["coordinates", "state"] if differs("coordinates") else []
+    # Along one solution the coordinates can stand in for all arguments, but not along several.
+    if not choices or any(each.same_as for each in task.model.corrections.values()):
         choices.append("all")
+    if differs("no-logarithms"):
+        choices.append("no-logarithms")
     return [Hypothesis(task, reads) for reads in choices]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from methods.core.residuals.arguments import CorrectionInputs, chosen_arguments
+from methods.core.residuals.arguments import Reads, chosen_arguments
 from problems.algebra import substitute
 from problems.calculus import ZERO, add, call, differentiate, multiply, partial_derivative
 from problems.expression import Expression, Number, Symbol, symbols
@@ -26,7 +26,7 @@ def read_process_symbol(name: str) -> tuple[str, Order] | None:
 @dataclass(frozen=True)
 class Hypothesis:
     task: Task
-    reads: CorrectionInputs
+    reads: Reads
 
     @property
     def model(self) -> Model:

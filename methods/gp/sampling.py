@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from methods.base import Draws, Fit, Function, Learned, noise_key
 from methods.core.linear_gaussian.mixture import antithetic_rows
 from methods.core.linear_gaussian.nugget import NUGGETS, nugget_values
 from methods.core.linear_gaussian.posterior import Indices
-from methods.core.residuals.arguments import CorrectionInputs, chosen_arguments
+from methods.core.residuals.arguments import READS, chosen_arguments
 from methods.core.residuals.rheology import with_power_law_index
 from methods.gp.basis import Basis, Tables
 from methods.gp.enrichment import stored_enrichment
@@ -72,9 +72,7 @@ def in_form(task: Task, form: str) -> Task:
 
 
 def chosen_draws(task: Task, fit: Fit, draws: int, seed: int) -> Iterator[Part]:
-    stored = {
-        reads: own for reads in get_args(CorrectionInputs) if (own := unpack(fit.arrays, reads))
-    }
+    stored = {reads: own for reads in READS if (own := unpack(fit.arrays, reads))}
     counts = [len(own["draws"]) for own in stored.values()]
     pairs, sides = antithetic_rows(sum(counts), draws, seed)
     first = 0

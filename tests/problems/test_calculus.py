@@ -44,7 +44,7 @@ def test_a_derivative_along_a_coordinate_follows_the_chain_rule():
 
 def test_without_corrections_a_positive_one_is_a_constant():
     plain = uncorrected(HEAT)
-    assert plain.equations == ("u_t = k*u_xx + 0*u_x + 1e-3*t + 0",)
+    assert plain.equations == ("u_t = k*u_xx + 0*u_x + 0.001*t + 0",)
     assert (plain.unknowns["k"].guess, plain.corrections) == (2, {})
 
 

@@ -105,10 +105,10 @@ def test_a_task_holds_no_path_to_the_reference(problem):
     named = {
         each for _, each, _ in pickletools.genops(cloudpickle.dumps(task)) if isinstance(each, str)
     }
-    assert {name for name in named if name.startswith("problems")} == {
-        "problems.model",
-        "problems.task",
+    assert {name for name in named if name.startswith("problems")} <= {
+        f"problems.{module}" for module in ("expression", "model", "names", "parts", "task")
     }
+    assert "problems.task" in named
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import contextlib
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from problems.algebra import solve_for
 from problems.errors import InputError
-from problems.expression import FUNCTIONS, evaluate, symbols
+from problems.expression import FUNCTIONS, evaluate, symbols, to_text
 from problems.parsing import parse
 
 
@@ -63,7 +64,7 @@ def test_precedence_is_that_of_mathematics(text, value):
         "True",
         "sin(u, u)",
         "1e999",
-        "u+" * 1200 + "u",
+        "u+" * 9000 + "u",
         "-" * 300 + "u",
     ],
     ids=lambda text: text[:16],
@@ -91,3 +92,27 @@ def test_solving_for_a_linear_symbol_zeroes_the_residual():
     assert evaluate(residual, values | {"f": f}) == pytest.approx(0, abs=1e-14)
     with pytest.raises(InputError, match="linearly"):
         solve_for(residual, "u")
+
+
+@given(st.recursive(LEAVES, combine, max_leaves=8))
+def test_an_expression_survives_being_written_out(built):
+    assert parse(to_text(tree := parse(built[0]))) == tree
+
+
+@given(st.lists(st.tuples(st.sampled_from("+-*/"), st.integers(1, 9)), max_size=60))
+def test_a_long_chain_has_its_value_from_left_to_right(steps):
+    terms = [Fraction(1)]
+    for sign, value in steps:
+        if sign in "+-":
+            terms.append(Fraction(value if sign == "+" else -value))
+        else:
+            terms[-1] *= value if sign == "*" else Fraction(1, value)
+    text = "1" + "".join(f"{sign}{value}" for sign, value in steps)
+    size = float(max(map(abs, terms)))
+    assert evaluate(parse(text), {}) == pytest.approx(float(sum(terms)), abs=1e-12 * size)
+
+
+def test_a_long_sum_is_not_nested_and_deep_brackets_are():
+    assert evaluate(parse("+".join(["t"] * 2000)), {"t": 0.5}) == 1000
+    with pytest.raises(InputError, match="nested more than 100 deep"):
+        parse("(" * 500 + "t" + ")" * 500)

@@ -35,7 +35,9 @@ def unit_rows(placement: Placement, request: Request, below: Sequence[Sequence[C
         texts = list(map(as_text, cells))
         own = [texts[i] for i in placement.numeric(request) if i < len(texts)]
         words = [text for text in own if not is_missing(text) and text != "1"]
-        if not words or any(is_value(text) and not is_unit(text) for text in words):
+        if not words or any(
+            (is_value(text) or text[0].isdigit()) and not is_unit(text) for text in words
+        ):
             return count
         if any(text.startswith("#") for text in words) or (
             not any(map(is_unit, words)) if not request.wanted else place(texts, request)
@@ -123,7 +125,7 @@ def assemble(
     """From the cells of each placed column. A wide table becomes a long one."""
     if placement.problem:
         raise InputError(f"{source} {placement.problem}")
-    if not len(lines):
+    if not len(lines) and not request.may_be_empty:
         raise InputError(f"{source} has a header and no rows; add some.")
     headings, wide, notes = placement.headings, placement.wide, []
     copies = max(1, len(wide))

@@ -79,7 +79,7 @@ def place(headings: Sequence[str], request: Request) -> Placement | None:
 
 def _has_measurement(request: Request, found: Iterable[str]) -> bool:
     names = {each.name for each in request.wanted if each.role == "measurement"}
-    return not (names and request.needs_measurement) or not names.isdisjoint(found)
+    return not names or not names.isdisjoint(found)
 
 
 def _matched(headings: Sequence[str], wanted: Sequence[Wanted]) -> tuple[dict[str, int], str]:
@@ -170,7 +170,7 @@ def no_header(source: str, readings: Iterable[Sequence[str]], request: Request) 
     required = [each for each in request.wanted if each.required]
     measured = [each for each in request.wanted if each.role == "measurement"]
     needed = ", ".join(str(each.headings[0]) for each in required)
-    if request.needs_measurement and measured and not any(each.required for each in measured):
+    if measured and not any(each.required for each in measured):
         needed += f" and one of {', '.join(str(each.headings[0]) for each in measured)}"
     text = (
         f"{source} needs a header line with the columns {needed}. It has "

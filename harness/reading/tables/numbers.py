@@ -35,7 +35,7 @@ Fail = Callable[[int, str], InputError]
 
 def decimal_marks(cells: Iterable[Cell]) -> frozenset[str]:
     """The marks that some cell shows to be decimal, as 0.5 does, and 1.250 does not."""
-    texts = (cell.replace("−", "-") for cell in cells if isinstance(cell, str))
+    texts = (_plain(cell) for cell in cells if isinstance(cell, str))
     return frozenset(
         mark
         for text in texts
@@ -98,7 +98,11 @@ def _from_text(table: Table, name: str, texts: list[str], fail: Fail) -> tuple[F
         and not _is_valid(plain[0], ",")
     ):
         found = list(map(_WITH_UNIT.fullmatch, plain))
-        if first[2] not in _NO_UNITS and all(each and each[2] == first[2] for each in found):
+        if (
+            first[2] not in _NO_UNITS
+            and not first[2][0].isnumeric()
+            and all(each and each[2] == first[2] for each in found)
+        ):
             plain, unit = [each[1] for each in found if each], first[2]
     valid = {mark: [_is_valid(text, mark) for text in plain] for mark in ".,"}
     for index in (i for i, each in enumerate(zip(*valid.values(), strict=True)) if not any(each)):

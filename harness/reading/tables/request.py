@@ -65,7 +65,7 @@ class Request:
     layout: Layout = field(default_factory=Layout)
     words: tuple[str, ...] = ()
     """Labels that are expected in the table. They help to tell a text file's code page."""
-    needs_measurement: bool = True
+    may_be_empty: bool = False
 
     @property
     def texts(self) -> list[str]:

@@ -31,7 +31,7 @@ _UNITS = {
 }
 UNIT_NAMES = tuple(each.split()[0] for each in _UNITS)
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?(?: ?([ap])\.?m\.?)?", re.IGNORECASE)
-_DURATION = re.compile(r"-?P[\dT].*|[+-]?[\d.]+ ?(?:[dhms]|[nmuµ]s|min|sec|hr|hour|day|week).*")
+_DURATION = re.compile(r"-?P[\dT].*|[+-]?[\d.]+ ?(?:[dhs]|[nmuµ]s|min|sec|hr|hour|day|week).*")
 _DAYS = (
     *(f"%d{s}%m{s}{y}" for s, y in product("/-.", ("%Y", "%y"))),
     *(f"%m{s}%d{s}{y}" for s, y in product("/-", ("%Y", "%y"))),
@@ -240,12 +240,18 @@ def _durations(texts: list[str]) -> Floats:
 def unwound(table: Table, name: str, clock: Floats) -> Floats:
     """One experiment's clock times, in the order of its rows, with a day added at each midnight."""
     steps, heading = np.diff(clock), table.columns[name].heading
-    if (steps < 0).sum() > (steps > 0).sum():
+    # Read forwards, a file with its newest row first would have steps of nearly a day.
+    if (
+        steps.any()
+        and np.median(steps[steps != 0] % _DAY) > 0.85 * _DAY
+        and (steps < 0).mean() > 0.5
+    ):
         return unwound(table.take(slice(None, None, -1)), name, clock[::-1])[::-1]
     if not (back := steps < 0).any() or clock.max() >= _DAY:
         return clock
     overnight = steps[back] + _DAY
-    if ((overnight <= 3 * np.median(steps[steps > 0])) | (overnight < _DAY / 2)).all():
+    usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
+    if ((overnight <= 3 * usual) | (overnight < _DAY / 2)).all():
         table.note(f"{heading!r} passes midnight, and the times after it count as the next day's.")
         return np.asarray(clock + _DAY * np.append(0, np.cumsum(back)))
     if np.ptp(clock) < _DAY / 2:

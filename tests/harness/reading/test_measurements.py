@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.reading import rows
 from harness.reading.measurements import read_measurements
 from harness.reading.model_file import read_model
+from harness.reading.tables import limits
 
 MODEL = {
     "coordinates": ["t"],
@@ -63,13 +63,18 @@ def test_files_as_people_save_them_give_the_clean_result(tmp_path, content):
 
 
 def test_dropped_rows_and_unmeasured_fields_are_counted_aloud(tmp_path):
-    first, second = read(written(tmp_path, f"{CLEAN}\nWürfel,3,\nWürfel,,7\n{LINES[1]}")).notes
+    first, second = read(
+        written(
+            tmp_path, f"Title\n{CLEAN}\n\n# remark\n{LINES[0]}\nWürfel,3,\nWürfel,,7\n{LINES[1]}"
+        )
+    ).notes
     for part in (
         "6 of 10 rows used",
         "1 left out by 'where'",
         "1 dropped for lack of t",
         "1 dropped as copies",
         "1 dropped for lack of a measurement",
+        "Other lines: 1 above the table, 1 empty, 1 comment, 1 repeated header",
     ):
         assert part in first
     assert "'v' has no measurements" in second
@@ -117,8 +122,8 @@ def test_a_time_and_a_temperature_are_told_apart_by_case():
         (CLEAN.replace("Würfel", "würfel2"), "Did you mean 'würfel2'"),
         ("\n".join(LINES[:3]), "Give 5 or more"),
         (LINES[0], "no rows"),
-        (b"\xd0\xcf\x11\xe0 and so on", "Save it as xlsx"),
-        (b"PK\x03\x04 broken", "as an xlsx workbook"),
+        (b"\xd0\xcf\x11\xe0 and so on", "save it again, as xlsx"),
+        (b"PK\x03\x04 broken", "as an Excel workbook"),
     ],
 )
 def test_wrong_files_get_a_message(tmp_path, content, message):
@@ -128,13 +133,15 @@ def test_wrong_files_get_a_message(tmp_path, content, message):
 
 def test_what_is_past_the_limits_is_refused(tmp_path):
     with pytest.raises(harness.InputError, match="more than 1,000,000 rows"):
-        read(written(tmp_path, LINES[0] + "\nx,0,0" * (rows.MAX_ROWS + 2000)))
+        read(written(tmp_path, LINES[0] + "\nx,0,0" * (limits.MAX_ROWS + 2000)))
     with (path := tmp_path / "large.csv").open("wb") as file:
-        file.truncate(rows.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(harness.InputError, match="larger than 200 MB"):
         read(path)
+    with pytest.raises(harness.InputError, match="line 2 has more than 1,000,000 characters"):
+        read(written(tmp_path, LINES[0] + "\n" + "1," * limits.MAX_LINE))
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("sheet.xml", "")
-        archive.infolist()[0].file_size = 6 * rows.MAX_BYTES
+        archive.infolist()[0].file_size = 6 * limits.MAX_BYTES
     with pytest.raises(harness.InputError, match="unpacks to"):
         read(path)

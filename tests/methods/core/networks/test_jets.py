@@ -1,5 +1,7 @@
 """Derivatives pushed forward through the networks, against automatic differentiation."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -152,3 +154,48 @@ def test_mish_and_its_three_derivatives():
 
 def test_closure_adds_what_the_chain_rule_needs():
     assert jets.closure([(0, 1)]) == ((), (0,), (1,), (0, 1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "function",
+    [
+        activations.mish,
+        activations.sigmoid,
+        activations.tanh,
+        jets.reciprocal,
+        lambda jet: jets.multiply(jets.exp(jet, jnp), jets.sine(jet, jnp)),
+    ],
+)
+def test_jets_of_fourth_order_against_jax(function):
+    def inner(x, y):
+        return 2 + jnp.sin(x * y) + x**2
+
+    def by(f, order):
+        return f if not order else jax.grad(by(f, order[1:]), order[0])
+
+    orders = jets.closure([(0, 0, 0, 0), (0, 0, 1, 1)])
+    with jax.enable_x64(True):
+        found = function({order: by(inner, order)(0.4, -0.9) for order in orders})
+        for order in [(0, 0, 1), (0, 0, 0, 0), (0, 0, 1, 1)]:
+            expected = by(lambda x, y: function({(): inner(x, y)})[()], order)(0.4, -0.9)
+            assert float(found[order]) == pytest.approx(float(expected), rel=1e-9)
+
+
+def test_the_latent_prior_has_its_third_and_fourth_derivatives():
+    prior, step, orders = expand(0.3, 1), 1e-4, [(0,) * n for n in range(5)]
+    jet = prior.basis(np.array([[0.2 - step], [0.2], [0.2 + step]]), orders, np.array([2.0]))
+    for lower, order in itertools.pairwise(orders):
+        slope = (jet[lower][2] - jet[lower][0]) / (4 * step)
+        assert jet[order][1] == pytest.approx(slope, rel=1e-4, abs=1e-6)
+
+
+def test_a_network_repeats_along_a_periodic_coordinate():
+    layout, random = Layout(MODEL.replace(periodic=["y"]), "state"), np.random.default_rng(1)
+    shapes = pinn.prior_stds(layout, PinnSettings(fourier_frequencies=0, **SIZES))
+    weights = {name: random.normal(0, spread) for name, spread in shapes.items()}
+    scales = SCALES | {FOURIER_LAYER: fourier_layer(0, 2.0, 3)}
+    points = np.array([[0.3, -1], [0.3, 1], [0.3, -1 + 3e-6]])
+    u, u_y = pinn.predict(layout, weights, scales, points, [Symbol("u"), Symbol("u_y")], np)
+    assert (u[0], u_y[0]) == pytest.approx((u[1], u_y[1]))
+    assert u_y[0] == pytest.approx((u[2] - u[0]) / 9e-6, rel=1e-4)

@@ -5,7 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from harness import InputError
-from harness.reading.tables import read_numbers
+from harness.reading.conventions import Conventions
+from harness.reading.points import read_points
+from problems.model import Model
+from problems.task import Task
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
 
@@ -16,7 +19,9 @@ def read(tmp_path_factory):
 
     def call(content, columns=("x", "t")):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_numbers(path, columns)
+        model = Model(coordinates=list(columns), fields=["u"], equations=["u = 0"])
+        task = Task(model, dict.fromkeys(columns, (0, 1)), {})
+        return read_points(path, {"": task}, Conventions()).values.tolist()
 
     return call
 
@@ -35,7 +40,10 @@ def test_every_dialect_gives_the_same_numbers(read, rows, delimiter, newline, en
         "",
         *(f"{x!r}{delimiter}é{delimiter}{t!r}" for x, t in rows),
     ]
-    assert read(newline.join(lines).encode(encoding)) == rows
+    assert (
+        read(newline.join([*lines, delimiter.join(["0.5", "é", "0.5"])]).encode(encoding))[:-1]
+        == rows
+    )
 
 
 @given(
@@ -55,6 +63,14 @@ def test_any_content_gives_points_or_a_clear_error(read, content):
         ("t\n0,5\n−1\n", "t", [[0.5], [-1]]),
         ("# t x\n1 2\n% end\n", "xt", [[2, 1]]),
         ("T,t\n1,2\n", "t", [[2]]),
+        ("time, t (s)\nt,h\n1,2\n", "t", [[1]]),
+        ("x;t\n1.250,5;1 250\n2;1'000'000\n", "xt", [[1250.5, 1250], [2, 1e6]]),
+        ("x t\n1.0D+03 1.250\n", "xt", [[1000, 1.25]]),
+        ('"x\n(m)",t / s\n1,2\n', "xt", [[1, 2]]),
+        ("x,t\n1,2\n# it's a 5\" pipe\n#3,4\n5,6,\n", "xt", [[1, 2], [5, 6]]),
+        ("name   x   t\nTennis Ball   1   2\n", "xt", [[1, 2]]),
+        ('"x" "t"\n"1" 5 6\n"2" 7 8\n', "xt", [[5, 6], [7, 8]]),
+        ("x,1,2,3\nt,4,5,6\n", "xt", [[1, 4], [2, 5], [3, 6]]),
     ],
 )
 def test_particular_forms(read, content, columns, expected):
@@ -73,8 +89,19 @@ def test_particular_forms(read, content, columns, expected):
         ("x,t\n1,\n", "line 2: 't' is empty"),
         ("x,t\n0,5,0,5\n", "line 2: 4 cells under 2"),
         ("x;t\n1,250;2\n", "line 2: the comma in '1,250' is ambiguous"),
+        ("x;t\n1;850\n2;1.250\n", "line 3: the point in '1.250' is ambiguous.*decimal = "),
+        ("x\tt\n1\t−1,250\n", "line 2: the comma in '-1,250' is ambiguous"),
+        ("x,t,note\n0,50,5,\n", "line 2: 4 cells under 3"),
+        ("x,t,note\n0,850\n1,1,250\n", "line 3: it has more cells than other rows"),
+        ('x,t,note\n0,1,"\n2,3,"\n', "line 2: a quote opens a cell that takes in line 3"),
+        ('x,t,note\n0,1,"and so\n', "line 2: a quote opens a cell that is never closed"),
+        ("n,x,t\n1,0,1\n#2,2,3\n", "line 3: this may be a comment"),
+        ("x,t\n1,2 m\n2,3 cm\n", "line 2: 't' is '2 m'"),
+        ("x,t\n1,2k\n2,3k\n", "line 2: 't' is '2k'"),
+        ("x,t\n1,10²\n", "line 2: 't' is '10²'"),
+        ("x,t\n1,1_0\n", "line 2: 't' is '1_0'"),
         ("x,t,x\n1,2,3\n", "2 columns named 'x'"),
-        (b"PK\3\4\0\0\1\0x", "as an xlsx workbook"),
+        (b"PK\3\4\0\0\1\0x", "as an Excel workbook"),
         (b"\x89PNG\0\0\1\0x", "not a text file"),
     ],
 )
