@@ -170,7 +170,7 @@ def _task(
             raise InputError(
                 " ".join(
                     [
-                        f"there are {most} measurements of a quantity at most. Give "
+                        f"no quantity has more measurements than {most}. Give "
                         f"{FEWEST_VALUES} or more.",
                         *twins,
                     ]

@@ -4,12 +4,13 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import filterfalse, islice, pairwise, zip_longest
 from pathlib import Path
 
 from harness.reading.tables.assembly import Record, collect, is_row, transposed
-from harness.reading.tables.cells import stripped
+from harness.reading.tables.cells import is_number, is_value, stripped
 from harness.reading.tables.dialect import BLANKS, Dialect, find_dialect, splitters
 from harness.reading.tables.encoding import encoding_of, lines_of
 from harness.reading.tables.headings import no_header
@@ -26,7 +27,7 @@ _SHOWN_LINES = 30
 
 def read_delimited(path: Path, content: bytes, request: Request) -> Table:
     # Some programs follow each row with an empty line.
-    check_rows(str(path), max(content.count(b"\n"), content.count(b"\r")) // 4)
+    check_rows(str(path), (line_count := max(content.count(b"\n"), content.count(b"\r"))) // 4)
     encoding = encoding_of(path, content, [*request.texts, *request.words], request.layout.encoding)
     top: list[str] = []
     size = 0
@@ -35,6 +36,8 @@ def read_delimited(path: Path, content: bytes, request: Request) -> Table:
             break
         top.append(line)
     if dialect := find_dialect(top, request):
+        if (line_count + 1 - dialect.start) * max(1, len(dialect.placement.wide)) > MAX_ROWS + 1:
+            _check_length(path, dialect, request, lines_of(path, content, encoding.name))
         rows = _Rows(path, dialect, request, lines_of(path, content, encoding.name))
         table = collect(str(path), dialect.placement, request, rows, rows.skipped, True, "line")
         table.notes.extend(rows.remarks())
@@ -57,6 +60,16 @@ def read_delimited(path: Path, content: bytes, request: Request) -> Table:
     return table
 
 
+def _check_length(path: Path, dialect: Dialect, request: Request, lines: Iterator[str]) -> None:
+    """Count the records that start with a value, which is much quicker than reading them."""
+    splitter, copies = dialect.splitter, max(1, len(dialect.placement.wide))
+    numeric = dialect.placement.numeric(request)[:2]
+    unmarked = filterfalse(splitter.is_marked, islice(lines, dialect.start, None))
+    rows = (None for cells in splitter.reader(unmarked) if is_row(cells, numeric))
+    with suppress(csv.Error):
+        check_rows(str(path), len(list(islice(rows, MAX_ROWS // copies + 1))) * copies)
+
+
 def _with_marks(
     table: Table,
     separator: str,
@@ -65,11 +78,16 @@ def _with_marks(
     request: Request,
 ) -> Table:
     placement = dialect.placement
-    labels = set(placement.indices) - set(placement.numeric(request))
-    marks = decimal_marks(cell for row in sample for i, cell in enumerate(row) if i not in labels)
-    if not marks and (separator == "," or len(placement.headings) == 1):
-        marks = frozenset(".")
-    return replace(table, decimal_marks=marks)
+    numeric, used, marks = set(placement.numeric(request)), set(placement.indices), frozenset[str]()
+    rows = [row for row in sample if any(is_value(row[i]) for i in numeric if i < len(row))]
+    for index, cells in enumerate(zip_longest(*rows, fillvalue="")):
+        if index in numeric:
+            marks |= decimal_marks(cells)
+        elif index not in used and all(map(is_number, cells)):
+            # Only a full column of numbers counts, since a note such as "1,2" may be a list.
+            marks |= decimal_marks(cells) - {separator}
+    expects_points = separator == "," or len(placement.headings) == 1
+    return replace(table, decimal_marks=marks, expects_points=expects_points)
 
 
 def _without_header(path: Path, top: Sequence[str], request: Request, is_whole: bool) -> Table:
@@ -78,9 +96,7 @@ def _without_header(path: Path, top: Sequence[str], request: Request, is_whole: 
         records = list(splitter.records("\n" if splitter.is_marked(line) else line for line in top))
         if table := transposed(str(path), records, request):
             marks = decimal_marks(cell for _, cells in records for cell in cells)
-            return replace(
-                table, decimal_marks=marks or frozenset("." * (splitter.separator == ","))
-            )
+            return replace(table, decimal_marks=marks, expects_points=splitter.separator == ",")
     shown = [line[:5000].lstrip("#% ") for line in top[:_SHOWN_LINES]]
     raise no_header(str(path), (each.cells(line) for line in shown for each in every), request)
 
@@ -140,29 +156,49 @@ class _Rows:
 
     def _feed(self) -> Iterator[str]:
         """The lines for the parser. Inside a quoted cell, no line is a comment."""
+        previous, holds_a_row = "", False
         for number, line in self._lines:
             if self._opened:
-                unquoted = line.replace(self._splitter.quote, "x")
-                if self._is_row(self._splitter.cells(unquoted)):
+                # A row with a note of several lines has its values on one of them, and not on two.
+                before = self._unquoted(previous)
+                holds_a_row |= len(before) >= self._width or is_row(before, self._numeric)
+                if holds_a_row and not self._layout.quote and self._is_row(self._unquoted(line)):
                     raise self._stray_quote(f"that takes in line {number}, which looks like a row")
             elif self._splitter.is_marked(line) and not self._is_marked_row(number, line):
                 self.skipped["comment"] += 1
                 continue
-            self._opened = self._opened or number
-            yield line
+            else:
+                self._opened, holds_a_row = number, False
+            yield (previous := line)
         if self._opened:
             raise self._stray_quote("that is never closed")
+
+    def _unquoted(self, line: str) -> list[str]:
+        return self._splitter.cells(line.replace(self._splitter.quote, "x"))
 
     def _stray_quote(self, what: str) -> InputError:
         return self._error(
             self._opened,
             f'a quote opens a cell {what}. Remove the quote, or set quote = "" under [data] if '
-            "quotes are ordinary text in this file.",
+            "quotes are ordinary text in this file. If the cell is meant to go on, set "
+            "quote = '\"'.",
         )
 
     def _is_marked_row(self, number: int, line: str) -> bool:
         """A label such as #1 starts a row. A number behind the marker is a row commented out."""
-        if self._layout.comment or not self._is_row(cells := self._splitter.cells(line)):
+        if self._layout.comment:
+            return False
+        # A quoted cell may go on in the next lines, so that this one has only part of the row.
+        cells = self._splitter.cells(line)
+        goes_on = (
+            len(cells) > 1
+            and 0 not in self._numeric
+            and self._splitter.leaves_quote_open(line)
+            and (
+                cells[0] in self._marked or is_row(cells, self._numeric) or cells[0][1:2].isdigit()
+            )
+        )
+        if not (self._is_row(cells) or goes_on):
             return False
         self._marked.setdefault(cells[0], number)
         return True
@@ -193,13 +229,14 @@ class _Rows:
         """Whether a comma inside a number may have made one cell too many."""
         if self._splitter.separator != "," or self._layout.separator or self._width < 3:
             return False
-        has_point = "." in decimal_marks(cells)
-        return any(
-            _WHOLE.fullmatch(left)
-            and _FRACTION.fullmatch(right)
-            and (not has_point or len(right.partition(".")[0]) == 3)
+        fractions = [
+            right
             for left, right in pairwise(cells[: max(self._numeric, default=0) + 2])
-        )
+            if _WHOLE.fullmatch(left) and _FRACTION.fullmatch(right)
+        ]
+        if any(len(each.partition(".")[0]) == 3 for each in fractions):
+            return True
+        return bool(fractions) and "." not in decimal_marks(cell for cell in cells if "." in cell)
 
     def _check_whole(self) -> None:
         if self._short and self._joinable_at and self._full == self._joinable:
@@ -209,7 +246,7 @@ class _Rows:
                 "comma in it. If so, save it with semicolons between the columns. If not, set "
                 'separator = "," under [data].',
             )
-        plain = self._first_cells - set(self._marked)
+        plain = self._first_cells - {"", *self._marked}
         is_numbered = bool(plain) and all(map(_WHOLE.fullmatch, plain))
         for label, line in self._marked.items() if self._layout.comment is None else ():
             bare = label.lstrip("#% ")

@@ -19,6 +19,8 @@ _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
 _GAP = re.compile(r" *\t[ \t]*|  +")
 _SUFFIX = re.compile(r" +(\([^()]*\)|\[[^\[\]]*\]|@ *\S+(?:, \S+)*)")
 _LOOKAHEAD = 4
+# In characters.
+_SHORT_LINE, _LONG_LINES_TRIED = 300, 100_000
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class Splitter:
                     yield reader.line_num, cells  # type: ignore[attr-defined]
         except csv.Error:
             return
+
+    def leaves_quote_open(self, line: str) -> bool:
+        if not self.quote or self.quote not in line:
+            return False
+        return next(self.records([line, "x"]), (0, []))[0] == 2
 
     def is_marked(self, line: str) -> bool:
         """Whether the line starts as a comment does."""
@@ -110,7 +117,7 @@ def _with_header(top: Sequence[str], request: Request) -> Iterator[Dialect]:
         candidates = list(range(len(top)))[layout.header - 1 : layout.header]
     else:
         candidates = [i for i, line in enumerate(top) if any(w in folded(line) for w in words)]
-        candidates = candidates if words else list(range(min(len(top), 100)))
+        candidates = list(_affordable(top, candidates if words else range(min(len(top), 100))))
     plain = [index for index in candidates if not every[0].is_marked(top[index])]
     marked = [index for index in candidates if index not in plain]
     groups = [[each for each in every if (BLANKS in each.separator) == blank] for blank in (0, 1)]
@@ -119,6 +126,16 @@ def _with_header(top: Sequence[str], request: Request) -> Iterator[Dialect]:
     for indices, group, strip in [*passes, (marked, every, markers)]:
         for index, splitter in product(indices, group):
             yield from _readings(top, index, top[index].lstrip(strip), splitter, request)
+
+
+def _affordable(top: Sequence[str], indices: Iterable[int]) -> Iterator[int]:
+    """Trying a line as the header takes time for each cell, so only the first long ones are."""
+    spent = 0
+    for index in indices:
+        is_long = len(top[index]) > _SHORT_LINE
+        if not is_long or spent < _LONG_LINES_TRIED:
+            spent += is_long * len(top[index])
+            yield index
 
 
 def _readings(

@@ -143,7 +143,7 @@ def _mark(
             return mark
         index = texts.index(grouped[0])
         seen = _OTHER[mark]
-    elif possible and table.decimal_marks == {seen}:
+    elif possible and (table.decimal_marks or _customary(table, texts)) == {seen}:
         return seen
     fix = (
         'Set decimal = "." or decimal = "," under [data].'
@@ -156,6 +156,14 @@ def _mark(
         f"{table.columns[name].heading!r} "
         f"it may mark decimals or group thousands. {fix}",
     )
+
+
+def _customary(table: Table, texts: Sequence[str]) -> set[str]:
+    """A program that pads 1.250 with a zero also pads 3.000, and 950 is far from 1.025."""
+    whole = [text.lstrip("+-") for text in texts if "." not in text]
+    is_padded = any("." in text and text.endswith("0") for text in texts)
+    looks_grouped = any(is_padded or len(text) == 3 for text in whole)
+    return {"."} if table.expects_points and not looks_grouped else set()
 
 
 def _plain(text: str) -> str:

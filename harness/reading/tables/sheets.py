@@ -64,7 +64,14 @@ class Sheet(ABC):
 
 
 def xlsx_sheets(path: Path, content: bytes) -> list[Sheet]:
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.styles.stylesheet import apply_stylesheet
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
+    class Unmeasured(ReadOnlyWorksheet):
+        def _get_size(self) -> None:
+            """Some writers state a wrong size, which would cut the table short. Others state none,
+            and `load_workbook` then parses the whole sheet before its size can be checked."""
 
     archive = zipfile.ZipFile(io.BytesIO(content))
     sizes = {each.filename: each.file_size for each in archive.infolist()}
@@ -73,21 +80,34 @@ def xlsx_sheets(path: Path, content: bytes) -> list[Sheet]:
     loaded = (size for name, size in sizes.items() if not re.search("worksheets/|media/", name))
     check_bytes(path, 0, sum(loaded), MAX_BYTES // 2)
     # Given a file and not its name, openpyxl does not judge it by its extension.
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+    reader.read_manifest()
+    reader.read_strings()
+    reader.read_workbook()
+    apply_stylesheet(archive, reader.wb)
     is_stale = any(
         b'fullCalcOnLoad="1"' in archive.read(n) for n in sizes if n.endswith("workbook.xml")
     )
-    return [_Xlsx(each, archive, is_stale) for each in book.worksheets]
+    return [
+        _Xlsx(
+            Unmeasured(reader.wb, entry.name, link.target, reader.shared_strings),
+            entry.state != "visible",
+            archive,
+            is_stale,
+        )
+        for entry, link in reader.parser.find_sheets()
+        if link.target in sizes and "chartsheet" not in link.Type
+    ]
 
 
 class _Xlsx(Sheet):
     """openpyxl streams a sheet's values and nothing else, so the rest is read from its XML."""
 
-    def __init__(self, sheet: Any, archive: zipfile.ZipFile, is_stale: bool) -> None:
+    def __init__(
+        self, sheet: Any, is_hidden: bool, archive: zipfile.ZipFile, is_stale: bool
+    ) -> None:
         self._sheet, self._archive, self._is_stale = sheet, archive, is_stale
-        self.title, self.is_hidden = sheet.title, sheet.sheet_state != "visible"
-        # Some writers state a wrong size, which would cut the table short.
-        sheet.reset_dimensions()
+        self.title, self.is_hidden = sheet.title, is_hidden
 
     def values(self) -> Iterator[list[Cell]]:
         return (list(map(as_cell, row)) for row in self._sheet.iter_rows(values_only=True))

@@ -36,6 +36,8 @@ class Table:
     line_word: str = "row"
     decimal_marks: frozenset[str] = frozenset()
     """Those that the file shows beyond doubt."""
+    expects_points: bool = False
+    """Whether its kind has decimal points by custom, as a file with commas between cells has."""
     skipped: Counter[str] = field(default_factory=Counter)
     """The lines that are not rows, by what they are."""
     notes: list[str] = field(default_factory=list)

@@ -108,3 +108,22 @@ def test_particular_forms(read, content, columns, expected):
 def test_errors_name_the_file_and_the_cause(read, content, message):
     with pytest.raises(InputError, match=rf"points\.csv.*{message}"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'x,t,note\n"1,000",0,"1,2"\n"2,000",0,"1,2"\n',
+        "x;t;note\n1.000;0;v 1.2\n2.000;0;1.2\n",
+        "x,t\n0,1\n1.000,2\n",
+        "x,t\n950,1\n1.025,2\n",
+    ],
+)
+def test_neither_a_note_nor_custom_settles_a_doubtful_mark(read, content):
+    with pytest.raises(InputError, match="ambiguous"):
+        read(content.encode())
+
+
+def test_a_note_of_several_lines_may_come_before_the_values(read):
+    assert read(b'note,x,t\ncalm,1,2\n"see\nbook",3,4\n') == [[1, 2], [3, 4]]
+    assert read(b"x,t\n1,2\n1.125,3\n") == [[1, 2], [1.125, 3]]

@@ -160,3 +160,18 @@ def test_oversized_files_are_refused_before_they_are_read(series, monkeypatch):
     monkeypatch.setattr("harness.reading.tables.workbooks.collect", None)
     with pytest.raises(harness.InputError, match="more than 5 rows"):
         series(workbook([["t", "h"], *ROWS]))
+
+
+def test_a_text_file_is_counted_before_it_is_read(series, monkeypatch):
+    for module in ("limits", "delimited"):
+        monkeypatch.setattr(f"harness.reading.tables.{module}.MAX_ROWS", 6)
+    rows = "".join(f'{t},{h},"a\nb"\n' for t, h in ROWS)
+    assert series(f"t,h,note\ns,m,\n{rows}# end\n\n") == {"": ROWS}
+    monkeypatch.setattr("harness.reading.tables.delimited.collect", None)
+    with pytest.raises(harness.InputError, match="more than 6 rows"):
+        series(f"t,h,note\n{rows}7,1,\n")
+
+
+def test_a_sheet_is_not_parsed_to_learn_its_size(series, monkeypatch):
+    monkeypatch.setattr("openpyxl.worksheet._reader.WorkSheetParser.parse_dimensions", None)
+    assert series(workbook([["t", "h"], *ROWS])) == {"": ROWS}

@@ -3,7 +3,7 @@
 import csv
 import io
 
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 import harness
@@ -38,10 +38,8 @@ STYLES = {
 def files(draw):
     labels = draw(st.lists(st.sampled_from(LABELS), min_size=1, max_size=3, unique=True))
     places, step = draw(st.sampled_from([0, 1, 3, 4])), draw(st.sampled_from([1, 0.5, 1000]))
-    reach, style = (
-        draw(st.sampled_from([999, 3000, 10**7])),
-        STYLES[draw(st.sampled_from(list(STYLES)))],
-    )
+    reach, name = draw(st.sampled_from([999, 3000, 10**7])), draw(st.sampled_from(list(STYLES)))
+    style = STYLES[name]
     heights = st.integers(-reach, reach).map(lambda each: each / 10**places)
     truth = {label: [[step * n, draw(heights)] for n in range(5)] for label in labels}
     order = draw(st.permutations(range(4)))
@@ -54,6 +52,8 @@ def files(draw):
                 [label, style(time), style(f"{h:,.{places}f}"), draw(st.sampled_from(NOTES))]
             )
     separator, ending = draw(st.sampled_from(",;\t| ")), draw(st.sampled_from(["\n", "\r\n"]))
+    # Such a file can be the very same as one with decimal points.
+    assume((separator, name, places) != (",", "grouped by points", 0))
     text = io.StringIO()
     text.write(draw(st.sampled_from(["", "A title", "# run, t and h"])) + ending)
     rows = [[row[at] for at in order] for row in rows]
@@ -64,23 +64,20 @@ def files(draw):
         # As a careless script writes it.
         text.writelines(separator.join(row).replace("\n", " ") + ending for row in rows)
     encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
-    return text.getvalue().encode(encoding), truth, quoting
+    is_clear = quoting and separator != " " and not any(r[0].startswith(("#", "%")) for r in rows)
+    is_clear = is_clear and name in ("plain", "decimal comma") and places != 3
+    return text.getvalue().encode(encoding), truth, is_clear
 
 
 def test_a_table_is_read_right_or_refused(series):
-    outcomes = []
-
     @settings(max_examples=400, suppress_health_check=list(HealthCheck))
     @given(files())
     def check(file):
-        content, truth, quoting = file
+        content, truth, has_one_reading = file
         try:
-            found = series(content, group="run")
+            assert series(content, group="run") == truth
         except harness.InputError:
-            found = None
-        assert found in (truth, None)
-        outcomes.extend([found is not None] * bool(quoting))
+            if has_one_reading:
+                raise
 
     check()
-    # A reader that refused everything would pass the check above.
-    assert sum(outcomes) > 0.6 * len(outcomes)
