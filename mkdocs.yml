@@ -46,6 +46,7 @@ nav:
   - How to:
       - how-to/install.md
       - how-to/data-files.md
+      - how-to/models.md
       - how-to/fit.md
       - how-to/discover.md
       - how-to/forecast.md

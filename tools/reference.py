@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from harness.cli import app
 from harness.reading.model_file import DataSpec, Sections
+from harness.reading.tables.request import Layout
 from methods import METHODS
 from methods.base import aliases_of
 from problems.expression import CONSTANTS, FUNCTIONS
@@ -68,9 +69,11 @@ def settings() -> Iterator[str]:
 
 
 def _entries(record: type[BaseModel]) -> Iterator[list[str]]:
+    """The record's own, without those that it inherits."""
     source = griffe.load(f"{record.__module__}.{record.__name__}", search_paths=[ROOT])
     for name, field in record.model_fields.items():
-        yield [_code(name), "yes" * field.is_required(), source[name].docstring.value]
+        if name in source.members:
+            yield [_code(name), "yes" * field.is_required(), source[name].docstring.value]
 
 
 def model_file() -> Iterator[str]:
@@ -80,6 +83,7 @@ def model_file() -> Iterator[str]:
         "A correction": (Correction,),
         "A condition": (Condition,),
         "The data": (DataSpec,),
+        "More under [data], for a file that can be read in several ways": (Layout,),
     }
     for title, records in sections.items():
         rows = (row for record in records for row in _entries(record))

@@ -119,9 +119,9 @@ class Series:
     def preferences(self) -> list[str]:
         """What the evidence preferred a correction to read, if the method weighs the choices."""
         weighed = [run for run in self.succeeded if len(run.diagnostics.get("weights", ())) > 1]
+        words = {"all": "coordinates and state", "no-logarithms": "state without its logarithm"}
         return [
-            f"{self.label}'s evidence prefers a correction of the "
-            f"{reads.replace('all', 'coordinates and state')} "
+            f"{self.label}'s evidence prefers a correction of the {words.get(reads, reads)} "
             f"on {len(runs)} of {len(weighed)} seeds."
             for reads, runs in grouped(
                 weighed, lambda run: str(run.diagnostics.get("preferred"))

@@ -9,7 +9,7 @@ import typer
 import harness
 from harness.cli import app
 from harness.notation.numbers import number
-from harness.reading.model_file import read_model
+from harness.reading.model_file import Sections, read_model
 from harness.storage.thresholds import read_thresholds
 from methods import METHODS
 from tests.manual import PAGES, ROOT, blocks, commands
@@ -112,3 +112,11 @@ def test_the_readmes_table_is_that_of_the_published_metrics():
 def test_the_published_metrics_are_within_the_published_thresholds():
     found = harness.check(ROOT / "results/standard")
     assert found.ok, found.breaches
+
+
+def test_the_examples_of_experiments_use_entries_that_exist():
+    examples = [tomllib.loads(text) for text in blocks("docs/how-to/models.md", "toml")]
+    assert len(examples) > 3
+    for entries in examples:
+        Sections(**entries)
+        assert set(entries) <= {*harness.Model.model_fields, *Sections.model_fields}

@@ -46,3 +46,21 @@ def test_a_stored_fit_of_own_data_predicts_forecasts_and_reports(tmp_path):
         80 - np.log(np.cosh(2 * np.sqrt(0.4905))) / 0.05, abs=0.5
     )
     assert "The correction is needed" in harness.report(folder, "markdown")
+
+
+@pytest.mark.parametrize("folder", sorted(FORMATS.glob("format-3/runs/*")), ids=lambda p: p.name)
+def test_a_stored_fit_with_inputs_periods_or_holes_predicts_as_it_did(folder):
+    with np.load(folder / "predictions.npz") as then:
+        now = harness.predict(folder, then["points"])
+        for column in now.columns[then["points"].shape[1] :]:
+            quantity, _, moment = column.rpartition("_")
+            assert np.allclose(now[column], then[f"{moment}.{quantity}"], rtol=0, atol=1e-3)
+
+
+def test_a_stored_fit_keeps_its_dates_inputs_and_constants():
+    (run,) = FORMATS.glob("format-3/runs/vessel*_gp_*")
+    at_six = {"when": ["2024-05-01 14:00"]}
+    exact = 2 * (1 - np.exp(-1)) + np.array([3, 5]) * np.exp(-3)
+    found = harness.predict(run, at_six)
+    assert [found.c_1_mean[0], found.c_2_mean[0]] == pytest.approx(exact, rel=0.03)
+    assert harness.forecast(run, at_six).c_mean[0] == pytest.approx(exact[0], rel=0.03)
