@@ -101,7 +101,11 @@ class Layout:
         return jet
 
     def embedded(self, coordinates: Jet, xp: ModuleType) -> Jet:
-        """With each periodic coordinate as a point on a circle, so that a network repeats."""
+        """With each periodic coordinate as a point on a circle, so that a network repeats.
+
+        The circle is as long as the interval that it replaces. On a longer one a new network would
+        vary faster, and its high derivatives would drive their coefficients to zero.
+        """
         if not self.model.periodic:
             return coordinates
         columns: list[Jet] = []
@@ -109,7 +113,8 @@ class Layout:
         for name, jet in _columns(self.model.coordinates, coordinates).items():
             angle = jets.linear(lambda part: np.pi * part, jet)
             circle = (jets.sine(angle | {(): angle[()] + phase}, xp) for phase in (0, np.pi / 2))
-            columns += circle if name in self.model.periodic else [jet]
+            scaled = (jets.linear(lambda part: part / np.pi, each) for each in circle)
+            columns += scaled if name in self.model.periodic else [jet]
         return {
             order: xp.stack([each[order] + zero for each in columns], -1) for order in coordinates
         }

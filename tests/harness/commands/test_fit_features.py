@@ -237,3 +237,35 @@ def test_an_equation_is_not_held_in_a_hole(fit):
 def test_a_plugin_that_does_not_declare_a_feature_is_skipped(examples):
     plugin = runpy.run_path(str(examples / "plugin_method.py"))["TinyPinn"]()
     assert "input" in harness.preview(TANK, tank([1, 2], 0.0), [plugin]).skipped[plugin.name]
+
+
+@pytest.mark.parametrize("method", ["ensemble", "lvm-gp"])
+def test_networks_read_inputs_and_fit_measured_outputs(fit, method):
+    t = np.linspace(0, 4, 60)
+    model = {
+        "coordinates": ["t"],
+        "fields": ["a"],
+        "inputs": {"v": "smooth"},
+        "equations": ["a_t = -a + b*v"],
+        "parameters": {"b": {"guess": 1}},
+        "outputs": {"signal": "3*a + v"},
+    }
+    a = np.sin(t) - np.cos(t)
+    data = {"t": t, "v": np.sin(t), "signal": noisy(3 * a + np.sin(t), 0.02)}
+    assert fit(model, data, methods=method).best.metrics["b"]["mean"] == pytest.approx(2, rel=0.03)
+
+
+def test_a_network_is_periodic_and_has_third_derivatives(fit):
+    x, t = grid(np.linspace(0, 2 * np.pi, 17), np.linspace(0, 2, 9))
+    model = {
+        "coordinates": ["x", "t"],
+        "fields": ["u"],
+        "periodic": ["x"],
+        "equations": ["u_t = -a*u_xxx"],
+        "parameters": {"a": {"guess": 1}},
+    }
+    data = {"x": x, "t": t, "u": noisy(np.sin(x + 0.5 * t), 0.01)}
+    fitted = fit(model, data, methods="ensemble", settings={"ensemble.members": 2})
+    assert fitted.best.metrics["a"]["mean"] == pytest.approx(0.5, rel=0.05)
+    ends = harness.predict(fitted.folder, {"x": [0, 2 * np.pi], "t": 1.0}).u_mean
+    assert ends[0] == pytest.approx(ends[1], abs=1e-5)
