@@ -42,6 +42,12 @@ _DAYS = (
 )
 _HOURS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %H:%M:%S,%f", " %I:%M %p", " %I:%M:%S %p")
 _ISO = "ISO8601"
+# Each one's unit, and its values from about 1990 to 2060.
+_SERIAL_DATES = {
+    "a spreadsheet's serial dates": ("days", 33e3, 59e3),
+    "Unix time": ("seconds", 0.6e9, 2.9e9),
+    "Unix time in ms": ("ms", 0.6e12, 2.9e12),
+}
 
 Kind = Literal["number", "duration", "date", "clock"]
 
@@ -96,6 +102,8 @@ def _from_cells(table: Table, name: str, unit: str | None, is_time: bool) -> Tim
         if not is_time:
             return Times(values, "number")
         if not _are_packed_dates(values):
+            if unit and not microseconds_in(own):
+                _note_serial_dates(table, heading, values, unit)
             return Times(_converted(table, heading, values, own, unit), "number")
         if not unit:
             table.note(
@@ -114,6 +122,17 @@ def _are_packed_dates(values: Floats) -> bool:
     months, days = own // 100 % 100, own % 100
     is_date = (own > 1800e4) & (own < 2200e4) & (own % 1 == 0) & (months >= 1) & (months <= 12)
     return bool(own.size and (is_date & (days >= 1) & (days <= 31)).all())
+
+
+def _note_serial_dates(table: Table, heading: str, values: Floats, unit: str) -> None:
+    own = values[~np.isnan(values)]
+    for kind, (counted_in, low, high) in _SERIAL_DATES.items():
+        is_like = own.size and low < own.min() and own.max() < min(high, 1.1 * own.min())
+        if is_like and microseconds_in(counted_in) != microseconds_in(unit):
+            table.note(
+                f"Warning: {heading!r} looks like {kind}, and is read as plain numbers in {unit}. "
+                f"If it counts {counted_in}, head it '{heading} ({counted_in})'."
+            )
 
 
 def _converted(table: Table, heading: str, values: Floats, own: str, unit: str | None) -> Floats:

@@ -105,3 +105,15 @@ def test_a_stated_unit_is_converted_to_the_time_unit(series):
     for text in (table(minutes, "t (min)"), table(f"{each} min" for each in minutes)):
         assert series(text, time_unit="h") == {"": HOURS}
         assert series(text)[""][1] == [600, 1]
+
+
+@pytest.mark.parametrize(
+    ("first", "unit", "hours"), [(45360, "days", 24), (1.7e9, "seconds", 1 / 3600)]
+)
+def test_serial_dates_get_a_warning_whose_advice_converts_them(understood, first, unit, hours):
+    rows = "".join(f"{first + n},{50 - n}\n" for n in range(6))
+    assert any(f"'t ({unit})'" in note for note in understood(f"t,h\n{rows}", time_unit="h").notes)
+    mended = understood(f"t ({unit}),h\n{rows}", time_unit="h")
+    low, high = mended.experiments[""].domain["t"]
+    assert high - low == pytest.approx(5 * hours)
+    assert not any("Warning" in note for note in mended.notes)
