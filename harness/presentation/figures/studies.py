@@ -6,7 +6,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from harness.analysis.discovery.correction_draws import CorrectionDraws, correction_draws
-from harness.presentation.figures.drawing import BAND, MEAN, add_legend, draw_data, panels
+from harness.presentation.figures.drawing import (
+    BAND,
+    MEAN,
+    add_legend,
+    draw_data,
+    panels,
+    plain_log_labels,
+)
 from harness.storage.experiments import Experiment
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
@@ -74,6 +81,7 @@ def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
         axes.set_xlabel(model.coordinates[0])
         if name in corrected.relative and draws[index][name].min() > 0:
             axes.set_yscale("log")
+            plain_log_labels(axes.yaxis)
     add_legend(figure)
     return figure
 

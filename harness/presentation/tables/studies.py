@@ -135,8 +135,8 @@ def measurements(name: str, ranked: Sequence[Comparison]) -> PlainTable:
         "included."
     )
     first = ranked[0].corrected.first
-    if first.study and len(first.study.experiments) > 1:
-        note += " " + _whose(first.study.model["fields"][0], first.study)
+    if rows and first.study and len(first.study.experiments) > 1:
+        note += " " + _whose(rows[0][2].rpartition("_")[0], first.study)
     header = ["method", "model", "quantity", "noise", "held-out rmse", "coverage"]
     return PlainTable(f"{name}: measurements", header, rows, 3, note)
 
