@@ -12,6 +12,7 @@ from problems.task import Task
 
 _PROBES = 512
 _MAGNITUDES = np.logspace(-25, 25, 20_001)
+_MATCH = 0.02
 
 
 class Scales:
@@ -95,13 +96,15 @@ class Scales:
         formula = self._model.quantities()[output]
         if not (hidden := [name for name in symbols(formula) if name in unseen]):
             return {}
-        trials = np.append(_MAGNITUDES, -_MAGNITUDES)
+        trials = np.column_stack([_MAGNITUDES, -_MAGNITUDES]).ravel()
         values = {name: np.float64(self.of(name)[0]) for name in symbols(formula)}
         with np.errstate(all="ignore"):
             given = evaluate(formula, values | dict.fromkeys(hidden, trials))
         measured = np.quantile(self._task.observations[output].values, [0.1, 0.5, 0.9])
         misses = np.nan_to_num(np.abs(given - measured[:, None]), nan=np.inf)
-        low, middle, high = trials[misses.argmin(axis=1)].tolist()
+        # An output such as a sine has many such values, and the one nearest zero is taken.
+        allowed = misses.min(axis=1) + _MATCH * np.minimum(np.abs(measured), np.ptp(measured))
+        low, middle, high = trials[(misses <= allowed[:, None]).argmax(axis=1)].tolist()
         return dict.fromkeys(hidden, (middle, abs(high - low) / 2)) if low != high else {}
 
     def _implied(self, unseen: list[str]) -> tuple[str, tuple[float, float]] | None:

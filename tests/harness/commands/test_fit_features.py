@@ -120,6 +120,21 @@ def test_a_measured_output_reveals_a_hidden_field(fit):
     assert np.abs(later.b_mean - 2 * b).max() < 0.1
 
 
+def test_an_angle_is_found_from_its_sine(fit):
+    t = np.linspace(0, 10, 150)
+    angle, _ = solved(lambda _, y: [y[1], -4 * np.sin(y[0]) - 0.2 * y[1]], [1.0, 0.0], t)
+    model = {
+        "coordinates": ["t"],
+        "fields": ["θ"],
+        "equations": ["d²θ/dt² = -4*sin(θ) - c*θ'"],
+        "parameters": {"c": {"guess": 1}},
+        "outputs": {"x": "2*sin(θ)"},
+    }
+    fitted = fit(model, {"t": t, "x": noisy(2 * np.sin(angle), 0.01)})
+    assert holds(fitted, "c", 0.2, 0.02)
+    assert np.abs(harness.predict(fitted.folder, t).θ_mean - angle).max() < 0.02
+
+
 def test_relative_noise_is_estimated_over_six_decades(fit):
     t = np.linspace(0, 14, 80)
     model = {
