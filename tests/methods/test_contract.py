@@ -58,7 +58,7 @@ def test_a_shared_correction_is_one_function_in_each_draw(name):
         rods.append(
             Task(model, {"x": (0, length)}, {"u": Observations(x[:, None], 1 / (x + length), 0.0)})
         )
-    task, method, points = joint_task(model, rods), METHODS[name], np.array([[0.2], [0.5]])
+    task, method, points = joint_task(rods), METHODS[name], np.array([[0.2], [0.5]])
     result = fit(name, task)
     draws, (learned,) = (
         method.sample(task, result, points, 20, 3),
