@@ -100,7 +100,7 @@ def collect(
             # Python gives −1 and −2 the same hash, so stored numbers are hashed as text.
             texts = whole if is_text else map(as_text, whole)
             identities.append(hash("\0".join(texts).rstrip("\0")))  # type: ignore[arg-type]
-        check_rows(source, len(lines) * max(1, len(placement.wide)))
+        check_rows(source, len(lines) * placement.copies)
         check_rows(source, len(lines), len(indices))
         for index, own in parts.items():
             own.append(np.array([row[index] if index < len(row) else "" for row in rows], kind))
@@ -128,7 +128,7 @@ def assemble(
     if not len(lines) and not request.may_be_empty:
         raise InputError(f"{source} has a header and no rows; add some.")
     headings, wide, notes = placement.headings, placement.wide, []
-    copies = max(1, len(wide))
+    copies = placement.copies
     check_rows(source, len(lines) * copies)
     columns = {
         name: Column(

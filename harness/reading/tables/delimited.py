@@ -32,7 +32,7 @@ def read_delimited(path: Path, content: bytes, request: Request) -> Table:
             break
         top.append(line)
     if dialect := find_dialect(top, request):
-        if (line_count + 1 - dialect.start) * max(1, len(dialect.placement.wide)) > MAX_ROWS + 1:
+        if (line_count + 1 - dialect.start) * dialect.placement.copies > MAX_ROWS + 1:
             _check_length(path, dialect, request, lines_of(path, content, encoding.name))
         rows = Records(path, dialect, request, lines_of(path, content, encoding.name))
         table = collect(str(path), dialect.placement, request, rows, rows.skipped, True, "line")
@@ -58,7 +58,7 @@ def read_delimited(path: Path, content: bytes, request: Request) -> Table:
 
 def _check_length(path: Path, dialect: Dialect, request: Request, lines: Iterator[str]) -> None:
     """Count the records that start with a value, which is much quicker than reading them."""
-    splitter, copies = dialect.splitter, max(1, len(dialect.placement.wide))
+    splitter, copies = dialect.splitter, dialect.placement.copies
     numeric = dialect.placement.numeric(request)[:2]
     unmarked = filterfalse(splitter.is_marked, islice(lines, dialect.start, None))
     rows = (None for cells in splitter.reader(unmarked) if is_row(cells, numeric))

@@ -39,6 +39,11 @@ class Placement:
         spread = (index for own in self.wide.values() for index in own.values())
         return sorted({*self.places.values(), *spread})
 
+    @property
+    def copies(self) -> int:
+        """How many rows of the long table each row of the source gives."""
+        return max(1, len(self.wide))
+
     def numeric(self, request: Request) -> list[int]:
         labels = {each.name for each in request.wanted if each.role == "label"}
         kept = {index for name, index in self.places.items() if name not in labels}

@@ -94,7 +94,7 @@ def _table(
 ) -> Table:
     numeric = placement.numeric(request)
     others = sum(number <= start or not is_row(cells, numeric) for number, cells in top)
-    check_rows(source, (sheet.filled_rows() - others) * max(1, len(placement.wide)))
+    check_rows(source, (sheet.filled_rows() - others) * placement.copies)
     has_header = not request.is_positional or bool(request.layout.header)
     skipped = Counter({"above the table": start - has_header})
 

@@ -10,18 +10,21 @@ import harness
 from methods import METHODS
 
 FORMATS = Path(__file__).parents[2] / "stored"
-STORED = sorted(FORMATS.glob("*/runs/channel*"))
+STORED = sorted({*FORMATS.glob("*/runs/channel*"), *FORMATS.glob("format-3/runs/*")})
 
 
 @pytest.mark.parametrize("folder", STORED, ids=lambda path: f"{path.parts[-3]}-{path.name}")
 def test_a_stored_run_predicts_as_it_did(folder):
     with np.load(folder / "predictions.npz") as then:
         now = harness.predict(folder, then["points"])
-        for column in now.columns[1:]:
+        columns = now.columns[then["points"].shape[1] :]
+        for column in columns:
             quantity, _, moment = column.rpartition("_")
-            size = np.abs(then[f"mean.{quantity}"]).max()
+            size = min(1, np.abs(then[f"mean.{quantity}"]).max())
             assert np.allclose(now[column], then[f"{moment}.{quantity}"], rtol=0, atol=1e-3 * size)
-        assert len(now.columns) - 1 == sum(name.startswith(("mean.", "std.")) for name in then)
+        # The logarithms that stand in for relative noise are stored, and not shown.
+        shown = [name for name in then if ".log_" not in name]
+        assert len(columns) == sum(name.startswith(("mean.", "std.")) for name in shown)
 
 
 def test_format_1_opens_whole():
@@ -46,15 +49,6 @@ def test_a_stored_fit_of_own_data_predicts_forecasts_and_reports(tmp_path):
         80 - np.log(np.cosh(2 * np.sqrt(0.4905))) / 0.05, abs=0.5
     )
     assert "The correction is needed" in harness.report(folder, "markdown")
-
-
-@pytest.mark.parametrize("folder", sorted(FORMATS.glob("format-3/runs/*")), ids=lambda p: p.name)
-def test_a_stored_fit_with_inputs_periods_or_holes_predicts_as_it_did(folder):
-    with np.load(folder / "predictions.npz") as then:
-        now = harness.predict(folder, then["points"])
-        for column in now.columns[then["points"].shape[1] :]:
-            quantity, _, moment = column.rpartition("_")
-            assert np.allclose(now[column], then[f"{moment}.{quantity}"], rtol=0, atol=1e-3)
 
 
 def test_a_stored_fit_keeps_its_dates_inputs_and_constants():
