@@ -53,7 +53,7 @@ def files(draw):
             )
     separator, ending = draw(st.sampled_from(",;\t| ")), draw(st.sampled_from(["\n", "\r\n"]))
     # Such a file can be the very same as one with decimal points.
-    assume((separator, name, places) != (",", "grouped by points", 0))
+    assume((separator, name, places, step) != (",", "grouped by points", 0, 1))
     text = io.StringIO()
     text.write(draw(st.sampled_from(["", "A title", "# run, t and h"])) + ending)
     rows = [[row[at] for at in order] for row in rows]
@@ -66,18 +66,25 @@ def files(draw):
     encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
     is_clear = quoting and separator != " " and not any(r[0].startswith(("#", "%")) for r in rows)
     is_clear = is_clear and name in ("plain", "decimal comma") and places != 3
-    return text.getvalue().encode(encoding), truth, is_clear
+    return text.getvalue().encode(encoding), truth, quoting, is_clear
 
 
 def test_a_table_is_read_right_or_refused(series):
+    outcomes = []
+
     @settings(max_examples=400, suppress_health_check=list(HealthCheck))
     @given(files())
     def check(file):
-        content, truth, has_one_reading = file
+        content, truth, quoting, has_one_reading = file
         try:
-            assert series(content, group="run") == truth
+            found = series(content, group="run")
         except harness.InputError:
             if has_one_reading:
                 raise
+            found = None
+        assert found in (truth, None)
+        outcomes.extend([found is not None] * bool(quoting))
 
     check()
+    # A reader that refused all the other files would pass the checks above.
+    assert sum(outcomes) > 0.6 * len(outcomes)
