@@ -22,7 +22,8 @@ class Layout(BaseModel):
     separator: str | None = Field(default=None, pattern=r'^[^"\r\n]$')
     """The character between the cells of a text file. A space stands for any run of blanks."""
     quote: Literal['"', "'", ""] | None = None
-    """The character that encloses a cell, or `""` if quotes are ordinary text."""
+    """The character that encloses a cell, or `""` if quotes are ordinary text. If it is stated, a
+    cell of several lines is accepted even where those lines look like rows."""
     comment: str | None = Field(default=None, max_length=3)
     """What a comment line starts with, or `""` if the file has no comments."""
     header: int | None = Field(default=None, ge=1, le=1000)
