@@ -66,7 +66,10 @@ class Splitter:
         return next(self.records([line, "x"]), (0, []))[0] == 2
 
     def is_marked(self, line: str) -> bool:
-        """Whether the line starts as a comment does."""
+        """Whether the line starts as a comment does. Tabs before a row's cell are no indent."""
+        text = line.lstrip()
+        if self.separator == "\t" and "\t" in text and "\t" in line.removesuffix(text):
+            return False
         if (marker := self.layout.comment) is None:
             return bool(_COMMENT.match(line))
         return bool(marker) and line.lstrip().startswith(marker)

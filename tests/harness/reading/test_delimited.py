@@ -127,3 +127,8 @@ def test_neither_a_note_nor_custom_settles_a_doubtful_mark(read, content):
 def test_a_note_of_several_lines_may_come_before_the_values(read):
     assert read(b'note,x,t\ncalm,1,2\n"see\nbook",3,4\n') == [[1, 2], [3, 4]]
     assert read(b"x,t\n1,2\n1.125,3\n") == [[1, 2], [1.125, 3]]
+
+
+def test_a_marker_after_an_empty_first_cell_starts_no_comment(read):
+    content = b"note\trun\tx\tt\ncalm\ta\t1\t2\n\t#1\t3\t4\n\t# an indented comment\n"
+    assert read(content) == [[1, 2], [3, 4]]
