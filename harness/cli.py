@@ -43,6 +43,9 @@ Changes = Annotated[
 ]
 StoredRun = Annotated[Path, typer.Argument(help="A run's folder, or that of 'harness fit'.")]
 Points = Annotated[Path, typer.Option(help="A table with a column for each coordinate.")]
+Terms = Annotated[
+    list[str] | None, typer.Option(help="More terms for a formula, as in 'tan(u),u^6'.")
+]
 Draws = Annotated[int | None, typer.Option(help="How many posterior draws to use.")]
 
 
@@ -223,13 +226,27 @@ def forecast(
         int | None,
         typer.Option(metavar="N", help="Set the state from the measurements in the first N rows."),
     ] = None,
+    using: Annotated[
+        str,
+        typer.Option(
+            help="The discovered formula, the learned function, or auto, by the evidence."
+        ),
+    ] = "auto",
+    terms: Terms = None,
     draws: Draws = None,
     plugin: Plugins = None,
 ) -> None:
     """Solve the corrected equation from a new start or with a new forcing, and print CSV."""
     _print_csv(
         harness.forecast(
-            run, at, initial=initial, forcing=forcing, start_from=start_from, draws=draws
+            run,
+            at,
+            initial=initial,
+            forcing=forcing,
+            start_from=start_from,
+            using=using,
+            terms=terms or (),
+            draws=draws,
         )
     )
 
@@ -241,9 +258,7 @@ def _print_csv(frame: Any) -> None:
 @app.command()
 def discover(
     run: StoredRun,
-    terms: Annotated[
-        list[str] | None, typer.Option(help="More terms to try, as in 'exp(-u),u^4'.")
-    ] = None,
+    terms: Terms = None,
     form: Annotated[str, typer.Option("--format", help="text or json.")] = "text",
     draws: Draws = None,
     plugin: Plugins = None,

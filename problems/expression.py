@@ -86,6 +86,26 @@ def evaluate(expression: Expression, values: Mapping[str, Any], xp: ModuleType =
     return function(*arguments)
 
 
+def compiled(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
+    """`evaluate` on NumPy arrays, as a closure: several times quicker where the arrays are small."""
+    if isinstance(expression, Symbol):
+        return operator.itemgetter(expression.name)
+    if not isinstance(expression, Call) or not symbols(expression):
+        with np.errstate(all="ignore"):
+            value = np.float64(evaluate(expression, {}))
+        return lambda _: value
+    function = _OPERATORS.get(expression.function) or getattr(np, expression.function)
+    first, *rest = map(compiled, expression.arguments)
+    if not rest:
+        return lambda values: function(first(values))
+    (second,) = rest
+    if expression.function == "**" and expression.arguments[1] in (Number(3), Number(4)):
+        # NumPy's general power is far slower than a product, above all for a negative base.
+        lower = 2 if expression.arguments[1] == Number(4) else 1
+        return lambda values: (base := first(values)) ** 2 * base**lower
+    return lambda values: function(first(values), second(values))
+
+
 def extent(expression: Expression) -> tuple[int, int]:
     """How many nodes the tree has, and how deep it is. Shared branches are visited once."""
     known: dict[int, tuple[int, int]] = {}

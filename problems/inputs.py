@@ -1,5 +1,6 @@
 """Quantities that are known exactly at some points, as functions of the coordinates."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,7 +16,7 @@ from problems.names import Order
 from problems.parts import Hold
 
 _DEGREES = {"linear": 1, "smooth": 3}
-_NEIGHBOURS = 40
+_NEIGHBOURS, _ROUNDING = 40, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class Input:
             return np.asarray(self._scattered(self._unit(inside)))
         if self.hold == "steps":
             # A sample holds from its own point on, even if a change of units has rounded that.
-            nudged = inside + 1e-12 * np.abs(self.bounds).max(axis=0)
+            nudged = inside + _ROUNDING * np.abs(self.bounds).max(axis=0)
             cells = (
                 np.searchsorted(ticks, each, side="right") - 1
                 for ticks, each in zip(self._ticks, nudged.T, strict=True)
@@ -83,6 +84,29 @@ class Input:
             return np.asarray(self._table[tuple(cells)])
         is_held = ((asked != inside) & np.array(times, bool)).any(axis=1)
         return np.where(is_held, 0.0, self._spline(inside, nu=times))
+
+    def in_time(self, order: int) -> Callable[[float], float]:
+        """As `at`, for one time after another of an ODE, with far less work for each."""
+        if not self.axes:
+            return lambda _: 0.0 if order else float(self.values[0])
+        (low,), (high,) = self.bounds.tolist()
+        if self.hold == "steps":
+            ticks, heights = self.points[:, 0].tolist(), self.values.tolist()
+            nudge = _ROUNDING * max(abs(low), abs(high))
+            return lambda time: heights[max(bisect_right(ticks, time + nudge) - 1, 0)]
+        pieces = self._pieces.derivative(order)
+        is_whole = np.diff(pieces.x) > 0
+        starts, powers = pieces.x[:-1][is_whole].tolist(), pieces.c.T[is_whole].tolist()
+
+        def value(time: float) -> float:
+            if not low <= time <= high:
+                return 0.0 if order else value(min(max(time, low), high))
+            index, total = bisect_right(starts, time) - 1, 0.0
+            for each in powers[index]:
+                total = total * (time - starts[index]) + each
+            return total
+
+        return value
 
     def breaks(self, axis: int) -> Floats:
         """Where along an axis a solver must restart: at jumps, corners and the ends of rests."""
@@ -114,20 +138,27 @@ class Input:
         return self.values.reshape([len(each) for each in self._ticks])
 
     @cached_property
+    def _pieces(self) -> Any:
+        """The spline of an input along one axis, as a polynomial for each interval."""
+        from scipy.interpolate import PPoly, make_interp_spline
+
+        degree = min(_DEGREES[self.hold], len(self.values) - 1)
+        return PPoly.from_spline(make_interp_spline(self._ticks[0], self.values, degree).tck)
+
+    @cached_property
     def _spline(self) -> Any:
         """The tensor-product spline through a grid, found one axis at a time."""
-        from scipy.interpolate import NdBSpline, PPoly, make_interp_spline
+        from scipy.interpolate import NdBSpline, make_interp_spline
 
+        if len(self.axes) == 1:
+            # NdBSpline walks through all the knots for each point, too slow for a long record.
+            return partial(_along_one_axis, self._pieces)
         table, knots, degrees = self._table, [], []
         for axis, ticks in enumerate(self._ticks):
             degrees.append(min(_DEGREES[self.hold], len(ticks) - 1))
             spline = make_interp_spline(ticks, table, degrees[-1], axis=axis)
             table = np.moveaxis(spline.c, 0, axis)
             knots.append(spline.t)
-        if len(knots) == 1:
-            # NdBSpline walks through all the knots for each point, too slow for a long record.
-            pieces = PPoly.from_spline(spline.tck)
-            return partial(_along_one_axis, pieces)
         return NdBSpline(tuple(knots), table, tuple(degrees))
 
     def _unit(self, points: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Models made from a model: without its corrections, and for several experiments at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -52,6 +52,29 @@ def uncorrected(model: Model) -> Model:
         outputs={name: to_text(replaced(each, rename)) for name, each in model.formulas.items()},
         parameters=model.model_dump()["parameters"] | constants,
         corrections={},
+    )
+
+
+def with_formulas(
+    model: Model, formulas: Mapping[str, Expression], parameters: Mapping[str, Any]
+) -> Model:
+    """With an expression in place of each of some corrections, which become outputs."""
+
+    def rename(name: str) -> Expression:
+        base, order = model.derivative(name)
+        return extended.along(formulas[base], order) if base in formulas else Symbol(name)
+
+    def rewritten(equation: str) -> str:
+        used = {model.derivative(name)[0] for name in symbols(model.symbolic(equation))}
+        return _rewritten(model, equation, rename) if used & set(formulas) else equation
+
+    extended = model.replace(parameters=model.model_dump()["parameters"] | dict(parameters))
+    outputs = {name: to_text(replaced(each, rename)) for name, each in model.formulas.items()}
+    return extended.replace(
+        equations=list(map(rewritten, model.equations)),
+        conditions=[{"at": c.at, "equation": rewritten(c.equation)} for c in model.conditions],
+        outputs={name: to_text(each) for name, each in formulas.items()} | outputs,
+        corrections={n: each for n, each in model.corrections.items() if n not in formulas},
     )
 
 

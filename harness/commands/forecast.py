@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from harness.analysis.choice import open_run
+from harness.analysis.discovery.choosing import chosen
 from harness.analysis.trust import repeated
-from harness.presentation.frames import as_frame
+from harness.commands.discover import listed_terms
+from harness.presentation.formulas import choice_text
+from harness.presentation.frames import forecast_frame
 from harness.reading.assignments import Assignments, read_assignments
 from harness.reading.given import read_given
 from harness.reading.points import read_points
@@ -18,7 +21,7 @@ from harness.reading.tables.headings import split_unit
 from harness.reading.tables.numbers import numbers
 from harness.reading.tables.table import Table
 from harness.solving.evolution import Evolution
-from harness.solving.forecast import Scenario, solve_forecast
+from harness.solving.forecast import Forecaster, Scenario
 from harness.storage.record import Run
 from methods.base import Method
 from problems.arrays import Floats
@@ -37,10 +40,17 @@ def forecast(
     initial: Assignments = None,
     forcing: Assignments = None,
     start_from: int | None = None,
+    using: str = "auto",
+    terms: str | Sequence[str] = (),
     draws: int | None = None,
     method: Method[Any] | None = None,
 ) -> "pd.DataFrame":
-    """As `predict`, for a new solution of the fitted equations. Warnings are also in `.attrs`.
+    """As `predict`, for a new solution of the fitted equations, with medians and 95% bands too.
+
+    It solves `using` the discovered `formula`, the learned `function`, or as the evidence prefers
+    (`auto`). `terms` are as in `discover`. The frame's `.attrs` has the `warnings`, what it was
+    `using` (`formula`, `function` or `blend`) with the `reason`, the time that it is
+    `informative_until`, and how many draws were `stopped`.
 
     Inputs, sources and constants are read from the columns of `at`, where it has them. `forcing`
     gives them as expressions in the coordinates instead.
@@ -71,8 +81,12 @@ def forecast(
     for note in table.notes:
         _log.info(note)
     scenario = Scenario(points, given, formulas, columns, first_rows)
-    mean, std, warnings = solve_forecast(opened, evolution, scenario, draws)
-    warnings = [*repeated(opened.run), *warnings]
+    forecaster = Forecaster(opened, evolution, scenario)
+    choice = chosen(opened, evolution, using, listed_terms(terms))
+    if reason := choice_text(choice, model, using == "auto") if model.corrections else "":
+        _log.info(reason)
+    solved = forecaster.solved(choice.posterior, draws)
+    warnings = [*repeated(opened.run), *solved.warnings]
     for heading in table.unused:
         if (name := split_unit(heading)[0]) in model.parameters:
             warnings.append(
@@ -81,8 +95,14 @@ def forecast(
             )
     for text in warnings:
         _log.warning("Warning: %s", text)
-    frame = as_frame(model.coordinates, points, mean, std)
-    frame.attrs["warnings"] = warnings
+    frame = forecast_frame(model.coordinates, points, solved.summaries)
+    frame.attrs = {
+        "warnings": warnings,
+        "using": choice.using,
+        "reason": reason,
+        "informative_until": solved.informative_until,
+        "stopped": solved.stopped,
+    }
     return frame
 
 

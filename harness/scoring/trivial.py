@@ -7,6 +7,7 @@ import numpy as np
 from harness.scoring.metrics import rms
 from harness.solving.evolution import Evolution
 from harness.solving.fitted import FittedDraws
+from harness.solving.integration import solve
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
 from problems.base import Problem, Transfer
@@ -55,7 +56,7 @@ def _uncorrected_transfer(model: Model, transfer: Transfer, times: Floats) -> di
     lines = MethodOfLines(
         evolution, FittedDraws(1, constants, {}, {}, {}, sizes), np.zeros(1), forcing
     )
-    states = lines.solve(start, times, sizes, 1e-8)[0][:, 0, 0]
+    states = solve(lines, start.astype(float), times, sizes, 1e-8)[:, 0, 0]
     return {f"{name}_transfer": states[:, evolution.state.index(name)] for name in model.fields}
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.solving.integration import solve
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
 
@@ -134,7 +135,7 @@ class Assimilation:
         lines, found = self.lines, []
         times = np.unique([self.begin, *(t for each in self.measured.values() for t in each.times)])
         times = times[times <= end]
-        states, _ = lines.solve(self._state(shifts), times, lines.fitted.sizes, _TOLERANCE)
+        states = solve(lines, self._state(shifts), times, lines.fitted.sizes, _TOLERANCE)
         for time, state in zip(times, states, strict=True):
             quantities = lines.quantities(time, state)
             for name, seen in self.measured.items():

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from harness.solving.evolution import Evolution
-from harness.solving.fitted import FittedDraws, space_time_points
+from harness.solving.fitted import FittedDraws, Forcing, space_time_points
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
 from problems.errors import InputError
@@ -59,7 +59,7 @@ class Driving:
                 formula = model.along(self.formulas[base], order)
                 forcing[name] = partial(finite_values, base, formula, shape=self.nodes.shape)
             elif base in self._sampled:
-                forcing[name] = partial(self._at, self._sampled[base], order)
+                forcing[name] = self._sampler(self._sampled[base], order)
         timed = [each for each in self._sampled.values() if self._axis in each.axes]
         breaks = tuple(time for each in timed for time in each.breaks(self._axis).tolist())
         # A longer step could pass over a pulse in a smooth input.
@@ -73,11 +73,18 @@ class Driving:
             self.evolution, draws, self.nodes, forcing, breaks, min(gaps, default=np.inf), is_dense
         )
 
-    def _at(self, given: Input, order: Order, at: Mapping[str, Floats]) -> Floats:
-        time = np.atleast_1d(at[self.evolution.time])
-        if not self.evolution.space:
-            return given.at(time[:, None], order)
-        return given.at(space_time_points(self.evolution, time, self.nodes), order)
+    def _sampler(self, given: Input, order: Order) -> Forcing:
+        evolution, clock = self.evolution, self.evolution.time
+        if evolution.space:
+            points = partial(space_time_points, evolution, nodes=self.nodes)
+            return lambda at: given.at(points(np.atleast_1d(at[clock])), order)
+        quick = given.in_time(len(order))
+
+        def value(at: Mapping[str, Floats]) -> Floats:
+            time = at[clock]
+            return given.at(time[:, None], order) if time.ndim else np.asarray(quick(float(time)))
+
+        return value
 
     def warnings(self, begin: float, end: float, experiments: int) -> Iterator[str]:
         time = self.evolution.time

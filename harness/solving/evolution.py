@@ -12,7 +12,7 @@ from problems.arrays import Floats
 from problems.calculus import ZERO
 from problems.edges import rounded
 from problems.errors import InputError
-from problems.expression import Expression, evaluate, symbols
+from problems.expression import Expression, compiled, symbols
 from problems.model import Model
 
 
@@ -65,11 +65,11 @@ class Evolution:
         ]
         return model.time or (first[0] if len(first) == 1 else "")
 
-    @property
+    @cached_property
     def is_ring(self) -> bool:
         return self.space in self.model.periodic
 
-    @property
+    @cached_property
     def space(self) -> str | None:
         return next((name for name in self.model.coordinates if name != self.time), None)
 
@@ -94,6 +94,20 @@ class Evolution:
         }
 
     @cached_property
+    def orders_in_space(self) -> dict[str, int]:
+        """Of each field that has one, through the corrections' arguments too."""
+        model = self.model
+        written = symbols(*map(model.residual, model.equations))
+        used = [self.split(each) for name in written for each in model.needs(name)]
+        orders = {f: max((k for base, _, k in used if base == f), default=0) for f in model.fields}
+        return {field: order for field, order in orders.items() if order}
+
+    @cached_property
+    def rates(self) -> tuple[str, ...]:
+        """The derivative of each state variable."""
+        return tuple(self.rate(f, k + 1) for f, order in self.orders.items() for k in range(order))
+
+    @cached_property
     def state(self) -> tuple[str, ...]:
         """What an initial condition gives, such as h and h_t."""
         return tuple(self.rate(f, k) for f, order in self.orders.items() for k in range(order))
@@ -114,35 +128,32 @@ class Evolution:
             {*own} & {*self.highest} == {name} for own, name in zip(used, self.highest, strict=True)
         )
 
-    def rounded(self, width: Callable[[str, Expression], float]) -> list[Linear]:
-        """The equations, safe at the edges of their functions; see `problems.edges`."""
-        return [
-            Linear(tuple(rounded(each, width) for each in factors), rounded(rest, width))
-            for factors, rest in self._equations
-        ]
-
-    def highest_values(
-        self, equations: list[Linear], values: Mapping[str, Floats], shape: tuple[int, ...]
-    ) -> list[Floats]:
-        """The `rounded` equations, solved for the highest derivatives."""
-        zero = np.zeros(shape)
+    def solver(
+        self, width: Callable[[str, Expression], float]
+    ) -> Callable[[Mapping[str, Floats]], list[Floats]]:
+        """From the other symbols to the highest derivatives. For `width`, see `problems.edges`."""
+        factors = [[compiled(rounded(f, width)) for f in each.factors] for each in self._equations]
+        rests = [compiled(rounded(each.rest, width)) for each in self._equations]
         if self._is_explicit:
-            return [
-                zero - evaluate(rest, values) / evaluate(factors[index], values)
-                for index, (factors, rest) in enumerate(equations)
-            ]
-        factors = np.array([[evaluate(f, values) + zero for f in e.factors] for e in equations])
-        rest = np.array([evaluate(each.rest, values) + zero for each in equations])
-        try:
-            solved = np.linalg.solve(
-                np.moveaxis(factors, (0, 1), (-2, -1)), np.moveaxis(-rest, 0, -1)[..., None]
-            )
-        except np.linalg.LinAlgError:
-            raise InputError(
-                f"The equations do not determine {', '.join(self.highest)}; give each its own "
-                "equation."
-            ) from None
-        return list(np.moveaxis(solved[..., 0], -1, 0))
+            pairs = [(rest, factors[index][index]) for index, rest in enumerate(rests)]
+            return lambda values: [rest(values) / -factor(values) for rest, factor in pairs]
+
+        def solved(values: Mapping[str, Floats]) -> list[Floats]:
+            zero = np.zeros(values[self.state[0]].shape)
+            matrix = np.array([[each(values) + zero for each in row] for row in factors])
+            rest = np.array([each(values) + zero for each in rests])
+            try:
+                found = np.linalg.solve(
+                    np.moveaxis(matrix, (0, 1), (-2, -1)), np.moveaxis(-rest, 0, -1)[..., None]
+                )
+            except np.linalg.LinAlgError:
+                raise InputError(
+                    f"The equations do not determine {', '.join(self.highest)}; give each its own "
+                    "equation."
+                ) from None
+            return list(np.moveaxis(found[..., 0], -1, 0))
+
+        return solved
 
     def is_known(self, name: str) -> bool:
         """Whether a symbol follows from the state, with no equation solved."""
@@ -162,11 +173,6 @@ class Evolution:
             if not self.is_known(name) and name not in self.highest:
                 raise InputError(
                     f"A forecast cannot solve an equation with {name!r} in it; rewrite it."
-                )
-            if self.split(name)[2] > 2 and not self.is_ring:
-                raise InputError(
-                    f"A forecast can solve for {name!r} only along a periodic coordinate. Use "
-                    "'harness predict' inside the fitted domain."
                 )
         # Building them refuses an equation that is not linear in the highest derivatives.
         _ = self._equations

@@ -48,6 +48,8 @@ class FittedDraws:
     """Each one's standard deviation along the fitted solution."""
     rows: slice | NDArray[Any] = field(default_factory=lambda: slice(None))
     """Their places among all the draws."""
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The least and the most that each field was."""
 
 
 def space_time_points(evolution: Evolution, times: Floats, nodes: Floats) -> Floats:
@@ -65,6 +67,10 @@ def _following(task: Task) -> Floats:
         return times[:: len(times) // (10 * _MOST_TIMES) + 1]
     firsts = np.linspace(0, len(times) - _STRETCH, _MOST_TIMES // _STRETCH).astype(int)
     return np.asarray(times[np.unique(firsts[:, None] + np.arange(_STRETCH))])
+
+
+def _range(values: Floats) -> tuple[float, float]:
+    return float(values.min()), float(values.max())
 
 
 def _reads_time(task: Task) -> bool:
@@ -159,6 +165,7 @@ def fitted_draws(
                 ),
                 np.array([each.std() for each in paths]),
                 rows,
+                {name: _range(own[name].mean(axis=0)) for name in model.fields},
             )
         )
         for name, function in functions.items():

@@ -5,7 +5,6 @@ nothing. The equations are solved from the fitted state over some stretches, eac
 long, so that a chaotic system has no time to stray.
 """
 
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from harness.solving.driving import Driving
 from harness.solving.evolution import Evolution
 from harness.solving.fitted import fitted_draws, space_time_points
+from harness.solving.integration import Integration
 from harness.storage.experiments import Experiment
 from methods.base import Fit
 from methods.draws import checked_draws
@@ -26,7 +26,7 @@ _DRAWS, _NODES, _TIMES = 8, 101, 25
 _STRETCHES, _TURNS, _MOST_SAMPLES = 3, 4, 300
 _TOLERANCE, _BANDS = 1e-5, 10.0
 # A solver that stalls on a PDE would otherwise make the check far slower than the fit.
-_PDE_EVALUATIONS = 15_000
+_PDE_STEPS = 3000
 
 
 class Departure(NamedTuple):
@@ -86,14 +86,12 @@ def _distances(
     driving, rows, solved = Driving(evolution, nodes, task.inputs, {}, {}), [], []
     for part in fitted_draws(method, task, fit, evolution, nodes, _DRAWS, seed, span):
         lines = driving.lines(part)
-        if None in lines.faces.values():
+        if any(face.assumed for face in lines.faces):
             raise InputError("The model leaves a boundary open.")
-        if evolution.space:
-            lines = replace(lines, most_evaluations=_PDE_EVALUATIONS)
-        start = np.stack([part.start[name] for name in evolution.state], axis=-1)
-        try:
-            states = lines.solve(start, times, part.sizes, _TOLERANCE)[0]
-        except FloatingPointError:
+        most = _PDE_STEPS if evolution.space else None
+        solver = Integration(lines, lines.fitted_start, times, part.sizes, _TOLERANCE, most)
+        states = solver.advance(times)
+        if np.median(solver.stopped) < np.inf:
             return np.full(len(fields), np.inf)
         # The state leaves out the values on the faces, which follow from their conditions.
         values = [lines.values(time, state) for time, state in zip(times, states, strict=True)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.solving.evolution import Evolution
 from harness.solving.fitted import NotTransferableError, fitted_draws
+from harness.solving.integration import solve
 from harness.solving.lines import MethodOfLines
 from methods.base import Draws, Fit, Method
 from problems.arrays import Floats
@@ -32,9 +33,13 @@ def transfer_draws(
     initial = [transfer.initial[name] for name in evolution.state]
     sizes = np.maximum(parts[0].sizes, np.abs(initial))
     solved = [
-        MethodOfLines(evolution, each, node, forcing).solve(
-            np.tile(initial, (each.count, 1, 1)), times, sizes, _TOLERANCE
-        )[0]
+        solve(
+            MethodOfLines(evolution, each, node, forcing),
+            np.tile(np.array(initial, float), (each.count, 1, 1)),
+            times,
+            sizes,
+            _TOLERANCE,
+        )
         for each in parts
     ]
     states = np.concatenate(solved, axis=1)[places[1:], :, 0]

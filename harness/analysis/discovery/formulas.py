@@ -1,25 +1,28 @@
-"""A short formula for each correction of a fit, and for the outputs made from it."""
+"""A finding in the user's own names: the formula, its terms, and the runners-up."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from harness.analysis.discovery.correction_draws import CorrectionDraws, correction_draws
-from harness.analysis.discovery.regression import Term, default_terms, regress
-from harness.storage.opened import OpenRun
-from problems.arrays import Floats
-from problems.errors import InputError, unknown_name
-from problems.expression import evaluate, symbols, to_text
+from harness.analysis.discovery.candidate import Candidate
+from harness.analysis.discovery.findings import Finding
+from harness.analysis.discovery.library import Term, constant_symbol
+from harness.analysis.discovery.rivals import Separation, separation
+from methods.gp.parametric.adequacy import Adequacy
+from methods.gp.parametric.substitution import argument_symbol
+from problems.algebra import substitute
+from problems.expression import Expression, Number, to_text
 from problems.model import Model
-from problems.parsing import check_size, parse
 
-_DRAWS, _POINTS = 200, 300
-_MOST_ARGUMENTS = 4
-# A term that the formula lacks is named if this share of the draws takes it.
+# A term that the formula lacks is named if it has this inclusion probability.
 _RIVAL = 0.15
-# Between that of a linear and a quadratic term, since the user has a reason to expect it.
-_ADDED_COMPLEXITY = 0.75
+_RUNNERS_UP, _WORTH_LISTING = 4, 0.01
+# The data cannot tell two formulas apart at odds below these.
+_DECISIVE = 10.0
+# A parameter is named beside a formula that moves it by this share of its spread in the fit, or
+# that narrows it to this share.
+_MOVED = 0.5
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,17 @@ class TermEstimate:
     mean: float
     std: float
     inclusion: float
+
+
+@dataclass(frozen=True)
+class RunnerUp:
+    terms: dict[str, float]
+    """The coefficient of each."""
+    probability: float
+    is_close: bool
+    """Whether the data cannot tell it from the best formula."""
+    separation: Separation | None
+    """For a close one, where the two differ clearly."""
 
 
 @dataclass(frozen=True)
@@ -40,98 +54,114 @@ class SparseFit:
     misfit: float
     """From the posterior mean, as a share of its size."""
     rivals: dict[str, float]
-    """The inclusion probabilities of other terms that many draws take."""
+    """The inclusion probabilities of other terms that are likely."""
     parameters: dict[str, float]
     """The means of the unknown parameters that trade off against it, given this formula."""
+    band: float = np.nan
+    """The half-width of the function's 95% band, as a share of its size."""
+    probability: float = np.nan
+    """That the function has exactly these terms."""
+    runners_up: tuple[RunnerUp, ...] = ()
+    """The next likeliest formulas. If none fits, the first is the one that comes closest."""
+    constants: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
+    """By term, the estimate and the standard deviation of each constant inside it."""
+    adequacy: Adequacy | None = None
+    """How it follows the measurements, if it was fitted to them."""
 
 
-def find_formulas(opened: OpenRun, extra: Sequence[str], draws: int | None) -> dict[str, SparseFit]:
-    """`extra` terms are tried beside the default ones, for each correction that has their names."""
-    names = [name for name, each in opened.model.corrections.items() if not each.same_as]
-    if not names:
-        raise InputError(
-            f"The run of {opened.run} has no correction. Name a run with corrected physics."
-        )
-    found = {
-        name: correction_draws(opened, name, opened.count(draws, _DRAWS), _POINTS) for name in names
-    }
-    known = list(dict.fromkeys(text for each in found.values() for text in each.arguments))
-    for text in extra:
-        check_size(text)
-    extra = [_in_plain_names(opened.model, text) for text in extra]
-    for text in extra:
-        if not any(set(symbols(parse(text))) <= set(each.arguments) for each in found.values()):
-            stray = next((name for name in symbols(parse(text)) if name not in known), text)
-            raise InputError(f"In the term {text!r}: {unknown_name('argument', stray, known)}")
-    formulas = {}
-    for name, each in found.items():
-        if len(each.arguments) > _MOST_ARGUMENTS:
-            raise InputError(
-                f"{name} reads {len(each.arguments)} arguments, and a formula may have "
-                f"{_MOST_ARGUMENTS}. Fit it with fewer."
-            )
-        for quantity, values in _functions(opened.model, name, each):
-            formulas[quantity] = _formula(quantity, each._replace(draws=values), extra)
-    return formulas
-
-
-def _in_plain_names(model: Model, text: str) -> str:
-    """As it was typed, if that needs no translation."""
-    tree = model.names.read(text)
-    return text if text.isascii() and "'" not in text and tree == parse(text) else to_text(tree)
-
-
-def _functions(model: Model, name: str, found: CorrectionDraws) -> Iterator[tuple[str, Floats]]:
-    yield name, found.draws
-    values = {**found.arguments, **found.unknowns, name: found.draws}
-    quantities = model.quantities()
-    for output in model.outputs:
-        if name in (used := symbols(quantities[output])) and set(used) <= set(values):
-            with np.errstate(all="ignore"):
-                if np.isfinite(draws := evaluate(quantities[output], values)).all():
-                    yield output, draws
-
-
-def _formula(name: str, function: CorrectionDraws, extra: Sequence[str]) -> SparseFit:
-    arguments, draws, unknowns = function
-    # An argument may be an expression, so the default terms are evaluated under plain names.
-    plain = {f"a{index}": values for index, values in enumerate(arguments.values())}
-    terms, zero = default_terms(list(arguments)), np.zeros(draws.shape[1])
-    columns = [evaluate(parse(each.text), plain) + zero for each in default_terms(list(plain))]
-    for text in (text for text in extra if set(symbols(parse(text))) <= set(arguments)):
-        with np.errstate(all="ignore"):
-            columns.append(evaluate(parse(text), arguments) + zero)
-        if not np.isfinite(columns[-1]).all():
-            raise InputError(
-                f"The term {text!r} is not finite over the data's range; change it, as with abs()."
-            )
-        terms.append(Term(text.replace("^", "**"), _ADDED_COMPLEXITY))
-    found = regress(
-        np.column_stack(columns),
-        np.array([each.complexity for each in terms]),
-        draws,
-        np.hstack([draws[:, :0], *unknowns.values()]),
+def described(finding: Finding, model: Model) -> SparseFit:
+    best, probabilities = finding.best, finding.probabilities
+    stds = np.sqrt(finding.covariance(best).diagonal())
+    texts = dict(_texts(finding, best, model))
+    terms = tuple(
+        TermEstimate(text, float(best.values[i]), float(stds[i]), finding.inclusion(best.terms[i]))
+        for i, text in texts.items()
     )
-    chosen = tuple(
-        TermEstimate(
-            terms[index].text,
-            float(own.mean()),
-            float(own.std(ddof=1)),
-            float(found.inclusion[index]),
-        )
-        for index, own in zip(found.chosen, found.coefficients.T, strict=True)
-    )
-    rivals = {
-        terms[i].text: float(p)
-        for i, p in enumerate(found.inclusion)
-        if p >= _RIVAL and i not in found.chosen
+    constants = {
+        text: tuple(_constants(finding, best, index))
+        for index, text in texts.items()
+        if best.terms[index].constants
     }
     return SparseFit(
-        name,
-        tuple(arguments),
-        chosen if found.fits else (),
-        found.fits,
-        found.misfit,
-        rivals,
-        {n: float(v) for n, v in zip(unknowns, found.parameters, strict=True) if np.isfinite(v)},
+        finding.name,
+        tuple(finding.function.arguments),
+        terms if finding.fits else (),
+        finding.fits,
+        finding.agreement.misfit,
+        _rivals(finding, model) if finding.fits else {},
+        _settled(finding) if finding.fits else {},
+        finding.agreement.band,
+        float(probabilities[0]),
+        tuple(_runners_up(finding, model)),
+        constants if finding.fits else {},
+        finding.adequacy,
     )
+
+
+def in_names(finding: Finding, model: Model, term: Term, inner: list[Expression]) -> Expression:
+    """A term in the model's names, with these for its constants."""
+    texts = finding.function.arguments
+    names = {argument_symbol(i): model.names.read(text) for i, text in enumerate(texts)}
+    return substitute(term.expression, names | {constant_symbol(i): k for i, k in enumerate(inner)})
+
+
+def _constants(finding: Finding, candidate: Candidate, index: int) -> Iterator[tuple[float, float]]:
+    stds = np.sqrt(finding.covariance(candidate).diagonal())
+    for each, place in zip(candidate.terms[index].constants, candidate.places[index], strict=True):
+        value = float(each.value(candidate.values[place]))
+        yield value, float(stds[place]) * (value if each.is_positive else 1.0)
+
+
+def _texts(finding: Finding, candidate: Candidate, model: Model) -> Iterator[tuple[int, str]]:
+    """Each term's place and text, in the library's order."""
+    for index, term in sorted(enumerate(candidate.terms), key=lambda e: finding.order[e[1].text]):
+        inner: list[Expression] = [
+            Number(_significant(*each)) for each in _constants(finding, candidate, index)
+        ]
+        text = term.label or to_text(in_names(finding, model, term, inner))
+        yield index, text.replace("+ -", "- ").replace("- -", "+ ")
+
+
+def _significant(value: float, std: float) -> float:
+    """With enough digits that the rounding is lost in its standard deviation."""
+    digits = np.nan_to_num(np.log10(abs(value) / std) + 2) if value and std else 3
+    return float(f"{value:.{int(np.clip(digits, 3, 8))}g}")
+
+
+def _rivals(finding: Finding, model: Model) -> dict[str, float]:
+    seen, found = set(finding.best.key), {}
+    for candidate in finding.ranking.candidates:
+        for index, term in enumerate(candidate.terms):
+            if term.text not in seen and (inclusion := finding.inclusion(term)) >= _RIVAL:
+                found[dict(_texts(finding, candidate, model))[index]] = inclusion
+            seen.add(term.text)
+    return found
+
+
+def _settled(finding: Finding) -> dict[str, float]:
+    if not finding.law:
+        return finding.parameters
+    refit, unknowns = finding.law.refit, finding.function.unknowns
+    steps = np.diag(np.sqrt(refit.covariance.diagonal()))
+    stds = {n: np.ptp(each) for n, each in refit.parameters(np.vstack([0 * steps, steps])).items()}
+    return {
+        name: value
+        for name, value in finding.parameters.items()
+        if name in unknowns
+        and (
+            abs(value - unknowns[name].mean()) > _MOVED * unknowns[name].std()
+            or stds[name] < _MOVED * unknowns[name].std()
+        )
+    }
+
+
+def _runners_up(finding: Finding, model: Model) -> Iterator[RunnerUp]:
+    pairs = list(zip(finding.ranking.candidates, finding.probabilities.tolist(), strict=True))
+    for candidate, probability in pairs[1 : 1 + _RUNNERS_UP] if finding.fits else pairs[:1]:
+        if probability >= _WORTH_LISTING or not finding.fits:
+            is_close = finding.fits and _DECISIVE * probability > pairs[0][1]
+            texts = _texts(finding, candidate, model)
+            with np.errstate(all="ignore"):
+                place = separation(finding, candidate) if is_close else None
+            terms = {text: float(candidate.values[index]) for index, text in texts}
+            yield RunnerUp(terms, probability, is_close, place)

@@ -1,7 +1,7 @@
 """Storing a local fit, and evaluating its draws in one experiment after another."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -53,7 +53,7 @@ def stored(state: State, draws: Ensemble) -> dict[str, NDArray[Any]]:
     )
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     """Those of the chosen draws that belong to one hypothesis."""
 
     space: Space
@@ -88,13 +88,13 @@ def _copies(fit: Fit) -> Copies | None:
     return Copies(_model(json.dumps(fit.diagnostics["model"])), fit.arrays["boxes"])
 
 
-def _parts(task: Task, fit: Fit, draws: int, seed: int) -> Iterator[_Part]:
+def parts_of(task: Task, fit: Fit, draws: int, seed: int) -> Iterator[Part]:
     """`task` is one of the experiments."""
     unknowns = task.model.unknowns.items()
     shared = tuple(n for n, each in unknowns if not (each.per_experiment and "boxes" in fit.arrays))
     for reads, arrays, rows, (pairs, sides) in shared_out(fit, draws, seed):
         space = replace(read_space(Hypothesis(task, reads), arrays), unknowns=shared)
-        yield _Part(space, rows, 2 * pairs + sides, arrays)
+        yield Part(space, rows, 2 * pairs + sides, arrays)
 
 
 def sample(
@@ -133,7 +133,7 @@ def _evaluate(
     seed: int,
 ) -> Draws:
     """In the experiment `task`, which is number `index`."""
-    parts = list(_parts(task, fit, draws, seed))
+    parts = list(parts_of(task, fit, draws, seed))
     quantities = {n: e for n, e in task.model.quantities().items() if names is None or n in names}
     shape = (sum(len(part.rows) for part in parts), len(points))
     noisy = [name for name in unpack(parts[0].arrays, "noise") if name in quantities]
@@ -153,17 +153,26 @@ def _evaluate(
     return found
 
 
-def _values(task: Task, part: _Part, index: int, needed: set[str], at: Floats) -> LocalValues:
+def stored_mesh(
+    tasks: Sequence[Task], arrays: Mapping[str, NDArray[Any]], own: slice = slice(None)
+) -> Mesh:
+    """The intervals `own` of a stored mesh, which are those of the experiments `tasks`."""
+    model, owners = tasks[0].model, arrays["owners"][own]
+    parts = orders_of(model), arrays["starts"][own], arrays["ends"][own], owners - owners[0]
+    if "breaks" not in arrays:
+        return Mesh(*parts)
+    axis = time_axis_of(model)
+    across = Splines(arrays["breaks"], int(arrays["degree"]), bool(model.periodic))
+    faces = np.column_stack([task.bounds[:, 1 - axis] for task in tasks])
+    return SplineMesh(*parts, across, faces, axis)
+
+
+def _values(task: Task, part: Part, index: int, needed: set[str], at: Floats) -> LocalValues:
     model, arrays = task.model, unpack(part.arrays, "mesh")
     orders, owners = orders_of(model), arrays["owners"]
     first, last = np.searchsorted(owners, [index, index + 1])
     own = slice(first, last)
-    mesh = Mesh(orders, arrays["starts"][own], arrays["ends"][own], owners[own] - index)
-    if "breaks" in arrays:
-        axis = time_axis_of(model)
-        across = Splines(arrays["breaks"], int(arrays["degree"]), bool(model.periodic))
-        faces = task.bounds[:, [1 - axis]]
-        mesh = SplineMesh(orders, mesh.starts, mesh.ends, mesh.owners, across, faces, axis)
+    mesh = stored_mesh([task], arrays, own)
     points = Points(Records([task]), mesh, mesh.places(np.zeros(len(at), np.intp), at))
     for name in (name for name in needed if model.derivative(name)[0] in orders):
         columns, factors = points.design(name)
@@ -188,6 +197,6 @@ def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
                 task.model, part.space, part.shared, lambda n: numbered(n, 0) if copies else n
             ),
         )
-        for part in _parts(first, fit, draws, seed)
+        for part in parts_of(first, fit, draws, seed)
         if len(part.rows)
     ]

@@ -140,8 +140,8 @@ def _state(
     return with_starts(state, {n: constant(len(hypothesis.inputs[n])) for n in owners}).measured()
 
 
-def _with_sizes(state: State) -> State:
-    """With the edges rounded and the corrections sized, now that there are fields to measure."""
+def with_rounded_edges(state: State) -> State:
+    """With each root, logarithm and sign rounded over a small share of its argument's size."""
     form = state.system.formulation
     widths: dict[tuple[str, Expression], float] = {}
 
@@ -157,7 +157,12 @@ def _with_sizes(state: State) -> State:
     ):
         rounded(form.hypothesis.expand(each), width)
     form = Formulation(form.records, form.hypothesis, widths)
-    state = state.measured(replace(state.system, formulation=form))
+    return state.measured(replace(state.system, formulation=form))
+
+
+def _with_sizes(state: State) -> State:
+    """With the edges rounded and the corrections sized, now that there are fields to measure."""
+    state = with_rounded_edges(state)
     processes = state.estimate.space.processes.items()
     sized = {
         n: constant(each.basis.modes.shape[1], size_of(state.sizes, n)) for n, each in processes

@@ -1,0 +1,245 @@
+"""The terms that a formula may have, each with its prior probability.
+
+The plain terms are those of SINDy (Brunton et al., 2016). The others have constants inside, whose
+priors follow the range of their argument. A term's complexity is minus the log of its prior odds:
+that of its kind, shared evenly among all the terms of the kind.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, combinations_with_replacement, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from methods.gp.parametric.substitution import argument_symbol
+from problems.arrays import Floats
+from problems.edges import rounded
+from problems.expression import Expression, compiled
+from problems.parsing import parse
+
+_KINDS = {
+    "constant": 1.5,
+    "degree 1": 1.2,
+    "degree 2": 1.2,
+    "degree 3": 2.5,
+    "degree 4": 5.0,
+    "degree 5": 5.5,
+    "signed square": 4.0,
+    "wave": 3.0,
+    "two waves": 4.0,
+    "function": 4.0,
+    "function times argument": 4.5,
+    "family": 4.0,
+    "family times argument": 5.0,
+}
+_SECOND_CONSTANT = 0.7
+ADDED = 2.0
+"""The complexity of a term that the user adds, who has a reason to expect it."""
+# An argument counts as not negative if it falls below zero by less than this share of its range.
+_NOISE = 0.03
+_MOST_RADIANS, _LARGEST_EXPONENT = 300.0, 30.0
+
+
+class Constant(NamedTuple):
+    """A constant inside a term, as a function of an unbounded number that has a Gaussian prior."""
+
+    is_positive: bool
+    """If so, that number is its logarithm."""
+    centre: float
+    std: float
+    grid: tuple[float, ...]
+    """The values of that number from which a search starts."""
+
+    def value(self, free: Floats) -> Floats:
+        return np.exp(free) if self.is_positive else free
+
+
+def constant_symbol(index: int) -> str:
+    return f"k{index}"
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    text: str
+    """In the names of `argument_symbol` and `constant_symbol`."""
+    complexity: float
+    constants: tuple[Constant, ...] = ()
+    label: str = ""
+    """How the user wrote it, if it is the user's."""
+
+    @cached_property
+    def expression(self) -> Expression:
+        return parse(self.text)
+
+    @cached_property
+    def _function(self) -> Callable[[Mapping[str, Floats]], Any]:
+        return compiled(rounded(self.expression, lambda *_: 0.0))
+
+    def values(self, arguments: Mapping[str, Floats], free: Sequence[Floats] = ()) -> Floats:
+        """The arguments and the constants broadcast against each other."""
+        return np.asarray(self.bound(free)(arguments))
+
+    def bound(self, free: Sequence[Floats]) -> Callable[[Mapping[str, Floats]], Any]:
+        """As a function of the arguments alone."""
+        pairs, function = enumerate(zip(self.constants, free, strict=True)), self._function
+        inner = {constant_symbol(index): each.value(own) for index, (each, own) in pairs}
+        return (lambda arguments: function({**arguments, **inner})) if inner else function
+
+
+def named(arguments: Sequence[Floats]) -> dict[str, Floats]:
+    return {argument_symbol(index): values for index, values in enumerate(arguments)}
+
+
+class _Range(NamedTuple):
+    name: str
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    @property
+    def size(self) -> float:
+        return max(-self.low, self.high)
+
+    @property
+    def is_nonnegative(self) -> bool:
+        return self.low > -_NOISE * self.width
+
+    @property
+    def changes_sign(self) -> bool:
+        return not self.is_nonnegative and self.high > _NOISE * self.width
+
+
+def default_terms(arguments: Sequence[Floats], are_rates: Sequence[bool]) -> list[Term]:
+    """For arguments with these values. One that is a rate could change sign, even if it did not."""
+    ranges = [_Range(n, float(a.min()), float(a.max())) for n, a in named(arguments).items()]
+    rates = [each.name for each, is_rate in zip(ranges, are_rates, strict=True) if is_rate]
+    varying = [each for each in ranges if each.width > 1e-9 * each.size]
+    found = [*_polynomials([each.name for each in varying]), *_waves(varying)]
+    for own in varying:
+        if own.changes_sign or own.name in rates:
+            found.append(("signed square", f"{own.name}*abs({own.name})", ()))
+        for kind, text, constants, takes_own in (*_functions(own), *_families(own)):
+            found.append((kind, text, constants))
+            factors = (each.name for each in varying if takes_own or each is not own)
+            found += [(f"{kind} times argument", _times(n, text), constants) for n in factors]
+    for own in (each for each in varying if each.width < _MOST_RADIANS):
+        for wave, other in product(("sin", "cos"), varying):
+            found.append(("function times argument", f"{other.name}*{wave}({own.name})", ()))
+    counts = Counter(kind for kind, *_ in found)
+    return [
+        Term(text, _KINDS[kind] + np.log(counts[kind]) + _SECOND_CONSTANT * (len(own) > 1), own)
+        for kind, text, own in found
+    ]
+
+
+_Entry = tuple[str, str, tuple[Constant, ...]]
+
+
+def _times(name: str, text: str) -> str:
+    if text.startswith("1/"):
+        return name + text[1:]
+    return f"{name}*{text}"
+
+
+def _polynomials(names: Sequence[str]) -> Iterator[_Entry]:
+    yield "constant", "1", ()
+    for degree in range(1, 6):
+        for factors in combinations_with_replacement(names, degree):
+            powers = Counter(factors)
+            if degree <= 3 or len(powers) <= 6 - degree:
+                text = "*".join(n if p == 1 else f"{n}**{p}" for n, p in powers.items())
+                yield f"degree {degree}", text, ()
+
+
+def _waves(ranges: Sequence[_Range]) -> Iterator[_Entry]:
+    names = [each.name for each in ranges if each.width < _MOST_RADIANS]
+    for name in names:
+        yield from (("wave", f"{wave}({name})", ()) for wave in ("sin", "cos"))
+        yield "two waves", f"sin({name})*cos({name})", ()
+        yield from (("two waves", f"{wave}({name})**2", ()) for wave in ("sin", "cos"))
+    for first, second in combinations(names, 2):
+        for one, other in product(("sin", "cos"), repeat=2):
+            yield "two waves", f"{one}({first})*{other}({second})", ()
+        yield from (("two waves", f"{wave}({first} - {second})", ()) for wave in ("sin", "cos"))
+
+
+def _functions(own: _Range) -> Iterator[tuple[str, str, tuple[Constant, ...], bool]]:
+    """Each with whether its product with its own argument is another term."""
+    a, texts = own.name, {}
+    if own.size < _LARGEST_EXPONENT:
+        texts |= {f"exp({a})": True, f"exp(-{a})": True}
+    if own.is_nonnegative:
+        texts[f"sqrt({a})"] = True
+    if own.low > 0:
+        texts[f"log({a})"] = True
+    if own.low > 0 or own.high < 0:
+        texts[f"1/{a}"] = False
+    if own.changes_sign:
+        texts |= {f"sign({a})": False, f"abs({a})": False}
+    return (("function", text, (), takes_own) for text, takes_own in texts.items())
+
+
+def _positive(typical: float, std: float, low: float, high: float, count: int) -> Constant:
+    return Constant(True, np.log(typical), std, tuple(np.linspace(*np.log([low, high]), count)))
+
+
+def _real(centre: float, std: float, grid: Floats) -> Constant:
+    return Constant(False, centre, std, tuple(grid))
+
+
+def _families(own: _Range) -> Iterator[tuple[str, str, tuple[Constant, ...], bool]]:
+    a, size, width = own.name, own.size, own.width
+    half = _positive(size / 3, 1.5, size / 50, 3 * size, 9)
+
+    def power_of(constant: Constant, n: int) -> Constant:
+        _, centre, std, grid = constant
+        return Constant(True, n * centre, n * std, tuple(n * each for each in grid))
+
+    found: list[tuple[str, tuple[Constant, ...], bool]] = [
+        (f"{a}**2/(k0 + {a}**2)", (power_of(half, 2),), False),
+        (f"1/(k0 + {a}**2)", (power_of(half, 2),), True),
+        (f"exp(k0*{a})", (_real(0, 4 / width, _both_signs(0.5, 20, 8) / width),), True),
+        (f"tanh(k0*{a})", (_positive(5 / size, 1.5, 0.7 / size, 100 / size, 9),), False),
+    ]
+    exponent = _real(1, 1.2, np.arange(0.25, 4, 0.5))
+    if own.is_nonnegative:
+        hill = _positive(2.5, 0.6, 1.3, 8, 6)
+        found += [
+            (f"{a}/(k0 + {a})", (half,), True),
+            (f"1/(k0 + {a})", (half,), False),
+            (f"{a}**k1/(k0**k1 + {a}**k1)", (half, hill), False),
+            (f"1/(k0**k1 + {a}**k1)", (half, hill), False),
+            (f"{a}**k0", (exponent,), False),
+        ]
+    else:
+        found += [
+            (f"{a}/(k0 + abs({a}))", (half,), False),
+            (f"abs({a})**k0", (exponent,), False),
+            (f"sign({a})*abs({a})**k0", (exponent,), False),
+        ]
+    if own.low > 0:
+        scale = 1 / (1 / own.low - 1 / own.high)
+        found.append(
+            (f"exp(-k0/{a})", (_positive(3 * scale, 1.5, scale / 2, 30 * scale, 7),), False)
+        )
+    middle = _real((own.low + own.high) / 2, width / 2, np.linspace(own.low, own.high, 9))
+    steep = _real(0, 10 / width, _both_signs(3, 24, 4) / width)
+    found.append((f"1/(1 + exp(k1*({a} - k0)))", (middle, steep), False))
+    # The grid is even in the frequency, since the phase at the far end has to be nearly right.
+    rates = np.log(np.arange(1.0, 45.0, 1.5) / max(size, width / 2))
+    rate = Constant(True, float(np.log(12 / width)), 0.7, tuple(rates))
+    found += [(f"{wave}(k0*{a})", (rate,), False) for wave in ("sin", "cos")]
+    phase = _real(0, 2, np.array([-3, -1, 1, 3]) * np.pi / 8)
+    found.append((f"sin(k0*{a} + k1)", (rate, phase), False))
+    return (("family", *each) for each in found)
+
+
+def _both_signs(low: float, high: float, count: int) -> Floats:
+    sizes = np.geomspace(low, high, count)
+    return np.append(-sizes[::-1], sizes)

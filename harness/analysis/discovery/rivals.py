@@ -1,0 +1,56 @@
+"""Where a new experiment would tell two formulas apart."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.analysis.discovery.candidate import Candidate
+from harness.analysis.discovery.findings import Finding
+from harness.analysis.discovery.library import named
+from problems.arrays import Floats
+
+_TRIED = 4000
+# How far beyond the data the search goes, in widths of each argument's range.
+_REACHES = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
+# Two formulas differ clearly where their gap is this many of their standard deviations, and this
+# share of their size, so that a short record with the same noise would show it.
+_STDS, _SHARE = 4.0, 0.15
+
+
+class Separation(NamedTuple):
+    place: dict[str, float]
+    """The value of each argument."""
+    values: tuple[float, float]
+    """Of the best formula there, and of its rival."""
+
+
+def separation(finding: Finding, rival: Candidate) -> Separation | None:
+    """The point nearest the data at which the two differ clearly; None if there is none."""
+    seen = np.array(list(finding.function.arguments.values()))
+    low, high = seen.min(axis=1, keepdims=True), seen.max(axis=1, keepdims=True)
+    width, random = high - low, np.random.default_rng(0)
+    # An argument that was never negative is taken for an amount, which cannot be.
+    floor = np.where(low >= 0, np.minimum(low, 0.02 * width), -np.inf)
+    for reach in _REACHES:
+        bottom, top = np.maximum(low - reach * width, floor), high + reach * width
+        points = _in_two_digits(random.uniform(bottom, top, (len(seen), _TRIED)), width)
+        (ours, one), (theirs, other) = (_band(finding, c, points) for c in (finding.best, rival))
+        size = np.maximum(np.maximum(abs(ours), abs(theirs)), finding.ranking.likelihood.typical)
+        needed = np.maximum(_STDS * np.hypot(one, other), _SHARE * size)
+        clarity = np.nan_to_num(np.abs(ours - theirs) / needed, posinf=0.0)
+        if clarity[best := int(clarity.argmax())] > 1:
+            place = dict(zip(finding.function.arguments, points[:, best].tolist(), strict=True))
+            return Separation(place, (float(ours[best]), float(theirs[best])))
+    return None
+
+
+def _in_two_digits(points: Floats, widths: Floats) -> Floats:
+    steps = 10.0 ** (np.floor(np.log10(np.where(widths > 0, widths, 1.0))) - 1)
+    return np.asarray(np.round(points / steps) * steps)
+
+
+def _band(finding: Finding, candidate: Candidate, points: Floats) -> tuple[Floats, Floats]:
+    arguments = named(list(points))
+    slopes = candidate.jacobian(arguments)
+    variances = np.sum(slopes @ finding.covariance(candidate) * slopes, axis=1)
+    return candidate.at(arguments), np.sqrt(variances.clip(0))

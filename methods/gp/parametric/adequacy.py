@@ -1,0 +1,63 @@
+"""How a fit of formulas follows the measurements, beside the fit with flexible corrections."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from methods.gp.parametric.refit import Refit
+
+# The standard deviations of chance that a formula may lose, and what it may lose beyond them.
+_CHANCE, _SPARE = 4.0, 4.0
+# Residuals count as noise up to this multiple of what the measurements show by themselves.
+_NOISY = 1.5
+
+
+class Adequacy(NamedTuple):
+    loss: float
+    """By how much the formulas raise χ², under the flexible fit's noise."""
+    freedom: float
+    """The flexible fit's effective number of parameters. True formulas lose less, on average."""
+    share: float
+    """The largest root mean square error of a quantity, as a share of its spread."""
+    flexible_share: float
+    is_noise: bool
+    """Whether the formulas leave little more than the noise that the measurements show."""
+
+    @property
+    def explains(self) -> bool:
+        """Whether the loss is no more than chance, by a likelihood-ratio test."""
+        return bool(self.loss <= self.freedom + _CHANCE * np.sqrt(2 * self.freedom) + _SPARE)
+
+    @property
+    def is_closer(self) -> bool:
+        """Whether the formulas follow the measurements clearly better than the flexible fit."""
+        return self.loss < -_SPARE
+
+
+def adequacy(formulas: Refit, flexible: Refit) -> Adequacy:
+    """`flexible` has the fields and the noise of the fit with flexible corrections."""
+    state, survey = flexible.state, flexible.origin.survey
+    weights = state.noise.row_weights(state.sizes)[state.system.are("observation")]
+    ours, theirs = (
+        float(np.sum((np.concatenate(list(each.errors.values())) * weights) ** 2))
+        for each in (formulas, flexible)
+    )
+
+    def share(refit: Refit) -> float:
+        return max(
+            float(np.sqrt(np.mean(errors**2) / np.mean(survey.spreads[name] ** 2)))
+            for name, errors in refit.errors.items()
+        )
+
+    levels, least = formulas.state.noise.levels, formulas.origin.settings.min_noise
+    is_noise = all(
+        np.mean(levels[name]) <= _NOISY * max(noise, least * survey.spreads[name].mean())
+        for name, noise in survey.noises.items()
+    )
+    return Adequacy(
+        (ours - theirs) / state.noise.tempering,
+        flexible.origin.freedom(state),
+        share(formulas),
+        share(flexible),
+        is_noise,
+    )
