@@ -12,6 +12,7 @@ from harness.analysis.paper.experiments import EXPERIMENTS
 from harness.commands.fit import FOLDS
 from harness.commands.run import DEFAULT_FOLDER
 from harness.presentation import terminal
+from harness.presentation.formulas import DISCOVERY_FORMATS
 from harness.registry.catalogue import select_names, select_one
 from harness.storage.csv_text import csv_text
 
@@ -259,16 +260,20 @@ def _print_csv(frame: Any) -> None:
 def discover(
     run: StoredRun,
     terms: Terms = None,
-    form: Annotated[str, typer.Option("--format", help="text or json.")] = "text",
+    form: Annotated[str, typer.Option("--format", help="text, json, latex or sympy.")] = "text",
+    write: Annotated[
+        Path | None,
+        typer.Option(metavar="MODEL.toml", help="Write the model with the formulas in it."),
+    ] = None,
     draws: Draws = None,
     plugin: Plugins = None,
 ) -> None:
     """Turn each correction into a short formula."""
-    is_json = select_one("format", form, {"text": False, "json": True})
-    found = harness.discover(run, terms=terms or (), draws=draws)
-    print(found.to_json() if is_json else found)
+    written = select_one("format", form, DISCOVERY_FORMATS)
+    found = harness.discover(run, terms=terms or (), draws=draws, write=write)
+    print(written(found))
     for formula in found.formulas.values():
-        if is_json and not formula.terms:
+        if form != "text" and not formula.terms:
             print(f"{formula}.", file=sys.stderr)
 
 

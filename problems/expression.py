@@ -87,7 +87,7 @@ def evaluate(expression: Expression, values: Mapping[str, Any], xp: ModuleType =
 
 
 def compiled(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
-    """`evaluate` on NumPy arrays, as a closure: several times quicker where the arrays are small."""
+    """`evaluate` on NumPy arrays, as a closure, which is several times quicker on small ones."""
     if isinstance(expression, Symbol):
         return operator.itemgetter(expression.name)
     if not isinstance(expression, Call) or not symbols(expression):

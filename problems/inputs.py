@@ -85,23 +85,25 @@ class Input:
         is_held = ((asked != inside) & np.array(times, bool)).any(axis=1)
         return np.where(is_held, 0.0, self._spline(inside, nu=times))
 
+    def pieces(self, order: int) -> tuple[Floats, Floats]:
+        """A derivative of an ODE's input: where each polynomial starts, and its coefficients."""
+        if not self.axes or self.hold == "steps":
+            starts = self.points[:, 0] if self.axes else np.zeros(1)
+            return starts, self.values[:, None] * (not order)
+        found = self._pieces.derivative(order)
+        is_whole = np.diff(found.x) > 0
+        return found.x[:-1][is_whole], found.c.T[is_whole]
+
     def in_time(self, order: int) -> Callable[[float], float]:
         """As `at`, for one time after another of an ODE, with far less work for each."""
-        if not self.axes:
-            return lambda _: 0.0 if order else float(self.values[0])
-        (low,), (high,) = self.bounds.tolist()
-        if self.hold == "steps":
-            ticks, heights = self.points[:, 0].tolist(), self.values.tolist()
-            nudge = _ROUNDING * max(abs(low), abs(high))
-            return lambda time: heights[max(bisect_right(ticks, time + nudge) - 1, 0)]
-        pieces = self._pieces.derivative(order)
-        is_whole = np.diff(pieces.x) > 0
-        starts, powers = pieces.x[:-1][is_whole].tolist(), pieces.c.T[is_whole].tolist()
+        starts, powers = (each.tolist() for each in self.pieces(order))
+        low, high = self.bounds[:, 0].tolist() if self.axes else (0.0, 0.0)
+        nudge = _ROUNDING * max(abs(low), abs(high)) * (self.hold == "steps")
 
         def value(time: float) -> float:
             if not low <= time <= high:
-                return 0.0 if order else value(min(max(time, low), high))
-            index, total = bisect_right(starts, time) - 1, 0.0
+                return 0.0 if order else value(low if time < low else high)
+            index, total = bisect_right(starts, time + nudge) - 1, 0.0
             for each in powers[index]:
                 total = total * (time - starts[index]) + each
             return total

@@ -1,7 +1,8 @@
 """Which stored run a path stands for."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from harness.analysis.studies import comparisons, latest_studies
 from harness.storage.opened import OpenRun
@@ -10,6 +11,15 @@ from harness.storage.run_files import read_run
 from harness.storage.store import Store
 from methods.base import Method
 from problems.errors import InputError
+
+
+class HasBest(Protocol):
+    @property
+    def best(self) -> Run: ...
+
+
+RunLike = str | Path | Run | HasBest
+"""A run, its folder, or what `fit` returns, which stands for its best run."""
 
 
 def find_run(path: Path) -> Run:
@@ -21,12 +31,9 @@ def find_run(path: Path) -> Run:
     if (folder / "run.json").exists():
         return read_run(folder)
     stored = Store(folder).current()
+    if found := sole_run(stored):
+        return found
     runs = [run for run in stored if run.status == "ok"]
-    if all(run.study for run in stored) and len(studies := latest_studies(stored)) == 1:
-        for best in comparisons(studies[0])[:1]:
-            return (best.corrected.succeeded or best.corrected.runs)[0]
-    if len(runs) == 1:
-        return runs[0]
     if runs:
         raise InputError(f"{folder} holds {len(runs)} runs. Name one, such as {runs[0].folder}.")
     raise InputError(
@@ -34,5 +41,15 @@ def find_run(path: Path) -> Run:
     )
 
 
-def open_run(run: str | Path | Run, method: Method[Any] | None = None) -> OpenRun:
-    return OpenRun.of(run if isinstance(run, Run) else find_run(Path(run)), method)
+def sole_run(stored: Sequence[Run]) -> Run | None:
+    """The only finished run, or the best of one study."""
+    if all(run.study for run in stored) and len(studies := latest_studies(stored)) == 1:
+        for best in comparisons(studies[0])[:1]:
+            return (best.corrected.succeeded or best.corrected.runs)[0]
+    runs = [run for run in stored if run.status == "ok"]
+    return runs[0] if len(runs) == 1 else None
+
+
+def open_run(run: RunLike, method: Method[Any] | None = None) -> OpenRun:
+    found = getattr(run, "best", run)
+    return OpenRun.of(found if isinstance(found, Run) else find_run(Path(found)), method)  # type: ignore[arg-type]

@@ -6,35 +6,43 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from harness.analysis.choice import open_run
-from harness.analysis.discovery.findings import find, of_outputs
-from harness.analysis.discovery.formulas import described
+from harness.analysis.choice import RunLike, open_run
 from harness.analysis.trust import repeated
 from harness.presentation.formulas import Discovery, Formula
-from harness.storage.record import Run
+from harness.storage.model_export import refuse_to_replace, write_model
 from methods.base import Method
 
 _log = logging.getLogger(__name__)
 
 
 def discover(
-    run: str | Path | Run,
+    run: RunLike,
     *,
     terms: str | Sequence[str] = (),
     draws: int | None = None,
+    write: str | Path | None = None,
     method: Method[Any] | None = None,
 ) -> Discovery:
-    """`terms` are tried beside the default ones, for each correction that has their names."""
+    """A short formula for each correction, with the runners-up.
+
+    `terms` are tried beside the default ones, for each correction that has their names. `write`
+    names a new model file, which gets the formulas in place of the corrections.
+    """
+    from harness.analysis.discovery.findings import DRAWS, find
+    from harness.analysis.discovery.samples import answers
+    from harness.analysis.discovery.written import model_with_formulas
+
     opened = open_run(run, method)
+    if write is not None:
+        refuse_to_replace(Path(write))
     findings, doubts = find(opened, listed_terms(terms), draws), tuple(repeated(opened.run))
     for text in doubts:
         _log.warning("Warning: %s", text)
-    found = [
-        own
-        for each in findings.corrections.values()
-        for own in (each, *of_outputs(opened.model, each))
-    ]
-    return Discovery({e.name: Formula.of(described(e, opened.model)) for e in found}, doubts)
+    if write is not None:
+        path = write_model(Path(write), model_with_formulas(opened.model, findings), opened)
+        _log.info(f"The model is in {path}, with its data beside it. Fit it with 'harness fit'.")
+    found = answers(opened, findings, opened.count(draws, DRAWS))
+    return Discovery({each.name: Formula.of(each, samples) for each, samples in found}, doubts)
 
 
 def listed_terms(terms: str | Sequence[str]) -> list[str]:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from harness.analysis.studies import comparisons
 from harness.commands.load import Results
@@ -21,6 +21,11 @@ from harness.storage.record import Run
 from harness.storage.store import Store
 from problems.errors import InputError
 from problems.model import Model
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from harness.presentation.notebook import Figure
 
 _log = logging.getLogger(__name__)
 
@@ -66,6 +71,28 @@ class Fitted:
 
     def __str__(self) -> str:
         return str(self.results)
+
+    def _repr_html_(self) -> str:
+        return self.results._repr_html_()
+
+    def plot(self, what: str = "predictions") -> "Figure":
+        """The best fit through the data, or with `"corrections"`, what it learned."""
+        return self.results.plot(what)
+
+    def to_xarray(
+        self, at: Any = None, *, draws: int | None = None, experiment: str | None = None
+    ) -> "xr.Dataset":
+        """The best fit's draws of every quantity, on a grid or at the points `at`.
+
+        `experiment` is a label, by default the first.
+        """
+        return self.results.to_xarray(at, run=self.best, draws=draws, experiment=experiment)
+
+    def to_arviz(
+        self, at: Any = None, *, draws: int | None = None, experiment: str | None = None
+    ) -> Any:
+        """An `InferenceData` with `to_xarray()` as its posterior, and the observed data."""
+        return self.results.to_arviz(at, run=self.best, draws=draws, experiment=experiment)
 
 
 def fit(

@@ -3,16 +3,13 @@
 import logging
 from collections.abc import Sequence
 from numbers import Integral
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harness.analysis.choice import open_run
-from harness.analysis.discovery.choosing import chosen
+from harness.analysis.choice import RunLike, open_run
 from harness.analysis.trust import repeated
 from harness.commands.discover import listed_terms
-from harness.presentation.formulas import choice_text
 from harness.presentation.frames import forecast_frame
 from harness.reading.assignments import Assignments, read_assignments
 from harness.reading.given import read_given
@@ -22,7 +19,6 @@ from harness.reading.tables.numbers import numbers
 from harness.reading.tables.table import Table
 from harness.solving.evolution import Evolution
 from harness.solving.forecast import Forecaster, Scenario
-from harness.storage.record import Run
 from methods.base import Method
 from problems.arrays import Floats
 from problems.errors import InputError
@@ -34,7 +30,7 @@ _log = logging.getLogger(__name__)
 
 
 def forecast(
-    run: str | Path | Run,
+    run: RunLike,
     at: Any,
     *,
     initial: Assignments = None,
@@ -60,6 +56,9 @@ def forecast(
     of the state, hidden fields included; their later rows are never read. Whatever is left out is
     as it was fitted, in the first experiment.
     """
+    from harness.analysis.discovery.choosing import chosen
+    from harness.presentation.choices import choice_text
+
     opened = open_run(run, method)
     model, evolution = opened.model, Evolution(opened.model)
     names, variables = [*evolution.state, evolution.time], list(filter(None, [evolution.space]))

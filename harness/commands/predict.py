@@ -1,14 +1,12 @@
 """`harness predict`."""
 
 import logging
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from harness.analysis.choice import open_run
+from harness.analysis.choice import RunLike, open_run
 from harness.presentation.frames import as_frame
 from harness.reading.points import read_points
 from harness.scoring.moments import predicted
-from harness.storage.record import Run
 from methods.base import Method
 from problems.arrays import Floats
 from problems.task import Task
@@ -20,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def predict(
-    run: str | Path | Run, at: Any, *, draws: int | None = None, method: Method[Any] | None = None
+    run: RunLike, at: Any, *, draws: int | None = None, method: Method[Any] | None = None
 ) -> "pd.DataFrame":
     """The points, then `<quantity>_mean` and `<quantity>_std` (epistemic) for each quantity.
 

@@ -1,23 +1,27 @@
 """Discovered formulas as text, tables and JSON."""
 
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any, cast
 
 from rich.text import Text
 
-from harness.analysis.discovery.choosing import Choice
-from harness.analysis.discovery.formulas import RunnerUp, SparseFit, TermEstimate, described
+from harness.analysis.discovery.answers import RunnerUp, Samples, SparseFit, TermEstimate
 from harness.notation.numbers import fixed, number
+from harness.presentation.datasets import formula_dataset, inference_data
+from harness.presentation.notebook import block, displayed, html_table, paragraph
+from harness.presentation.symbolic import as_sympy
 from harness.presentation.tables.markup import PlainTable
 from harness.presentation.terminal import as_text, plain_table
 from problems.algebra import summands
-from problems.model import Model
+from problems.errors import InputError
+from problems.expression import Number
 from problems.parsing import parse
 
 if TYPE_CHECKING:
-    import sympy
+    import xarray as xr
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -47,9 +51,54 @@ class Formula(SparseFit):
     """Each with its `term`, the `mean` and `std` of its coefficient, and its `inclusion`."""
 
     @classmethod
-    def of(cls, found: SparseFit) -> "Formula":
+    def of(cls, found: SparseFit, samples: Samples | None = None) -> "Formula":
         terms = tuple(Coefficient(**vars(each)) for each in found.terms)
-        return replace(cls(**vars(found)), terms=terms)
+        formula = replace(cls(**vars(found)), terms=terms)
+        # Not a field, so that `asdict` still gives what JSON can hold.
+        object.__setattr__(formula, "_samples", samples)
+        return formula
+
+    @property
+    def samples(self) -> Samples:
+        """Its draws, as plain arrays."""
+        if not (found := getattr(self, "_samples", None)):
+            raise InputError("This formula has no draws. Take one that 'discover' returns.")
+        return cast(Samples, found)
+
+    def to_sympy(self) -> Any:
+        """The right side, with the coefficients' means."""
+        return self._sum(lambda mean: mean)
+
+    def to_latex(self) -> str:
+        """The equation, with four digits to each coefficient and no dollar signs."""
+        import sympy
+
+        right = self._sum(lambda mean: float(f"{mean:.4g}"))
+        return f"{sympy.latex(sympy.Symbol(self.name))} = {sympy.latex(right, order='none')}"
+
+    def _sum(self, written: Callable[[float], float]) -> Any:
+        import sympy
+
+        if not self.fits:
+            raise InputError(f"{self}, so there is none to export. Add terms with --terms.")
+        return sympy.Add(
+            *(as_sympy(Number(written(e.mean))) * as_sympy(parse(e.term)) for e in self.terms)
+        )
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Draws from the posterior over formulas: their coefficients, constants and values."""
+        return formula_dataset(self.name, self.samples)
+
+    def to_arviz(self) -> Any:
+        """An `InferenceData` whose posterior is `to_xarray()`."""
+        return inference_data(posterior=self.to_xarray())
+
+    def plot(self) -> "Figure":
+        """The formula beside the learned function, against each argument."""
+        return Discovery({self.name: self}).plot()
+
+    def _repr_html_(self) -> str:
+        return block(map(html_table, self.tables()))
 
     def __str__(self) -> str:
         if not self.fits:
@@ -91,7 +140,8 @@ class Formula(SparseFit):
         elif self.terms:
             yield f"It is within {self.misfit:.2%} of the posterior mean."
         if self.parameters:
-            yield f"It goes with {', '.join(f'{n} = {number(v)}' for n, v in self.parameters.items())}."
+            settled = ", ".join(f"{name} = {number(v)}" for name, v in self.parameters.items())
+            yield f"It goes with {settled}."
         if self.rivals:
             rivals = ", ".join(f"{term} ({share:.2f})" for term, share in self.rivals.items())
             yield f"Other likely terms: {rivals}."
@@ -133,6 +183,37 @@ class Discovery:
     doubts: tuple[str, ...] = ()
     """The reasons to doubt the fit that they were taken from."""
 
+    def to_sympy(self) -> dict[str, Any]:
+        """The right side of each formula that fits."""
+        return {name: each.to_sympy() for name, each in self.formulas.items() if each.fits}
+
+    def to_latex(self) -> str:
+        """A line for each formula that fits."""
+        return "\n".join(each.to_latex() for each in self.formulas.values() if each.fits)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The draws of all the formulas."""
+        import xarray as xr
+
+        parts = [each.to_xarray() for each in self.formulas.values()]
+        return xr.merge(parts, compat="override", join="outer")
+
+    def to_arviz(self) -> Any:
+        """An `InferenceData` whose posterior is `to_xarray()`."""
+        return inference_data(posterior=self.to_xarray())
+
+    def plot(self) -> "Figure":
+        """Each formula beside the learned function, against each argument."""
+        from harness.presentation.figures.formulas import formulas
+
+        samples = {name: each.samples for name, each in self.formulas.items()}
+        fits = {name: each.fits for name, each in self.formulas.items()}
+        return displayed(lambda: formulas(samples, fits))
+
+    def _repr_html_(self) -> str:
+        tables = (table for each in self.formulas.values() for table in each.tables())
+        return block([*map(paragraph, self.doubts), *map(html_table, tables)])
+
     def to_json(self) -> str:
         return json.dumps(
             {name: list(map(asdict, each.terms)) for name, each in self.formulas.items()}, indent=1
@@ -146,26 +227,9 @@ class Discovery:
         )
 
 
-def choice_text(choice: Choice, model: Model, is_auto: bool) -> str:
-    """What a forecast solves with, and why."""
-    if not choice.findings:
-        return f"The forecast uses the learned function. {choice.obstacle}".strip()
-    found = {
-        n: Formula.of(described(each, model)) for n, each in choice.findings.corrections.items()
-    }
-    if not choice.findings.fit:
-        names = ", ".join(name for name, each in found.items() if not each.fits)
-        return f"The forecast uses the learned function, since no short formula fits {names}."
-    best = "; ".join(
-        f"{name} = {sum_text({t.term: t.mean for t in each.terms})} (probability {each.probability:.2f})"
-        for name, each in found.items()
-    )
-    if choice.using == "function":
-        return f"The forecast uses the learned function, which the evidence prefers to {best}."
-    if choice.using == "blend":
-        return (
-            f"The forecast uses formulas in {choice.share:.0%} of its draws and the learned "
-            f"function in the rest, as the evidence weighs them. The best is {best}."
-        )
-    reason = ", which the evidence prefers to the learned function" * is_auto
-    return f"The forecast uses formulas{reason}. The best is {best}."
+DISCOVERY_FORMATS: dict[str, Callable[[Discovery], str]] = {
+    "text": str,
+    "json": Discovery.to_json,
+    "latex": Discovery.to_latex,
+    "sympy": lambda found: "\n".join(f"{n} = {each}" for n, each in found.to_sympy().items()),
+}

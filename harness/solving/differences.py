@@ -39,3 +39,10 @@ def differentiate(values: Floats, step: float, order: int, is_ring: bool) -> Flo
     found[..., :half] = values[..., :count] @ near
     found[..., : -half - 1 : -1] = values[..., : -count - 1 : -1] @ near * (-1) ** order
     return np.asarray(found)
+
+
+def sixth_differences(values: Floats, is_ring: bool) -> Floats:
+    """Along the last axis, and zero within three nodes of a face."""
+    if is_ring:
+        return np.diff(np.concatenate([values[..., -4:-1], values, values[..., 1:4]], axis=-1), 6)
+    return np.pad(np.diff(values, 6), [(0, 0)] * (values.ndim - 1) + [(3, 3)])

@@ -52,7 +52,8 @@ class Driving:
         return self.evolution.model.coordinates.index(self.evolution.time)
 
     def lines(self, draws: FittedDraws) -> MethodOfLines:
-        model, forcing = self.evolution.model, {}
+        model, sampled = self.evolution.model, {}
+        forcing: dict[str, Forcing] = {}
         for name in (*model.given_symbols, *model.sources):
             base, order = model.derivative(name)
             if base in self.formulas:
@@ -60,6 +61,7 @@ class Driving:
                 forcing[name] = partial(finite_values, base, formula, shape=self.nodes.shape)
             elif base in self._sampled:
                 forcing[name] = self._sampler(self._sampled[base], order)
+                sampled[name] = self._sampled[base], len(order)
         timed = [each for each in self._sampled.values() if self._axis in each.axes]
         breaks = tuple(time for each in timed for time in each.breaks(self._axis).tolist())
         # A longer step could pass over a pulse in a smooth input.
@@ -70,7 +72,14 @@ class Driving:
         )
         is_dense = not self.evolution.space and any(len(each.values) > _DENSE for each in timed)
         return MethodOfLines(
-            self.evolution, draws, self.nodes, forcing, breaks, min(gaps, default=np.inf), is_dense
+            self.evolution,
+            draws,
+            self.nodes,
+            forcing,
+            breaks,
+            min(gaps, default=np.inf),
+            is_dense,
+            sampled,
         )
 
     def _sampler(self, given: Input, order: Order) -> Forcing:

@@ -82,6 +82,10 @@ class Evolution:
     def rate(self, field: str, order: int) -> str:
         return f"{field}_{self.time * order}" if order else field
 
+    def in_space(self, field: str, order: int) -> str:
+        axis = self.model.coordinates.index(str(self.space))
+        return self.model.names.of_derivative(field, (axis,) * order)
+
     @cached_property
     def orders(self) -> dict[str, int]:
         """Each field's highest derivative in time."""
@@ -128,15 +132,24 @@ class Evolution:
             {*own} & {*self.highest} == {name} for own, name in zip(used, self.highest, strict=True)
         )
 
+    def explicit(
+        self, width: Callable[[str, Expression], float]
+    ) -> list[tuple[Expression, Expression]]:
+        """Each equation as rest + factor · (its field's highest derivative) = 0, if all are so."""
+        return [
+            (rounded(rest, width), rounded(factors[index], width))
+            for index, (factors, rest) in enumerate(self._equations)
+            if self._is_explicit
+        ]
+
     def solver(
         self, width: Callable[[str, Expression], float]
     ) -> Callable[[Mapping[str, Floats]], list[Floats]]:
         """From the other symbols to the highest derivatives. For `width`, see `problems.edges`."""
+        if pairs := [tuple(map(compiled, each)) for each in self.explicit(width)]:
+            return lambda values: [rest(values) / -factor(values) for rest, factor in pairs]
         factors = [[compiled(rounded(f, width)) for f in each.factors] for each in self._equations]
         rests = [compiled(rounded(each.rest, width)) for each in self._equations]
-        if self._is_explicit:
-            pairs = [(rest, factors[index][index]) for index, rest in enumerate(rests)]
-            return lambda values: [rest(values) / -factor(values) for rest, factor in pairs]
 
         def solved(values: Mapping[str, Floats]) -> list[Floats]:
             zero = np.zeros(values[self.state[0]].shape)

@@ -79,10 +79,11 @@ class Face:
         matrices = np.stack(rows, axis=1)
         if count == 1:
             near[:, 0] -= residuals[:, 0] / matrices[:, 0, 0]
-        else:
-            near[:, :count] -= (np.linalg.pinv(np.nan_to_num(matrices)) @ residuals[..., None])[
-                ..., 0
-            ]
+            return
+        # Cramer's rule, since no field has more than two conditions at a face.
+        (a, b), (c, d) = matrices.transpose(1, 2, 0)
+        near[:, 0] -= (d * residuals[:, 0] - b * residuals[:, 1]) / (a * d - b * c)
+        near[:, 1] -= (a * residuals[:, 1] - c * residuals[:, 0]) / (a * d - b * c)
 
 
 class _OnFace(dict[str, Floats]):
@@ -99,8 +100,8 @@ class _OnFace(dict[str, Floats]):
         return value[..., self._face.side] if value.ndim else value
 
 
-def faces_of(evolution: Evolution, nodes: Floats, drift: Callable[[str], float]) -> list[Face]:
-    """`drift(symbol)` has the sign with which a field's highest derivative in space drives it."""
+def faces_of(evolution: Evolution, nodes: Floats, drifts: Mapping[str, float]) -> list[Face]:
+    """`drifts` has the factor on each field's highest derivative in space, if its order is odd."""
     if not evolution.space or evolution.is_ring:
         return []
     stated: dict[tuple[str, int], list[Expression]] = {}
@@ -109,10 +110,10 @@ def faces_of(evolution: Evolution, nodes: Floats, drift: Callable[[str], float])
     found = []
     for field, order in evolution.orders_in_space.items():
         own = [stated.get((field, side), []) for side in (0, -1)]
-        counts = _counts(order, own, drift(_in_space(evolution, field, order)) if order % 2 else 0)
+        counts = _counts(order, own, drifts.get(field, 0.0))
         for side, given, count in zip((0, -1), own, counts, strict=True):
             highest = {_order(evolution, field, each) for each in given}
-            spare = [_in_space(evolution, field, k) for k in _ASSUMED[order] if k not in highest]
+            spare = [evolution.in_space(field, k) for k in _ASSUMED[order] if k not in highest]
             assumed = tuple(spare[: max(count - len(given), 0)])
             found += [Face(evolution, field, side, tuple(given[:count]), assumed)] * bool(count)
     return found
@@ -126,11 +127,6 @@ def _counts(order: int, stated: Sequence[Sequence[Expression]], drift: float) ->
         counts[int((drift > 0) == (order == 1))] += 1
     most = (order + 1) // 2
     return [max(count, min(len(own), most)) for count, own in zip(counts, stated, strict=True)]
-
-
-def _in_space(evolution: Evolution, field: str, order: int) -> str:
-    axis = evolution.model.coordinates.index(str(evolution.space))
-    return evolution.model.names.of_derivative(field, (axis,) * order)
 
 
 def _order(evolution: Evolution, field: str, condition: Expression) -> int:

@@ -12,7 +12,7 @@ from methods.base import Fit, Function, Learned, Method
 from methods.draws import checked_draws
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.expression import symbols
+from problems.expression import Expression, symbols
 from problems.task import Task
 
 Forcing = Callable[[Mapping[str, Floats]], Floats]
@@ -50,6 +50,9 @@ class FittedDraws:
     """Their places among all the draws."""
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The least and the most that each field was."""
+    formulas: Mapping[str, Expression] = field(default_factory=dict)
+    """The corrections, if they are formulas in the model's symbols and in these constants:"""
+    formula_constants: Mapping[str, Floats] = field(default_factory=dict)
 
 
 def space_time_points(evolution: Evolution, times: Floats, nodes: Floats) -> Floats:

@@ -25,8 +25,8 @@ from problems.task import covered_grid
 
 _CELLS, _TRIAL_DRAWS = (50, 100, 200, 400, 800, 1600), 4
 # A grid is fine enough if halving its cells changes no point by more than this share of its field's
-# range, plus this share of its standard deviation.
-_SETTLED, _OF_THE_STD = 2e-4, 0.3
+# range, plus this share of its typical standard deviation.
+_SETTLED, _OF_THE_STD = 5e-4, 0.5
 _DRAWS, _PDE_DRAWS = 200, 60
 # An ODE with more rows than this takes as few draws as a PDE.
 _LONG = 10_000
@@ -82,7 +82,8 @@ class Forecaster:
         if times.min() < begin:
             raise InputError(
                 f"The forecast starts at {time} = {begin:g}, and a point has {time} = "
-                f"{times.min():g}. Drop it, or start earlier, as in --initial {time}={times.min():g}."
+                f"{times.min():g}. Drop it, or start earlier, as in --initial "
+                f"{time}={times.min():g}."
             )
         self._begin, self._places = begin, np.zeros(len(times))
         if space := evolution.space:
@@ -118,7 +119,9 @@ class Forecaster:
             ranges = {name: np.ptp(lines[0].fitted.ranges[name]) or 1.0 for name in fields}
             if before:
                 gaps = [np.abs(found[n].median - before[n].median) / ranges[n] for n in fields]
-                allowed = [_SETTLED + _OF_THE_STD * found[n].std / ranges[n] for n in fields]
+                allowed = [
+                    _SETTLED + _OF_THE_STD * _typical(found[n].std) / ranges[n] for n in fields
+                ]
                 is_lost = [np.isnan(found[n].median) & np.isnan(before[n].median) for n in fields]
                 if np.all(np.less_equal(gaps, allowed) | is_lost):
                     return self._nodes(cells // 2), []
@@ -151,12 +154,16 @@ class Forecaster:
             )
             if unsettled[0]:
                 warnings.append(
-                    f"The first rows do not settle {', '.join(unsettled[0])}, so the bands start as "
-                    "wide as its range in the fit. Raise --start-from, or give it in --initial."
+                    f"The first rows do not settle {', '.join(unsettled[0])}, so the bands start "
+                    "as wide as its range in the fit. Raise --start-from, or give it in --initial."
                 )
         elif self._given and (rest := [n for n in self._evolution.state if n not in settled[0]]):
             warnings.append(f"{', '.join(rest)} is not in --initial, and starts as it was fitted.")
         return lines, list(states), warnings
+
+
+def _typical(stds: Floats) -> Floats:
+    return np.full(len(stds), np.sqrt(np.mean(np.nan_to_num(stds) ** 2)))
 
 
 def _start(

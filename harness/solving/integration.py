@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.solving.compiled import compiled_solver
 from harness.solving.differences import reach, window
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
@@ -27,7 +28,11 @@ _WINDOW, _HOPELESS = 250, 30.0
 # The draws that set the pace change this many times faster than the median draw.
 _CULPRIT = 30.0
 # An explicit method is given up as too slow beyond this many steps for each sample of the inputs.
-_EXPLICIT_STEPS, _EXPLICIT_TOLERANCE = 25, 1e-5
+_EXPLICIT_STEPS = 25
+# The Runge–Kutta methods are far more accurate than the estimates that control their steps.
+_LEAST_TOLERANCE = {"RK45": 1e-5, "LSODA": 0.0, "Radau": 1e-4}
+
+_WORTH_COMPILING, _COMPILED_TOLERANCE = 4000, 1e-6
 
 Method = Literal["RK45", "LSODA", "Radau"]
 
@@ -49,7 +54,8 @@ class Integration:
         self.blew_up = np.zeros(len(start), bool)
         self._sizes, self._tolerance = sizes, tolerance
         self._floors = np.minimum(sizes, lines.fitted.floors)
-        self._breaks = np.unique(lines.breaks)
+        breaks = np.unique(lines.breaks)
+        self._breaks = breaks[(breaks > times[0]) & (breaks < times[-1])]
         samples = self._samples = len(times) + len(self._breaks) + np.ptp(times) / lines.max_step
         self._per_stop = _PER_STOP
         afforded = max(_MOST_WORK / start.size, _FEWEST_STEPS)
@@ -58,6 +64,10 @@ class Integration:
         )
         self._budget, self._mark = self._left, (self._left, self.now)
         self._method: Method = "RK45" if lines.is_densely_driven else self._stiff_method
+        is_long = lines.is_densely_driven and samples - len(times) > _WORTH_COMPILING
+        self._compiled = (
+            compiled_solver(lines, self._floors, _COMPILED_TOLERANCE) if is_long else None
+        )
         # Nodes are taken from both ends in turn, so that the Jacobian of a ring is banded too.
         places = np.arange(count := len(lines.nodes))
         folded = np.argsort(np.minimum(places, count - 0.5 - places))
@@ -84,6 +94,12 @@ class Integration:
         inner = np.searchsorted(self._breaks, [self.now + margin, times[-1] - margin])
         found = np.empty((len(times), *self.state.shape))
         found[: (done := int(np.searchsorted(times, self.now, "right")))] = self.state
+        if self._compiled and done < len(times):
+            path = self._compiled(self.state, self.now, times[done:])
+            if path is not None and np.abs(path / self._sizes).max() < _BLOW_UP:
+                found[done:], self.now, self.state = path, times[-1], path[-1]
+                return found
+            self._compiled = None
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             for end in [*self._breaks[slice(*inner)].tolist(), times[-1]]:
                 last = int(np.searchsorted(times, end, "right"))
@@ -152,7 +168,7 @@ class Integration:
 
     def _options(self, span: float) -> dict[str, Any]:
         is_explicit = self._method == "RK45"
-        tolerance = max(self._tolerance, _EXPLICIT_TOLERANCE * is_explicit)
+        tolerance = max(self._tolerance, _LEAST_TOLERANCE[self._method])
         found: dict[str, Any] = {
             "rtol": tolerance,
             "atol": np.broadcast_to(0.1 * tolerance * self._floors, self.state.shape).ravel(),
@@ -213,7 +229,7 @@ class Integration:
         if self._has_faulted:
             found |= ~np.isfinite(self.lines.rates(time, state)).all(axis=(1, 2))
         self._is_faulty, self._has_faulted = found & is_running, False
-        return self._is_faulty
+        return np.asarray(self._is_faulty)
 
     def _culprits(self) -> NDArray[np.bool_]:
         """The draws whose rates changed most in the last step."""

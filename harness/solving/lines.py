@@ -10,13 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.solving.differences import differentiate
+from harness.solving.differences import differentiate, sixth_differences
 from harness.solving.evolution import Evolution
 from harness.solving.faces import Face, faces_of
 from harness.solving.fitted import FittedDraws, Forcing
 from problems.arrays import Floats
 from problems.edges import rounded
 from problems.expression import Expression, compiled, evaluate, symbols
+from problems.inputs import Input
 
 _SIGN_WIDTH = 1e-3
 
@@ -36,6 +37,8 @@ class MethodOfLines:
     max_step: float = np.inf
     is_densely_driven: bool = False
     """If so, the inputs' samples limit the steps, and a one-step method wastes less on them."""
+    sampled: Mapping[str, tuple[Input, int]] = field(default_factory=dict)
+    """That part of the forcing which is given by samples, each with the order of its derivative."""
     _recipes: dict[str, Recipe] = field(default_factory=dict)
 
     @cached_property
@@ -43,38 +46,58 @@ class MethodOfLines:
         """Shape (draws, nodes, state variables), as every state has."""
         return np.stack([self.fitted.start[name] for name in self.evolution.state], axis=-1)
 
+    def width(self, function: str, argument: Expression) -> float:
+        """A sign is rounded off, since a solver would chatter for ever where friction sticks."""
+        if function != "sign" or not set(symbols(argument)) & set(self.evolution.state):
+            return 0.0
+        here, near = (
+            evaluate(argument, Symbols(self, 0.0, self.fitted_start + share * self.fitted.spreads))
+            for share in (0, _SIGN_WIDTH)
+        )
+        return float(np.nan_to_num(np.mean(np.abs(near - here))))
+
     @cached_property
     def _highest(self) -> Callable[[Mapping[str, Floats]], list[Floats]]:
-        """A sign is rounded off, since a solver would chatter for ever where friction sticks."""
+        return self.evolution.solver(self.width)
 
-        def width(function: str, argument: Expression) -> float:
-            if function != "sign" or not set(symbols(argument)) & set(self.evolution.state):
-                return 0.0
-            here, near = (
-                evaluate(argument, Symbols(self, 0.0, self.fitted_start + s * self.fitted.spreads))
-                for s in (0, _SIGN_WIDTH)
-            )
-            return float(np.nan_to_num(np.mean(np.abs(near - here))))
-
-        return self.evolution.solver(width)
+    @cached_property
+    def _drifts(self) -> dict[str, float]:
+        """The mean factor on each field's highest derivative in space, if its order is odd."""
+        evolution, found = self.evolution, {}
+        for name, order in evolution.orders_in_space.items():
+            if order % 2:
+                symbol, rates = evolution.in_space(name, order), []
+                change = (np.abs(Symbols(self, 0.0, self.fitted_start)[symbol]).max() or 1.0) / 100
+                for sign in (1, -1):
+                    values = Symbols(self, 0.0, self.fitted_start)
+                    values[symbol] = values[symbol] + sign * change
+                    rates.append(self._highest(values)[list(evolution.orders).index(name)])
+                found[name] = float(np.nan_to_num(np.mean(rates[0] - rates[1])) / (2 * change))
+        return found
 
     @cached_property
     def faces(self) -> list[Face]:
-        def drift(symbol: str) -> float:
-            state, rates = self.fitted_start, []
-            index = list(self.evolution.orders).index(self.evolution.split(symbol)[0])
-            for sign in (1, -1):
-                values = Symbols(self, 0.0, state)
-                values[symbol] = values[symbol] + sign * (np.abs(values[symbol]).max() or 1.0) / 100
-                rates.append(self._highest(values)[index])
-            return float(np.nanmean(rates[0] - rates[1]))
+        return faces_of(self.evolution, self.nodes, self._drifts)
 
-        return faces_of(self.evolution, self.nodes, drift)
+    @cached_property
+    def _dispersive(self) -> dict[str, float]:
+        """Of each field that a third derivative drives, the factor on its sixth differences.
+
+        That makes the derivative an upwind difference of third order. It damps the waves that are
+        too short for the grid, which would otherwise set the length of the steps for ever.
+        """
+        evolution, step = self.evolution, np.ptp(self.nodes) / max(len(self.nodes) - 1, 1)
+        return {
+            name: abs(self._drifts[name]) / (8 * step**3)
+            for name, order in evolution.orders_in_space.items()
+            if order == 3 and evolution.orders[name] == 1
+        }
 
     @cached_property
     def arguments(self) -> dict[str, list[Recipe]]:
         """What each correction of the state reads."""
-        model, found = self.evolution.model, {}
+        model = self.evolution.model
+        found: dict[str, list[Recipe]] = {}
         for name, correction in model.corrections.items():
             if function := self.fitted.functions.get(owner := model.function_of(name)):
                 own = dict(
@@ -117,6 +140,9 @@ class MethodOfLines:
         found = np.empty(state.shape)
         for index, name in enumerate(evolution.rates):
             found[..., index] = values[name]
+        for name, factor in self._dispersive.items():
+            damping = sixth_differences(values[name], evolution.is_ring)
+            found[..., evolution.state.index(name)] += factor * damping
         for face in self.faces:
             found[:, face.held, evolution.state.index(face.field)] = 0
         return found

@@ -180,16 +180,18 @@ class Outlook:
                 said.add((name, text))
                 yield (
                     f"At {self._when(time)}, {text} is outside the range that the data covered "
-                    f"({number(low)} to {number(high)}). {name} is extrapolated there, and less sure."
+                    f"({number(low)} to {number(high)}). {name} is extrapolated there, and "
+                    "less sure."
                 )
         stopped = self.stopped
         blew_up = np.concatenate([each.blew_up for each in self._solvers])
-        causes = {"blow up": blew_up, "change too quickly to follow": ~blew_up & (stopped < np.inf)}
+        causes = {"blow up": blew_up, "take too many steps": ~blew_up & (stopped < np.inf)}
         for cause, some in causes.items():
             if some.any():
                 yield (
                     f"{some.sum()} of {len(some)} draws {cause}, the first at "
-                    f"{self._when(stopped[some].min())}. They are stopped, and left out of the means."
+                    f"{self._when(stopped[some].min())}. They are stopped, and left out of the "
+                    "means."
                 )
         if self._strays:
             yield (

@@ -100,7 +100,7 @@ class Candidate:
 
     def parametric(self, arguments: tuple[int, ...]) -> Parametric:
         """With free constants that are zero at its present values."""
-        values = [
+        values: list[Expression] = [
             call("+", Number(float(value)), call("*", Number(float(unit)), Symbol(free_symbol(i))))
             for i, (value, unit) in enumerate(zip(self.values, self.units, strict=True))
         ]

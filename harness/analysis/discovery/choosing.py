@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.analysis.discovery.findings import DRAWS, Findings, TooManyArgumentsError, find
+from harness.analysis.discovery.findings import DRAWS, Findings, find
 from harness.analysis.discovery.sampling import FormulaDraws
+from harness.analysis.discovery.vocabulary import TooManyArgumentsError
 from harness.solving.evolution import Evolution
 from harness.solving.fitted import FittedDraws, transferable
 from harness.solving.forecast import Posterior, own_posterior

@@ -1,15 +1,14 @@
 """A finding in the user's own names: the formula, its terms, and the runners-up."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from harness.analysis.discovery.answers import RunnerUp, SparseFit, TermEstimate
 from harness.analysis.discovery.candidate import Candidate
-from harness.analysis.discovery.findings import Finding
+from harness.analysis.discovery.finding import Finding
 from harness.analysis.discovery.library import Term, constant_symbol
-from harness.analysis.discovery.rivals import Separation, separation
-from methods.gp.parametric.adequacy import Adequacy
+from harness.analysis.discovery.rivals import separation
 from methods.gp.parametric.substitution import argument_symbol
 from problems.algebra import substitute
 from problems.expression import Expression, Number, to_text
@@ -20,53 +19,6 @@ _RIVAL = 0.15
 _RUNNERS_UP, _WORTH_LISTING = 4, 0.01
 # The data cannot tell two formulas apart at odds below these.
 _DECISIVE = 10.0
-# A parameter is named beside a formula that moves it by this share of its spread in the fit, or
-# that narrows it to this share.
-_MOVED = 0.5
-
-
-@dataclass(frozen=True)
-class TermEstimate:
-    term: str
-    mean: float
-    std: float
-    inclusion: float
-
-
-@dataclass(frozen=True)
-class RunnerUp:
-    terms: dict[str, float]
-    """The coefficient of each."""
-    probability: float
-    is_close: bool
-    """Whether the data cannot tell it from the best formula."""
-    separation: Separation | None
-    """For a close one, where the two differ clearly."""
-
-
-@dataclass(frozen=True)
-class SparseFit:
-    name: str
-    arguments: tuple[str, ...]
-    terms: tuple[TermEstimate, ...]
-    """Empty if no short formula fits, or if the function cannot be told from zero."""
-    fits: bool
-    misfit: float
-    """From the posterior mean, as a share of its size."""
-    rivals: dict[str, float]
-    """The inclusion probabilities of other terms that are likely."""
-    parameters: dict[str, float]
-    """The means of the unknown parameters that trade off against it, given this formula."""
-    band: float = np.nan
-    """The half-width of the function's 95% band, as a share of its size."""
-    probability: float = np.nan
-    """That the function has exactly these terms."""
-    runners_up: tuple[RunnerUp, ...] = ()
-    """The next likeliest formulas. If none fits, the first is the one that comes closest."""
-    constants: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
-    """By term, the estimate and the standard deviation of each constant inside it."""
-    adequacy: Adequacy | None = None
-    """How it follows the measurements, if it was fitted to them."""
 
 
 def described(finding: Finding, model: Model) -> SparseFit:
@@ -89,7 +41,7 @@ def described(finding: Finding, model: Model) -> SparseFit:
         finding.fits,
         finding.agreement.misfit,
         _rivals(finding, model) if finding.fits else {},
-        _settled(finding) if finding.fits else {},
+        {n: finding.parameters[n] for n in finding.linked if finding.fits},
         finding.agreement.band,
         float(probabilities[0]),
         tuple(_runners_up(finding, model)),
@@ -98,9 +50,8 @@ def described(finding: Finding, model: Model) -> SparseFit:
     )
 
 
-def in_names(finding: Finding, model: Model, term: Term, inner: list[Expression]) -> Expression:
-    """A term in the model's names, with these for its constants."""
-    texts = finding.function.arguments
+def in_names(model: Model, texts: list[str], term: Term, inner: Sequence[Expression]) -> Expression:
+    """A term in the model's names, with these arguments, and these for its constants."""
     names = {argument_symbol(i): model.names.read(text) for i, text in enumerate(texts)}
     return substitute(term.expression, names | {constant_symbol(i): k for i, k in enumerate(inner)})
 
@@ -118,7 +69,7 @@ def _texts(finding: Finding, candidate: Candidate, model: Model) -> Iterator[tup
         inner: list[Expression] = [
             Number(_significant(*each)) for each in _constants(finding, candidate, index)
         ]
-        text = term.label or to_text(in_names(finding, model, term, inner))
+        text = term.label or to_text(in_names(model, list(finding.function.arguments), term, inner))
         yield index, text.replace("+ -", "- ").replace("- -", "+ ")
 
 
@@ -136,23 +87,6 @@ def _rivals(finding: Finding, model: Model) -> dict[str, float]:
                 found[dict(_texts(finding, candidate, model))[index]] = inclusion
             seen.add(term.text)
     return found
-
-
-def _settled(finding: Finding) -> dict[str, float]:
-    if not finding.law:
-        return finding.parameters
-    refit, unknowns = finding.law.refit, finding.function.unknowns
-    steps = np.diag(np.sqrt(refit.covariance.diagonal()))
-    stds = {n: np.ptp(each) for n, each in refit.parameters(np.vstack([0 * steps, steps])).items()}
-    return {
-        name: value
-        for name, value in finding.parameters.items()
-        if name in unknowns
-        and (
-            abs(value - unknowns[name].mean()) > _MOVED * unknowns[name].std()
-            or stds[name] < _MOVED * unknowns[name].std()
-        )
-    }
 
 
 def _runners_up(finding: Finding, model: Model) -> Iterator[RunnerUp]:

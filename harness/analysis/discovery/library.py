@@ -171,7 +171,8 @@ def _waves(ranges: Sequence[_Range]) -> Iterator[_Entry]:
 
 def _functions(own: _Range) -> Iterator[tuple[str, str, tuple[Constant, ...], bool]]:
     """Each with whether its product with its own argument is another term."""
-    a, texts = own.name, {}
+    a = own.name
+    texts: dict[str, bool] = {}
     if own.size < _LARGEST_EXPONENT:
         texts |= {f"exp({a})": True, f"exp(-{a})": True}
     if own.is_nonnegative:
@@ -186,7 +187,7 @@ def _functions(own: _Range) -> Iterator[tuple[str, str, tuple[Constant, ...], bo
 
 
 def _positive(typical: float, std: float, low: float, high: float, count: int) -> Constant:
-    return Constant(True, np.log(typical), std, tuple(np.linspace(*np.log([low, high]), count)))
+    return Constant(True, np.log(typical), std, tuple(np.log(np.geomspace(low, high, count))))
 
 
 def _real(centre: float, std: float, grid: Floats) -> Constant:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from harness.analysis.discovery.library import named
+from methods.core.linear_gaussian.posterior import Indices
 from problems.arrays import Floats
 
 # A prior narrower than this many standard errors would let noise pass for a term.
@@ -85,8 +86,8 @@ class Likelihood:
         return float(min(costs) - 2 * np.log(mean) + self.rest + 2 * _SMOOTH_COMPLEXITY)
 
 
-def spread_out(points: Floats, count: int) -> Floats:
-    """The places of some points (columns) that reach all the extremes, and have the others' density.
+def spread_out(points: Floats, count: int) -> Indices:
+    """The places of some points (columns) that reach the extremes, and follow the density.
 
     Half are taken evenly, and the rest each as far as can be from those before it.
     """

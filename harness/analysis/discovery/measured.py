@@ -41,7 +41,7 @@ def measured_likelihood(
     priors[:, : len(others)] = np.diag(1 / stds[others])
     priors[:, -1] = (refit.state.estimate.shared / stds)[others]
     whole = np.vstack([np.column_stack([slopes[:, others], responses, left]), priors])
-    reduced = np.linalg.qr(whole, "r")[len(others) :, len(others) :]
+    reduced = np.asarray(np.linalg.qr(whole, "r"))[len(others) :, len(others) :]
     weights, values = reduced[:, :-1] @ orthonormal.T, present.at(named(list(points)))
     typical = float(np.sqrt(np.mean(values**2)))
     return Likelihood.of(points, weights, weights @ values - reduced[:, -1], typical), grid

@@ -29,20 +29,24 @@ _DRAWS_PER_PARAMETER = 10
 
 def ranked_on_draws(function: CorrectionDraws, terms: list[Term], is_final: bool) -> Ranking:
     """One that is not final gives a short formula, to start a search on the measurements from."""
-    points = np.array(list(function.arguments.values()))
-    grid, draws = Grid(terms, named(list(points))), function.draws
-    size = float(np.linalg.norm(draws.mean(axis=0))) or 1.0
-    nugget = max(_OF_THE_BAND * float(np.linalg.norm(draws.std(axis=0))), _FINEST * size)
-    nugget = nugget if is_final else max(nugget, _ROUGH * size)
+    grid = Grid(terms, named(list(function.arguments.values())))
+    size = float(np.linalg.norm(function.draws.mean(axis=0))) or 1.0
+    nugget = max(_nugget(function.draws), _ROUGH * size * (not is_final))
     while True:
-        likelihood = _likelihood(points, draws, nugget)
+        likelihood = _likelihood(function, nugget)
         found = Search(likelihood, grid).best(is_thorough=is_final)
         if found[0].misfit < _TOO_FINE or nugget >= _COARSEST * size or not is_final:
             return Ranking(found, likelihood.smooth_cost() if is_final else np.inf, likelihood)
         nugget = min(nugget * max(3.0, np.sqrt(found[0].misfit / _TOO_FINE)), _COARSEST * size)
 
 
-def _likelihood(points: Floats, draws: Floats, nugget: float) -> Likelihood:
+def _nugget(draws: Floats) -> float:
+    size = float(np.linalg.norm(draws.mean(axis=0))) or 1.0
+    return max(_OF_THE_BAND * float(np.linalg.norm(draws.std(axis=0))), _FINEST * size)
+
+
+def _likelihood(function: CorrectionDraws, nugget: float) -> Likelihood:
+    points, draws = np.array(list(function.arguments.values())), function.draws
     mean = draws.mean(axis=0)
     _, values, vectors = np.linalg.svd((draws - mean) / np.sqrt(len(draws) - 1), False)
     shrink = 1 - nugget / np.hypot(values, nugget)
@@ -50,8 +54,9 @@ def _likelihood(points: Floats, draws: Floats, nugget: float) -> Likelihood:
     return Likelihood(points, weights, weights @ mean, 0.0, float(np.sqrt(np.mean(mean**2))))
 
 
-def parameter_slopes(function: CorrectionDraws, likelihood: Likelihood) -> dict[str, Floats]:
+def parameter_slopes(function: CorrectionDraws, likelihood: Likelihood | None) -> dict[str, Floats]:
     """How each parameter's mean follows the function, if the function accounts for most of it."""
+    likelihood = likelihood or _likelihood(function, _nugget(function.draws))
     deviations, found = function.draws - function.draws.mean(axis=0), {}
     for name, draws in function.unknowns.items():
         covariances = (draws[:, 0] - draws.mean()) @ deviations / (len(draws) - 1)
@@ -72,7 +77,7 @@ class Agreement(NamedTuple):
 def agreement(
     function: CorrectionDraws, formula: Floats, parameters: Mapping[str, float]
 ) -> Agreement:
-    """Where parameters trade off against the function, it is taken at their values in the formula."""
+    """If parameters trade off against the function, it is taken at the formula's values."""
     mean = function.draws.mean(axis=0)
     deviations, names = function.draws - mean, [n for n in parameters if function.unknowns[n].std()]
     if names and len(deviations) > _DRAWS_PER_PARAMETER * len(names):

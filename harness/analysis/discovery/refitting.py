@@ -30,7 +30,7 @@ FAILURES = (FloatingPointError, np.linalg.LinAlgError)
 _ROUNDS, _PROPOSED, _STEPS = 5, 3, 8
 # The arithmetic that the refits of one round may take, and their least and greatest number.
 _BUDGET, _FEWEST, _MOST = 4e8, 1, 12
-_SMALLEST_BASIS, _LARGEST_BASIS = 60, 220
+_PER_ARGUMENT, _LARGEST_BASIS = 30, 220
 # A formula this far behind the best, in cost, is not worth a refit.
 _BEHIND = 9.0
 
@@ -118,7 +118,7 @@ class Refitting:
         return law
 
     def _ranked(self, law: Law, name: str) -> Ranking:
-        most = int(np.clip(_SMALLEST_BASIS * self._affordable, _SMALLEST_BASIS, _LARGEST_BASIS))
+        most = min(_PER_ARGUMENT * len(self._arguments[name]) * self._affordable, _LARGEST_BASIS)
         present = law.fitted[name]
         likelihood, grid = measured_likelihood(law.refit, name, present, self._terms[name], most)
         search = Search(likelihood, grid)

@@ -1,11 +1,10 @@
 """Where a new experiment would tell two formulas apart."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from harness.analysis.discovery.answers import Separation
 from harness.analysis.discovery.candidate import Candidate
-from harness.analysis.discovery.findings import Finding
+from harness.analysis.discovery.finding import Finding
 from harness.analysis.discovery.library import named
 from problems.arrays import Floats
 
@@ -15,13 +14,6 @@ _REACHES = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 # Two formulas differ clearly where their gap is this many of their standard deviations, and this
 # share of their size, so that a short record with the same noise would show it.
 _STDS, _SHARE = 4.0, 0.15
-
-
-class Separation(NamedTuple):
-    place: dict[str, float]
-    """The value of each argument."""
-    values: tuple[float, float]
-    """Of the best formula there, and of its rival."""
 
 
 def separation(finding: Finding, rival: Candidate) -> Separation | None:

@@ -1,16 +1,17 @@
 """Draws from the posterior over formulas: which terms, their values, and the model's parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from harness.analysis.discovery.candidate import Candidate
 from harness.analysis.discovery.correction_draws import correction_draws
-from harness.analysis.discovery.findings import POINTS, Finding, Findings
-from harness.analysis.discovery.library import Term
+from harness.analysis.discovery.drawn import Drawn, expression_of, function_of
+from harness.analysis.discovery.finding import Finding
+from harness.analysis.discovery.findings import POINTS, Findings
 from harness.analysis.discovery.likelihood import Likelihood
 from harness.analysis.discovery.refitting import Law
 from harness.solving.evolution import Evolution
@@ -19,46 +20,15 @@ from harness.storage.opened import OpenRun
 from methods.base import Function
 from methods.core.linear_gaussian.mixture import apportion
 from methods.gp.local.rows import Estimate
-from methods.gp.parametric.substitution import argument_symbol
+from methods.gp.parametric.refit import Refit
+from methods.gp.parametric.substitution import arguments_of
+from problems.algebra import substitute
 from problems.arrays import Floats
 from problems.calculus import call
 from problems.expression import Expression, Symbol
 
 # A draw may lose this much χ² by leaving the tangent plane. Beyond that its step is halved.
 _CURVED, _HALVINGS = 4.0, 6
-
-
-class Drawn(NamedTuple):
-    candidate: Candidate
-    values: Floats
-    """A row for each draw."""
-
-
-def function_of(parts: Sequence[Drawn], arguments: tuple[str, ...]) -> Function:
-    """For the draws of the parts in turn. A term that several of them share is evaluated once."""
-    uses: dict[Term, list[tuple[Floats, Floats]]] = {}
-    first = 0
-    for candidate, values in parts:
-        rows = np.arange(first, first := first + len(values))
-        for index, (term, place) in enumerate(zip(candidate.terms, candidate.places, strict=True)):
-            uses.setdefault(term, []).append((rows, values[:, [index, *place]]))
-    plan = []
-    for term, own in uses.items():
-        rows, values = map(np.concatenate, zip(*own, strict=True))
-        is_run = rows[-1] - rows[0] + 1 == len(rows)
-        plan.append((term, slice(rows[0], rows[-1] + 1) if is_run else rows, values.T[..., None]))
-    names = list(map(argument_symbol, range(len(arguments))))
-    bound = [(t.bound(list(values[1:])), rows, values[0]) for t, rows, values in plan]
-
-    def evaluate(given: Sequence[Floats]) -> Floats:
-        total = np.zeros(given[0].shape)
-        for term, rows, coefficients in bound:
-            total[rows] += coefficients * term(
-                dict(zip(names, [a[rows] for a in given], strict=True))
-            )
-        return total
-
-    return Function(arguments, evaluate)
 
 
 def _normals(count: int, size: int, random: np.random.Generator) -> Floats:
@@ -102,7 +72,7 @@ def _on_the_ridge(candidate: Candidate, steps: Floats, likelihood: Likelihood) -
 class _OfLaw(NamedTuple):
     law: Law
     formulas: dict[str, Drawn]
-    estimate: Estimate
+    steps: Floats
     parameters: dict[str, Floats]
 
 
@@ -126,17 +96,24 @@ class FormulaDraws:
                     own = steps[:, refit.places(name)] * law.candidates[name].units
                     likelihood = self.findings.corrections[name].ranking.likelihood
                     formulas[name] = Drawn(candidate, _on_the_ridge(candidate, own, likelihood))
-                estimate = refit.estimates(steps, random)
-                found.append(_OfLaw(law, formulas, estimate, refit.parameters(steps)))
+                found.append(_OfLaw(law, formulas, steps, refit.parameters(steps)))
         return found
+
+    @cached_property
+    def _estimates(self) -> list[tuple[Refit, Estimate]]:
+        random = np.random.default_rng([self.opened.run.seed, 2])
+        return [
+            (law.refit, law.refit.estimates(steps, random)) for law, _, steps, _ in self._of_laws
+        ]
 
     @cached_property
     def _projected(self) -> tuple[dict[str, list[Drawn]], dict[str, Floats]]:
         """Each of the fit's own draws, moved onto a formula; and how that moves its parameters."""
-        formulas, shifts = {}, {}
+        formulas = {}
+        shifts: dict[str, Any] = {}
         for name, finding in self.findings.corrections.items():
             function = correction_draws(self.opened, name, self.count, POINTS)
-            formulas[name], changes = _projected(finding, function.draws)
+            formulas[name], changes = projected(finding, function.draws)
             for parameter, slopes in finding.linked.items():
                 shifts[parameter] = shifts.get(parameter, 0.0) + (changes @ slopes)[:, None]
         return formulas, shifts
@@ -172,7 +149,21 @@ class FormulaDraws:
         along = {
             name: each for name, each in own.along.items() if name in self.opened.model.sources
         }
-        own = replace(own, functions=self.functions, along=along)
+        model, formulas = self.opened.model, {}
+        constants: dict[str, Floats] = {}
+        for name in model.corrections:
+            owner = model.function_of(name)
+            tree, own_constants = expression_of(self.formulas[owner], f"{owner}|")
+            places = map(model.corrections[owner].arguments.index, self.functions[owner].arguments)
+            formulas[name] = substitute(tree, arguments_of(model, name, tuple(places)))
+            constants |= own_constants
+        own = replace(
+            own,
+            functions=self.functions,
+            along=along,
+            formulas=formulas,
+            formula_constants=constants,
+        )
         if not self.findings.laws:
             shifts = self._projected[1]
             return replace(
@@ -180,7 +171,7 @@ class FormulaDraws:
             )
         begin = self.opened.experiments[0].task.domain[evolution.time][0]
         points = space_time_points(evolution, np.array([begin]), nodes)
-        values = [each.law.refit.values(each.estimate, points) for each in self._of_laws]
+        values = [refit.values(estimate, points) for refit, estimate in self._estimates]
 
         def drawn(expression: Expression) -> Floats:
             return np.concatenate([each.of(expression) for each in values])
@@ -204,7 +195,7 @@ class FormulaDraws:
         }
 
 
-def _projected(finding: Finding, draws: Floats) -> tuple[list[Drawn], Floats]:
+def projected(finding: Finding, draws: Floats) -> tuple[list[Drawn], Floats]:
     """Each draw's least-squares formula, and by how much that changes the draw."""
     likelihood, shares = finding.ranking.likelihood, finding.probabilities
     counts = apportion(len(draws), shares / shares.sum())

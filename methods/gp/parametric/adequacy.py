@@ -1,10 +1,11 @@
 """How a fit of formulas follows the measurements, beside the fit with flexible corrections."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from methods.gp.parametric.refit import Refit
+if TYPE_CHECKING:
+    from methods.gp.parametric.refit import Refit
 
 # The standard deviations of chance that a formula may lose, and what it may lose beyond them.
 _CHANCE, _SPARE = 4.0, 4.0
@@ -34,7 +35,7 @@ class Adequacy(NamedTuple):
         return self.loss < -_SPARE
 
 
-def adequacy(formulas: Refit, flexible: Refit) -> Adequacy:
+def adequacy(formulas: "Refit", flexible: "Refit") -> Adequacy:
     """`flexible` has the fields and the noise of the fit with flexible corrections."""
     state, survey = flexible.state, flexible.origin.survey
     weights = state.noise.row_weights(state.sizes)[state.system.are("observation")]
@@ -43,7 +44,7 @@ def adequacy(formulas: Refit, flexible: Refit) -> Adequacy:
         for each in (formulas, flexible)
     )
 
-    def share(refit: Refit) -> float:
+    def share(refit: "Refit") -> float:
         return max(
             float(np.sqrt(np.mean(errors**2) / np.mean(survey.spreads[name] ** 2)))
             for name, errors in refit.errors.items()

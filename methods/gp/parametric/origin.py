@@ -8,6 +8,7 @@ import numpy as np
 
 from methods.base import Fit
 from methods.core.residuals.blocks import OUTLIER
+from methods.gp import Gp
 from methods.gp.local.records import Records
 from methods.gp.local.rows import Estimate, LocalValues
 from methods.gp.local.sampling import Part, parts_of, stored_mesh
@@ -59,8 +60,9 @@ class Origin:
 
     @cached_property
     def settings(self) -> GpSettings:
-        is_series = isinstance(self.survey, SeriesSurvey)
-        return GpSettings(steps=15) if is_series else GpSettings(steps=8, min_noise=LEAST_NOISE)
+        if isinstance(self.survey, SeriesSurvey):
+            return Gp().settings(steps=15)
+        return Gp().settings(steps=8, min_noise=LEAST_NOISE)
 
     @cached_property
     def _part(self) -> Part:

@@ -7,7 +7,8 @@ import harness
 
 def test_bands_widen_with_a_warning_beyond_the_data(falling):
     inside, outside = (
-        harness.forecast(falling, {"t": [0.0, 0.2]}, initial=f"h=80,h_t={v}") for v in (-8, -25)
+        harness.forecast(falling, {"t": [0.0, 0.2]}, initial=f"h=80,h_t={v}", using="function")
+        for v in (-8, -25)
     )
     assert not inside.attrs["warnings"]
     assert "h_t is outside the range that the data covered" in outside.attrs["warnings"][0]

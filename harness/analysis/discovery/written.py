@@ -1,0 +1,64 @@
+"""The model with its formulas written in, and their coefficients as unknown parameters."""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+from harness.analysis.discovery.findings import Findings
+from harness.analysis.discovery.formulas import in_names
+from problems.calculus import add, multiply
+from problems.errors import InputError
+from problems.expression import Expression, Symbol
+from problems.model import Model
+from problems.variants import with_formulas
+
+
+def model_with_formulas(model: Model, findings: Findings) -> Model:
+    """A correction that no formula fits stays a correction. The guesses are the estimates."""
+    found = {name: each for name, each in findings.corrections.items() if each.fits}
+    if not found:
+        raise InputError(
+            f"No short formula fits {', '.join(findings.corrections)}, so there is no model to "
+            "write. Add terms with --terms."
+        )
+    coefficients, constants = _fresh(model, "c"), _fresh(model, "k")
+    parameters: dict[str, Any] = {}
+    formulas: dict[str, Expression] = {}
+    for name, finding in found.items():
+        best, terms = finding.best, []
+        for index in sorted(
+            range(len(best.terms)), key=lambda i: finding.order[best.terms[i].text]
+        ):
+            term, inner = best.terms[index], []
+            parameters[factor := next(coefficients)] = {"guess": _short(best.values[index])}
+            for constant, place in zip(term.constants, best.places[index], strict=True):
+                guess = {"guess": _short(constant.value(best.values[place]))}
+                parameters[own := next(constants)] = guess | (
+                    {"min": 0} if constant.is_positive else {}
+                )
+                inner.append(Symbol(own))
+            terms.append((Symbol(factor), term, inner))
+        for use in (use for use in model.corrections if model.function_of(use) == name):
+            texts = dict(
+                zip(
+                    model.corrections[name].arguments, model.corrections[use].arguments, strict=True
+                )
+            )
+            read = [texts[text] for text in finding.function.arguments]
+            formulas[use] = add(*(multiply(c, in_names(model, read, t, k)) for c, t, k in terms))
+        for parameter, value in finding.parameters.items():
+            old = model.unknowns[parameter]
+            is_inside = (old.min is None or value > old.min) and (
+                old.max is None or value < old.max
+            )
+            if is_inside and _short(value) not in (old.min, old.max):
+                parameters[parameter] = old.model_dump() | {"guess": _short(value)}
+    return with_formulas(model, formulas, parameters)
+
+
+def _short(value: Any) -> float:
+    return float(f"{float(value):.6g}")
+
+
+def _fresh(model: Model, letter: str) -> Iterator[str]:
+    return (name for index in count(1) if (name := f"{letter}{index}") not in model.declared)

@@ -1,0 +1,32 @@
+"""A run's draws, for xarray and ArviZ."""
+
+from typing import TYPE_CHECKING, Any
+
+from harness.analysis.choice import open_run
+from harness.presentation.datasets import fit_dataset, inference_data, observed_dataset
+from harness.reading.points import read_points
+from harness.storage.experiments import Experiment
+from harness.storage.opened import OpenRun
+from harness.storage.record import Run
+from problems.errors import unknown_name
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def to_xarray(run: Run, at: Any, draws: int | None, experiment: str | None) -> "xr.Dataset":
+    opened = open_run(run)
+    points = None if at is None else read_points(at, opened.tasks, opened.conventions).values
+    return fit_dataset(opened, _named(opened, experiment), points, opened.count(draws, run.draws))
+
+
+def to_arviz(run: Run, at: Any, draws: int | None, experiment: str | None) -> Any:
+    observed = observed_dataset(_named(open_run(run), experiment))
+    return inference_data(posterior=to_xarray(run, at, draws, experiment), observed_data=observed)
+
+
+def _named(opened: OpenRun, label: str | None) -> Experiment:
+    found = {each.label: each for each in opened.experiments}
+    if label is not None and str(label) not in found:
+        raise unknown_name("experiment", str(label), found)
+    return opened.experiments[0] if label is None else found[str(label)]

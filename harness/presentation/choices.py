@@ -1,0 +1,30 @@
+"""The sentence that says what a forecast solves with."""
+
+from harness.analysis.discovery.choosing import Choice
+from harness.analysis.discovery.formulas import described
+from harness.presentation.formulas import sum_text
+from problems.model import Model
+
+
+def choice_text(choice: Choice, model: Model, is_auto: bool) -> str:
+    """What a forecast solves with, and why."""
+    if not choice.findings:
+        return f"The forecast uses the learned function. {choice.obstacle}".strip()
+    found = {n: described(each, model) for n, each in choice.findings.corrections.items()}
+    if not choice.findings.fit:
+        names = ", ".join(name for name, each in found.items() if not each.fits)
+        return f"The forecast uses the learned function, since no short formula fits {names}."
+    best = "; ".join(
+        f"{name} = {sum_text({t.term: t.mean for t in each.terms})} "
+        f"(probability {each.probability:.2f})"
+        for name, each in found.items()
+    )
+    if choice.using == "function":
+        return f"The forecast uses the learned function, which the evidence prefers to {best}."
+    if choice.using == "blend":
+        return (
+            f"The forecast uses formulas in {choice.share:.0%} of its draws and the learned "
+            f"function in the rest, as the evidence weighs them. The best is {best}."
+        )
+    reason = ", which the evidence prefers to the learned function" * is_auto
+    return f"The forecast uses formulas{reason}. The best is {best}."

@@ -1,0 +1,114 @@
+"""A long driven record, solved by diffrax (Kidger, 2021) where the equations are all formulas.
+
+Such a record takes a step or two for each of its samples. Compiling them costs seconds, and makes
+each about twenty times quicker. Whatever is stiff or runs away is left to `integration`.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from harness.solving.lines import MethodOfLines
+from problems.algebra import substitute
+from problems.arrays import Floats
+from problems.calculus import call
+from problems.edges import rounded
+from problems.expression import Expression, evaluate, symbols
+from problems.inputs import Input
+
+_TIMES = 1024
+_STEPS_PER_SAMPLE = 25
+
+Advance = Callable[[Floats, float, Floats], Floats | None]
+"""From a state, its time and later times to the states at those; None if that has failed."""
+
+
+def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> Advance | None:
+    """None if something that the equations read has no formula."""
+    evolution, fitted = lines.evolution, lines.fitted
+    if not (highest := _highest(lines)):
+        return None
+    constants = {**fitted.unknowns, **fitted.formula_constants}
+    used = set(symbols(*highest)) - {evolution.time, *evolution.state, *constants}
+    if not used <= set(lines.sampled):
+        return None
+
+    import diffrax
+    import jax
+    import jax.numpy as jnp
+
+    tables = {name: _table(*lines.sampled[name]) for name in used}
+    samples = max(len(starts) for starts, *_ in tables.values()) if tables else 0
+
+    def rates(time: Any, state: Any, given: Mapping[str, Any]) -> Any:
+        values = {name: _piecewise(time, *table) for name, table in given.items()}
+        values |= {**constants, evolution.time: time}
+        values |= {name: state[..., index] for index, name in enumerate(evolution.state)}
+        pairs = zip(evolution.highest, highest, strict=True)
+        values |= {name: evaluate(each, values, jnp) for name, each in pairs}
+        zero = jnp.zeros(state.shape[:2])
+        return jnp.stack([values[name] + zero for name in evolution.rates], axis=-1) / floors
+
+    @jax.jit
+    def solved(state: Any, begin: Any, times: Any, given: Mapping[str, Any]) -> Any:
+        most = None if np.isinf(lines.max_step) else lines.max_step
+        controller: Any = diffrax.PIDController(tolerance, 0.1 * tolerance, dtmax=most)
+        if lines.breaks:
+            controller = diffrax.ClipStepSizeController(controller, jump_ts=np.unique(lines.breaks))
+        found = diffrax.diffeqsolve(
+            diffrax.ODETerm(lambda time, unit, given: rates(time, unit * floors, given)),
+            diffrax.Tsit5(),
+            begin,
+            times[-1],
+            None,
+            state / floors,
+            given,
+            saveat=diffrax.SaveAt(ts=times),
+            stepsize_controller=controller,
+            adjoint=diffrax.ForwardMode(),
+            max_steps=_STEPS_PER_SAMPLE * (samples + _TIMES),
+            throw=False,
+        )
+        return found.ys * floors
+
+    def advance(state: Floats, begin: float, times: Floats) -> Floats | None:
+        paths = []
+        with jax.enable_x64():
+            # Each call has the same number of times, so that it is compiled once.
+            for some in np.split(times, range(_TIMES, len(times), _TIMES)):
+                padded = np.pad(some, (0, _TIMES - len(some)), "edge")
+                path = np.asarray(solved(state, np.float64(begin), padded, tables))[: len(some)]
+                if not np.isfinite(path).all():
+                    return None
+                paths.append(path)
+                state, begin = path[-1], some[-1]
+        return np.concatenate(paths)
+
+    return advance
+
+
+def _highest(lines: MethodOfLines) -> list[Expression]:
+    """Each field's highest derivative, with the formulas in it; nothing if that is not explicit."""
+    evolution = lines.evolution
+    formulas = {name: rounded(each, lambda *_: 0.0) for name, each in lines.fitted.formulas.items()}
+    return [
+        call("negate", substitute(call("/", rest, factor), formulas))
+        for rest, factor in evolution.explicit(lines.width)
+    ]
+
+
+def _table(given: Input, order: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """An input's pieces, its range in time, and whether it keeps its value beyond that."""
+    starts, powers = given.pieces(order)
+    bounds = given.bounds[:, 0] if given.axes else np.zeros(2)
+    return starts, powers, bounds, np.array(float(not order))
+
+
+def _piecewise(time: Any, starts: Any, powers: Any, bounds: Any, beyond: Any) -> Any:
+    import jax.numpy as jnp
+
+    inside = jnp.clip(time, bounds[0], bounds[1])
+    index = jnp.searchsorted(starts, inside, side="right", method="scan_unrolled") - 1
+    value = jnp.polyval(powers[index], inside - starts[index])
+    return jnp.where(inside == time, value, beyond * value)

@@ -1,0 +1,90 @@
+"""A model file, beside a table of the measurements that a run was fitted to."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from harness.storage.csv_text import csv_text
+from harness.storage.opened import OpenRun
+from harness.storage.writing import make_folder, write_text
+from problems.errors import InputError
+from problems.model import Model
+from problems.task import Task
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# No model has such a name.
+_REPLICATE = "#"
+
+
+def refuse_to_replace(path: Path) -> None:
+    if path.is_dir() or (path.exists() and path.stat().st_size):
+        raise InputError(f"{path} already exists. Name another file with --write, or remove it.")
+
+
+def write_model(path: Path, model: Model, opened: OpenRun) -> Path:
+    """The table has the model file's name, with `-data.csv`. No file is ever replaced."""
+    import tomli_w
+
+    table = path.with_name(f"{path.stem}-data.csv")
+    group = next(
+        n for n in ("experiment", "experiment_", "experiment__") if n not in model.declared
+    )
+    text, tasks = _table(opened, group), list(opened.tasks.values())
+    refuse_to_replace(path)
+    if not table.is_file() or table.read_bytes() != text.encode():
+        refuse_to_replace(table)
+    data: dict[str, Any] = {"file": table.name, "decimal": "."}
+    data |= {"group": group} if len(tasks) > 1 else {}
+    data |= {"noise": noise} if (noise := _noise(opened)) else {}
+    shared = {
+        n: list(own) for n, own in tasks[0].domain.items() if all(t.domain[n] == own for t in tasks)
+    }
+    entries = model.model_dump(mode="json", exclude_defaults=True) | {"data": data}
+    make_folder(path.parent)
+    write_text(table, text)
+    return write_text(path, tomli_w.dumps(entries | ({"domain": shared} if shared else {})))
+
+
+def _noise(opened: OpenRun) -> dict[str, Any]:
+    levels = {
+        n: seen.noise for task in opened.tasks.values() for n, seen in task.observations.items()
+    }
+    return {
+        name: ({"relative": level} if level else "relative") if name in opened.relative else level
+        for name, level in levels.items()
+        if level is not None or name in opened.relative
+    }
+
+
+def _table(opened: OpenRun, group: str) -> str:
+    import pandas as pd
+
+    parts = [_rows(task) for task in opened.tasks.values()]
+    if len(parts) > 1:
+        parts = [
+            each.assign(**{group: label}) for each, label in zip(parts, opened.tasks, strict=True)
+        ]
+    whole = pd.concat(parts)
+    return csv_text(list(whole.columns), whole.astype(object).to_numpy().tolist())
+
+
+def _rows(task: Task) -> "pd.DataFrame":
+    """A row for each point of measurement, and for each sample of an input."""
+    import pandas as pd
+
+    coordinates, rows = list(task.model.coordinates), None
+    for name, seen in task.observations.items():
+        own = pd.DataFrame(seen.points, columns=coordinates).assign(**{name: seen.values})
+        own[_REPLICATE] = own.groupby(coordinates).cumcount()
+        rows = own if rows is None else rows.merge(own, "outer", [*coordinates, _REPLICATE])
+    assert rows is not None
+    for name, given in task.inputs.items():
+        if axes := [coordinates[axis] for axis in given.axes]:
+            own = pd.DataFrame(given.points, columns=axes).assign(**{name: given.values})
+            rows = rows.merge(own, "outer", axes)
+    fixed = {name: each.values[0] for name, each in task.inputs.items() if not each.axes}
+    corner = dict(zip(coordinates, np.asarray(task.bounds[0]).tolist(), strict=True))
+    return rows.drop(columns=_REPLICATE).assign(**fixed).fillna(corner).sort_values(coordinates)
