@@ -68,7 +68,7 @@ def _with_term(system: System, term: str) -> list[str]:
 
 
 def judged(formula: harness.Formula, missing: str) -> tuple[bool, float]:
-    """Terms count as the same only if SymPy writes them alike, so a fitted constant never does."""
+    """Terms count as the same if SymPy writes them alike, constants included."""
     truth = sympy.expand(as_sympy(parse(missing))).as_coefficients_dict()
     found = {as_sympy(parse(each.term)): each for each in formula.terms}
     is_exact = set(found) == set(truth) and all(

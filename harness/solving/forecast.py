@@ -1,37 +1,32 @@
 """A forecast: the corrected equation, solved from a new start for each posterior draw."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from harness.solving.assimilation import Assimilation, Measured
+from harness.solving.assimilation import Assimilation
 from harness.solving.driving import Driving, finite_values
 from harness.solving.evolution import Evolution
 from harness.solving.fitted import FittedDraws, fitted_draws
 from harness.solving.lines import MethodOfLines
 from harness.solving.outlook import Outlook
+from harness.solving.scenario import Scenario, first_measurements, start_of
 from harness.solving.summaries import Summary
 from harness.storage.opened import OpenRun
-from methods.base import noise_key
-from problems.algebra import solve_for
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.expression import Expression, evaluate, symbols
-from problems.inputs import Input
-from problems.roughness import model_free_noise
-from problems.task import covered_grid
 
 _CELLS, _TRIAL_DRAWS = (50, 100, 200, 400, 800, 1600), 4
-# A grid is fine enough if halving its cells changes no point by more than this share of its field's
-# range, plus this share of its typical standard deviation.
-_SETTLED, _OF_THE_STD = 5e-4, 0.5
+# A grid is fine enough if halving its cells changes no point by more than this share of the typical
+# standard deviation, held between these shares of the field's range.
+_OF_THE_STD, _SETTLED = 0.5, (5e-4, 0.03)
+# The steps times nodes that a grid may take, which is some tens of seconds for all the draws; and
+# the least factor by which a refinement raises that.
+_MOST_WORK, _GROWTH = 1.5e6, 3
 _DRAWS, _PDE_DRAWS = 200, 60
 # An ODE with more rows than this takes as few draws as a PDE.
 _LONG = 10_000
-# As a share of a quantity's spread. Exact measurements are met no closer than this.
-_LEAST_NOISE = 1e-4
 
 
 Posterior = Callable[[Floats, int], list[FittedDraws]]
@@ -44,20 +39,6 @@ class Forecast(NamedTuple):
     informative_until: float
     stopped: int
     """How many draws were."""
-
-
-@dataclass(frozen=True, eq=False)
-class Scenario:
-    """What it leaves out is as it was fitted, in the first experiment."""
-
-    points: Floats
-    initial: Mapping[str, Expression]
-    """State variables, and perhaps the starting time."""
-    formulas: Mapping[str, Expression]
-    columns: Mapping[str, Input]
-    """These two give inputs, constants and sources."""
-    first_rows: Mapping[str, Floats]
-    """Measurements at the first of the points, NaN where there is none, which set the state."""
 
 
 def own_posterior(opened: OpenRun, evolution: Evolution) -> Posterior:
@@ -112,24 +93,23 @@ class Forecaster:
 
     def _converged(self, posterior: Posterior) -> tuple[Floats, list[str]]:
         """The first grid on which a few draws are as they are on one twice as fine."""
-        fields, before, change = self._opened.model.fields, None, np.inf
-        for cells in _CELLS:
-            lines, states, _ = self._started(posterior, self._nodes(cells), _TRIAL_DRAWS)
-            found = Outlook(lines, states, self._begin, self._times, self._places).summaries
-            ranges = {name: np.ptp(lines[0].fitted.ranges[name]) or 1.0 for name in fields}
+        before, change, cells = None, 1.0, _CELLS[0]
+        for trial in _CELLS:
+            lines, states, _ = self._started(posterior, self._nodes(trial), _TRIAL_DRAWS)
+            found = Outlook(lines, states, self._begin, self._times, self._places)
             if before:
-                gaps = [np.abs(found[n].median - before[n].median) / ranges[n] for n in fields]
-                allowed = [
-                    _SETTLED + _OF_THE_STD * _typical(found[n].std) / ranges[n] for n in fields
-                ]
-                is_lost = [np.isnan(found[n].median) & np.isnan(before[n].median) for n in fields]
-                if np.all(np.less_equal(gaps, allowed) | is_lost):
-                    return self._nodes(cells // 2), []
-                change = float(np.nan_to_num(gaps, nan=1.0).max())
-            before = found
-        return self._nodes(_CELLS[-1]), [
-            f"The forecast still changes by {change:.1%} of a field's range between {_CELLS[-2]:,} "
-            f"and {_CELLS[-1]:,} cells, the finest grid. The bands do not allow for that."
+                change, is_settled = _change(before, found, lines[0].fitted.ranges)
+                if is_settled:
+                    return self._nodes(cells), []
+                if found.work > _MOST_WORK:
+                    break
+            before, cells = found, trial
+            if _GROWTH * found.work > _MOST_WORK and trial > _CELLS[0]:
+                break
+        return self._nodes(cells), [
+            f"The grid has {cells:,} cells, which is as fine as the limit on work allows. In the "
+            f"last refinement the forecast changed by up to {change:.1%} of a field's range, and "
+            "the bands do not allow for that."
         ]
 
     def _started(
@@ -140,10 +120,10 @@ class Forecaster:
         inputs = opened.experiments[0].task.inputs
         driving = Driving(self._evolution, nodes, inputs, scenario.columns, scenario.formulas)
         lines = list(map(driving.lines, posterior(nodes, count)))
-        states, settled = zip(*(_start(each, self._given, begin) for each in lines), strict=True)
+        states, settled = zip(*(start_of(each, self._given, begin) for each in lines), strict=True)
         warnings = list(driving.warnings(begin, self._times.max(), len(opened.experiments)))
         if scenario.first_rows:
-            measured = _measured(opened, scenario, self._times, self._places)
+            measured = first_measurements(opened, scenario, self._times, self._places)
             random = np.random.default_rng(0)
             states, unsettled = zip(
                 *(
@@ -162,53 +142,18 @@ class Forecaster:
         return lines, list(states), warnings
 
 
-def _typical(stds: Floats) -> Floats:
-    return np.full(len(stds), np.sqrt(np.mean(np.nan_to_num(stds) ** 2)))
-
-
-def _start(
-    lines: MethodOfLines, given: Mapping[str, Expression], begin: float
-) -> tuple[Floats, set[str]]:
-    """The state, and which of its variables were not left as they were fitted.
-
-    An initial condition that reads an input or a constant, as `gut = Dose` does, follows it.
-    """
-    evolution, nodes, model = lines.evolution, lines.nodes, lines.evolution.model
-    state = lines.fitted_start.copy()
-    for name, each in given.items():
-        values = finite_values(name, each, {evolution.space or "": nodes}, nodes.shape)
-        state[..., evolution.state.index(name)] = values
-    settled = set(given)
-    for condition in (each for each in model.conditions if each.at == {evolution.time: begin}):
-        used = symbols(residual := model.residual(condition.equation))
-        free = [name for name in used if name in evolution.state and name not in settled]
-        if free and set(used) & set(model.given_symbols):
-            value = evaluate(solve_for(residual, free[0]), lines.values(begin, state))
-            state[..., evolution.state.index(free[0])] = value
-            settled.add(free[0])
-    return state, settled
-
-
-def _measured(
-    opened: OpenRun, scenario: Scenario, times: Floats, places: Floats
-) -> dict[str, Measured]:
-    """With the noise level that the fit had, or else 1% of the quantity's spread."""
-    first, found = opened.experiments[0], {}
-    draws = opened.sample(first, covered_grid(first.task), _PDE_DRAWS)
-    for name, values in scenario.first_rows.items():
-        rows, is_relative = np.flatnonzero(~np.isnan(values)), name in opened.relative
-        spread = 1.0 if is_relative else float(draws[name].std()) or 1.0
-        seen = first.task.observations.get(name)
-        stated = 0.01 * spread if seen is None or seen.noise is None else seen.noise
-        noise = least = max(
-            float(np.median(draws.get(noise_key(name), stated))), _LEAST_NOISE * spread
-        )
-        if seen and not is_relative and opened.fit.diagnostics.get("allows_for_correlation"):
-            # The fit's level includes the model's slow errors, which a few rows hardly have.
-            white = model_free_noise([(seen.points, seen.values)])
-            least = float(np.clip(np.nan_to_num(white, nan=noise), _LEAST_NOISE * spread, noise))
-        found[name] = Measured(times[rows], places[rows], values[rows], least, is_relative, noise)
-    return found
+def _change(
+    coarse: Outlook, fine: Outlook, ranges: Mapping[str, tuple[float, float]]
+) -> tuple[float, bool]:
+    """The largest, as a share of a field's range; and whether that is small enough."""
+    changes, limits = [], []
+    for name, ends in ranges.items():
+        one, other, width = coarse.summaries[name], fine.summaries[name], np.ptp(ends) or 1.0
+        gaps = np.nan_to_num(np.abs(one.median - other.median) / width, nan=1.0)
+        changes.append(gaps[~(np.isnan(one.median) & np.isnan(other.median))].max(initial=0))
+        typical = np.sqrt(np.mean(np.nan_to_num(other.std / width) ** 2))
+        limits.append(np.clip(_OF_THE_STD * typical, *_SETTLED))
+    return float(max(changes)), bool(np.less_equal(changes, limits).all())
 
 
 def _assumptions(lines: MethodOfLines, opened: OpenRun, begin: float, end: float) -> Iterator[str]:

@@ -29,6 +29,7 @@ _WINDOW, _HOPELESS = 250, 30.0
 _CULPRIT = 30.0
 # An explicit method is given up as too slow beyond this many steps for each sample of the inputs.
 _EXPLICIT_STEPS = 25
+_STEP_COSTS = {"RK45": 3.0, "LSODA": 1.0, "Radau": 30.0}
 # The Runge–Kutta methods are far more accurate than the estimates that control their steps.
 _LEAST_TOLERANCE = {"RK45": 1e-5, "LSODA": 0.0, "Radau": 1e-4}
 
@@ -51,6 +52,8 @@ class Integration:
         self.lines, self.state, self.now, self._end = lines, start.copy(), times[0], times[-1]
         self.stopped = np.full(len(start), np.inf)
         """When each draw was stopped. It then keeps its last state."""
+        self.work = 0.0
+        """Steps times nodes, weighted by the cost of a step."""
         self.blew_up = np.zeros(len(start), bool)
         self._sizes, self._tolerance = sizes, tolerance
         self._floors = np.minimum(sizes, lines.fitted.floors)
@@ -209,6 +212,7 @@ class Integration:
     def _amiss(self, steps: int, elapsed: float) -> str:
         """After each step. `steps` and `elapsed` count from the start of the piece."""
         (time, state), self._left = self._recent[-1], self._left - 1
+        self.work += state.shape[1] * _STEP_COSTS[self._method]
         if self._left <= 0:
             return "spent"
         if self._method == "RK45" and steps > _EXPLICIT_STEPS * (2 + elapsed / self.lines.max_step):

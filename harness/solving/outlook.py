@@ -76,6 +76,10 @@ class Outlook:
         """When each draw was stopped, if ever."""
         return np.concatenate([each.stopped for each in self._solvers])
 
+    @property
+    def work(self) -> float:
+        return max(each.work for each in self._solvers)
+
     def _joined(self, time: float | Floats, states: Sequence[Floats]) -> dict[str, Floats]:
         parts = [each.quantities(time, own) for each, own in zip(self._lines, states, strict=True)]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -22,6 +22,7 @@ from problems.expression import symbols
 _MOST_ENTRIES = 10**7
 _PROBES = 1000
 _FIRST_DEGREES, _NARROWER = {1: 24.0, 2: 9.0, 3: 6.0}, 2.0
+_QUICK_DEGREES, _QUICK_BOX, _QUICK_LENGTH = 60, 1.2, 0.1
 _ROUGH_DEGREES, _ROUGH_SMOOTHNESS, _CLOSE = 40, 2.0, 1.25
 
 
@@ -130,6 +131,20 @@ def fitted_to_arguments(state: State, most: int) -> State:
                 state, name, replace(process.basis, bounds=new), hyperparameters
             )
     return with_starts(state, changes) if changes else state
+
+
+def quickly_varying(state: State, most: int) -> State:
+    """With a short length scale on each correction, and a basis that resolves it."""
+    changes = {}
+    for name in _starts(state):
+        bounds = _bounds(_arguments(state.sizes, name))
+        inputs = bounds.shape[1]
+        modes = lowest_modes(np.full(inputs, _QUICK_DEGREES), most)
+        basis = Basis(bounds, np.full(inputs, _QUICK_BOX), modes)
+        hyperparameters = Spectra([basis], 0, ()).mean.copy()
+        hyperparameters[2:] = np.log(_QUICK_LENGTH)
+        changes[name] = _on_basis(state, name, basis, hyperparameters)
+    return with_starts(state, changes).measured()
 
 
 def roughened(state: State, linear: Linearisation, most: int) -> State | None:

@@ -8,7 +8,7 @@ import numpy as np
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.local.conclusion import Path, concluded
 from methods.gp.local.continuation import follow
-from methods.gp.local.corrections import fitted_to_arguments
+from methods.gp.local.corrections import fitted_to_arguments, quickly_varying
 from methods.gp.local.gaps import bridged
 from methods.gp.local.stage import DECISIVE, Stage, settled
 from methods.gp.local.starts import starts
@@ -19,7 +19,8 @@ from methods.gp.settings import GpSettings
 # The tolerance at which the equations first hold across the gaps.
 _BRIDGING = 0.03
 _AHEAD = np.log(10)
-_CHEAP = 400_000
+_QUICK_RATIO = 0.3
+_CHEAP, _FEW_ROWS = 400_000, 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ def search(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Sear
     failure, has_fallen = None, False
     for tried, state in enumerate(starts(survey, hypothesis, settings), 1):
         try:
-            stages = _stages(state, settings, is_first=not paths)
+            stages = follow(_prepared(state, settings), settings, retries=0 if paths else 2)
             if not any(_is_beaten(stages[-1], each) for each in ends):
                 paths.append(concluded(stages, settings))
                 ends.append(stages[-1])
@@ -52,10 +53,34 @@ def search(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Sear
     best = paths[0]
     for path in paths[1:]:
         best = path if log_odds(path, best) > DECISIVE else best
+    best = _oscillating(survey, hypothesis, settings, best) or best
     others = [path for path in paths if path is not best]
     return Search(
         _across_gaps(best, settings) if best.last.state.system.cut.any() else best, others
     )
+
+
+def _oscillating(
+    survey: Survey, hypothesis: Hypothesis, settings: GpSettings, best: Path
+) -> Path | None:
+    """A fit that starts from quickly varying corrections, if it mends an inexact one.
+
+    A smooth start misses a correction with many cycles, and takes what it leaves for correlated
+    noise, which then keeps the correction smooth.
+    """
+    is_cheap = len(best.linear.weights) <= _FEW_ROWS and len(survey.records.model.coordinates) == 1
+    if (best.is_exact and best.is_tight) or not (is_cheap and hypothesis.model.corrections):
+        return None
+    with suppress(FloatingPointError, np.linalg.LinAlgError):
+        state = _prepared(next(starts(survey, hypothesis, settings)), settings)
+        state = quickly_varying(state, settings.correction_basis)
+        # Loose equations say nothing of the length scale, which would drift back to its prior.
+        state = replace(state, noise=replace(state.noise, ratio=_QUICK_RATIO))
+        state = settled(state, settings, "fields")[0].state.measured()
+        path = concluded(follow(state, settings, retries=0), settings)
+        if path.is_exact and path.is_tight and log_odds(path, best) > DECISIVE:
+            return path
+    return None
 
 
 def log_odds(path: Path, other: Path) -> float:
@@ -99,13 +124,12 @@ def _is_enough(path: Path, tried: int, has_fallen: bool) -> bool:
     return path.is_tight and not (state.system.records.hidden and is_open)
 
 
-def _stages(state: State, settings: GpSettings, is_first: bool) -> list[Stage]:
+def _prepared(state: State, settings: GpSettings) -> State:
     if state.system.records.hidden:
         # The hidden fields come first, since the corrections' bases need their ranges.
         for _ in range(2):
             state = settled(state, settings, "fields")[0].state.measured()
-    state = fitted_to_arguments(state, settings.correction_basis).measured()
-    return follow(state, settings, retries=2 * is_first)
+    return fitted_to_arguments(state, settings.correction_basis).measured()
 
 
 def _across_gaps(path: Path, settings: GpSettings) -> Path:

@@ -1,0 +1,101 @@
+"""What a forecast is asked for, and the state that it starts from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.solving.assimilation import Measured
+from harness.solving.driving import finite_values
+from harness.solving.lines import MethodOfLines
+from harness.storage.opened import OpenRun
+from methods.base import noise_key
+from problems.algebra import solve_for
+from problems.arrays import Floats
+from problems.expression import Expression, evaluate, symbols
+from problems.inputs import Input
+from problems.roughness import model_free_noise
+from problems.task import covered_grid
+
+# As a share of a quantity's spread. Exact measurements are met no closer than this.
+_LEAST_NOISE = 1e-4
+_DRAWS = 60
+# A start is open where its standard deviation is this share of the field's range.
+_OPEN = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """What it leaves out is as it was fitted, in the first experiment."""
+
+    points: Floats
+    initial: Mapping[str, Expression]
+    """State variables, and perhaps the starting time."""
+    formulas: Mapping[str, Expression]
+    columns: Mapping[str, Input]
+    """These two give inputs, constants and sources."""
+    first_rows: Mapping[str, Floats]
+    """Measurements at the first of the points, NaN where there is none, which set the state."""
+
+
+def start_of(
+    lines: MethodOfLines, given: Mapping[str, Expression], begin: float
+) -> tuple[Floats, set[str]]:
+    """The state, and which of its variables were not left as they were fitted.
+
+    An initial condition that reads an input or a constant, as `gut = Dose` does, follows it.
+    """
+    evolution, nodes, model = lines.evolution, lines.nodes, lines.evolution.model
+    state = lines.fitted_start.copy()
+    for face in (each for each in lines.faces if each.assumed):
+        _level_off(
+            state[:, face.inward(len(nodes) // 4), evolution.state.index(face.field)],
+            lines,
+            face.field,
+        )
+    for name, each in given.items():
+        values = finite_values(name, each, {evolution.space or "": nodes}, nodes.shape)
+        state[..., evolution.state.index(name)] = values
+    settled = set(given)
+    for condition in (each for each in model.conditions if each.at == {evolution.time: begin}):
+        used = symbols(residual := model.residual(condition.equation))
+        free = [name for name in used if name in evolution.state and name not in settled]
+        if free and set(used) & set(model.given_symbols):
+            value = evaluate(solve_for(residual, free[0]), lines.values(begin, state))
+            state[..., evolution.state.index(free[0])] = value
+            settled.add(free[0])
+    return state, settled
+
+
+def first_measurements(
+    opened: OpenRun, scenario: Scenario, times: Floats, places: Floats
+) -> dict[str, Measured]:
+    """With the noise level that the fit had, or else 1% of the quantity's spread."""
+    first, found = opened.experiments[0], {}
+    draws = opened.sample(first, covered_grid(first.task), _DRAWS)
+    for name, values in scenario.first_rows.items():
+        rows, is_relative = np.flatnonzero(~np.isnan(values)), name in opened.relative
+        spread = 1.0 if is_relative else float(draws[name].std()) or 1.0
+        seen = first.task.observations.get(name)
+        stated = 0.01 * spread if seen is None or seen.noise is None else seen.noise
+        noise = least = max(
+            float(np.median(draws.get(noise_key(name), stated))), _LEAST_NOISE * spread
+        )
+        if seen and not is_relative and opened.fit.diagnostics.get("allows_for_correlation"):
+            # The fit's level includes the model's slow errors, which a few rows hardly have.
+            white = model_free_noise([(seen.points, seen.values)])
+            least = float(np.clip(np.nan_to_num(white, nan=noise), _LEAST_NOISE * spread, noise))
+        found[name] = Measured(times[rows], places[rows], values[rows], least, is_relative, noise)
+    return found
+
+
+def _level_off(values: Floats, lines: MethodOfLines, field: str) -> None:
+    """Next to a face with no condition, replace what the fit left open by the first sure value.
+
+    The data cannot show a wave that leaves at once, so a fit allows for any, and the condition that
+    is assumed in its place would reflect it. `values` run inward from the face.
+    """
+    is_open = values.std(axis=0) > _OPEN * np.ptp(lines.fitted.ranges[field])
+    if is_open.any() and not is_open[-1]:
+        count = np.flatnonzero(is_open)[-1] + 1
+        values[:, :count] = values[:, count, None]
