@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Figure
 
 _MOST_ROWS, _MOST_CASES = 60, 12
+_PADDING = "padding: .2em .6em"
 
 
 def paragraph(text: str, is_bold: bool = False) -> str:
@@ -27,7 +28,10 @@ def html_table(table: PlainTable) -> str:
     def row(cells: Iterable[str], tag: str) -> str:
         sides = ["left"] * table.labels + ["right"] * len(table.header)
         pairs = zip(cells, sides, strict=False)
-        inner = (f'<{tag} style="text-align: {side}">{escape(c)}</{tag}>' for c, side in pairs)
+        inner = (
+            f'<{tag} style="text-align: {side}; {_PADDING}">{escape(c)}</{tag}>'
+            for c, side in pairs
+        )
         return f"<tr>{''.join(inner)}</tr>"
 
     body = "".join(row(each, "td") for each in table.rows[:_MOST_ROWS])

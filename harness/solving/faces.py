@@ -10,13 +10,14 @@ import numpy as np
 from harness.solving.differences import weights
 from harness.solving.evolution import Evolution
 from problems.arrays import Floats
-from problems.calculus import partial_derivative
+from problems.calculus import call, partial_derivative
 from problems.edges import rounded
 from problems.expression import Expression, Symbol, compiled, symbols
 
-_WINDOW, _EXTRAPOLATED = 6, 4
+_WINDOW, _EXTRAPOLATED, _FIRST = 6, 4, "#first"
 # The derivatives that are taken as zero where the model has too few conditions, by its order.
-_ASSUMED = {1: (1,), 2: (1,), 3: (1, 2), 4: (1, 3, 2)}
+# Zero stands for the field keeping its first value, without which dispersive waves would grow.
+_ASSUMED = {1: (1,), 2: (1,), 3: (0, 1, 2), 4: (1, 3, 2)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Face:
     """Node 0 or node −1."""
     stated: tuple[Expression, ...]
     assumed: tuple[str, ...]
-    """Derivatives that are taken as zero."""
+    """Derivatives that are taken as zero, or the field itself, which keeps its first value."""
 
     @property
     def count(self) -> int:
@@ -46,7 +47,8 @@ class Face:
     def _conditions(self) -> list[tuple[Any, dict[int, Any]]]:
         """Each one's residual, and its slope by each derivative of the field."""
         found = []
-        for each in (*self.stated, *map(Symbol, self.assumed)):
+        kept = call("-", Symbol(self.field), Symbol(_FIRST))
+        for each in (*self.stated, *(kept if n == self.field else Symbol(n) for n in self.assumed)):
             safe = rounded(each, lambda *_: 0.0)
             own = {self.evolution.split(n)[2]: n for n in symbols(each) if self._is_own(n)}
             slopes = {k: compiled(partial_derivative(safe, name)) for k, name in own.items()}
@@ -67,10 +69,12 @@ class Face:
         condition, and as accurate as the differences for another.
         """
         near, count = values[:, self.inward(_WINDOW)], self.count
+        at, zero = _OnFace(self, near, step, others), np.zeros(len(values))
+        # The solver never changes these nodes, so they come with their first values.
+        at[_FIRST] = near[:, 0].copy()
         for node in range(count):
             inner = near[:, count : count + _EXTRAPOLATED]
             near[:, node] = inner @ weights(0, count - node, _EXTRAPOLATED)
-        at, zero = _OnFace(self, near, step, others), np.zeros(len(values))
         residuals = np.stack([residual(at) + zero for residual, _ in self._conditions], axis=-1)
         rows = [
             sum(np.outer(each(at) + zero, self.stencil(k, step)[:count]) for k, each in own.items())

@@ -149,7 +149,7 @@ def _change(
     changes, limits = [], []
     for name, ends in ranges.items():
         one, other, width = coarse.summaries[name], fine.summaries[name], np.ptp(ends) or 1.0
-        gaps = np.nan_to_num(np.abs(one.median - other.median) / width, nan=1.0)
+        gaps = np.nan_to_num(np.abs(one.median - other.median) / width, nan=1.0).clip(0, 1)
         changes.append(gaps[~(np.isnan(one.median) & np.isnan(other.median))].max(initial=0))
         typical = np.sqrt(np.mean(np.nan_to_num(other.std / width) ** 2))
         limits.append(np.clip(_OF_THE_STD * typical, *_SETTLED))
@@ -173,9 +173,10 @@ def _assumptions(lines: MethodOfLines, opened: OpenRun, begin: float, end: float
         )
     for face in (each for each in lines.faces if each.assumed):
         lack = "too few conditions" if face.stated else "no condition"
-        taken = "its slope is" if evolution.split(face.assumed[-1])[2] == 1 else ""
-        taken = taken or f"{' and '.join(face.assumed)} {'are' if len(face.assumed) > 1 else 'is'}"
-        yield (
-            f"The model has {lack} on {face.field} at {evolution.space} = "
-            f"{lines.nodes[face.side]:g}; {taken} taken as zero."
-        )
+        said = {
+            face.field: "its value is held",
+            evolution.in_space(face.field, 1): "its slope is taken as zero",
+        }
+        taken = " and ".join(said.get(name, f"{name} is taken as zero") for name in face.assumed)
+        place = f"{evolution.space} = {lines.nodes[face.side]:g}"
+        yield f"The model has {lack} on {face.field} at {place}; {taken}."

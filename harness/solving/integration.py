@@ -29,7 +29,9 @@ _WINDOW, _HOPELESS = 250, 30.0
 _CULPRIT = 30.0
 # An explicit method is given up as too slow beyond this many steps for each sample of the inputs.
 _EXPLICIT_STEPS = 25
-_STEP_COSTS = {"RK45": 3.0, "LSODA": 1.0, "Radau": 30.0}
+# Radau's steps are longer and dearer, so it gets this many times fewer.
+_RADAU_SHARE = 4
+_STEP_COSTS = {"RK45": 3.0, "LSODA": 1.0, "Radau": 12.0}
 # The Runge–Kutta methods are far more accurate than the estimates that control their steps.
 _LEAST_TOLERANCE = {"RK45": 1e-5, "LSODA": 0.0, "Radau": 1e-4}
 
@@ -65,6 +67,7 @@ class Integration:
         self._left = most_steps or int(
             min(_STEPS, afforded) + min(_PER_TIME, afforded / 1e3) * samples
         )
+        self._left //= _RADAU_SHARE if self._stiff_method == "Radau" else 1
         self._budget, self._mark = self._left, (self._left, self.now)
         self._method: Method = "RK45" if lines.is_densely_driven else self._stiff_method
         is_long = lines.is_densely_driven and samples - len(times) > _WORTH_COMPILING

@@ -83,12 +83,12 @@ class MethodOfLines:
     def _dispersive(self) -> dict[str, float]:
         """Of each field that a third derivative drives, the factor on its sixth differences.
 
-        That makes the derivative an upwind difference of third order. It damps the waves that are
+        They bias the derivative upwind, at an error of third order. That damps the waves that are
         too short for the grid, which would otherwise set the length of the steps for ever.
         """
         evolution, step = self.evolution, np.ptp(self.nodes) / max(len(self.nodes) - 1, 1)
         return {
-            name: abs(self._drifts[name]) / (8 * step**3)
+            name: abs(self._drifts[name]) / (32 * step**3)
             for name, order in evolution.orders_in_space.items()
             if order == 3 and evolution.orders[name] == 1
         }

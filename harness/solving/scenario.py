@@ -20,8 +20,8 @@ from problems.task import covered_grid
 # As a share of a quantity's spread. Exact measurements are met no closer than this.
 _LEAST_NOISE = 1e-4
 _DRAWS = 60
-# A start is open where its standard deviation is this share of the field's range.
-_OPEN = 0.03
+# A start is open where its standard deviation is this many times the largest away from the faces.
+_OPEN = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +48,7 @@ def start_of(
     evolution, nodes, model = lines.evolution, lines.nodes, lines.evolution.model
     state = lines.fitted_start.copy()
     for face in (each for each in lines.faces if each.assumed):
-        _level_off(
-            state[:, face.inward(len(nodes) // 4), evolution.state.index(face.field)],
-            lines,
-            face.field,
-        )
+        _level_off(state[:, face.inward(len(nodes)), evolution.state.index(face.field)])
     for name, each in given.items():
         values = finite_values(name, each, {evolution.space or "": nodes}, nodes.shape)
         state[..., evolution.state.index(name)] = values
@@ -89,13 +85,14 @@ def first_measurements(
     return found
 
 
-def _level_off(values: Floats, lines: MethodOfLines, field: str) -> None:
+def _level_off(values: Floats) -> None:
     """Next to a face with no condition, replace what the fit left open by the first sure value.
 
     The data cannot show a wave that leaves at once, so a fit allows for any, and the condition that
     is assumed in its place would reflect it. `values` run inward from the face.
     """
-    is_open = values.std(axis=0) > _OPEN * np.ptp(lines.fitted.ranges[field])
-    if is_open.any() and not is_open[-1]:
+    stds, edge = values.std(axis=0), values.shape[1] // 8
+    is_open = stds[:edge] > _OPEN * stds[edge:-edge].max()
+    if is_open.any():
         count = np.flatnonzero(is_open)[-1] + 1
         values[:, :count] = values[:, count, None]

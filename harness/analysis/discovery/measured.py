@@ -17,12 +17,16 @@ from problems.arrays import Floats
 from problems.expression import Number
 
 _POINTS, _FROM_FAMILIES, _TOLERANCE = 400, 500, 1e-7
+_ABSORBED = 1e-5
 
 
 def measured_likelihood(
     refit: Refit, name: str, present: Candidate, terms: list[Term], most: int
-) -> tuple[Likelihood, Grid]:
-    """`present` is the correction's formula in the refit. The basis has at most `most` terms."""
+) -> tuple[Likelihood, Grid, frozenset[str]]:
+    """`present` is the correction's formula in the refit. The basis has at most `most` terms.
+
+    The last result has the terms for which a parameter of the model can stand in exactly.
+    """
     along = np.array(refit.arguments(name))
     points = along[:, spread_out(along, _POINTS)]
     grid = Grid(terms, named(list(points)))
@@ -40,11 +44,19 @@ def measured_likelihood(
     priors = np.zeros((len(others), len(others) + len(chosen) + 1))
     priors[:, : len(others)] = np.diag(1 / stds[others])
     priors[:, -1] = (refit.state.estimate.shared / stds)[others]
-    whole = np.vstack([np.column_stack([slopes[:, others], responses, left]), priors])
-    reduced = np.asarray(np.linalg.qr(whole, "r"))[len(others) :, len(others) :]
+    data = np.asarray(np.linalg.qr(np.column_stack([slopes[:, others], responses, left]), "r"))
+    reduced = np.asarray(np.linalg.qr(np.vstack([data, priors]), "r"))[len(others) :, len(others) :]
+    plain = np.flatnonzero(grid.reaches == 0)
+    effects = data[:, len(others) : -1] @ (grid.values[plain] @ orthonormal).T
+    before, after = (np.linalg.norm(effects[first:], axis=0) for first in (0, len(others)))
+    absorbed = frozenset(grid.starts[row].term.text for row in plain[after < _ABSORBED * before])
     weights, values = reduced[:, :-1] @ orthonormal.T, present.at(named(list(points)))
     typical = float(np.sqrt(np.mean(values**2)))
-    return Likelihood.of(points, weights, weights @ values - reduced[:, -1], typical), grid
+    return (
+        Likelihood.of(points, weights, weights @ values - reduced[:, -1], typical),
+        grid,
+        absorbed,
+    )
 
 
 def _basis(grid: Grid, most: int) -> tuple[list[int], Floats, Floats]:

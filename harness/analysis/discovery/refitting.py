@@ -33,6 +33,8 @@ _BUDGET, _FEWEST, _MOST = 4e8, 1, 12
 _PER_ARGUMENT, _LARGEST_BASIS = 30, 220
 # A formula this far behind the best, in cost, is not worth a refit.
 _BEHIND = 9.0
+# If the best is this far behind a smooth function with no formula, the search is given up.
+_LOST = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +104,10 @@ class Refitting:
             for name in self._terms:
                 rankings[name] = self._ranked(best, name)
                 best = self._improved(best, name, rankings[name].candidates)
-            if best is before:
+            is_hopeless = any(
+                r.smooth_cost < r.candidates[0].cost - _LOST for r in rankings.values()
+            )
+            if best is before or (is_hopeless and before is not self.start):
                 break
             best = self._settled(best)
         else:
@@ -120,9 +125,12 @@ class Refitting:
     def _ranked(self, law: Law, name: str) -> Ranking:
         most = min(_PER_ARGUMENT * len(self._arguments[name]) * self._affordable, _LARGEST_BASIS)
         present = law.fitted[name]
-        likelihood, grid = measured_likelihood(law.refit, name, present, self._terms[name], most)
-        search = Search(likelihood, grid)
-        found = search.best([present])
+        likelihood, grid, absorbed = measured_likelihood(
+            law.refit, name, present, self._terms[name], most
+        )
+        found = Search(likelihood, grid).best([present])
+        # With such a term, a formula only restates a shorter one with another parameter value.
+        found = [each for each in found if each.key & absorbed <= found[0].key]
         _log.debug("%s: %s", name, [(sorted(c.key), round(c.cost, 1)) for c in found[:4]])
         return Ranking(found, likelihood.smooth_cost(), likelihood)
 
