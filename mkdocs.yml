@@ -51,6 +51,7 @@ nav:
       - how-to/verdict.md
       - how-to/discover.md
       - how-to/forecast.md
+      - how-to/notebooks.md
       - how-to/compare.md
       - how-to/sweeps.md
       - how-to/clusters.md
@@ -68,12 +69,14 @@ nav:
       - methods/data-only.md
       - methods/networks.md
       - methods/evidence.md
+      - methods/formulas.md
       - methods/sources.md
   - The benchmark:
       - benchmark/problems.md
       - benchmark/metrics.md
       - benchmark/results.md
       - benchmark/reproduction.md
+      - benchmark/laws.md
       - benchmark/real-data.md
       - benchmark/performance.md
   - Reference:

@@ -33,7 +33,7 @@ _EXPLICIT_STEPS = 25
 _RADAU_SHARE = 4
 _STEP_COSTS = {"RK45": 3.0, "LSODA": 1.0, "Radau": 12.0}
 # The Runge–Kutta methods are far more accurate than the estimates that control their steps.
-_LEAST_TOLERANCE = {"RK45": 1e-5, "LSODA": 0.0, "Radau": 1e-4}
+_EXPLICIT_TOLERANCE, _RADAU_SLACK = 1e-5, 10.0
 
 _WORTH_COMPILING, _COMPILED_TOLERANCE = 4000, 1e-6
 
@@ -174,7 +174,8 @@ class Integration:
 
     def _options(self, span: float) -> dict[str, Any]:
         is_explicit = self._method == "RK45"
-        tolerance = max(self._tolerance, _LEAST_TOLERANCE[self._method])
+        tolerance = max(self._tolerance, _EXPLICIT_TOLERANCE * is_explicit)
+        tolerance *= _RADAU_SLACK if self._method == "Radau" else 1
         found: dict[str, Any] = {
             "rtol": tolerance,
             "atol": np.broadcast_to(0.1 * tolerance * self._floors, self.state.shape).ravel(),

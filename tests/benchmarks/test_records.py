@@ -61,9 +61,9 @@ def fit(tmp_path, benchmark, figure):
     return fitted
 
 
-def error(run, record, name, first):
+def error(run, record, name, first, using="auto"):
     """The first rows set the state, and are not scored."""
-    found = harness.forecast(run, record, start_from=first)
+    found = harness.forecast(run, record, start_from=first, using=using)
     return rms((found[f"{name}_mean"].to_numpy() - record[name].to_numpy())[first:])
 
 
@@ -73,9 +73,16 @@ def rms(errors):
 
 def test_silverbox(public_data, fit, figure):
     run = fit("silverbox", SILVERBOX, public_data / "silverbox_train.csv", folds=5).best
+    started = time.perf_counter()
+    print(found := harness.discover(run))
+    figure("silverbox-discover-seconds", time.perf_counter() - started)
+    assert "y**3" in [each.term for each in found.formulas["s"].terms]
     for name in ("multisine", "arrow"):
         record = pd.read_csv(public_data / f"silverbox_test_{name}.csv")
-        figure(f"silverbox-{name}-mV", 1000 * error(run, record, "y", 50))
+        for using in ("auto", "function"):
+            started = time.perf_counter()
+            figure(f"silverbox-{name}-{using}-mV", 1000 * error(run, record, "y", 50, using))
+            figure(f"silverbox-{name}-{using}-seconds", time.perf_counter() - started)
 
 
 def test_cascaded_tanks(public_data, fit, figure):

@@ -69,3 +69,14 @@ def test_the_readmes_commands_run(shell):
 def test_the_python_example_of_the_benchmark_runs(shell):
     (code,) = blocks("docs/how-to/compare.md", "python")
     assert "'phi_std'" in shell(f"python -c {shlex.quote(code + 'print(list(bands))')}")
+
+
+def test_the_notebooks_example_goes_from_a_table_to_a_formula_and_a_forecast(shell):
+    shell(commands(TUTORIAL)[0])
+    (code,) = blocks("docs/how-to/notebooks.md", "python")
+    assert len(code.splitlines()) < 15
+    shown = "print(law.to_sympy()['s'], drop.h_median.iloc[-1], sep=';')"
+    formula, height = shell(f"python -c {shlex.quote(code + shown)}").split(";")
+    assert float(formula.removesuffix("*h_t**2")) == pytest.approx(0.05, rel=0.01)
+    exact = 80 - np.log(np.cosh(np.sqrt(9.81 * 0.05) * 4)) / 0.05
+    assert float(height) == pytest.approx(exact, abs=0.1)

@@ -1,5 +1,7 @@
 """Where a new experiment would tell two formulas apart."""
 
+from itertools import product
+
 import numpy as np
 
 from harness.analysis.discovery.answers import Separation
@@ -12,8 +14,8 @@ _TRIED = 4000
 # How far beyond the data the search goes, in widths of each argument's range.
 _REACHES = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 # Two formulas differ clearly where their gap is this many of their standard deviations, and this
-# share of their size, so that a short record with the same noise would show it.
-_STDS, _SHARE = 4.0, 0.15
+# share of their size. If no point meets one such pair, the next is tried.
+_CLEAR = ((4.0, 0.15), (2.0, 0.15), (2.0, 0.05), (0.0, 0.05))
 
 
 def separation(finding: Finding, rival: Candidate) -> Separation | None:
@@ -23,12 +25,12 @@ def separation(finding: Finding, rival: Candidate) -> Separation | None:
     width, random = high - low, np.random.default_rng(0)
     # An argument that was never negative is taken for an amount, which cannot be.
     floor = np.where(low >= 0, np.minimum(low, 0.02 * width), -np.inf)
-    for reach in _REACHES:
+    for (stds, share), reach in product(_CLEAR, _REACHES):
         bottom, top = np.maximum(low - reach * width, floor), high + reach * width
         points = _in_two_digits(random.uniform(bottom, top, (len(seen), _TRIED)), width)
         (ours, one), (theirs, other) = (_band(finding, c, points) for c in (finding.best, rival))
         size = np.maximum(np.maximum(abs(ours), abs(theirs)), finding.ranking.likelihood.typical)
-        needed = np.maximum(_STDS * np.hypot(one, other), _SHARE * size)
+        needed = np.maximum(stds * np.hypot(one, other), share * size)
         clarity = np.nan_to_num(np.abs(ours - theirs) / needed, posinf=0.0)
         if clarity[best := int(clarity.argmax())] > 1:
             place = dict(zip(finding.function.arguments, points[:, best].tolist(), strict=True))

@@ -23,6 +23,8 @@ def test_bands_widen_with_a_warning_beyond_the_data(falling):
         ({"initial": "h=1/0"}, "not a finite number"),
         ({"initial": "h=x"}, "uses 'x'"),
         ({"initial": "t=2"}, "starts at t = 2"),
+        ({"using": "formulas"}, "Did you mean 'formula'"),
+        ({"terms": "exp(z)"}, "In the term"),
         ({"forcing": "f=1"}, "no source"),
     ],
 )

@@ -120,3 +120,33 @@ def test_cells_grow_as_well_as_spread(tmp_path):
         ).correction_needed
         == "yes"
     )
+
+
+@pytest.mark.slow
+def test_solitons_give_their_nonlinear_term(tmp_path):
+    model = {
+        "coordinates": ["x", "t"],
+        "fields": ["u"],
+        "equations": ["u_t = k2*u_xxx + s"],
+        "parameters": {"k2": {"guess": 0.5, "min": 0}},
+        "corrections": {"s": ["u", "u_x"]},
+    }
+    columns = {"x": "x_u_train", "t": "t_u_train", "u": "u_train"}
+    fitted = fit(model, "kdv_train.mat", tmp_path, folds=0, columns=columns)
+    (term,) = harness.discover(fitted).formulas["s"].terms
+    assert (term.term, term.mean) == ("u*u_x", pytest.approx(1.5, rel=0.03))
+
+
+@pytest.mark.slow
+def test_the_numerical_errors_in_a_shock_are_not_taken_for_terms(tmp_path):
+    model = {
+        "coordinates": ["x", "t"],
+        "fields": ["u"],
+        "equations": ["u_t = 0.01/pi*u_xx + s"],
+        "conditions": [{"at": {"x": end}, "equation": "u = 0"} for end in (-1, 1)],
+        "corrections": {"s": ["u", "u_x"]},
+    }
+    found = harness.discover(fit(model, "burgers1d.dat", tmp_path, folds=0))
+    (term,) = found.formulas["s"].terms
+    assert (term.term, term.mean) == ("u*u_x", pytest.approx(-1, rel=0.03))
+    assert "It is an approximation" in str(found)
