@@ -112,7 +112,8 @@ def score(system: System, seed: int, folder: Path) -> tuple[Score, harness.Formu
             np.linalg.norm(errors) / np.linalg.norm(truth),
             np.mean(abs(errors) <= 1.96 * each.s_std),
         ]
-    return Score(*judged(formula, system["missing"]), r2, coverage, *along, *seconds), formula
+    values = (*judged(formula, system["missing"]), r2, coverage, *along, *seconds)
+    return Score._make(values), formula
 
 
 def summary(scores: list[Score]) -> dict[str, str]:

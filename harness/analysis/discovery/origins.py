@@ -1,6 +1,7 @@
 """A stored run, made ready for its formulas to be fitted to its measurements."""
 
 from harness.analysis.discovery.search import MOST_TERMS
+from harness.analysis.trust import repeated
 from harness.storage.opened import OpenRun
 from methods.gp import Gp
 from methods.gp.local.choice import prefers_local
@@ -10,6 +11,8 @@ from problems.variants import joint_task
 
 # A coefficient and two constants for each term.
 _CONSTANTS = 3 * MOST_TERMS
+# The measurements of a fit that is in doubt count for half.
+_IN_DOUBT = 2.0
 
 
 def origin_of(opened: OpenRun) -> Origin | None:
@@ -28,4 +31,5 @@ def origin_of(opened: OpenRun) -> Origin | None:
     # A formula stands for the user's own correction, and not for its rate in the logarithms.
     plain = logarithms.model_copy(update={"rates": {}, "wide": ()})
     experiments = [in_logarithms(each, plain) for each in tasks]
-    return Origin(whole, fit, experiments, _CONSTANTS * len(opened.model.corrections))
+    tempering = _IN_DOUBT if repeated(opened.run) else 1.0
+    return Origin(whole, fit, experiments, _CONSTANTS * len(opened.model.corrections), tempering)

@@ -78,7 +78,9 @@ def _oscillating(
         state = replace(state, noise=replace(state.noise, ratio=_QUICK_RATIO))
         state = settled(state, settings, "fields")[0].state.measured()
         path = concluded(follow(state, settings, retries=0), settings)
-        if path.is_exact and path.is_tight and log_odds(path, best) > DECISIVE:
+        # It must also beat loose equations, or its wiggles only soak up the model's errors.
+        is_ahead = path.last.log_evidence > best.likeliest.log_evidence + DECISIVE
+        if path.is_exact and path.is_tight and is_ahead:
             return path
     return None
 

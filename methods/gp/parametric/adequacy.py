@@ -7,8 +7,9 @@ import numpy as np
 if TYPE_CHECKING:
     from methods.gp.parametric.refit import Refit
 
-# The standard deviations of chance that a formula may lose, and what it may lose beyond them.
-_CHANCE, _SPARE = 4.0, 4.0
+# How often the test may refuse true formulas, and the χ² that they may lose beyond that.
+_LEVEL, _SPARE = 3e-4, 4.0
+_FEWEST_LEFT = 5.0
 # Residuals count as noise up to this multiple of what the measurements show by themselves.
 _NOISY = 1.5
 
@@ -24,10 +25,8 @@ class Adequacy(NamedTuple):
     is_noise: bool
     """Whether the formulas leave little more than the noise that the measurements show."""
 
-    @property
-    def explains(self) -> bool:
-        """Whether the loss is no more than chance, by a likelihood-ratio test."""
-        return bool(self.loss <= self.freedom + _CHANCE * np.sqrt(2 * self.freedom) + _SPARE)
+    explains: bool
+    """Whether the loss is no more than chance, by an F-test."""
 
     @property
     def is_closer(self) -> bool:
@@ -37,6 +36,8 @@ class Adequacy(NamedTuple):
 
 def adequacy(formulas: "Refit", flexible: "Refit") -> Adequacy:
     """`flexible` has the fields and the noise of the fit with flexible corrections."""
+    from scipy.special import fdtri
+
     state, survey = flexible.state, flexible.origin.survey
     weights = state.noise.row_weights(state.sizes)[state.system.are("observation")]
     ours, theirs = (
@@ -55,10 +56,9 @@ def adequacy(formulas: "Refit", flexible: "Refit") -> Adequacy:
         np.mean(levels[name]) <= _NOISY * max(noise, least * survey.spreads[name].mean())
         for name, noise in survey.noises.items()
     )
+    loss, freedom = (ours - theirs) / state.noise.tempering, flexible.origin.freedom(state)
+    left = max(len(weights) / max(state.noise.tempering, 1.0) - freedom, _FEWEST_LEFT)
+    chance = freedom * fdtri(max(freedom, 1.0), left, 1 - _LEVEL)
     return Adequacy(
-        (ours - theirs) / state.noise.tempering,
-        flexible.origin.freedom(state),
-        share(formulas),
-        share(flexible),
-        is_noise,
+        loss, freedom, share(formulas), share(flexible), is_noise, bool(loss <= chance + _SPARE)
     )

@@ -44,6 +44,8 @@ class Origin:
     """They have the fields and parameters of the task's experiments, and the corrections that are
     to have formulas."""
     most_constants: int
+    least_tempering: float = 1.0
+    """Above one, it makes the measurements count for less in the formulas' fits."""
 
     @cached_property
     def _spare(self) -> tuple[Records, list[str]]:

@@ -29,6 +29,7 @@ from problems.expression import Expression, compiled, symbols
 # A fit has converged when its next step would gain less than this in χ².
 _SETTLED = 0.2
 _NOISE_STEPS, _SAME_NOISE = 4, 0.05
+_FEWEST_EFFECTIVE = 20
 _LOOSER = (300.0, 20.0)
 # What each coefficient costs beside the band's arithmetic, as a bandwidth.
 _OVERHEAD = 60
@@ -86,7 +87,8 @@ class Refit:
             at_rest = Outcome(linear.estimate, linear.residuals, 0.0, 0.0, 1.0)
             # Correlation shows in the estimates of the shared unknowns, so it takes some.
             least = 0.0 if linear.estimate.space.size else found.state.noise.tempering
-            noise = _counted(updated_noise(linear, at_rest, settings.min_noise, (least, np.inf)))
+            noise = updated_noise(linear, at_rest, settings.min_noise, (least, np.inf))
+            noise = _counted(noise, self.origin.least_tempering)
             if noise.distance(found.state.noise) < _SAME_NOISE:
                 break
             found = replace(found, state=replace(found.state, noise=noise)).converged(
@@ -240,11 +242,12 @@ class Refit:
         return LocalValues(Points(self.state.system.records, estimate.mesh, places), estimate)
 
 
-def _counted(noise: Noise) -> Noise:
+def _counted(noise: Noise, floor: float) -> Noise:
     """Systematic errors do not average out, so a record that has them counts as a short one.
 
     And a formula is not asked to follow exact data more closely than the least noise.
     """
     count = sum(map(len, noise.weights.values()))
     least = count / MOST_EFFECTIVE if noise.tempering > SYSTEMATIC else 1.0
-    return replace(noise, tempering=float(np.clip(noise.tempering, least, max(count / 20, 1.0))))
+    tempering = float(np.clip(noise.tempering, least, max(count / _FEWEST_EFFECTIVE, 1.0)))
+    return replace(noise, tempering=max(tempering, floor))
