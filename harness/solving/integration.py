@@ -5,13 +5,14 @@ stops it, and the others go on. The number of steps is bounded, so that nothing 
 """
 
 import warnings
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from harness.solving.compiled import compiled_solver
-from harness.solving.differences import reach, window
+from harness.solving.jacobians import by_differences, half_bandwidth, node_order
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
 from problems.errors import InputError
@@ -35,6 +36,9 @@ _STEP_COSTS = {"RK45": 3.0, "LSODA": 1.0, "Radau": 12.0}
 # The Runge–Kutta methods are far more accurate than the estimates that control their steps.
 _EXPLICIT_TOLERANCE, _RADAU_SLACK = 1e-5, 10.0
 
+# The evaluations that one step may take, and the relative step of the Jacobian's differences.
+_MOST_IDLE, _NUDGE = 2000, 1e-7
+# The samples of the inputs from which compiling pays, and the tolerance of the compiled solver.
 _WORTH_COMPILING, _COMPILED_TOLERANCE = 4000, 1e-6
 
 Method = Literal["RK45", "LSODA", "Radau"]
@@ -74,11 +78,7 @@ class Integration:
         self._compiled = (
             compiled_solver(lines, self._floors, _COMPILED_TOLERANCE) if is_long else None
         )
-        # Nodes are taken from both ends in turn, so that the Jacobian of a ring is banded too.
-        places = np.arange(count := len(lines.nodes))
-        folded = np.argsort(np.minimum(places, count - 0.5 - places))
-        self._order: Any = folded if lines.evolution.is_ring else slice(None)
-        self._back: Any = np.argsort(folded) if lines.evolution.is_ring else slice(None)
+        self._order, self._back = node_order(lines.evolution, len(lines.nodes))
         self._running: Floats | None = None
         self._recent: list[tuple[float, Floats]] = []
         self._has_faulted, self._is_faulty = False, np.zeros(len(start), bool)
@@ -132,18 +132,21 @@ class Integration:
 
         shape, begin, first = self.state.shape, self.now, self._left
         self._recent, self._has_faulted = [(begin, self.state)], False
-        deadline, verdict = np.inf, ""
+        deadline, verdict, idle = np.inf, "", 0
 
         def rhs(time: float, flat: Floats) -> Floats:
+            nonlocal idle
+            if (idle := idle + 1) > _MOST_IDLE:
+                raise RuntimeError("The steps no longer change the time.")
             state = flat.reshape(shape)[:, self._back]
             return self._rates(min(time, last), state)[:, self._order].ravel()
 
         def event(time: float, flat: Floats) -> float:
             """Changes sign at the end of the first step after which something is amiss."""
-            nonlocal deadline, verdict
+            nonlocal deadline, verdict, idle
             if time > self._recent[-1][0] and not verdict:
                 self._recent = [self._recent[-1], (time, flat.reshape(shape)[:, self._back].copy())]
-                verdict = self._amiss(first - self._left, time - begin)
+                verdict, idle = self._amiss(first - self._left, time - begin), 0
                 deadline = time if verdict else np.inf
             return float(min(deadline - time, 1.0))
 
@@ -158,13 +161,13 @@ class Integration:
                 stops,
                 events=event,
                 max_step=self.lines.max_step,
-                **self._options(end - begin),
+                **self._options(end - begin, rhs),
             )
         except (ValueError, RuntimeError, np.linalg.LinAlgError) as error:
             if isinstance(error, InputError):
                 raise
-            # A factorisation has failed, and the solver keeps nothing of what it had found.
-            self._stop(self._culprits(), begin)
+            # A step has failed outright, and the solver keeps nothing of what it had found.
+            self._stop(self._culprits(must_find=True), begin)
             return np.empty((0, *shape))
         path = np.reshape(np.transpose(solved.y), (-1, *shape))[: len(asked), :, self._back]
         self.now, self.state = self._recent[-1]
@@ -172,7 +175,7 @@ class Integration:
             self._mend(verdict)
         return np.asarray(path)
 
-    def _options(self, span: float) -> dict[str, Any]:
+    def _options(self, span: float, rhs: Callable[[float, Floats], Floats]) -> dict[str, Any]:
         is_explicit = self._method == "RK45"
         tolerance = max(self._tolerance, _EXPLICIT_TOLERANCE * is_explicit)
         tolerance *= _RADAU_SLACK if self._method == "Radau" else 1
@@ -182,36 +185,11 @@ class Integration:
         }
         if is_explicit:
             return found | {"first_step": min(span, self.lines.max_step)}
-        evolution, order = (
-            self.lines.evolution,
-            max(self.lines.evolution.orders_in_space.values(), default=0),
-        )
-        nodes = 0 if not order else 2 * (reach(order) + 1) if evolution.is_ring else window(order)
-        band = min(self.state.shape[-1] * (nodes + 1), self.state.size) - 1
+        band = half_bandwidth(self.lines.evolution, self.state.size)
         if self._method == "LSODA":
             return found | {"lband": band, "uband": band}
-        return found | {"jac": self._jacobian(band)}
-
-    def _jacobian(self, band: int) -> Any:
-        """By differences, with columns a bandwidth apart nudged together (Curtis et al., 1974)."""
-        from scipy import sparse
-
-        shape, size, width = self.state.shape, self.state.size, 2 * band + 1
-        nudges, places = 1e-7 * np.broadcast_to(self._sizes, shape).ravel(), np.arange(size)
-
-        def rhs(time: float, flat: Floats) -> Floats:
-            return self._rates(time, flat.reshape(shape)[:, self._back])[:, self._order].ravel()
-
-        def jacobian(time: float, flat: Floats) -> Any:
-            base = rhs(time, flat)
-            changes = [
-                rhs(time, flat + nudges * (places % width == k)) - base for k in range(width)
-            ]
-            rows = (places + np.arange(-band, band + 1)[:, None]).clip(0, size - 1)
-            entries = np.array(changes)[places % width, rows] / nudges
-            return sparse.dia_array((entries, np.arange(band, -band - 1, -1)), (size, size)).tocsc()
-
-        return jacobian
+        nudges = _NUDGE * np.broadcast_to(self._sizes, self.state.shape).ravel()
+        return found | {"jac": by_differences(rhs, nudges, band)}
 
     def _amiss(self, steps: int, elapsed: float) -> str:
         """After each step. `steps` and `elapsed` count from the start of the piece."""
@@ -226,7 +204,9 @@ class Integration:
             return "blow-up"
         if self._mark[0] - self._left >= _WINDOW:
             progress, self._mark = time - self._mark[1], (self._left, time)
-            if _WINDOW * (self._end - time) > _HOPELESS * self._budget * progress:
+            is_slow = _WINDOW * (self._end - time) > _HOPELESS * self._budget * progress
+            # If all the draws are that slow, it may be a quick start to a long, calm time.
+            if is_slow and self._culprits(must_find=False).any():
                 return "stalled"
         return ""
 
@@ -239,14 +219,15 @@ class Integration:
         self._is_faulty, self._has_faulted = found & is_running, False
         return np.asarray(self._is_faulty)
 
-    def _culprits(self) -> NDArray[np.bool_]:
-        """The draws whose rates changed most in the last step."""
+    def _culprits(self, must_find: bool) -> NDArray[np.bool_]:
+        """The draws whose rates changed far more than the others' in the last step."""
         before, after = (self._rates(*self._recent[index]) for index in (0, -1))
         scales = self._sizes + np.abs(self._recent[-1][1])
         changes = np.abs(after - before if len(self._recent) > 1 else after) / scales
         is_running = np.isinf(self.stopped)
         paces = np.where(is_running, np.nan_to_num(changes.max(axis=(1, 2)), nan=np.inf), -1.0)
-        limit = min(_CULPRIT * np.median(paces[is_running]), paces.max() / 2)
+        limit = _CULPRIT * np.median(paces[is_running])
+        limit = min(limit, paces.max() / 2) if must_find else np.nextafter(limit, np.inf)
         return np.asarray((paces >= max(limit, paces.max() / _CULPRIT**2)) & is_running)
 
     def _mend(self, verdict: str) -> None:
@@ -256,7 +237,8 @@ class Integration:
             self.blew_up |= self._is_faulty
             self._stop(self._is_faulty, self.now)
         else:
-            self._stop(np.isinf(self.stopped) if verdict == "spent" else self._culprits(), self.now)
+            is_spent = verdict == "spent"
+            self._stop(np.isinf(self.stopped) if is_spent else self._culprits(True), self.now)
 
     def _stop(self, draws: NDArray[np.bool_], time: float) -> None:
         self.stopped[draws], self._left = time, self._left + self._per_stop

@@ -10,9 +10,7 @@ from harness.analysis.discovery.correction_draws import CorrectionDraws, correct
 from harness.analysis.discovery.finding import Finding
 from harness.analysis.discovery.library import Term
 from harness.analysis.discovery.origins import origin_of
-from harness.analysis.discovery.posterior import (
-    ranked_on_draws,
-)
+from harness.analysis.discovery.posterior import ranked_on_draws
 from harness.analysis.discovery.refitting import FAILURES, Law, Ranking, Refitting
 from harness.analysis.discovery.vocabulary import checked_terms, library_for
 from harness.analysis.trust import Trust
@@ -103,7 +101,7 @@ def _refitted(
             )
             laws, rankings = refitting.weighed()
             return laws, rankings, adequacy(laws[0].refit, refitting.start.refit)
-    except FAILURES as error:
+    except (*FAILURES, InputError) as error:
         _log.debug("The formulas could not be fitted to the measurements: %s", error)
     return [], {}, None
 

@@ -28,6 +28,7 @@ _BEHIND = 30.0
 # The ridge that keeps a coefficient finite is this many times wider than its scale.
 _RIDGE = 100.0
 _STEPS, _FURTHEST, _NUDGE = 12, 3.5, 1e-6
+_SAME = 1e-10
 _SWAPPED, _SWAPS, _HASTE = 5, 2, 5
 
 
@@ -98,8 +99,15 @@ class Search:
                 for index in range(len(starts))
             ]
             self._grown(sorted({*shorter, *self._ranked()[:2]}, key=_order), _SWAPS)
-        ranked = self._ranked()
-        return [each for each in ranked if each.cost < ranked[0].cost + _BEHIND]
+        first, *others = self._ranked()
+        near = (each for each in others if each.cost < first.cost + _BEHIND)
+        return [first, *(each for each in near if not self._repeats_a_term(each))]
+
+    def _repeats_a_term(self, candidate: Candidate) -> bool:
+        """Whether two of its terms are the same on the data, as x² and x·|x| are for x > 0."""
+        columns = self._designs[candidate.key][:, : len(candidate.terms)]
+        unit = columns / np.linalg.norm(columns, axis=0)
+        return bool((np.abs(np.triu(unit.T @ unit, 1)) > 1 - _SAME).any())
 
     def _ranked(self) -> list[Candidate]:
         return sorted(self._found.values(), key=_order)

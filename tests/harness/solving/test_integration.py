@@ -72,7 +72,14 @@ def test_a_stiff_equation_takes_few_steps():
     assert solver.advance(times)[-1].ravel() == pytest.approx(np.cos(50), abs=1e-5)
 
 
-@pytest.mark.parametrize("equation", ["x_t = -a/x", "x_t = cos(a*1e9*t)*1e9"])
+def test_a_quick_start_to_a_long_calm_time_is_not_taken_for_a_stall():
+    lines, times = ode("x_t = a*cos(30*t)*exp(-t)", [1.0, 2.0, 3.0]), np.array([0.0, 1e7])
+    solver = Integration(lines, lines.fitted_start, times, ONE, 1e-7)
+    assert solver.advance(times)[-1].ravel() == pytest.approx(1 + np.arange(1, 4) / 901, abs=1e-4)
+    assert np.isinf(solver.stopped).all()
+
+
+@pytest.mark.parametrize("equation", ["x_t = -a/x", "x_t = a*exp(x)", "x_t = cos(a*1e9*t)*1e9"])
 def test_a_draw_that_cannot_be_followed_is_stopped_alone(equation):
     lines, times = ode(equation, [1e-9, 2e-9, 3e-9, 1.0]), np.array([0.0, 2.0])
     lines.fitted.unknowns["a"][:3] *= "cos" not in equation
