@@ -58,7 +58,7 @@ def forecast(
     as it was fitted, in the first experiment.
     """
     from harness.analysis.discovery.choosing import chosen
-    from harness.presentation.choices import choice_text
+    from harness.presentation.choices import choice_text, choice_warnings
 
     opened = open_run(run, method)
     model, evolution = opened.model, Evolution(opened.model)
@@ -86,7 +86,7 @@ def forecast(
     if reason := choice_text(choice, model, using == "auto") if model.corrections else "":
         _log.info(reason)
     solved = forecaster.solved(choice.posterior, draws)
-    warnings = [*repeated(opened.run), *solved.warnings]
+    warnings = [*repeated(opened.run), *choice_warnings(choice), *solved.warnings]
     for heading in table.unused:
         if (name := split_unit(heading)[0]) in model.parameters:
             warnings.append(

@@ -1,5 +1,7 @@
 """The sentence that says what a forecast solves with."""
 
+from collections.abc import Iterator
+
 from harness.analysis.discovery.choosing import Choice
 from harness.analysis.discovery.formulas import described
 from harness.presentation.formulas import sum_text
@@ -26,5 +28,17 @@ def choice_text(choice: Choice, model: Model, is_auto: bool) -> str:
             f"The forecast uses formulas in {choice.share:.0%} of its draws and the learned "
             f"function in the rest, as the evidence weighs them. The best is {best}."
         )
-    reason = ", which the evidence prefers to the learned function" * is_auto
-    return f"The forecast uses formulas{reason}. The best is {best}."
+    reason = (
+        ", since the learned function fits the measurements poorly"
+        if choice.left_out
+        else ", which the evidence prefers to the learned function"
+    )
+    return f"The forecast uses formulas{reason * is_auto}. The best is {best}."
+
+
+def choice_warnings(choice: Choice) -> Iterator[str]:
+    if choice.left_out:
+        yield (
+            f"There is a chance of {choice.left_out:.0%} that the formulas only imitate the true "
+            "term within the data. The bands do not allow for that; compare --using function."
+        )

@@ -20,10 +20,11 @@ def confounded(model: Model, experiments: int, draws: Draws) -> Iterator[tuple[s
     for parameter in model.unknowns:
         rivals = _absorbers(model, parameter, experiments) or _correlated(model, parameter, draws)
         if rivals:
+            noun = "corrections" if len(rivals) > 1 else "correction"
             yield (
                 parameter,
                 (
-                    f"{parameter} cannot be told apart from the correction {' and '.join(rivals)}, "
+                    f"{parameter} cannot be told apart from the {noun} {' and '.join(rivals)}, "
                     "which can make up for a change in it; its estimate rests on the priors. Give "
                     "it a known value, or read only their sum"
                 ),

@@ -50,12 +50,13 @@ def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> A
         zero = jnp.zeros(state.shape[:2])
         return jnp.stack([values[name] + zero for name in evolution.rates], axis=-1) / floors
 
+    # Long arrays are arguments. XLA would fold them as constants, slowly and with an alarm.
     @jax.jit
-    def solved(state: Any, begin: Any, times: Any, given: Mapping[str, Any]) -> Any:
+    def solved(state: Any, begin: Any, times: Any, given: Mapping[str, Any], jumps: Any) -> Any:
         most = None if np.isinf(lines.max_step) else lines.max_step
         controller: Any = diffrax.PIDController(tolerance, 0.1 * tolerance, dtmax=most)
-        if lines.breaks:
-            controller = diffrax.ClipStepSizeController(controller, jump_ts=np.unique(lines.breaks))
+        if len(jumps):
+            controller = diffrax.ClipStepSizeController(controller, jump_ts=jumps)
         found = diffrax.diffeqsolve(
             diffrax.ODETerm(lambda time, unit, given: rates(time, unit * floors, given)),
             diffrax.Tsit5(),
@@ -73,12 +74,14 @@ def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> A
         return found.ys * floors
 
     def advance(state: Floats, begin: float, times: Floats) -> Floats | None:
-        paths = []
+        paths, jumps = [], np.unique(lines.breaks)
         with jax.enable_x64():
             # Each call has the same number of times, so that it is compiled once.
             for some in np.split(times, range(_TIMES, len(times), _TIMES)):
                 padded = np.pad(some, (0, _TIMES - len(some)), "edge")
-                path = np.asarray(solved(state, np.float64(begin), padded, tables))[: len(some)]
+                path = np.asarray(solved(state, np.float64(begin), padded, tables, jumps))[
+                    : len(some)
+                ]
                 if not np.isfinite(path).all():
                     return None
                 paths.append(path)

@@ -33,6 +33,12 @@ class Choice(NamedTuple):
     def using(self) -> str:
         return {0.0: "function", 1.0: "formula"}.get(self.share, "blend")
 
+    @property
+    def left_out(self) -> float:
+        """The probability that no formula is right, if it matters and no draw allows for it."""
+        rest = 1 - _probability(self.findings) if self.findings and self.share == 1 else 0.0
+        return rest * (rest >= _NEGLIGIBLE)
+
 
 def chosen(opened: OpenRun, evolution: Evolution, using: str, extra: Sequence[str]) -> Choice:
     if using not in CHOICES:
@@ -67,12 +73,15 @@ def chosen(opened: OpenRun, evolution: Evolution, using: str, extra: Sequence[st
     return Choice(posterior, share, findings)
 
 
+def _probability(findings: Findings) -> float:
+    """That every correction has a formula of the library."""
+    return float(np.prod([each.probabilities.sum() for each in findings.corrections.values()]))
+
+
 def _share(findings: Findings) -> float:
-    """The probability that every correction has a formula of the library."""
     if not findings.fit:
         return 0.0
-    each = list(findings.corrections.values())
-    share = float(np.prod([own.probabilities.sum() for own in each]))
+    share, first = _probability(findings), next(iter(findings.corrections.values()))
     # A flexible fit that follows the data less closely than a formula has missed its optimum.
-    is_stuck = each[0].has_failed or bool(each[0].adequacy and each[0].adequacy.is_closer)
+    is_stuck = first.has_failed or bool(first.adequacy and first.adequacy.is_closer)
     return 1.0 if is_stuck or share > 1 - _NEGLIGIBLE else share * (share >= _NEGLIGIBLE)

@@ -57,7 +57,8 @@ def adequacy(formulas: "Refit", flexible: "Refit") -> Adequacy:
         for name, noise in survey.noises.items()
     )
     loss, freedom = (ours - theirs) / state.noise.tempering, flexible.origin.freedom(state)
-    left = max(len(weights) / max(state.noise.tempering, 1.0) - freedom, _FEWEST_LEFT)
+    # The loss allows for tempering already. Fewer residuals too would leave the test no power.
+    left = max(len(weights) - freedom, _FEWEST_LEFT)
     chance = freedom * fdtri(max(freedom, 1.0), left, 1 - _LEVEL)
     return Adequacy(
         loss, freedom, share(formulas), share(flexible), is_noise, bool(loss <= chance + _SPARE)

@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 from typer.testing import CliRunner
 
 import harness
+from harness.analysis.discovery import finding
 from harness.cli import app
 from harness.solving import integration
 from problems.parsing import parse
@@ -143,6 +144,19 @@ def test_close_rivals_are_named_with_a_start_that_tells_them_apart(tmp_path):
     )
     assert there == pytest.approx(rival.separation.values[1], rel=0.02)
     assert "The data cannot tell the best formula from" in str(harness.discover(fitted))
+
+
+def test_a_forecast_warns_of_the_doubt_about_a_formula_that_its_draws_leave_out(
+    enzyme, monkeypatch
+):
+    def warnings(using):
+        found = harness.forecast(enzyme, {"t": T[:9]}, initial={"x": 5}, using=using)
+        return found.attrs["using"], " ".join(found.attrs["warnings"])
+
+    assert "imitate" not in warnings("formula")[1]
+    monkeypatch.setattr(finding, "_IMITATION", (0.4, 0.4))
+    assert "a chance of 40% that the formulas only imitate" in warnings("formula")[1]
+    assert warnings("auto") == ("blend", "")
 
 
 def test_a_function_with_no_short_formula_gets_none(tmp_path):
