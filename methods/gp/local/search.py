@@ -20,6 +20,8 @@ from methods.gp.settings import GpSettings
 _BRIDGING = 0.03
 _AHEAD = np.log(10)
 _QUICK_RATIO = 0.3
+# Fewer measurements than this cannot fix a correction with many cycles, and its search wanders.
+_FEWEST_FOR_CYCLES = 60
 _CHEAP, _FEW_ROWS = 400_000, 3000
 
 
@@ -70,6 +72,8 @@ def _oscillating(
     """
     is_cheap = len(best.linear.weights) <= _FEW_ROWS and len(survey.records.model.coordinates) == 1
     if (best.is_exact and best.is_tight) or not (is_cheap and hypothesis.model.corrections):
+        return None
+    if sum(len(each.times) for each in survey.records.readings.values()) < _FEWEST_FOR_CYCLES:
         return None
     with suppress(FloatingPointError, np.linalg.LinAlgError):
         state = _prepared(next(starts(survey, hypothesis, settings)), settings)
