@@ -26,7 +26,7 @@ FUNCTIONS = (
 )
 CONSTANTS = {"pi": math.pi}
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
+OPERATORS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -78,7 +78,7 @@ def evaluate(expression: Expression, values: Mapping[str, Any], xp: ModuleType =
     arguments = [evaluate(argument, values, xp) for argument in expression.arguments]
     # Plain numbers go through NumPy: torch refuses them, and Python raises on 1/0.
     plain = all(isinstance(argument, int | float) for argument in arguments)
-    function = _OPERATORS.get(expression.function) or getattr(
+    function = OPERATORS.get(expression.function) or getattr(
         np if plain else xp, expression.function
     )
     if plain:
@@ -94,7 +94,7 @@ def compiled(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
         with np.errstate(all="ignore"):
             value = np.float64(evaluate(expression, {}))
         return lambda _: value
-    function = _OPERATORS.get(expression.function) or getattr(np, expression.function)
+    function = OPERATORS.get(expression.function) or getattr(np, expression.function)
     first, *rest = map(compiled, expression.arguments)
     if not rest:
         return lambda values: function(first(values))

@@ -15,14 +15,19 @@ if TYPE_CHECKING:
 
 
 def to_xarray(run: Run, at: Any, draws: int | None, experiment: str | None) -> "xr.Dataset":
-    opened = open_run(run)
-    points = None if at is None else read_points(at, opened.tasks, opened.conventions).values
-    return fit_dataset(opened, _named(opened, experiment), points, opened.count(draws, run.draws))
+    return _posterior(open_run(run), at, draws, experiment)
 
 
 def to_arviz(run: Run, at: Any, draws: int | None, experiment: str | None) -> Any:
-    observed = observed_dataset(_named(open_run(run), experiment))
-    return inference_data(posterior=to_xarray(run, at, draws, experiment), observed_data=observed)
+    opened = open_run(run)
+    observed = observed_dataset(_named(opened, experiment))
+    posterior = _posterior(opened, at, draws, experiment)
+    return inference_data(posterior=posterior, observed_data=observed)
+
+
+def _posterior(opened: OpenRun, at: Any, draws: int | None, label: str | None) -> "xr.Dataset":
+    points = None if at is None else read_points(at, opened.tasks, opened.conventions).values
+    return fit_dataset(opened, _named(opened, label), points, opened.count(draws, opened.run.draws))
 
 
 def _named(opened: OpenRun, label: str | None) -> Experiment:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from harness.analysis.discovery.choosing import Choice
-from harness.analysis.discovery.formulas import described
+from harness.analysis.discovery.formulas import coefficients
 from harness.presentation.formulas import sum_text
 from problems.model import Model
 
@@ -12,13 +12,13 @@ def choice_text(choice: Choice, model: Model, is_auto: bool) -> str:
     """What a forecast solves with, and why."""
     if not choice.findings:
         return f"The forecast uses the learned function. {choice.obstacle}".strip()
-    found = {n: described(each, model) for n, each in choice.findings.corrections.items()}
+    found = choice.findings.corrections
     if not choice.findings.fit:
         names = ", ".join(name for name, each in found.items() if not each.fits)
         return f"The forecast uses the learned function, since no short formula fits {names}."
     best = "; ".join(
-        f"{name} = {sum_text({t.term: t.mean for t in each.terms})} "
-        f"(probability {each.probability:.2f})"
+        f"{name} = {sum_text(coefficients(each, each.best, model))} "
+        f"(probability {each.probabilities[0]:.2f})"
         for name, each in found.items()
     )
     if choice.using == "function":

@@ -1,19 +1,9 @@
 """Expressions as SymPy's, built from their trees, since SymPy's own parser would call `eval`."""
 
-import operator
-from collections.abc import Callable
 from typing import Any
 
-from problems.expression import Expression, Number, Symbol
+from problems.expression import OPERATORS, Expression, Number, Symbol
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "**": operator.pow,
-    "negate": operator.neg,
-}
 _NAMES = {"abs": "Abs", "arctan": "atan"}
 
 
@@ -26,5 +16,5 @@ def as_sympy(expression: Expression) -> Any:
     if isinstance(expression, Symbol):
         return sympy.Symbol(expression.name)
     name = expression.function
-    function = _OPERATORS.get(name) or getattr(sympy, _NAMES.get(name, name))
+    function = OPERATORS.get(name) or getattr(sympy, _NAMES.get(name, name))
     return function(*map(as_sympy, expression.arguments))

@@ -50,6 +50,11 @@ def described(finding: Finding, model: Model) -> SparseFit:
     )
 
 
+def coefficients(finding: Finding, candidate: Candidate, model: Model) -> dict[str, float]:
+    """By term, in the library's order."""
+    return {text: float(candidate.values[i]) for i, text in _texts(finding, candidate, model)}
+
+
 def in_names(model: Model, texts: list[str], term: Term, inner: Sequence[Expression]) -> Expression:
     """A term in the model's names, with these arguments, and these for its constants."""
     names = {argument_symbol(i): model.names.read(text) for i, text in enumerate(texts)}
@@ -94,8 +99,6 @@ def _runners_up(finding: Finding, model: Model) -> Iterator[RunnerUp]:
     for candidate, probability in pairs[1 : 1 + _RUNNERS_UP] if finding.fits else pairs[:1]:
         if probability >= _WORTH_LISTING or not finding.fits:
             is_close = finding.fits and _DECISIVE * probability > pairs[0][1]
-            texts = _texts(finding, candidate, model)
             with np.errstate(all="ignore"):
                 place = separation(finding, candidate) if is_close else None
-            terms = {text: float(candidate.values[index]) for index, text in texts}
-            yield RunnerUp(terms, probability, is_close, place)
+            yield RunnerUp(coefficients(finding, candidate, model), probability, is_close, place)

@@ -17,8 +17,6 @@ _NOISY = 1.5
 class Adequacy(NamedTuple):
     loss: float
     """By how much the formulas raise χ², under the flexible fit's noise."""
-    freedom: float
-    """The flexible fit's effective number of parameters. True formulas lose less, on average."""
     share: float
     """The largest root mean square error of a quantity, as a share of its spread."""
     flexible_share: float
@@ -60,6 +58,4 @@ def adequacy(formulas: "Refit", flexible: "Refit") -> Adequacy:
     # The loss allows for tempering already. Fewer residuals too would leave the test no power.
     left = max(len(weights) - freedom, _FEWEST_LEFT)
     chance = freedom * fdtri(max(freedom, 1.0), left, 1 - _LEVEL)
-    return Adequacy(
-        loss, freedom, share(formulas), share(flexible), is_noise, bool(loss <= chance + _SPARE)
-    )
+    return Adequacy(loss, share(formulas), share(flexible), is_noise, bool(loss <= chance + _SPARE))
