@@ -57,8 +57,8 @@ def _flow() -> dict[str, Any]:
         _log.info("Solving the cavity's reference flow (once; it is then cached).")
         return solve_cavity(CELLS)
 
-    here = Path(__file__)
-    source = here.read_bytes() + here.with_name("solver.py").read_bytes()
+    files = map(Path(__file__).with_name, ("flow.py", "solver.py", "linear.py"))
+    source = b"".join(map(Path.read_bytes, files))
     vertices = cached_arrays(f"cavity-{hashlib.sha256(source).hexdigest()[:16]}", compute)
     grid = uniform_grid(np.array([[0.0, 0.0], [1.0, 1.0]]), GRID_SHAPE)
     level = splines(vertices)["p"].ev(*grid.T).mean()

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import skfem
 from scipy.interpolate import RectBivariateSpline
-from scipy.sparse import block_array
+from scipy.sparse import block_array, coo_array
 from skfem.helpers import ddot, div, dot, grad, mul, sym_grad
 
 from problems.arrays import Floats
+from problems.cavity.linear import RecyclingSolver, nested_dissection
 
 VectorField = Callable[[Floats, Floats], Floats]
 """From x and y to the two components, stacked along a new first axis."""
@@ -69,12 +70,27 @@ def _momentum(test: Any, w: Any) -> Any:
     return dot(w.convection - w.force, test) + w.viscosity * ddot(w.shear, grad(test))
 
 
-@skfem.BilinearForm
-def _momentum_tangent(trial: Any, test: Any, w: Any) -> Any:
-    convection = mul(grad(trial), w.velocity) + mul(w.gradient, trial)
-    stress = 2 * w.viscosity * ddot(sym_grad(trial), grad(test))
-    thickening = w.thickening * ddot(w.shear, grad(trial)) * ddot(w.shear, grad(test))
-    return dot(convection, test) + stress + thickening
+def _momentum_tangent(basis: Any, at: dict[str, Any]) -> Any:
+    """The derivative of `_momentum`, as one product of trial and test functions in each cell.
+
+    A `skfem.BilinearForm` would work out a trial function's stress again for each test function.
+    """
+
+    def joined(vector: Floats, tensor: Floats) -> Floats:
+        return np.concatenate([*vector, *tensor[0], *tensor[1]], axis=-1)
+
+    tests, trials = [], []
+    for (each,) in basis.basis:
+        convection = mul(grad(each), at["velocity"]) + mul(at["gradient"], each)
+        thickening = at["thickening"] * ddot(at["shear"], grad(each)) * at["shear"]
+        stress = 2 * at["viscosity"] * sym_grad(each) + thickening
+        tests.append(joined(np.asarray(each), grad(each)))
+        trials.append(joined(convection * basis.dx, stress * basis.dx))
+    cells = np.stack(tests, axis=1) @ np.stack(trials, axis=1).mT
+    rows, columns = np.broadcast_arrays(
+        basis.element_dofs.T[..., None], basis.element_dofs.T[:, None]
+    )
+    return coo_array((cells.ravel(), (rows.ravel(), columns.ravel()))).tocsr()
 
 
 @skfem.BilinearForm
@@ -83,7 +99,7 @@ def _divergence(trial: Any, test: Any, w: Any) -> Any:
 
 
 def _linearisation(flow: Flow, basis: Any, coefficients: Floats) -> dict[str, Any]:
-    """What the two momentum forms read, at the quadrature points."""
+    """What the momentum form and its tangent read, at the quadrature points."""
     velocity = basis.interpolate(coefficients)
     shear = 2 * sym_grad(velocity)
     rate_squared = ddot(shear, shear) / 2 + _SMALLEST_SHEAR**2
@@ -108,15 +124,18 @@ def _newton(flow: Flow, velocity: Any, pressure: Any, start: Floats) -> Floats:
         state[on_wall] = flow.wall_velocity(*velocity.doflocs[:, on_wall])[component]
     # The walls fix the pressure only up to a constant, so hold one of its values.
     fixed = np.append(walls, size)
+    places = np.hstack([velocity.doflocs, pressure.doflocs])
+    order = nested_dissection(places, np.unique(velocity.mesh.p[0]))
+    free, solver = order[~np.isin(order, fixed)], RecyclingSolver()
     divergence = _divergence.assemble(velocity, pressure)
     for _ in range(_NEWTON_STEPS):
         fields = _linearisation(flow, velocity, state[:size])
         momentum = _momentum.assemble(velocity, **fields) - divergence.T @ state[size:]
         residual = np.concatenate([momentum, -divergence @ state[:size]])
-        tangent = _momentum_tangent.assemble(velocity, **fields)
+        tangent = _momentum_tangent(velocity, fields)
         matrix = block_array([[tangent, -divergence.T], [-divergence, None]], format="csr")
-        step = skfem.solve(*skfem.condense(matrix, -residual, D=fixed))
-        state += step
-        if np.abs(step[:size]).max() < _LAST_STEP:
+        step = solver.solve(matrix[free][:, free], -residual[free])
+        state[free] += step
+        if np.abs(step[free < size]).max() < _LAST_STEP:
             return state
     raise ArithmeticError(f"Newton's method did not converge in {_NEWTON_STEPS} steps.")
