@@ -107,6 +107,10 @@ class Method(ABC, Generic[S]):
     """What it handles beyond the basics: any of `inputs`, `measured-outputs`, `high-orders`,
     `periodic` and `region`. It is skipped on a task that needs another."""
 
+    builds_on: ClassVar["Method[Any] | None"] = None
+    """A method whose fit, with the settings that the two share, is this one's first stage. The
+    harness then calls `fit_from` if it has that fit already. A subclass must declare it again."""
+
     def load_engine(self) -> None:
         """Import what `fit` needs, so that imports do not count as fit time."""
         for module in self.engine_modules:
@@ -123,6 +127,10 @@ class Method(ABC, Generic[S]):
     @abstractmethod
     def fit(self, task: Task, settings: S, seed: int) -> Fit:
         """Fit the task. The same arguments must give the same fit."""
+
+    def fit_from(self, first: Fit, task: Task, settings: S, seed: int) -> Fit:
+        """What `fit` gives, from the fit of `builds_on`, whose `compile_seconds` it includes."""
+        raise NotImplementedError(f"{self.name} declares `builds_on`, and so needs `fit_from`.")
 
     @abstractmethod
     def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:

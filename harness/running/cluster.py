@@ -7,7 +7,8 @@ import logging
 import tempfile
 import threading
 import uuid
-from collections.abc import Generator, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,20 +55,31 @@ def connected(address: str) -> Iterator[Any]:
 
 
 def run_on_cluster(
-    client: Any, jobs: Sequence[Job], timeout: float | None
+    client: Any, jobs: Sequence[Job], prepared: Callable[[Job], Job], timeout: float | None
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    """Each job's outcome as it finishes. Dask gives the run of a lost worker to another."""
+    """Each job's outcome as it finishes. Dask gives the run of a lost worker to another.
+
+    A job is `prepared` as it is sent, which is after the outcome of the job that it builds on.
+    """
     from distributed import KilledWorker, as_completed
 
     batch = uuid.uuid4().hex[:8]
     waiting, finished = {}, as_completed(loop=client.loop)
+    names, after = {job.run.name for job in jobs}, defaultdict(list)
     for index, job in enumerate(jobs):
-        if isinstance(packed := pickled(job), Outcome):
-            yield job, packed
-            continue
-        waiting[key := f"run-{batch}-{index}"] = job
-        # In the plan's order, which keeps a method's runs together.
-        finished.add(client.submit(_run, job.run, packed, timeout, key=key, priority=-index))
+        after[job.builds_on if job.builds_on in names else None].append((index, job))
+
+    def send_those_after(name: str | None) -> Iterator[tuple[Job, Outcome]]:
+        for index, job in after[name]:
+            if isinstance(packed := pickled(prepared(job)), Outcome):
+                yield job, packed
+                yield from send_those_after(job.run.name)
+                continue
+            waiting[key := f"run-{batch}-{index}"] = job
+            # In the plan's order, which keeps a method's runs together.
+            finished.add(client.submit(_run, job.run, packed, timeout, key=key, priority=-index))
+
+    yield from send_those_after(None)
     for future in finished:
         job = waiting.pop(future.key)
         try:
@@ -80,6 +92,7 @@ def run_on_cluster(
             outcome = failed(job.run, f"on the cluster, {type(error).__name__}: {error}")
         future.release()
         yield job, outcome
+        yield from send_those_after(job.run.name)
 
 
 def _run(run: Run, packed: bytes, timeout: float | None) -> Outcome:

@@ -81,7 +81,10 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
     started = time.perf_counter()
     fits = 1 + (run.study.folds if run.study else 0)
     with monitored(_Share(monitor, 0, fits)):
-        fit = _storable(method.fit(task, job.settings, run.seed))
+        if first := job.first_stage:
+            fit = _storable(method.fit_from(first.fit, task, job.settings, run.seed))
+        else:
+            fit = _storable(method.fit(task, job.settings, run.seed))
     fitted = time.perf_counter()
     grid = job.problem.grid() if job.problem else evaluation_grid(task)
     prediction = moments(method, task, fit, grid, run.draws, run.seed, leading_quantities(task))
@@ -101,8 +104,9 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
         assessment = assess(run, method, task, fit, refit)
         scores, diagnostics = Scores(assessment.metrics), diagnostics | assessment.diagnostics
     compile_seconds = float(fit.diagnostics.get("compile_seconds", 0.0))
+    earlier_seconds = monitor.earlier_seconds + (first.seconds if first else 0.0)
     costs = {
-        "fit_seconds": fitted - started - compile_seconds + monitor.earlier_seconds,
+        "fit_seconds": fitted - started - compile_seconds + earlier_seconds,
         "compile_seconds": compile_seconds,
         "predict_seconds": predicted - fitted,
         # So that metrics.csv alone is enough to keep such a run from winning.

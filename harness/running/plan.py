@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from harness.notation.seeds import Seeds, parse_seeds
 from harness.reading.changes import Changes, parse_changes
@@ -16,7 +16,7 @@ from harness.running.sweeps import Variations, split_regime, sweep_points
 from harness.storage import provenance
 from harness.storage.record import Case, Run
 from harness.storage.run_files import task_arrays
-from methods.base import Method, Settings
+from methods.base import Fit, Method, Settings
 from problems.base import Problem
 from problems.errors import InputError
 from problems.task import Task
@@ -29,6 +29,14 @@ Problems = str | Problem | Iterable[str | Problem]
 Methods = str | Method[Any] | Iterable[str | Method[Any]]
 
 
+class FirstStage(NamedTuple):
+    """Another method's fit that a run builds on, and the costs that it counts as its own too."""
+
+    fit: Fit
+    seconds: float
+    """Of fitting and compiling."""
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """All that a worker needs for one run."""
@@ -39,6 +47,9 @@ class Job:
     task: Task
     method: Method[Any]
     settings: Settings
+    builds_on: str | None = None
+    """The name of the run, planned or not, whose fit is this one's first stage."""
+    first_stage: FirstStage | None = None
 
 
 def plan(
@@ -116,7 +127,13 @@ def make_job(
         versions=provenance.versions(),
         **entries,
     )
-    return Job(run.updated(name=_name(run, task, problem, method)), problem, task, method, resolved)
+    builds_on = None
+    # A subclass may have changed `fit`, so this is not inherited.
+    if base := vars(type(method)).get("builds_on"):
+        shared = {name: values[name] for name in base.settings_type.model_fields}
+        builds_on = make_job(case, task, base, shared, seed, problem, **entries).run.name
+    run = run.updated(name=_name(run, task, problem, method))
+    return Job(run, problem, task, method, resolved, builds_on)
 
 
 def preset_scopes(task: Task, problem: str, regime: str, physics: str) -> tuple[str, ...]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
-from harness.running.plan import Job
+from harness.running.plan import FirstStage, Job
 from harness.storage.record import Run
+from harness.storage.run_files import stored_fit
 from harness.storage.store import Store
 from methods.base import reason_to_skip
 from problems.errors import InputError
@@ -80,19 +82,35 @@ def _refusal(job: Job) -> Run | None:
     return job.run.updated(status="skipped", reason=str(reason)) if reason else None
 
 
+def _with_first_stage(store: Store, job: Job) -> Job:
+    """If the run that it builds on has failed, or was never made, the job does that work itself."""
+    if not (job.builds_on and (base := store.finished(job.builds_on))):
+        return job
+    seconds = sum(base.metrics["run"][name] for name in ("fit_seconds", "compile_seconds"))
+    return replace(job, first_stage=FirstStage(stored_fit(base), seconds))
+
+
+def _in_order(jobs: Sequence[Job]) -> list[Job]:
+    """Chains of runs come first, then slow runs, so that none is left to finish alone."""
+    names, awaited = {job.run.name for job in jobs}, {job.builds_on for job in jobs}
+    chained = {job.run.method for job in jobs if job.run.name in awaited or job.builds_on in names}
+    return sorted(jobs, key=lambda job: (job.run.method not in chained, not job.method.slow))
+
+
 def _fit_all(
     jobs: Sequence[Job], store: Store, resources: Resources, observer: Observer
 ) -> dict[str, Run]:
     from harness.running.cluster import connected, run_on_cluster
     from harness.running.workers import default_workers, run_jobs
 
-    done, jobs = {}, sorted(jobs, key=lambda job: not job.method.slow)
+    done, jobs, prepared = {}, _in_order(jobs), partial(_with_first_stage, store)
     with ExitStack() as stack:
         stack.enter_context(observer.fitting(len(jobs)))
         if resources.scheduler is None:
             outcomes = run_jobs(
                 jobs,
                 resources.workers or default_workers(),
+                prepared,
                 lambda job: store.checkpoint(job.run.name),
                 lambda job, share: observer.advance(job.run, share),
                 resources.timeout,
@@ -101,7 +119,7 @@ def _fit_all(
             client = stack.enter_context(connected(resources.scheduler))
             if not client.nthreads():
                 observer.cluster_is_empty()
-            outcomes = run_on_cluster(client, jobs, resources.timeout)
+            outcomes = run_on_cluster(client, jobs, prepared, resources.timeout)
         for job, outcome in stack.enter_context(closing(outcomes)):
             done[job.run.name] = store.save(outcome.run, job.task, outcome.files)
             observer.finish(outcome.run)

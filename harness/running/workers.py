@@ -1,7 +1,6 @@
 """Running jobs on this machine's cores."""
 
-from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from multiprocessing.connection import wait
 from pathlib import Path
 
@@ -20,22 +19,38 @@ def default_workers() -> int:
     return max(1, min(int(cpu_count()), int(psutil.virtual_memory().available / _BYTES_PER_WORKER)))
 
 
+def _next(waiting: Mapping[str, Job], running: Iterable[Job], method: str | None) -> Job | None:
+    """The first job that can start. One of `method` is preferred, whose code is compiled."""
+    pending = waiting.keys() | {job.run.name for job in running}
+    ready = (job for job in waiting.values() if job.builds_on not in pending)
+    first = next(ready, None)
+    if first and first.builds_on and first.run.method != method:
+        return next((job for job in ready if job.run.method == method), first)
+    return first
+
+
 def run_jobs(
     jobs: Sequence[Job],
     workers: int,
+    prepared: Callable[[Job], Job],
     checkpoint_of: Callable[[Job], Path],
     on_progress: Callable[[Job, float], None],
     timeout: float | None = None,
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    """Each job's outcome as it finishes. Closing the iterator stops every worker."""
-    waiting = deque(jobs)
+    """Each job's outcome as it finishes. Closing the iterator stops every worker.
+
+    A job is `prepared` as it starts, which is after the outcome of the job that it builds on.
+    """
+    waiting = {job.run.name: job for job in jobs}
     busy: dict[Worker, Job] = {}
     idle: list[Worker] = []
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
-                job = waiting.popleft()
-                if isinstance(packed := pickled(job), Outcome):
+                if not (job := _next(waiting, busy.values(), idle[-1].method if idle else None)):
+                    break
+                del waiting[job.run.name]
+                if isinstance(packed := pickled(prepared(job)), Outcome):
                     yield job, packed
                     continue
                 if idle and idle[-1].method != job.run.method:

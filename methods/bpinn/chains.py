@@ -1,10 +1,7 @@
-"""Running the chains: Hamiltonian Monte Carlo (Neal, 2011) or NUTS (Hoffman and Gelman, 2014).
-
-The sampler moves in the whitened weights w / std. With `preconditioning` = c, its mass matrix is
-I + c Jᵀ J, with the Jacobian J of the residuals taken where the chain starts.
-"""
+"""Running the chains: Hamiltonian Monte Carlo (Neal, 2011) or NUTS (Hoffman and Gelman, 2014)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -12,11 +9,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc import hmc
+from numpyro.infer.hmc_util import build_adaptation_schedule
 
 from methods.base import Fit
 from methods.bpinn.diagnostics import diagnose
-from methods.bpinn.posterior import Conditioning, Posterior, curvature, to_position, to_weights
+from methods.bpinn.posterior import Posterior, posterior_of, potential, whitened_jacobian
+from methods.bpinn.preconditioning import Coordinates, preconditioned
 from methods.bpinn.settings import BpinnSettings
+from methods.core.engines.gauss_newton import flat, unflat
 from methods.core.engines.jax_engine import (
     compile_clock,
     device_name,
@@ -24,50 +24,59 @@ from methods.core.engines.jax_engine import (
     minimise,
     single,
 )
-from methods.core.networks import pinn
+from methods.core.engines.loop import Training
+from methods.core.networks.batches import Batches
 from methods.core.networks.jets import Array
-from methods.core.networks.layers import draw_weights
-from methods.core.networks.layout import Layout
-from methods.core.networks.training_set import TrainingSet
+from methods.core.networks.layers import Weights, draw_weights
+from methods.core.networks.pinn_loss import Fixed, PinnLoss
 from methods.monitor import State, run_in_chunks
 from methods.packing import pack
 from problems.arrays import Floats
 from problems.task import Task
 
-_CHUNK = 25
+# The most iterations, and the most leapfrog steps, between two reports of progress.
+_CHUNK, _CHUNK_STEPS = 25, 5000
 # Each iteration's record: acceptance probability, divergence, leapfrog steps, step size, energy.
 _STATISTICS = 5
+# The shares of the warm-up after which the preconditioner is taken again.
+_RENEWALS = (0.15, 0.4)
 
 
 @cache
 def _kernel(
-    posterior: Posterior, settings: BpinnSettings
+    loss: PinnLoss, settings: BpinnSettings
 ) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """NumPyro's sampler, with the data as an argument: chains and seeds share one compilation."""
 
-    def potential_for(given: Conditioning) -> Callable[[Array], Array]:
-        return lambda position: posterior(to_weights(position, given.prior_stds), given)
+    def potential_for(fixed: Fixed, frame: Coordinates) -> Callable[[Array], Array]:
+        return lambda z: potential(loss, fixed, frame.weights(z, fixed.prior_stds))
 
     initialise, transition = hmc(potential_fn_gen=potential_for, algo=settings.sampler.upper())
 
-    def start(position: Array, given: Conditioning, key: Array, inverse_mass: Array | None) -> Any:
-        return initialise(
-            position,
+    def start(fixed: Fixed, frame: Coordinates, key: Array) -> Any:
+        state = initialise(
+            jnp.zeros_like(flat(fixed.prior_stds, jnp)),
             settings.warmup,
             step_size=1e-3,
-            inverse_mass_matrix=inverse_mass,
-            dense_mass=inverse_mass is not None,
             adapt_mass_matrix=settings.adapt_mass,
             target_accept_prob=settings.target_acceptance,
             num_steps=settings.leapfrog_steps,
             trajectory_length=None,
             max_tree_depth=settings.max_tree_depth,
-            model_args=(given,),
+            model_args=(fixed, frame),
             rng_key=key,
         )
+        if settings.adapt_mass or not settings.preconditioning:
+            return state
+        # NumPyro restarts the step size after each window but the last, even with a fixed mass
+        # matrix. A short warm-up would leave it only a few iterations to settle.
+        last = len(build_adaptation_schedule(settings.warmup)) - 1
+        return _adapted(state, window_idx=state.adapt_state.window_idx + last)
 
-    def iterate(state: Any, given: Conditioning) -> tuple[Any, Array]:
-        state = transition(state, model_args=(given,))
+    def iterate(state: Any, fixed: Fixed, frame: Coordinates, jitter: Array) -> tuple[Any, Array]:
+        usual, is_warming = state.adapt_state.step_size, state.i < settings.warmup
+        state = transition(_adapted(state, step_size=usual * jitter), model_args=(fixed, frame))
+        state = _adapted(state, step_size=jnp.where(is_warming, state.adapt_state.step_size, usual))
         statistics = (
             state.accept_prob,
             state.diverging,
@@ -75,87 +84,85 @@ def _kernel(
             state.adapt_state.step_size,
             state.potential_energy,
         )
-        return state, jnp.concatenate([jnp.array(statistics, dtype=state.z.dtype), state.z])
+        weights = flat(frame.weights(state.z, fixed.prior_stds), jnp)
+        return state, jnp.concatenate([jnp.array(statistics, dtype=state.z.dtype), weights])
 
     return jax.jit(start), jax.jit(iterate)
 
 
-def _run_chain(
-    posterior: Posterior, given: Conditioning, settings: BpinnSettings, seed: int, chain: int
-) -> Floats:
-    """A row for each iteration, warm-up included: its statistics, then its position."""
+def _adapted(state: Any, **changes: Array) -> Any:
+    return state._replace(adapt_state=state.adapt_state._replace(**changes))
+
+
+def _mode(
+    posterior: Posterior,
+    weights: Weights,
+    settings: BpinnSettings,
+    seed: int,
+    stage: str,
+    span: tuple[float, float],
+) -> Weights:
+    points = posterior.points.with_smaller_batches(settings.search_batch)
+    loss, batches = (
+        replace(posterior.loss, passes=points.passes),
+        Batches(points.pools, settings.importance),
+    )
+    return minimise(Training(loss, weights, posterior.fixed, batches, seed), settings, stage, span)[
+        0
+    ]
+
+
+def _run_chain(posterior: Posterior, settings: BpinnSettings, seed: int, chain: int) -> Floats:
+    """A row for each iteration, warm-up included: its statistics, then its weights."""
     random = np.random.default_rng([seed, 0, chain])
-    weights = draw_weights(given.prior_stds, random)
-    iterations = settings.warmup + settings.samples
-    gradients = settings.steps + iterations * settings.leapfrog_steps
-    begin, middle, end = (chain + np.array([0, settings.steps / gradients, 1])) / settings.chains
+    prior_stds, iterations = posterior.fixed.prior_stds, settings.warmup + settings.samples
+    weights: Weights = draw_weights(prior_stds, random)
+    search = settings.steps * settings.search_batch
+    share = search / (search + iterations * settings.leapfrog_steps)
+    begin, middle, end = (chain + np.array([0, share, 1])) / settings.chains
     if settings.steps:
         stage = f"the search for mode {chain + 1}"
-        weights, _ = minimise(
-            posterior,
-            weights,
-            given,
-            lambda start: None,
-            settings,
-            stage=stage,
-            span=(begin, middle),
-        )
+        weights = _mode(posterior, weights, settings, seed, stage, (begin, middle))
 
-    start, iterate = _kernel(posterior, settings)
-    position, on_device = single((to_position(weights, given.prior_stds), given))
+    (start, iterate), fixed = _kernel(posterior.loss, settings), single(posterior.fixed)
     key = random.integers(2**32, size=2, dtype=np.uint32)
-    inverse_mass = None
-    if settings.preconditioning:
-        values, vectors = np.linalg.eigh(np.array(curvature(posterior, position, on_device), float))
-        inverse_mass = single(vectors / (1 + settings.preconditioning * values.clip(0)) @ vectors.T)
-    leaves, structure = jax.tree.flatten(
-        jax.device_get(start(position, on_device, key, inverse_mass))
-    )
+    jitters = np.float32(1 + settings.jitter * random.uniform(-1, 1, iterations))
+    renewals = {round(each * settings.warmup) for each in _RENEWALS if settings.preconditioning}
+
+    def centred_on(centre: Weights) -> tuple[Any, Coordinates]:
+        frame = Coordinates(centre)
+        if settings.preconditioning:
+            frame = preconditioned(centre, whitened_jacobian(posterior, centre), settings)
+        return start(fixed, single(frame), key), single(frame)
+
+    leaves, structure = jax.tree.flatten(jax.device_get(centred_on(weights)))
 
     def advance(saved: State, first: int, stop: int) -> tuple[State, Floats]:
-        state, rows = jax.tree.unflatten(structure, single(saved)), []
-        for _ in range(first, stop):
-            state, row = iterate(state, on_device)
-            rows.append(row)
-        return jax.device_get(jax.tree.leaves(state)), np.array(rows)
+        (state, frame), rows = jax.tree.unflatten(structure, single(saved)), []
+        for index in range(first, stop):
+            state, row = iterate(state, fixed, frame, jitters[index])
+            rows.append(np.asarray(row))
+            if index + 1 in renewals:
+                fresh, frame = centred_on(unflat(rows[-1][_STATISTICS:], prior_stds))
+                state = state._replace(z=fresh.z, z_grad=fresh.z_grad)
+        return jax.device_get(jax.tree.leaves((state, frame))), np.array(rows)
 
-    stage = f"chain {chain + 1}"
+    chunk = max(1, min(_CHUNK, _CHUNK_STEPS // settings.leapfrog_steps))
     return run_in_chunks(
-        advance, leaves, iterations, chunk=_CHUNK, stage=stage, span=(middle, end)
+        advance, leaves, iterations, chunk=chunk, stage=f"chain {chain + 1}", span=(middle, end)
     )[1]
-
-
-def set_up(
-    task: Task, settings: BpinnSettings, seed: int
-) -> tuple[Posterior, Conditioning, TrainingSet]:
-    """The density to sample, what it is conditioned on, and the task in the form behind both."""
-    layout = Layout(task.model, settings.correction_inputs)
-    training = TrainingSet(task, layout, settings, seed, tolerance=settings.nominal_noise)
-    prior_stds = pinn.prior_stds(layout, settings)
-    if settings.prior == "unit":
-        prior_stds = {name: np.ones_like(std) for name, std in prior_stds.items()}
-    batch = [rows[0] for rows in training.batches(np.random.default_rng([seed, 2]), 1)]
-    return (
-        Posterior(layout, training.passes),
-        Conditioning(training.data, batch, prior_stds),
-        training,
-    )
 
 
 @fixed_arithmetic()
 def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
-    posterior, given, training = set_up(task, settings, seed)
+    posterior = posterior_of(task, settings, seed)
     with compile_clock() as clock:
         chains = np.array(
-            [_run_chain(posterior, given, settings, seed, n) for n in range(settings.chains)]
+            [_run_chain(posterior, settings, seed, n) for n in range(settings.chains)]
         )
 
-    kept = chains[:, settings.warmup :]
-    positions = kept[..., _STATISTICS:].reshape(settings.chains * settings.samples, -1)
-    weights = {
-        name: each.astype(np.float32)
-        for name, each in to_weights(positions, given.prior_stds).items()
-    }
+    kept, scales = chains[:, settings.warmup :], posterior.fixed.data.scales
+    weights = unflat(np.concatenate(kept[..., _STATISTICS:]), posterior.fixed.prior_stds)
     energy = np.column_stack([np.arange(1, chains.shape[1] + 1), chains[..., 4].mean(axis=0)])
     sampler = {
         "acceptance": float(kept[..., 0].mean()),
@@ -164,8 +171,8 @@ def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
         "step_sizes": kept[:, -1, 3].tolist(),
     }
     return Fit(
-        pack(weights=weights, scales=training.data.scales) | {"loss": energy},
-        diagnose(task, posterior.layout, training, weights, settings, sampler)
+        pack(weights=weights, scales=scales) | {"loss": energy},
+        diagnose(task, posterior.loss.layout, scales, weights, settings, sampler)
         | {
             "correction_inputs": settings.correction_inputs,
             "compile_seconds": clock.seconds,

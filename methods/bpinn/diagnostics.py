@@ -1,5 +1,6 @@
 """Whether the chains have mixed."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from methods.bpinn.settings import BpinnSettings
 from methods.core.networks import pinn
 from methods.core.networks.layers import Weights
 from methods.core.networks.layout import Layout, to_sites
-from methods.core.networks.training_set import TrainingSet
 from problems.arrays import Floats
 from problems.task import Task
 
@@ -38,7 +38,7 @@ def mixing(chains: Floats) -> tuple[float, float]:
 def diagnose(
     task: Task,
     layout: Layout,
-    training: TrainingSet,
+    scales: Mapping[str, Floats],
     weights: Weights,
     settings: BpinnSettings,
     sampler: dict[str, Any],
@@ -51,9 +51,7 @@ def diagnose(
     points = low + (high - low) * qmc.Halton(len(low), rng=0).random(4 * _PROBES)
     probes = to_sites(task, points[np.argsort(~task.covers(points), kind="stable")[:_PROBES]])
     quantities = task.model.quantities()
-    predictions = pinn.predict(
-        layout, weights, training.data.scales, probes, list(quantities.values()), np
-    )
+    predictions = pinn.predict(layout, weights, scales, probes, list(quantities.values()), np)
     by_quantity = {
         name: mixing(values.reshape(settings.chains, settings.samples, _PROBES))
         for name, values in zip(quantities, predictions, strict=True)

@@ -3,67 +3,56 @@
 −log p(w | data) = ½ Σ_t w_t ‖r_t(w) / σ_t‖² + ½ Σ (w / std)² + constant, over the terms t.
 """
 
-from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
+from methods.bpinn.settings import BpinnSettings
+from methods.core.engines.gauss_newton import flat
+from methods.core.engines.jax_engine import jacobian_of, single
+from methods.core.networks import pinn
+from methods.core.networks.batches import Batch
 from methods.core.networks.jets import Array
-from methods.core.networks.layers import Weights, weight_penalty
+from methods.core.networks.layers import Weights
 from methods.core.networks.layout import Layout
-from methods.core.networks.loss import Data, Pass
-from methods.core.networks.pinn import pinn_misfits
+from methods.core.networks.pinn_loss import Fixed, PinnLoss
+from methods.core.networks.training_set import TrainingSet
+from problems.arrays import Floats
+from problems.task import Task
 
 
-class Conditioning(NamedTuple):
-    """The data, the rows of it that are used, and the prior's standard deviations."""
+class Posterior(NamedTuple):
+    """Its density, and the points and priors that it is conditioned on."""
 
-    data: Data
-    batch: list[Array]
-    prior_stds: Weights
-
-
-@dataclass(frozen=True)
-class Posterior:
-    layout: Layout
-    passes: tuple[Pass, ...]
-
-    def __call__(self, weights: Weights, given: Conditioning, _: None = None) -> Array:
-        """The negative log-density, up to a constant."""
-        terms = pinn_misfits(self.layout, self.passes, weights, given.data, given.batch, jnp)
-        squares = jnp.stack([(term**2).sum() for term in terms])
-        return squares @ given.data.weights / 2 + weight_penalty(weights, given.prior_stds)
+    loss: PinnLoss
+    fixed: Fixed
+    points: TrainingSet
 
 
-@partial(jax.jit, static_argnums=0)
-def curvature(posterior: Posterior, position: Array, given: Conditioning) -> Array:
-    """The Gauss–Newton Hessian Jᵀ J of the negative log-likelihood, in the whitened weights."""
-
-    def residuals(at: Array) -> Array:
-        weights, data = to_weights(at, given.prior_stds), given.data
-        terms = pinn_misfits(posterior.layout, posterior.passes, weights, data, given.batch, jnp)
-        return jnp.concatenate([term * jnp.sqrt(data.weights[i]) for i, term in enumerate(terms)])
-
-    jacobian = jax.jacfwd(residuals)(position)
-    return jacobian.T @ jacobian
-
-
-def to_position(weights: Weights, prior_stds: Weights) -> Array:
-    """The weights as one vector, in units of their prior, where the sampler moves."""
-    return np.concatenate(
-        [(weights[name] / prior_stds[name]).ravel() for name in sorted(prior_stds)]
-    )
+def posterior_of(task: Task, settings: BpinnSettings, seed: int) -> Posterior:
+    layout = Layout(task.model, settings.correction_inputs)
+    pool = TrainingSet.of(task, layout, settings, seed, tolerance=settings.nominal_noise)
+    points = pool.one_batch(np.random.default_rng([seed, 2]))
+    prior_stds, scales = pinn.prior_stds(layout, settings), points.data.scales
+    if settings.prior == "unit":
+        prior_stds = {name: np.ones_like(std) for name, std in prior_stds.items()}
+    features = [
+        pinn.first_features(layout, scales, layout.coordinates(sites, each.orders, scales, np), np)
+        for sites, each in zip(points.data.points, points.passes, strict=True)
+    ]
+    fixed = Fixed(points.data, prior_stds, 1.0, features)
+    return Posterior(PinnLoss(layout, points.passes, jnp), fixed, points)
 
 
-def to_weights(position: Array, prior_stds: Weights) -> dict[str, Array]:
-    """The inverse of `to_position`, for positions with any leading axes."""
-    weights, start = {}, 0
-    for name in sorted(prior_stds):
-        std = prior_stds[name]
-        part = position[..., start : start + std.size]
-        weights[name] = part.reshape(*position.shape[:-1], *std.shape) * std
-        start += std.size
-    return weights
+def potential(loss: PinnLoss, fixed: Fixed, weights: Weights) -> Array:
+    """The negative log-density, up to a constant."""
+    return loss(weights, fixed, [Batch(slice(None))] * len(loss.passes))
+
+
+def whitened_jacobian(posterior: Posterior, weights: Weights) -> Floats:
+    """Of the weighted misfits, by the weights in units of their prior."""
+    loss, fixed, _ = posterior
+    batch = [Batch(np.arange(len(each))) for each in fixed.data.points]
+    jacobian = np.asarray(jacobian_of(loss, *single((weights, fixed, batch)), None))
+    return np.asarray(jacobian * flat(fixed.prior_stds).astype(np.float32))

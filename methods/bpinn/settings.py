@@ -11,6 +11,9 @@ class BpinnSettings(PinnSettings):
     """`batch`, `collocation` and `condition_points` fix one set of points for the whole chain."""
 
     steps: int = Field(2000, ge=0, description="Optimiser steps towards a mode, before each chain")
+    search_batch: float = Field(
+        1.0, gt=0, le=1, description="Share of the chain's points that each of those steps uses"
+    )
     sampler: Literal["hmc", "nuts"] = Field("hmc", description="The sampler: `hmc` or `nuts`")
     chains: int = Field(2, ge=2, description="Chains, each from its own random start")
     warmup: int = Field(200, ge=1, description="Iterations that adapt the sampler, in each chain")
@@ -27,7 +30,13 @@ class BpinnSettings(PinnSettings):
         0.0,
         ge=0,
         le=1,
-        description="Share of the likelihood's curvature at the mode that the mass matrix has",
+        description="Share of the likelihood's curvature that the mass matrix has",
+    )
+    preconditioner: Literal["full", "layerwise"] = Field(
+        "full", description="That curvature in `full`, or averaged `layerwise` over the units"
+    )
+    jitter: float = Field(
+        0.0, ge=0, lt=1, description="Share by which the step size varies between trajectories"
     )
     prior: Literal["scaled", "unit"] = Field(
         "scaled",

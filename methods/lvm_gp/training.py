@@ -5,21 +5,23 @@ L = Σ_t w_t mean[r_t² / 2σ_t² + log σ_t] + β KL + weight_penalty · ½ Σ 
 where the mean is over the points of term t and over the draws ω of the latent prior.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from methods.base import Fit
 from methods.core.engines.jax_engine import (
-    CHUNK,
     compile_clock,
     device_name,
     fixed_arithmetic,
     minimise,
 )
+from methods.core.engines.loop import CHUNK, Training
+from methods.core.networks.batches import Batch, Batches
 from methods.core.networks.jets import Array, Jet
 from methods.core.networks.layers import FOURIER_LAYER, Weights, weight_penalty
 from methods.core.networks.loss import Data, Pass, mean_square_loss, misfits
@@ -49,9 +51,8 @@ class Fixed(NamedTuple):
 
 
 class Step(NamedTuple):
-    """What one step draws."""
+    """What one step draws, besides its batch."""
 
-    batch: list[Array]
     omega: Array
     kl_points: Array
     learns_noise: Array
@@ -64,35 +65,48 @@ class Objective:
     architecture: Architecture
     passes: tuple[Pass, ...]
 
-    def __call__(self, weights: Weights, fixed: Fixed, step: Step) -> Array:
+    def __call__(self, weights: Weights, fixed: Fixed, batch: Sequence[Batch], step: Step) -> Array:
+        loss = mean_square_loss(self.misfits(weights, fixed, batch, step), fixed.data, jnp).mean()
+        if "noise.0" in weights:
+            logs = [(jnp.log(a) * b).mean() for a, b in self._noise(weights, fixed, batch, step)]
+            loss += jnp.stack(logs) @ fixed.data.weights
         return (
-            self.negative_log_likelihood(weights, fixed, step)
+            loss
             + fixed.beta * kl_divergence(weights, fixed.data.scales[FOURIER_LAYER], step.kl_points)
             + fixed.weight_penalty * weight_penalty(weights, fixed.prior_stds)
         )
 
-    def misfits(self, weights: Weights, fixed: Fixed, step: Step) -> list[Array]:
+    def misfits(
+        self, weights: Weights, fixed: Fixed, batch: Sequence[Batch], step: Step
+    ) -> list[Array]:
+        """In units of the learned noise levels, where there are any."""
         paths = Paths(self.architecture, weights, fixed.data.scales, fixed.nodes, step.omega)
 
         def predict(index: int, expressions: list[Expression]) -> list[Array]:
-            rows = step.batch[index]
+            rows = batch[index].rows
             basis = {order: part[rows] for order, part in fixed.bases[index].items()}
             return paths.predict(expressions, Sites(fixed.data.points[index][rows], basis))
 
-        return misfits(self.passes, fixed.data, step.batch, predict)
-
-    def negative_log_likelihood(self, weights: Weights, fixed: Fixed, step: Step) -> Array:
-        terms = self.misfits(weights, fixed, step)
+        terms = misfits(self.passes, fixed.data, batch, predict)
         if "noise.0" not in weights:
-            return mean_square_loss(terms, fixed.data, jnp).mean()
-        factors: list[Array] = []
-        for points, rows, each in zip(fixed.data.points, step.batch, self.passes, strict=True):
+            return terms
+        noise = self._noise(weights, fixed, batch, step)
+        return [term / factor for term, (factor, _) in zip(terms, noise, strict=True)]
+
+    def _noise(
+        self, weights: Weights, fixed: Fixed, batch: Sequence[Batch], step: Step
+    ) -> list[tuple[Array, Array]]:
+        """For each term's rows: σ(x) over its first value, and the row's weight in the batch."""
+        found = []
+        for points, (rows, factors), each in zip(
+            fixed.data.points, batch, self.passes, strict=True
+        ):
             learned = jnp.where(step.learns_noise, noise_factors(weights, points[rows]), 1.0)
+            shares = jnp.ones(len(rows)) if factors is None else jax.lax.stop_gradient(factors) ** 2
             for term in each.terms:
-                factors.append(learned[term.start : term.stop, len(factors)])
-        scaled = [term / factor for term, factor in zip(terms, factors, strict=True)]
-        log_sigmas = jnp.stack([jnp.log(factor).mean() for factor in factors])
-        return mean_square_loss(scaled, fixed.data, jnp).mean() + log_sigmas @ fixed.data.weights
+                own = slice(term.start, term.stop)
+                found.append((learned[own, term.index], shares[own]))
+        return found
 
 
 def quadrature_nodes(count: int, dimensions: int) -> Floats:
@@ -103,28 +117,23 @@ def quadrature_nodes(count: int, dimensions: int) -> Floats:
 
 
 class Setup(NamedTuple):
-    """All that the optimiser is given."""
-
-    objective: Objective
-    weights: Weights
-    fixed: Fixed
-    steps_from: Callable[[int], Step]
+    training: Training
     prior: Prior | WhiteNoise
     noisy_terms: list[str]
 
 
 def set_up(task: Task, settings: LvmGpSettings, seed: int) -> Setup:
     architecture = Architecture(task.model, settings.correction)
-    training = TrainingSet(task, architecture.layout, settings, seed)
-    data, dimensions = training.data, len(task.model.coordinates)
+    points = TrainingSet.of(task, architecture.layout, settings, seed)
+    data, dimensions = points.data, len(task.model.coordinates)
     is_white = settings.prior == "white"
     prior = white_noise(dimensions) if is_white else expand(settings.length_scale, dimensions)
     nodes = quadrature_nodes(settings.nodes, dimensions)
     fixed = Fixed(
         data,
         [
-            prior.basis(points, each.orders, task.half_widths)
-            for points, each in zip(data.points, training.passes, strict=True)
+            prior.basis(sites, each.orders, task.half_widths)
+            for sites, each in zip(data.points, points.passes, strict=True)
         ],
         Sites(nodes, prior.basis(nodes, [()], task.half_widths)),
         prior_stds(architecture, settings),
@@ -132,10 +141,8 @@ def set_up(task: Task, settings: LvmGpSettings, seed: int) -> Setup:
         settings.weight_penalty,
     )
 
-    def steps_from(start: int) -> Step:
-        random = np.random.default_rng([seed, 2, start])
+    def steps_from(random: np.random.Generator, start: int) -> Step:
         return Step(
-            training.batches(random, CHUNK),
             random.standard_normal(
                 (CHUNK, len(prior.modes), settings.latent_draws, settings.latent), np.float32
             ),
@@ -143,18 +150,20 @@ def set_up(task: Task, settings: LvmGpSettings, seed: int) -> Setup:
             start + np.arange(CHUNK) >= settings.mean_phase * settings.steps,
         )
 
-    noisy_terms = [] if task.noise_free else training.term_names
+    noisy_terms = [] if task.noise_free else points.term_names
     weights = first_weights(dict(fixed.prior_stds), settings, dimensions, len(noisy_terms), seed)
-    objective = Objective(architecture, training.passes)
-    return Setup(objective, weights, fixed, steps_from, prior, noisy_terms)
+    objective = Objective(architecture, points.passes)
+    batches = Batches(points.pools, settings.importance)
+    return Setup(Training(objective, weights, fixed, batches, seed, steps_from), prior, noisy_terms)
 
 
 @fixed_arithmetic()
 def fit(task: Task, settings: LvmGpSettings, seed: int, share: float = 1.0) -> Fit:
     """`share` is how much of the caller's progress this is."""
-    objective, weights, fixed, steps_from, prior, noisy_terms = set_up(task, settings, seed)
+    training, prior, noisy_terms = set_up(task, settings, seed)
+    fixed = training.fixed
     with compile_clock() as clock:
-        weights, losses = minimise(objective, weights, fixed, steps_from, settings, span=(0, share))
+        weights, losses = minimise(training, settings, span=(0, share))
     arrays = pack(weights=weights, scales=fixed.data.scales, prior=prior._asdict())
     return Fit(
         arrays | {"nodes": fixed.nodes.points, "sigmas": fixed.data.sigmas, "loss": losses},

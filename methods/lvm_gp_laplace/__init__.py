@@ -19,6 +19,7 @@ class LvmGpLaplace(Method[LaplaceSettings]):
     features = LvmGp.features
     slow = True
     ours = True
+    builds_on = LvmGp()
 
     def preset_values(self, preset: str, scopes: tuple[str, ...]) -> dict[str, Any]:
         """It trains with `lvm-gp`'s preset, so that the two start from the same network."""
@@ -28,6 +29,11 @@ class LvmGpLaplace(Method[LaplaceSettings]):
         from methods.lvm_gp_laplace.fitting import fit
 
         return fit(task, settings, seed)
+
+    def fit_from(self, first: Fit, task: Task, settings: LaplaceSettings, seed: int) -> Fit:
+        from methods.lvm_gp_laplace.fitting import calibrate
+
+        return calibrate(task, first, settings, seed)
 
     def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:
         from methods.lvm_gp_laplace.sampling import sample

@@ -26,7 +26,7 @@ from methods.monitor import report_progress
 from methods.packing import pack
 from problems.task import Task, uniform_grid
 
-_TRAINING_SHARE = 0.8
+_TRAINING_SHARE = 0.5
 # Along each axis, by the number of axes.
 _PROBES = {1: 64, 2: 25, 3: 9}
 _LONGEST_GRID = 100
@@ -85,7 +85,7 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
         dict(trained.arrays)
         | pack(noise=learned_noise(blocks, noise), **{NUGGETS: nuggets})
         | {"changes": changes.astype(np.float32).reshape(settings.pairs, 2, -1)},
-        dict(trained.diagnostics)
+        {name: trained.diagnostics[name] for name in ("correction", "noisy_terms", "device")}
         | {
             "compile_seconds": trained.diagnostics["compile_seconds"] + clock.seconds,
             "amplitudes": amplitudes,

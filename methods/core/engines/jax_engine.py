@@ -1,6 +1,6 @@
 """Optimisation and compile timing on JAX."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -10,17 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from methods.core.engines import soap
+from methods.core.engines import gauss_newton, soap
+from methods.core.engines.loop import Advanced, Chunk, Optimiser, Training, train
+from methods.core.networks.batches import Batch
 from methods.core.networks.jets import Array
 from methods.core.networks.layers import Weights
+from methods.core.networks.loss import Objective
 from methods.core.networks.settings import NetworkSettings
-from methods.monitor import State, run_in_chunks
+from methods.monitor import State
 from problems.arrays import Floats
-
-CHUNK = 100
-
-Loss = Callable[[Weights, Any, Any], Array]
-"""From weights, fixed data and one step's inputs. Equal losses, by hash, compile once."""
 
 
 class CompileClock:
@@ -88,57 +86,105 @@ def scale_by_soap() -> optax.GradientTransformation:
 _OPTIMISERS = {"soap": scale_by_soap, "adam": optax.scale_by_adam}
 
 
+def _gradients(
+    objective: Objective, weights: Weights, fixed: Any, batch: Sequence[Batch], inputs: Any
+) -> tuple[Array, Weights, list[Array]]:
+    """The loss, and its gradients by the weights and by the batch's factors."""
+
+    def loss(own: Weights, factors: list[Array]) -> Array:
+        return objective(
+            own, fixed, list(map(Batch, (each.rows for each in batch), factors)), inputs
+        )
+
+    value, (gradients, by_factors) = jax.value_and_grad(loss, (0, 1))(
+        weights, [each.factors for each in batch]
+    )
+    return value, gradients, jax.tree.leaves(by_factors)
+
+
 @partial(jax.jit, static_argnums=(0, 1))
 def _descend(
-    loss: Loss, optimiser: str, state: Any, data: Any, inputs: Any, rates: Array, steps: Array
-) -> tuple[Any, Array]:
-    """Up to `CHUNK` steps in one call, which spares the dispatch that would dominate each."""
+    objective: Objective, optimiser: str, state: Any, fixed: Any, chunk: Chunk
+) -> tuple[Any, Array, list[Array]]:
+    """A chunk's steps in one call, which spares the dispatch that would dominate each."""
 
     def step(index: Array, carry: Any) -> Any:
-        (weights, moments), total = carry
-        own_inputs = jax.tree.map(lambda each: each[index], inputs)
-        value, gradients = jax.value_and_grad(loss)(weights, data, own_inputs)
+        (weights, moments), total, by_factors = carry
+        value, gradients, own = _gradients(objective, weights, fixed, *_step_of(chunk, index))
         directions, moments = _OPTIMISERS[optimiser]().update(gradients, moments)
-        weights = {
-            name: matrix - rates[index] * directions[name] for name, matrix in weights.items()
-        }
-        return (weights, moments), total + value
+        rate = chunk.learning_rates[index]
+        weights = {name: matrix - rate * directions[name] for name, matrix in weights.items()}
+        by_factors = [each.at[index].set(new) for each, new in zip(by_factors, own, strict=True)]
+        return (weights, moments), total + value, by_factors
 
-    state, total = jax.lax.fori_loop(0, steps, step, (state, jnp.zeros((), rates.dtype)))
-    return state, total / steps
+    factors = jax.tree.leaves([each.factors for each in chunk.batches])
+    first = (state, jnp.zeros((), chunk.learning_rates.dtype), factors)
+    return jax.lax.fori_loop(0, chunk.stop - chunk.start, step, first)  # type: ignore[no-any-return]
+
+
+def _step_of(chunk: Chunk, index: Array) -> Any:
+    return jax.tree.map(lambda each: each[index], (chunk.batches, chunk.inputs))
+
+
+def _first_order(training: Training, name: str) -> Optimiser:
+    weights, fixed = training.weights, single(training.fixed)
+    leaves, structure = jax.tree.flatten((weights, _OPTIMISERS[name]().init(weights)))
+
+    def advance(state: State, chunk: Chunk) -> Advanced:
+        tree, steps = jax.tree.unflatten(structure, single(state)), chunk.stop - chunk.start
+        tree, total, by_factors = jax.device_get(
+            _descend(training.objective, name, tree, fixed, single(chunk))
+        )
+        return Advanced(jax.tree.leaves(tree), total / steps, [each[:steps] for each in by_factors])
+
+    return Optimiser(leaves, advance)
+
+
+@partial(jax.jit, static_argnums=0)
+def jacobian_of(
+    objective: Objective, weights: Weights, fixed: Any, batch: Sequence[Batch], inputs: Any
+) -> Array:
+    """The misfits' Jacobian; see `gauss_newton.jacobian_of`."""
+    first = jax.eval_shape(objective.misfits, weights, fixed, batch, inputs)[0]
+    draws = first.size // first.shape[-1]
+    engine = gauss_newton.Transforms(
+        jnp, partial(jnp.asarray, dtype=first.dtype), jax.vmap, jax.grad
+    )
+    mixtures = np.eye(draws) / draws**0.5
+    return gauss_newton.jacobian_of(objective, weights, fixed, batch, inputs, mixtures, engine)
+
+
+_compiled_gradients = jax.jit(_gradients, static_argnums=0)
+
+
+def _second_order(training: Training, settings: NetworkSettings) -> Optimiser:
+    fixed = single(training.fixed)
+
+    def arguments(weights: Weights, chunk: Chunk, step: int) -> tuple[Any, ...]:
+        return training.objective, single(weights), fixed, *single(_step_of(chunk, step))
+
+    def loss(weights: Weights, chunk: Chunk, step: int) -> Floats:
+        return np.asarray(_compiled_gradients(*arguments(weights, chunk, step))[0])
+
+    def linearise(weights: Weights, chunk: Chunk, step: int) -> gauss_newton.Linearisation:
+        given = arguments(weights, chunk, step)
+        value, gradients, by_factors = jax.device_get(_compiled_gradients(*given))
+        jacobian = np.asarray(jacobian_of(*given))
+        return gauss_newton.Linearisation(value, gauss_newton.flat(gradients), jacobian, by_factors)
+
+    return gauss_newton.optimiser(training, settings, linearise, loss)
 
 
 def minimise(
-    loss: Loss,
-    weights: Weights,
-    data: Any,
-    inputs_from: Callable[[int], Any],
+    training: Training,
     settings: NetworkSettings,
-    *,
     stage: str = "training",
     span: tuple[float, float] = (0.0, 1.0),
-) -> tuple[dict[str, Array], Floats]:
-    """The trained weights, and rows of (step, mean loss since the row before).
-
-    `inputs_from(start)` gives the inputs of `CHUNK` steps, stacked along the first axis.
-    """
-    leaves, structure = jax.tree.flatten((weights, _OPTIMISERS[settings.optimiser]().init(weights)))
-    data = single(data)
-
-    def advance(state: State, start: int, stop: int) -> tuple[State, Floats]:
-        inputs, rates = single(
-            (inputs_from(start), settings.learning_rates(start + np.arange(CHUNK)))
-        )
-        tree = jax.tree.unflatten(structure, single(state))
-        tree, mean = _descend(
-            loss, settings.optimiser, tree, data, inputs, rates, np.int32(stop - start)
-        )
-        return jax.device_get(jax.tree.leaves(tree)), np.array([[stop, float(mean)]])
-
-    leaves, losses = run_in_chunks(
-        advance, leaves, settings.steps, chunk=CHUNK, stage=stage, span=span
-    )
-    return jax.tree.unflatten(structure, leaves)[0], losses
+) -> tuple[dict[str, Floats], Floats]:
+    """The trained weights, and rows of (step, mean loss since the row before)."""
+    if settings.optimiser == "gauss-newton":
+        return train(training, _second_order(training, settings), settings, stage, span)
+    return train(training, _first_order(training, settings.optimiser), settings, stage, span)
 
 
 @contextmanager

@@ -1,28 +1,27 @@
-"""Training a deep ensemble (Lakshminarayanan et al., 2017) of PINNs with PyTorch.
+"""Training a deep ensemble (Lakshminarayanan et al., 2017) of PINNs with PyTorch."""
 
-Each member minimises the loss in `networks/loss.py`, plus `weight_penalty` · ½ Σ (w / std)².
-"""
-
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import torch
 
 from methods.base import Fit
-from methods.core.engines import soap
+from methods.core.engines import gauss_newton, soap
+from methods.core.engines.loop import Advanced, Chunk, Optimiser, Training, train
 from methods.core.networks import pinn
-from methods.core.networks.layers import FOURIER_LAYER, draw_weights, weight_penalty
+from methods.core.networks.batches import Batch, Batches
+from methods.core.networks.layers import FOURIER_LAYER, Weights, draw_weights
 from methods.core.networks.layout import Layout
-from methods.core.networks.loss import convert, mean_square_loss
+from methods.core.networks.loss import convert
+from methods.core.networks.pinn_loss import Fixed, PinnLoss
 from methods.core.networks.settings import EnsembleSettings
 from methods.core.networks.training_set import TrainingSet
-from methods.monitor import State, run_in_chunks
+from methods.monitor import State
 from methods.packing import pack
 from problems.arrays import Floats
 from problems.task import Task
-
-CHUNK = 100
 
 
 class _Soap:
@@ -80,60 +79,117 @@ class _Adam:
         return [moments[name] for moments in self._adam.state.values() for name in self._MOMENTS]
 
 
-def fit_members(task: Task, settings: EnsembleSettings, seed: int) -> Fit:
-    """Train all members at once. They share batches of points, and nothing else."""
-    device = "cuda" if torch.cuda.is_available() else "cpu"
+class _Engine:
+    """A training's objective, on the device."""
 
-    def tensor(array: Floats) -> torch.Tensor:
+    def __init__(self, training: Training) -> None:
+        self.device = "cuda" if torch.cuda.is_available() else "cpu"
+        self._objective, (data, prior_stds, penalty, _) = training.objective, training.fixed
+        # Plain numbers spare each step the operations that would pick them out of tensors.
+        scales = {
+            name: self.tensor(each) if name == FOURIER_LAYER else each.tolist()
+            for name, each in data.scales.items()
+        }
+        data = convert(data, self.tensor)._replace(sigmas=data.sigmas.tolist(), scales=scales)
+        self._fixed = Fixed(data, self._tensors(prior_stds), penalty)
+
+    def tensor(self, array: Floats) -> torch.Tensor:
         # Rounding depends on the memory layout, which a checkpoint does not keep.
-        return torch.tensor(array, dtype=torch.float32, device=device).contiguous()
+        return torch.tensor(array, dtype=torch.float32, device=self.device).contiguous()
 
-    layout = Layout(task.model, settings.correction_inputs)
-    training = TrainingSet(task, layout, settings, seed)
-    # Plain numbers spare each step the operations that would pick them out of tensors.
-    scales = {
-        name: tensor(each) if name == FOURIER_LAYER else each.tolist()
-        for name, each in training.data.scales.items()
-    }
-    data = convert(training.data, tensor)._replace(
-        sigmas=training.data.sigmas.tolist(), scales=scales
-    )
-    prior_stds = pinn.prior_stds(layout, settings)
-    prior = {name: tensor(std) for name, std in prior_stds.items()}
-    optimiser_type = _Soap if settings.optimiser == "soap" else _Adam
+    def _tensors(self, matrices: Weights) -> dict[str, torch.Tensor]:
+        return {name: self.tensor(each) for name, each in matrices.items()}
 
-    def advance(state: State, start: int, stop: int) -> tuple[State, Floats]:
-        saved = map(tensor, state)
-        weights = {name: next(saved).requires_grad_() for name in prior_stds}
-        optimiser = optimiser_type(list(weights.values()), saved, start)
-        batches = training.batches(np.random.default_rng([seed, 2, start]), stop - start)
-        rows = [torch.tensor(each, dtype=torch.long, device=device) for each in batches]
-        total = torch.zeros((), device=device)
-        for index, learning_rate in enumerate(settings.learning_rates(np.arange(start, stop))):
-            batch = [each[index] for each in rows]
-            terms = pinn.pinn_misfits(layout, training.passes, weights, data, batch, torch)
-            losses = mean_square_loss(terms, data, torch)
-            if settings.weight_penalty:
-                losses = losses + settings.weight_penalty * weight_penalty(weights, prior)
-            gradients = torch.autograd.grad(
-                losses.sum(), list(weights.values()), materialize_grads=True
+    def batch(self, chunk: Chunk, step: int) -> list[Batch]:
+        return [
+            Batch(
+                torch.tensor(rows[step], dtype=torch.long, device=self.device),
+                None if factors is None else self.tensor(factors[step]).requires_grad_(),
             )
+            for rows, factors in chunk.batches
+        ]
+
+    def gradients(
+        self, weights: Weights, batch: Sequence[Batch]
+    ) -> tuple[torch.Tensor, Sequence[torch.Tensor], Sequence[torch.Tensor]]:
+        """Each member's loss, and its gradients by the weights and by the batch's factors."""
+        losses = self._objective(weights, self._fixed, batch, None)
+        factors = [each.factors for each in batch if each.factors is not None]
+        found = torch.autograd.grad(
+            losses.sum(), [*weights.values(), *factors], materialize_grads=True
+        )
+        return losses.detach(), found[: len(weights)], found[len(weights) :]
+
+    @torch.no_grad()
+    def loss(self, weights: Weights, chunk: Chunk, step: int) -> Floats:
+        batch = self.batch(chunk, step)
+        return _array(self._objective(self._tensors(weights), self._fixed, batch, None))
+
+    def linearise(self, weights: Weights, chunk: Chunk, step: int) -> gauss_newton.Linearisation:
+        own, batch = self._tensors(weights), self.batch(chunk, step)
+        tracked = {name: each.detach().requires_grad_() for name, each in own.items()}
+        losses, gradients, by_factors = self.gradients(tracked, batch)
+        engine = gauss_newton.Transforms(torch, self.tensor, torch.func.vmap, torch.func.grad)
+        with torch.no_grad():
+            jacobian = gauss_newton.jacobian_of(
+                self._objective, own, self._fixed, batch, None, np.ones((1, len(losses))), engine
+            )
+        gradient = gauss_newton.flat(dict(zip(own, gradients, strict=True)), torch)
+        return gauss_newton.Linearisation(
+            _array(losses), _array(gradient), _array(jacobian), list(map(_array, by_factors))
+        )
+
+
+def _array(tensor: torch.Tensor) -> Any:
+    return tensor.detach().cpu().numpy()
+
+
+def _first_order(training: Training, engine: _Engine, kind: type[_Soap | _Adam]) -> Optimiser:
+    names = sorted(training.weights)
+
+    def advance(state: State, chunk: Chunk) -> Advanced:
+        saved = map(engine.tensor, state)
+        weights = {name: next(saved).requires_grad_() for name in names}
+        optimiser = kind(list(weights.values()), saved, chunk.start)
+        losses, by_factors = [], []
+        for step in range(chunk.stop - chunk.start):
+            loss, gradients, own = engine.gradients(weights, engine.batch(chunk, step))
             for matrix, gradient in zip(weights.values(), gradients, strict=True):
                 matrix.grad = gradient
-            optimiser.step(float(learning_rate))
-            total += losses.detach().mean()
-        tensors = [*weights.values(), *optimiser.state()]
-        record = np.array([[stop, total.item() / (stop - start)]])
-        return [each.detach().cpu().numpy() for each in tensors], record
+            optimiser.step(float(chunk.learning_rates[step]))
+            losses.append(loss)
+            by_factors.append(own)
+        return Advanced(
+            list(map(_array, [*weights.values(), *optimiser.state()])),
+            torch.stack(losses).mean().item(),
+            [_array(torch.stack(each)) for each in zip(*by_factors, strict=True)],
+        )
 
-    first = draw_weights(prior_stds, np.random.default_rng([seed, 0]), (settings.members,))
-    state = [
-        *first.values(),
-        *chain(*(optimiser_type.start(each.shape) for each in first.values())),
-    ]
-    state, losses = run_in_chunks(advance, state, settings.steps, chunk=CHUNK, stage="training")
-    weights = dict(zip(prior_stds, state, strict=False))
+    first = [training.weights[name] for name in names]
+    return Optimiser([*first, *chain(*(kind.start(each.shape) for each in first))], advance)
+
+
+def fit_members(task: Task, settings: EnsembleSettings, seed: int) -> Fit:
+    """Train all members at once. They share batches of points, and nothing else."""
+    layout = Layout(task.model, settings.correction_inputs)
+    points, prior_stds = (
+        TrainingSet.of(task, layout, settings, seed),
+        pinn.prior_stds(layout, settings),
+    )
+    training = Training(
+        PinnLoss(layout, points.passes, torch),
+        draw_weights(prior_stds, np.random.default_rng([seed, 0]), (settings.members,)),
+        Fixed(points.data, prior_stds, settings.weight_penalty or None),
+        Batches(points.pools, settings.importance),
+        seed,
+    )
+    engine = _Engine(training)
+    if settings.optimiser == "gauss-newton":
+        optimiser = gauss_newton.optimiser(training, settings, engine.linearise, engine.loss)
+    else:
+        optimiser = _first_order(training, engine, _Soap if settings.optimiser == "soap" else _Adam)
+    weights, losses = train(training, optimiser, settings)
     return Fit(
-        pack(weights=weights, scales=training.data.scales) | {"loss": losses},
-        {"correction_inputs": settings.correction_inputs, "device": device},
+        pack(weights=weights, scales=points.data.scales) | {"loss": losses},
+        {"correction_inputs": settings.correction_inputs, "device": engine.device},
     )

@@ -6,9 +6,11 @@ The misfit r_t of a term t is its prediction less its target, over its noise lev
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
+from methods.core.networks.batches import Batch
 from methods.core.networks.jets import Array
+from methods.core.networks.layers import Weights
 from problems.arrays import Floats
 from problems.expression import Expression
 from problems.names import Order
@@ -19,6 +21,8 @@ class Term:
     name: str
     """The observed quantity, or the text of the equation or condition."""
     expression: Expression
+    index: int
+    """Its place among the terms of all passes."""
     start: int
     stop: int
     """Its rows within a batch of its pass."""
@@ -48,10 +52,29 @@ class Data(NamedTuple):
     """Each symbol's centre and spread, and `FOURIER_LAYER`: all that is fixed in the networks."""
 
 
+class Objective(Protocol):
+    """A frozen dataclass for an optimiser to minimise. Equal ones compile once.
+
+    `fixed` has the entries `data`, `prior_stds` and `weight_penalty`. `inputs` is whatever else one
+    step draws.
+    """
+
+    @property
+    def passes(self) -> tuple[Pass, ...]: ...
+
+    def __call__(self, weights: Weights, fixed: Any, batch: Sequence[Batch], inputs: Any) -> Array:
+        """The loss; for an ensemble, that of each member."""
+
+    def misfits(
+        self, weights: Weights, fixed: Any, batch: Sequence[Batch], inputs: Any
+    ) -> list[Array]:
+        """The misfits whose `mean_square_loss` is the main part of the loss."""
+
+
 def misfits(
     passes: Sequence[Pass],
     data: Data,
-    batch: Sequence[Array],
+    batch: Sequence[Batch],
     predict: Callable[[int, list[Expression]], list[Array]],
 ) -> list[Array]:
     """Each term's misfit in units of its sigma, shape (draws, rows).
@@ -60,12 +83,16 @@ def misfits(
     """
     result: list[Array] = []
     for index, each in enumerate(passes):
+        if not each.terms:
+            continue
         predictions = predict(index, [term.expression for term in each.terms])
-        targets = data.targets[index][batch[index]]
+        targets, factors = data.targets[index][batch[index].rows], batch[index].factors
         for term, prediction in zip(each.terms, predictions, strict=True):
             rows = slice(term.start, term.stop)
-            misfit = (prediction[..., rows] - targets[rows]) / data.sigmas[len(result)]
-            result.append(pseudo_huber(misfit, term.huber_delta) if term.huber_delta else misfit)
+            misfit = (prediction[..., rows] - targets[rows]) / data.sigmas[term.index]
+            if term.huber_delta:
+                misfit = pseudo_huber(misfit, term.huber_delta)
+            result.append(misfit if factors is None else misfit * factors[rows])
     return result
 
 

@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 from methods.base import Draws, Fit, Learned
 from methods.core.networks import jets
 from methods.core.networks.functions import network_functions
-from methods.core.networks.jets import Array
+from methods.core.networks.jets import Array, Jet
 from methods.core.networks.layers import FOURIER_LAYER, Weights, features, layer_stds, perceptron
 from methods.core.networks.layout import Layout, Networks, to_sites
-from methods.core.networks.loss import Data, Pass, misfits
 from methods.core.networks.settings import NetworkSettings
 from methods.packing import unpack
 from problems.arrays import Floats
@@ -48,6 +47,13 @@ def prior_stds(layout: Layout, settings: NetworkSettings) -> dict[str, Floats]:
     return found
 
 
+def first_features(
+    layout: Layout, scales: Mapping[str, Array], coordinates: Jet, xp: ModuleType
+) -> Jet:
+    """What the first trained layer reads."""
+    return features(layout.embedded(coordinates, xp), scales[FOURIER_LAYER], xp)
+
+
 def predict(
     layout: Layout,
     weights: Weights,
@@ -55,33 +61,21 @@ def predict(
     sites: Array,
     expressions: Sequence[Expression],
     xp: ModuleType,
+    first: Jet | None = None,
 ) -> list[Array]:
-    """The expressions at the points: shape (members, points), or (points,) for a single network."""
+    """The expressions at the points: shape (members, points), or (points,) for a single network.
+
+    `first` spares the work of `first_features`.
+    """
     activate = partial(jets.tanh, xp=xp)
     coordinates = layout.coordinates(sites, layout.orders(expressions), scales, xp)
-    first = features(layout.embedded(coordinates, xp), scales[FOURIER_LAYER], xp)
+    first = first or first_features(layout, scales, coordinates, xp)
     networks = Networks(
         perceptron(weights, "fields", first, activate),
         lambda index, inputs: perceptron(weights, f"correction{index}", inputs, activate),
         weights.get("unknowns.0"),
     )
     return layout.evaluate(expressions, sites, coordinates, networks, scales, xp)
-
-
-def pinn_misfits(
-    layout: Layout,
-    passes: Sequence[Pass],
-    weights: Weights,
-    data: Data,
-    batch: Sequence[Array],
-    xp: ModuleType,
-) -> list[Array]:
-    def on_pass(index: int, expressions: list[Expression]) -> list[Array]:
-        return predict(
-            layout, weights, data.scales, data.points[index][batch[index]], expressions, xp
-        )
-
-    return misfits(passes, data, batch, on_pass)
 
 
 def _chosen(fit: Fit, draws: int, seed: int) -> NDArray[np.intp]:

@@ -39,6 +39,9 @@ class NetworkSettings(Settings):
     condition_points: int = Field(
         32, ge=1, description="Points in a batch on each boundary that has a condition"
     )
+    importance: float = Field(
+        0.0, ge=0, lt=1, description="Share of a batch drawn in proportion to each point's loss"
+    )
     source_weight: float = Field(1.0, ge=0, description="Factor on the sources' misfit (ω_f)")
     condition_weight: float = Field(1.0, ge=0, description="Factor on the conditions' misfit (ω_b)")
     equation_weight: float = Field(1.0, ge=0, description="Factor on equations with no source")
@@ -50,8 +53,8 @@ class NetworkSettings(Settings):
     )
 
     steps: int = Field(2000, ge=1, description="Optimiser steps")
-    optimiser: Literal["soap", "adam"] = Field(
-        "soap", description="The optimiser: `soap` or `adam`"
+    optimiser: Literal["soap", "adam", "gauss-newton"] = Field(
+        "soap", description="The optimiser: `soap`, `adam` or `gauss-newton`"
     )
     learning_rate: float = Field(3e-3, gt=0, description="Largest learning rate")
     schedule: Literal["cosine", "staircase"] = Field(

@@ -1,11 +1,13 @@
 """A task as the terms of a network's loss: their points, targets, noise levels and weights."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import count
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from methods.core.networks.batches import Pool
 from methods.core.networks.layers import FOURIER_LAYER, fourier_layer
 from methods.core.networks.layout import Layout, to_sites
 from methods.core.networks.loss import Data, Pass, Term
@@ -40,87 +42,97 @@ class _Block(NamedTuple):
 
 
 class TrainingSet:
-    """A task, ready for an optimiser or a sampler.
-
-    With noisy data, each misfit is measured in its noise level, and exact relations (equations
-    and conditions) tolerate the same share of their size as the fields' noise is of theirs.
-    With exact data, each misfit is measured in `tolerance` times its size.
-    """
+    """A task, ready for an optimiser or a sampler."""
 
     def __init__(
-        self,
+        self, blocks: Sequence[Sequence[_Block]], layout: Layout, scales: dict[str, Floats]
+    ) -> None:
+        """`blocks` has those of each pass."""
+        self._blocks, self._layout, places = blocks, layout, count()
+        self.passes = tuple(Pass(_terms(own, places), _orders(layout, own)) for own in blocks)
+        misfits = [misfit for own in blocks for block in own for misfit in block.misfits]
+        self.pools = tuple(
+            tuple(Pool(len(block.points), block.batch) for block in own) for own in blocks
+        )
+        self.data = Data(
+            [np.concatenate([block.points for block in own]) for own in blocks],
+            [np.concatenate([block.targets for block in own]) for own in blocks],
+            np.array([misfit.sigma for misfit in misfits]),
+            np.array([misfit.weight for misfit in misfits]),
+            scales,
+        )
+
+    @classmethod
+    def of(
+        cls,
         task: Task,
         layout: Layout,
         settings: NetworkSettings,
         seed: int,
         tolerance: float = 1.0,
-    ) -> None:
+    ) -> Self:
+        """With noisy data, each misfit is measured in its noise level, and exact relations
+        (equations and conditions) tolerate the same share of their size as the fields' noise is of
+        theirs. With exact data, each misfit is measured in `tolerance` times its size.
+        """
         scales = Scales(task)
         share = tolerance if task.noise_free else _noise_share(task, scales)
         random = np.random.default_rng([seed, 1])
         blocks = [
-            *_observation_blocks(task, scales, settings, share),
-            *_equation_blocks(task, scales, settings, share, random),
-            *_condition_blocks(task, scales, settings, share, random),
-        ]
-
-        def orders(members: Sequence[_Block]) -> tuple[Order, ...]:
-            return layout.orders(
-                [misfit.expression for block in members for misfit in block.misfits]
+            block._replace(points=to_sites(task, block.points))
+            for block in (
+                *_observation_blocks(task, scales, settings, share),
+                *_equation_blocks(task, scales, settings, share, random),
+                *_condition_blocks(task, scales, settings, share, random),
             )
-
-        plain = [block for block in blocks if orders([block]) == ((),)]
-        differentiated = [block for block in blocks if orders([block]) != ((),)]
-        self._blocks = [members for members in (plain, differentiated) if members]
-        self.passes = tuple(Pass(_terms(members), orders(members)) for members in self._blocks)
-        misfits = [
-            misfit for members in self._blocks for block in members for misfit in block.misfits
         ]
-        self.data = Data(
-            [to_sites(task, np.concatenate([b.points for b in each])) for each in self._blocks],
-            [np.concatenate([block.targets for block in each]) for each in self._blocks],
-            np.array([misfit.sigma for misfit in misfits]),
-            np.array([misfit.weight for misfit in misfits]),
-            scales.table(layout.scaled_names)
-            | {
-                FOURIER_LAYER: fourier_layer(
-                    settings.fourier_frequencies,
-                    settings.fourier_scale,
-                    layout.embedded_size,
-                )
-            },
+        plain = [block for block in blocks if _orders(layout, [block]) == ((),)]
+        differentiated = [block for block in blocks if _orders(layout, [block]) != ((),)]
+        fourier = fourier_layer(
+            settings.fourier_frequencies, settings.fourier_scale, layout.embedded_size
+        )
+        return cls(
+            [own for own in (plain, differentiated) if own],
+            layout,
+            scales.table(layout.scaled_names) | {FOURIER_LAYER: fourier},
         )
 
     @property
     def term_names(self) -> list[str]:
         return [term.name for each in self.passes for term in each.terms]
 
-    def batches(self, random: np.random.Generator, count: int) -> list[NDArray[np.int32]]:
-        """For each pass, the rows of its data in each of `count` batches."""
-        result = []
-        for members in self._blocks:
-            columns, offset = [], 0
-            for block in members:
-                size = len(block.points)
-                if block.batch == size:
-                    rows = np.broadcast_to(np.arange(size), (count, size))
-                else:
-                    # Successive slices of one shuffle: no repeats in a batch, even use of the data.
-                    rows = np.resize(random.permutation(size), (count, block.batch))
-                columns.append(offset + rows)
-                offset += size
-            result.append(np.concatenate(columns, axis=1).astype(np.int32))
-        return result
+    def one_batch(self, random: np.random.Generator) -> Self:
+        """Cut down to one batch, whose loss is the sum over its rows and not their mean."""
+
+        def cut(block: _Block) -> _Block:
+            size = len(block.points)
+            rows = random.permutation(size)[: block.batch] if block.batch < size else slice(None)
+            misfits = [each._replace(weight=each.weight * block.batch) for each in block.misfits]
+            return _Block(misfits, block.points[rows], block.targets[rows], block.batch)
+
+        return self._with(cut)
+
+    def with_smaller_batches(self, share: float) -> Self:
+        return self._with(lambda block: block._replace(batch=math.ceil(share * block.batch)))
+
+    def _with(self, change: Callable[[_Block], _Block]) -> Self:
+        blocks = [list(map(change, own)) for own in self._blocks]
+        return type(self)(blocks, self._layout, self.data.scales)
 
 
-def _terms(blocks: Sequence[_Block]) -> tuple[Term, ...]:
+def _orders(layout: Layout, blocks: Sequence[_Block]) -> tuple[Order, ...]:
+    return layout.orders([misfit.expression for block in blocks for misfit in block.misfits])
+
+
+def _terms(blocks: Sequence[_Block], places: Iterator[int]) -> tuple[Term, ...]:
     terms, start = [], 0
     for block in blocks:
+        stop = start + block.batch
         terms += [
-            Term(each.name, each.expression, start, start + block.batch, each.huber_delta)
+            Term(each.name, each.expression, next(places), start, stop, each.huber_delta)
             for each in block.misfits
         ]
-        start += block.batch
+        start = stop
     return tuple(terms)
 
 

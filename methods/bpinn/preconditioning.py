@@ -1,0 +1,66 @@
+"""The coordinates z in which a chain moves: w / std = centre + M^(−½) z, with M = I + c G.
+
+This is the same as a mass matrix M. With the `full` preconditioner, G is the Gauss–Newton Hessian
+JᵀJ, so c = 1 whitens the Laplace approximation. That G holds only near the weights where it was
+taken, and a chain that mixes leaves them far behind.
+
+The `layerwise` G is JᵀJ averaged over the network's symmetries: swapping two hidden units, or
+changing the sign of one. The posterior has those symmetries, so this G holds wherever the chain
+goes. What is left of JᵀJ is one block that a first layer's units share, and a diagonal for every
+later layer. It is related to the Kronecker-factored curvature of Martens and Grosse (2015).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from methods.bpinn.settings import BpinnSettings
+from methods.core.engines.gauss_newton import unflat
+from methods.core.networks.jets import Array
+from methods.core.networks.layers import Weights
+from problems.arrays import Floats
+
+
+class Coordinates(NamedTuple):
+    """M^(−½) is the product of those of the last three entries that are there."""
+
+    centre: Weights
+    dense: Array | None = None
+    blocks: Weights = {}
+    """For a layer, the matrix that acts on the weights of each of its units."""
+    scales: Weights = {}
+    """For a layer, the factor on each weight."""
+
+    def weights(self, z: Array, prior_stds: Weights) -> dict[str, Array]:
+        steps = unflat(z if self.dense is None else self.dense @ z, prior_stds)
+        steps |= {name: block @ steps[name] for name, block in self.blocks.items()}
+        steps |= {name: scale * steps[name] for name, scale in self.scales.items()}
+        return {name: self.centre[name] + step * prior_stds[name] for name, step in steps.items()}
+
+
+def preconditioned(centre: Weights, jacobian: Floats, settings: BpinnSettings) -> Coordinates:
+    """`jacobian` is that of the misfits by w / std, at the weights `centre`."""
+    share = settings.preconditioning
+    if settings.preconditioner == "full":
+        double = jacobian.astype(np.float64)
+        return Coordinates(centre, _inverse_root(share * double.T @ double))
+    blocks, scales = {}, {}
+    for name, part in unflat(jacobian, centre).items():
+        network, _, index = name.rpartition(".")
+        reads_units, has_units = index != "0", f"{network}.{int(index) + 1}" in centre
+        if has_units and not reads_units:
+            rows = part.swapaxes(1, 2).reshape(-1, part.shape[1]).astype(np.float64)
+            blocks[name] = _inverse_root(share * rows.T @ rows / part.shape[2])
+            continue
+        diagonal = np.square(part).sum(axis=0, dtype=np.float64)
+        if has_units:
+            diagonal[:] = diagonal.mean(axis=1, keepdims=True)
+        if reads_units:
+            diagonal[:-1] = diagonal[:-1].mean(axis=0)
+        scales[name] = (1 + share * diagonal) ** -0.5
+    return Coordinates(centre, None, blocks, scales)
+
+
+def _inverse_root(curvature: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(curvature)
+    return np.asarray(vectors / np.sqrt(1 + values.clip(0)) @ vectors.T)

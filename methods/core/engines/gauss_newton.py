@@ -1,0 +1,211 @@
+"""The Levenberg–Marquardt method (Marquardt, 1963), with the damping rule of Nielsen (1999).
+
+In the whitened weights w / std, a step is δ = −(JᵀJ + (c + μ) I)⁻¹ g. Here J is the Jacobian of the
+misfits, g the gradient of the whole loss, c the factor on the weights' prior, and μ the damping.
+For a least-squares loss this is also the natural gradient (Martens, 2020). With fewer rows than
+weights, Woodbury's identity puts the smaller matrix J Jᵀ in place of JᵀJ.
+
+The engine differentiates, and the linear algebra is done here in double precision.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import blas, cho_factor, cho_solve
+
+from methods.core.engines.loop import Advanced, Chunk, Optimiser, Training
+from methods.core.networks.batches import Batch
+from methods.core.networks.jets import Array
+from methods.core.networks.layers import Weights
+from methods.core.networks.loss import Objective
+from methods.core.networks.settings import NetworkSettings
+from methods.monitor import State
+from problems.arrays import Floats
+
+_CHUNK = 10
+# The damping is kept as a share of the trace of JᵀJ. Below the least, J's rounding would steer.
+_FIRST_DAMPING = 1e-3
+_LEAST_DAMPING, _MOST_DAMPING = 1e-13, 1e3
+_TRIALS, _GROWTH = 4, 4.0
+
+
+class Transforms(NamedTuple):
+    """An engine's arrays, and its `vmap` and `grad`."""
+
+    xp: ModuleType
+    array: Callable[[Floats], Array]
+    vmap: Callable[..., Any]
+    grad: Callable[..., Any]
+
+
+def jacobian_of(
+    objective: Objective,
+    weights: Weights,
+    fixed: Any,
+    batch: Sequence[Batch],
+    inputs: Any,
+    mixtures: Floats,
+    engine: Transforms,
+) -> Array:
+    """J, such that JᵀJ is the loss's Gauss–Newton Hessian; shape (rows, [members,] weights).
+
+    Each misfit depends on one point, so each row is the gradient at a batch of one. A row of
+    `mixtures` combines the leading axis of the misfits: the members, whose weights are separate,
+    are summed, and draws that share their weights are taken one by one.
+    """
+    xp, parts = engine.xp, []
+    for index, whole in enumerate(objective.passes):
+        terms = tuple(replace(term, start=0, stop=1) for term in whole.terms)
+        passes = tuple(
+            replace(each, terms=terms if each is whole else ()) for each in objective.passes
+        )
+        single = replace(objective, passes=passes)  # type: ignore[type-var]
+
+        def misfit(
+            own: Weights, row: Array, choice: Array, mixture: Array, single: Objective = single
+        ) -> Array:
+            found = single.misfits(own, fixed, [Batch(row)] * len(batch), inputs)
+            return mixture @ xp.stack([each.reshape(-1) for each in found], -1) @ choice
+
+        counts = [term.stop - term.start for term in whole.terms]
+        places = np.concatenate([np.arange(term.start, term.stop) for term in whole.terms])
+        rows = batch[index].rows[places, None]
+        shares = xp.stack([fixed.data.weights[term.index] for term in terms]) ** 0.5
+        choices = shares * engine.array(np.repeat(np.diag(np.power(counts, -0.5)), counts, axis=0))
+        if (factors := batch[index].factors) is not None:
+            choices = choices * factors[places, None]
+        by_row = engine.vmap(engine.grad(misfit), (None, 0, 0, None))
+        parts += [flat(by_row(weights, rows, choices, each), xp) for each in engine.array(mixtures)]
+    return xp.concatenate(parts)
+
+
+def flat(matrices: Weights, xp: ModuleType = np) -> Array:
+    """The matrices side by side as vectors, in the order of their names."""
+    parts = [matrices[name] for name in sorted(matrices)]
+    return xp.concatenate([each.reshape(*each.shape[:-2], -1) for each in parts], -1)
+
+
+def unflat(vectors: Array, like: Weights) -> dict[str, Array]:
+    """The inverse of `flat`, for vectors with any leading axes."""
+    matrices, start = {}, 0
+    for name in sorted(like):
+        rows, columns = like[name].shape[-2:]
+        part = vectors[..., start : start + rows * columns]
+        matrices[name] = part.reshape(*vectors.shape[:-1], rows, columns)
+        start += rows * columns
+    return matrices
+
+
+class Linearisation(NamedTuple):
+    """At the present weights, for each member if there are several."""
+
+    loss: Floats
+    gradient: Floats
+    jacobian: Floats
+    factor_gradients: list[Floats]
+
+
+class _System:
+    """One network's equations for the step, in whitened weights."""
+
+    def __init__(self, gradient: Floats, jacobian: Floats, ridge: float) -> None:
+        self._gradient, self._jacobian, self._ridge = gradient, jacobian, ridge
+        self._is_wide = len(jacobian) < len(gradient)
+        self._gram = blas.dsyrk(1.0, jacobian.T, trans=self._is_wide, lower=True)
+
+    def solved(self, damping: float) -> tuple[Floats, float]:
+        """The step, and the fall in the loss that the linear model expects of it."""
+        gradient, jacobian = self._gradient, self._jacobian
+        added = damping * (np.trace(self._gram) or 1.0)
+        shifted = self._gram.copy("F")
+        shifted[np.diag_indices_from(shifted)] += added + self._ridge
+        factor = cho_factor(shifted, lower=True, overwrite_a=True, check_finite=False)
+        if self._is_wide:
+            seen = cho_solve(factor, jacobian @ gradient, check_finite=False) @ jacobian
+            step = (seen - gradient) / (added + self._ridge)
+        else:
+            step = -cho_solve(factor, gradient, check_finite=False)
+        return step, float(step @ (added * step - gradient)) / 2
+
+
+def _descend(
+    weights: Weights,
+    damping: Floats,
+    at: Linearisation,
+    loss_of: Callable[[Weights], Floats],
+    fixed: Any,
+    share: float,
+) -> tuple[dict[str, Array], Floats]:
+    """The weights after `share` of one step, and the damping for the next.
+
+    A member whose loss does not fall tries again with more damping, and in the end stays put.
+    """
+    if not (np.isfinite(at.loss).all() and np.isfinite(at.jacobian).all()):
+        return {name: each * np.nan for name, each in weights.items()}, damping
+    stds = flat(
+        {
+            name: np.asarray(fixed.prior_stds.get(name, np.ones(each.shape[-2:])), np.float64)
+            for name, each in weights.items()
+        }
+    )
+    start, damping = flat(weights), damping.copy()
+    steps, expected = np.zeros_like(start), np.ones(damping.shape)
+    waiting = {
+        member: _System(
+            at.gradient[member] * stds,
+            at.jacobian[:, *member] * stds,
+            float(fixed.weight_penalty or 0.0),
+        )
+        for member in np.ndindex(damping.shape)
+    }
+    for _ in range(_TRIALS):
+        for member, system in waiting.items():
+            step, expected[member] = system.solved(damping[member])
+            steps[member] = step * stds
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gains = (at.loss - loss_of(unflat(start + steps, weights))) / expected
+        for member in list(waiting):
+            if gains[member] > 0:
+                damping[member] *= max(1 / 3, 1 - (2 * min(gains[member], 1) - 1) ** 3)
+                del waiting[member]
+            else:
+                damping[member] *= _GROWTH
+                steps[member] = 0
+        if not waiting:
+            break
+    moved = unflat(start + np.float32(share) * steps, weights)
+    return moved, np.asarray(damping.clip(_LEAST_DAMPING, _MOST_DAMPING))
+
+
+def optimiser(
+    training: Training,
+    settings: NetworkSettings,
+    linearise: Callable[[Weights, Chunk, int], Linearisation],
+    loss: Callable[..., Floats],
+) -> Optimiser:
+    """Both functions take the weights, a `chunk`, and a `step` within it."""
+    names = sorted(training.weights)
+    # A full step would fit the last batch alone. Steps that shrink average over the batches.
+    is_random = training.inputs is not None or not training.batches.are_whole
+
+    def advance(state: State, chunk: Chunk) -> Advanced:
+        weights, damping = dict(zip(names, state, strict=False)), state[-1]
+        losses, by_factors = [], []
+        for step in range(chunk.stop - chunk.start):
+            at, loss_of = linearise(weights, chunk, step), partial(loss, chunk=chunk, step=step)
+            share = chunk.learning_rates[step] / settings.learning_rate if is_random else 1.0
+            weights, damping = _descend(weights, damping, at, loss_of, training.fixed, share)
+            losses.append(at.loss)
+            by_factors.append(at.factor_gradients)
+        return Advanced(
+            [*(weights[name] for name in names), damping],
+            float(np.mean(losses)),
+            [np.stack(each) for each in zip(*by_factors, strict=True)],
+        )
+
+    first = [training.weights[name] for name in names]
+    return Optimiser([*first, np.full(first[0].shape[:-2], _FIRST_DAMPING)], advance, _CHUNK)
