@@ -43,7 +43,8 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
     """The posterior of the linear model, whose prior and noise levels the evidence chooses."""
     random, scales = np.random.default_rng([seed, 4]), Scales(task)
     with compile_clock() as clock:
-        rows, space = _linearise(task, trained, scales, settings, random)
+        network = LinearisedNetwork(task, trained)
+        rows, space = _linearise(task, network, scales, settings, random)
         terms = [each.normal_equations(space) for each in rows]
     blocks = [each.block for each in rows]
     measured = set(task.observations) - set(task.model.sources)
@@ -69,7 +70,6 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
         for each in components
     ]
     drawn, noise = mixture_draws(inflated, weights, settings.pairs, random)
-    changes = (drawn - space.trained).reshape(-1, len(space.trained)) @ space.directions.T
     nuggets = draw_nuggets(
         task, blocks, best.at.noise, lambda name: scales.of(name)[1], settings.pairs, random
     )
@@ -84,13 +84,13 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
     return Fit(
         dict(trained.arrays)
         | pack(noise=learned_noise(blocks, noise), **{NUGGETS: nuggets})
-        | {"changes": changes.astype(np.float32).reshape(settings.pairs, 2, -1)},
+        | {"changes": space.changes(drawn, network.size)},
         {name: trained.diagnostics[name] for name in ("correction", "noisy_terms", "device")}
         | {
             "compile_seconds": trained.diagnostics["compile_seconds"] + clock.seconds,
             "amplitudes": amplitudes,
             "log_evidence": best.log_evidence,
-            "summary": f"{len(space.trained)} directions of {len(space.directions)} weights",
+            "summary": f"{len(space.trained)} directions of {network.size} weights",
         },
     )
 
@@ -104,10 +104,13 @@ def _expected_misfit(observations: LinearisedBlock) -> float:
 
 
 def _linearise(
-    task: Task, trained: Fit, scales: Scales, settings: LaplaceSettings, random: np.random.Generator
+    task: Task,
+    network: LinearisedNetwork,
+    scales: Scales,
+    settings: LaplaceSettings,
+    random: np.random.Generator,
 ) -> tuple[list[LinearisedBlock], Subspace]:
     model, dimensions = task.model, len(task.model.coordinates)
-    network = LinearisedNetwork(task, trained)
 
     def with_size(block: ResidualBlock) -> ResidualBlock:
         if block.name in model.sources:

@@ -31,21 +31,14 @@ class JacobianEvaluator:
         plain = tuple(each for each in distinct if layout.orders([each]) == ((),))
         rest = tuple(each for each in distinct if each not in plain)
         self._network, self._passes = network, {e: own for own in (plain, rest) for e in own}
-        self._last: tuple[object, Floats, Floats] | None = None
 
     def of(self, expression: Expression, points: Floats) -> tuple[Floats, Floats]:
         """Values (points,) and their Jacobian (points, parameters)."""
-        together = self._passes[expression]
-        key = (together, points.tobytes())
-        if self._last is None or self._last[0] != key:
-            # Filled in place, and with the last freed first, since these are the largest arrays.
-            self._last, values = None, np.empty((len(points), len(together)))
-            jacobian: NDArray[Any] = np.empty((*values.shape, self._network.size), np.float32)
-            for rows, *tile in self._network.tiles(together, points):
-                values[rows], jacobian[rows] = tile
-            self._last = (key, values, jacobian)
-        column = together.index(expression)
-        return self._last[1][:, column], self._last[2][:, column]
+        values = np.empty((len(points), 1))
+        jacobian: NDArray[Any] = np.empty((len(points), 1, self._network.size), np.float32)
+        for rows, *tile in self._network.tiles(self._passes[expression], points, expression):
+            values[rows], jacobian[rows] = tile
+        return values[:, 0], jacobian[:, 0]
 
 
 class LinearisedBlock:
@@ -80,14 +73,14 @@ class LinearisedBlock:
         return self._first[1]
 
     def normal_equations(self, space: Subspace) -> NormalEquations:
-        columns, directions = np.arange(len(space.trained)), space.directions.astype(np.float32)
+        columns = np.arange(len(space.trained))
 
         def parts() -> Iterator[NormalEquations]:
             for start in range(0, len(self.block.points), _ROWS):
                 misfits, jacobian = (
                     self._weighted(start, *self._raw(start)) if start else self._first
                 )
-                jacobian = (jacobian @ directions).astype(np.float64)
+                jacobian = space.projected(jacobian)
                 yield NormalEquations.of(columns, jacobian, jacobian @ space.trained - misfits)
 
         return reduce(add, parts())

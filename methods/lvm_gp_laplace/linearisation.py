@@ -51,17 +51,21 @@ def _jacobian(
     parameters: Mapping[str, Array],
     frame: Frame,
     sites: Sites,
+    choices: Array,
 ) -> tuple[Array, Array]:
-    """Values (points, expressions), and their Jacobian (points, expressions, parameters)."""
+    """Values (points, choices), and their Jacobian (points, choices, parameters).
+
+    Each row of `choices` picks one of the expressions.
+    """
 
     def at(site: Sites) -> tuple[Array, Array]:
         site = jax.tree.map(lambda part: part[None], site)
         values, pull_back = jax.vjp(
             lambda own: _predict(architecture, expressions, own, frame, site)[:, 0], parameters
         )
-        (jacobian,) = jax.vmap(pull_back)(jnp.eye(len(expressions)))
-        rows = [jacobian[name].reshape(len(expressions), -1) for name in sorted(jacobian)]
-        return values, jnp.concatenate(rows, axis=1)
+        (jacobian,) = jax.vmap(pull_back)(choices)
+        rows = [jacobian[name].reshape(len(choices), -1) for name in sorted(jacobian)]
+        return choices @ values, jnp.concatenate(rows, axis=1)
 
     return jax.vmap(at)(sites)
 
@@ -95,9 +99,15 @@ class LinearisedNetwork:
         return {name: part.reshape(-1, *each.shape) for (name, each), part in parts}
 
     def tiles(
-        self, expressions: tuple[Expression, ...], points: Floats
+        self, expressions: tuple[Expression, ...], points: Floats, only: Expression | None = None
     ) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Some of the points at a time, with the expressions' values and Jacobian there."""
+        """Some of the points at a time, with the expressions' values and Jacobian there.
+
+        With `only`, that one is differentiated, by code that is compiled once for them all.
+        """
+        choices = np.eye(len(expressions), dtype=np.float32)
+        if only is not None:
+            choices = choices[[expressions.index(only)]]
         orders = self.architecture.layout.orders(expressions)
         all_sites = to_sites(self._task, points)
         for start in range(0, len(points), _POINTS):
@@ -105,6 +115,6 @@ class LinearisedNetwork:
             padded = np.resize(some, (_POINTS, some.shape[1]))
             sites = single(Sites(padded, self._prior.basis(padded, orders, self._task.half_widths)))
             values, jacobian = jax.device_get(
-                _jacobian(self.architecture, expressions, *self._on_device, sites)
+                _jacobian(self.architecture, expressions, *self._on_device, sites, choices)
             )
             yield slice(start, start + len(some)), values[: len(some)], jacobian[: len(some)]

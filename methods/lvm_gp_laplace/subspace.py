@@ -1,9 +1,12 @@
 """The directions in weight space that matter, and a prior on them."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import qr
+from scipy.sparse import coo_array
 
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.lvm_gp_laplace.settings import LaplaceSettings
@@ -13,20 +16,35 @@ from problems.arrays import Floats
 _WEAKEST = 1e-6
 _FIELDS = "fields"
 _AMPLITUDE_STD, _LARGEST_AMPLITUDE = 1.5, 1e3
-_OVERSAMPLING = 50
+_OVERSAMPLING, _SKETCH_ENTRIES = 50, 8
 
 
 class Subspace(NamedTuple):
-    """The weights are w = w* + directions @ (θ − trained), and θ ~ N(0, I) is the usual prior.
+    """The weights are w = w* + D (θ − trained), and θ ~ N(0, I) is the usual prior.
 
     The prior is centred on zero. Centring it on the trained weights would use the data twice, and
     the evidence would then shrink it to nothing.
     """
 
-    directions: Floats
+    directions: list[tuple[NDArray[np.intp], NDArray[np.float32]]]
+    """The blocks of D: the places of each group's weights, and its directions among them."""
     trained: Floats
     log_singular_values: dict[str, Floats]
     """By group: the log of how much each of its directions moves the predictions."""
+
+    def projected(self, jacobian: Floats) -> Floats:
+        """J D."""
+        parts = [jacobian.take(own, axis=1) @ block for own, block in self.directions]
+        return np.hstack(parts, dtype=np.float64)
+
+    def changes(self, coefficients: Floats, size: int) -> NDArray[Any]:
+        """w − w* for each θ along the last axis, for `size` weights in all."""
+        ends = np.cumsum([block.shape[1] for _, block in self.directions])
+        parts = np.split(coefficients - self.trained, ends[:-1], axis=-1)
+        changes = np.zeros((*coefficients.shape[:-1], size), np.float32)
+        for (own, block), part in zip(self.directions, parts, strict=True):
+            changes[..., own] = np.tensordot(part, block.T, 1)
+        return changes
 
 
 def _group_of(name: str) -> str:
@@ -49,19 +67,17 @@ def subspace(
     groups = np.repeat(
         list(map(_group_of, parameters)), [each.size for each in parameters.values()]
     )
-    blocks, log_singular_values = [], {}
+    blocks, trained, log_singular_values = [], [], {}
     for group in dict.fromkeys(groups.tolist()):
         own = np.flatnonzero(groups == group)
         whitened = jacobian.take(own, axis=1)
         whitened *= scale[own].astype(np.float32)
         values, vectors = _leading(whitened, most if group == _FIELDS else most // 4)
         if len(values):
-            blocks.append(np.zeros((len(scale), len(values))))
-            blocks[-1][own], log_singular_values[group] = vectors, np.log(values / values[0])
-    basis = np.concatenate(blocks, axis=1)
-    return Subspace(
-        scale[:, None] * basis, network.flatten(parameters) / scale @ basis, log_singular_values
-    )
+            blocks.append((own, (scale[own, None] * vectors).astype(np.float32)))
+            trained.append((network.flatten(parameters) / scale)[own] @ vectors)
+            log_singular_values[group] = np.log(values / values[0])
+    return Subspace(blocks, np.concatenate(trained), log_singular_values)
 
 
 def _leading(matrix: Floats, most: int) -> tuple[Floats, Floats]:
@@ -71,15 +87,22 @@ def _leading(matrix: Floats, most: int) -> tuple[Floats, Floats]:
     """
     if min(matrix.shape) > 1.5 * most + _OVERSAMPLING:
         # One pass of a randomised range finder is enough, since the singular values fall quickly.
-        shape = (most + _OVERSAMPLING, len(matrix))
-        sketch = np.random.default_rng(0).standard_normal(shape, np.float32) @ matrix
-        basis = np.linalg.qr(sketch.T)[0]
+        sketch = _sparse_signs(most + _OVERSAMPLING, len(matrix)) @ matrix
+        basis = qr(sketch.T, mode="economic", overwrite_a=True, check_finite=False)[0]
         values, vectors = _leading(matrix @ basis, most)
         return values, basis @ vectors
     double = matrix.astype(np.float64)
     squares, vectors = np.linalg.eigh(double.T @ double)
     kept = np.flatnonzero(squares > _WEAKEST**2 * max(squares[-1], 0))[::-1][:most]
     return np.sqrt(squares[kept]), vectors[:, kept]
+
+
+def _sparse_signs(rows: int, columns: int) -> Any:
+    """A few random signs in each column, which sketch as well as a dense Gaussian matrix does, at
+    a fraction of its cost (Martinsson and Tropp, 2020, section 9.2)."""
+    random, count = np.random.default_rng(0), _SKETCH_ENTRIES * columns
+    places = random.integers(rows, size=count), np.arange(count) // _SKETCH_ENTRIES
+    return coo_array((random.choice(np.float32([-1, 1]), count), places), (rows, columns)).tocsr()
 
 
 class PowerLawPrior:
