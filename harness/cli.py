@@ -36,7 +36,9 @@ Timeout = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="A run that takes longer fails.")
 ]
 Out = Annotated[Path, typer.Option(help="The results folder. Finished runs in it are reused.")]
-Preset = Annotated[str, typer.Option(help="The preset of settings: standard, paper or smoke.")]
+Preset = Annotated[
+    str, typer.Option(help="The preset of settings: standard, paper, smoke or thorough.")
+]
 Seeds = Annotated[str, typer.Option(help="The seeds, such as 3, 0-9 or 0,2,5-7.")]
 Changes = Annotated[
     list[str] | None,

@@ -15,7 +15,7 @@ from problems.arrays import Floats
 from problems.errors import invalid_values, unknown_name
 from problems.task import MANY_EXPERIMENTS, Task
 
-PRESETS = ("standard", "paper", "smoke")
+PRESETS = ("standard", "paper", "smoke", "thorough")
 PRESET_FOLDER = Path(__file__).with_name("presets")
 
 Draws = dict[str, Floats]
@@ -168,11 +168,15 @@ class Method(ABC, Generic[S]):
         """The defaults, overridden by the preset, by its `scopes` in turn, and by `changes`.
 
         A scope is a table inside the preset's, such as `noise-free`, `ode` or `ode.clean`.
+        The preset `thorough` lists only its changes to `standard`.
         """
         aliases = aliases_of(self.settings_type)
+        layers = [self.preset_values("standard" if preset == "thorough" else preset, scopes)]
+        if preset == "thorough":
+            layers.append(Method.preset_values(self, preset, scopes))
         values = {
             aliases.get(name, name): value
-            for given in (self.preset_values(preset, scopes), changes)
+            for given in (*layers, changes)
             for name, value in given.items()
         }
         for name in values:

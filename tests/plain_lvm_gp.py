@@ -21,13 +21,15 @@ def dense(inputs, layer):
 
 class PlainLvmGp:
     def __init__(self, setup):
-        self.weights = {name: tensor(each).requires_grad_() for name, each in setup.weights.items()}
-        self.setup, data = setup, setup.fixed.data
-        self.architecture = setup.objective.architecture
+        self.weights = {
+            name: tensor(each).requires_grad_() for name, each in setup.training.weights.items()
+        }
+        self.training, self.prior, data = setup.training, setup.prior, setup.training.fixed.data
+        self.architecture = setup.training.objective.architecture
         self.model = self.architecture.model
         self.fourier, self.nodes = (
             tensor(data.scales[FOURIER_LAYER]),
-            tensor(setup.fixed.nodes.points),
+            tensor(setup.training.fixed.nodes.points),
         )
         self.points, self.targets = (
             [tensor(each) for each in part] for part in (data.points, data.targets)
@@ -46,7 +48,7 @@ class PlainLvmGp:
 
     def latent(self, x, omega):
         """`x` has shape (points, draws or 1, coordinates)."""
-        prior, basis = self.setup.prior, 1.0
+        prior, basis = self.prior, 1.0
         for axis, modes in enumerate(prior.modes.T):
             # The modes are sums that cancel, beyond what single precision holds.
             gap = (x[..., axis, None].double() - self.kernel_nodes) / float(prior.length)
@@ -70,7 +72,7 @@ class PlainLvmGp:
         return found
 
     def values(self, x, names, omega, messages):
-        model, scales = self.model, self.setup.fixed.data.scales
+        model, scales = self.model, self.training.fixed.data.scales
         hidden = latent = self.latent(x, omega)
         for index, message in enumerate(messages):
             hidden = self.layer(index, x, hidden, message)
@@ -99,11 +101,12 @@ class PlainLvmGp:
 
         return {name: derivative(*model.derivative(name)) for name in names}
 
-    def loss(self, step):
-        fixed, omega = self.setup.fixed, tensor(step.omega)
+    def loss(self, batch, step):
+        fixed, omega = self.training.fixed, tensor(step.omega)
         messages, squares = self.messages(omega), []
-        for index, each in enumerate(self.setup.objective.passes):
-            rows = torch.tensor(step.batch[index], dtype=torch.long)
+        for index, each in enumerate(self.training.objective.passes):
+            rows = torch.tensor(batch[index].rows, dtype=torch.long)
+            factors = 1.0 if batch[index].factors is None else tensor(batch[index].factors)[:, None]
             x, targets = self.points[index][rows, None], self.targets[index][rows, None]
             if len(each.orders) > 1:
                 # Autograd gives each draw its own derivative only from its own copy of the points.
@@ -111,7 +114,7 @@ class PlainLvmGp:
             names = symbols(*(term.expression for term in each.terms))
             values = self.values(x, names, omega, messages)
             for term in each.terms:
-                misfit = (evaluate(term.expression, values, torch) - targets)[
+                misfit = (factors * (evaluate(term.expression, values, torch) - targets))[
                     term.start : term.stop
                 ]
                 squares.append(((misfit / fixed.data.sigmas[len(squares)]) ** 2).mean())

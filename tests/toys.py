@@ -140,3 +140,17 @@ def run(out, methods=None, problem=Decay, **options):
 
 def stored(folder):
     return sorted(path.name for path in folder.glob("runs/*"))
+
+
+class Shifted(Polynomial):
+    """A second stage after `Polynomial`."""
+
+    name = "shifted"
+    builds_on = Polynomial()
+
+    def fit(self, task, settings, seed):
+        return self.fit_from(super().fit(task, settings, seed), task, settings, seed)
+
+    def fit_from(self, first, task, settings, seed):
+        arrays = dict(first.arrays) | {"mean": first.arrays["mean"] + 0.01}
+        return harness.Fit(arrays, {"fault": ""})

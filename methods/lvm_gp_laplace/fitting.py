@@ -24,6 +24,7 @@ from methods.lvm_gp_laplace.settings import LaplaceSettings
 from methods.lvm_gp_laplace.subspace import PowerLawPrior, Subspace, subspace
 from methods.monitor import report_progress
 from methods.packing import pack
+from problems.expression import symbols
 from problems.task import Task, uniform_grid
 
 _TRAINING_SHARE = 0.5
@@ -65,8 +66,12 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
 
     components, weights = importance_samples(best, settings.hyperparameter_samples, random)
     errors = np.sqrt(np.linalg.inv(best.newton.curvature).diagonal())
+    # What a correction's network cannot follow is not independent noise, as the evidence takes it
+    # to be. Left at its estimate, it would bend the fields.
+    is_corrected = np.array([_is_corrected(task, each) for each in blocks])
+    shift = 2 * np.log(settings.corrected_noise_inflation) * is_corrected
     inflated = [
-        each.inflated(settings.amplitude_z_score * errors * prior.is_amplitude)
+        each.inflated(settings.amplitude_z_score * errors * prior.is_amplitude, shift)
         for each in components
     ]
     drawn, noise = mixture_draws(inflated, weights, settings.pairs, random)
@@ -93,6 +98,11 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
             "summary": f"{len(space.trained)} directions of {network.size} weights",
         },
     )
+
+
+def _is_corrected(task: Task, block: ResidualBlock) -> bool:
+    used = {task.model.derivative(name)[0] for name in symbols(block.expression)}
+    return block.kind == "equation" and not used.isdisjoint(task.model.corrections)
 
 
 def _expected_misfit(observations: LinearisedBlock) -> float:

@@ -22,6 +22,12 @@ class LaplaceSettings(EvidenceSettings, LvmGpSettings):
         description="Standard errors by which each log prior amplitude is raised above its "
         "estimate",
     )
+    corrected_noise_inflation: float = Field(
+        1.0,
+        ge=1,
+        description="Factor on the noise in equations that contain a correction, after the "
+        "evidence has set it",
+    )
     spectral_decay: float = Field(
         0.0,
         ge=-1,

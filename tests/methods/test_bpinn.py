@@ -1,8 +1,13 @@
+from itertools import permutations, product
+
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 from methods import METHODS
 from methods.bpinn.diagnostics import mixing
+from methods.bpinn.preconditioning import preconditioned
+from methods.core.engines.gauss_newton import flat, unflat
 from problems.model import Model
 from problems.task import Observations, Task
 
@@ -21,7 +26,14 @@ def line_task():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["hmc", "nuts"])
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        {"sampler": "hmc", "preconditioning": 1.0, "preconditioner": "full", "jitter": 0.3},
+        {"sampler": "hmc", "preconditioning": 1.0, "preconditioner": "layerwise"},
+        {"sampler": "nuts", "preconditioning": 0.0, "optimiser": "gauss-newton", "steps": 5},
+    ],
+)
 def test_a_linear_network_gives_the_exact_gaussian_posterior(sampler):
     task = line_task()
     # On a Gaussian, a longer trajectory of fixed length can resonate with the period.
@@ -33,7 +45,7 @@ def test_a_linear_network_gives_the_exact_gaussian_posterior(sampler):
         "samples": 1500,
         "leapfrog_steps": 1,
     }
-    fit = METHOD.fit(task, METHOD.settings("smoke", sampler=sampler, **changes), 0)
+    fit = METHOD.fit(task, METHOD.settings("smoke", **sampler, **changes), 0)
     at = np.array([[-1.0], [0.0], [0.8]])
     draws = METHOD.sample(task, fit, at, 3000)["u"]
 
@@ -67,3 +79,41 @@ def test_mixing_tells_independent_draws_from_separate_and_stuck_chains():
     assert ess > 1500
     assert mixing(draws + np.array([0, 2])[:, None, None])[0] > 1.3
     assert mixing(np.stack([draws[0], np.zeros((1000, 3))])) == (np.inf, 0)
+
+
+def mass_matrix(jacobian, like, preconditioner):
+    settings = METHOD.settings(preconditioning=0.5, preconditioner=preconditioner)
+    frame = preconditioned(like, jacobian, settings)
+    ones = {name: np.ones_like(each) for name, each in like.items()}
+    root = np.array([flat(frame.weights(z, ones)) for z in np.eye(jacobian.shape[1])]).T
+    return np.linalg.inv(root @ root.T)
+
+
+def test_the_mass_matrices_are_the_curvature_and_its_mean_over_the_networks_symmetries():
+    like = {"n.0": np.zeros((3, 3)), "n.1": np.zeros((4, 2)), "n.2": np.zeros((3, 2))}
+    jacobian = np.random.default_rng(0).standard_normal((40, len(flat(like))))
+    identity, parts = np.eye(jacobian.shape[1]), unflat(jacobian, like)
+    assert np.allclose(mass_matrix(jacobian, like, "full"), identity + jacobian.T @ jacobian / 2)
+
+    def symmetries(units):
+        orders, signs = permutations(range(units)), product((1, -1), repeat=units)
+        return [np.eye(units)[:, order] * sign for order, sign in product(orders, signs)]
+
+    def with_bias(symmetry):
+        return block_diag(symmetry, 1).T
+
+    curvatures = []
+    for first, second in product(symmetries(3), symmetries(2)):
+        moved = flat(
+            {
+                "n.0": parts["n.0"] @ first,
+                "n.1": with_bias(first) @ parts["n.1"] @ second,
+                "n.2": with_bias(second) @ parts["n.2"],
+            }
+        )
+        curvatures.append(moved.T @ moved)
+    # The outputs are coupled by the equations alone, and that is left out too.
+    kept = unflat(np.arange(len(identity)), like)["n.2"]
+    mean = np.mean(curvatures, axis=0)
+    mean[np.ix_(kept[:, 0], kept[:, 1])] = mean[np.ix_(kept[:, 1], kept[:, 0])] = 0
+    assert np.allclose(mass_matrix(jacobian, like, "layerwise"), identity + mean / 2)

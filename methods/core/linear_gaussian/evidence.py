@@ -128,11 +128,11 @@ class Evidence:
         )
         return replace(self, at=at, last_step=share * step.prior)
 
-    def inflated(self, shift: Floats) -> "Evidence":
-        """With η raised by `shift`, which widens the prior beyond what the evidence chose."""
-        return (
-            replace(self, at=self.at._replace(prior=self.at.prior + shift)) if shift.any() else self
-        )
+    def inflated(self, shift: Floats, noise_shift: Floats | float = 0.0) -> "Evidence":
+        """With η and the log noise variances raised beyond what the evidence chose."""
+        if not (shift.any() or np.any(noise_shift)):
+            return self
+        return replace(self, at=Hyperparameters(self.at.prior + shift, self.at.noise + noise_shift))
 
     def improved(self) -> "Evidence":
         """After one Newton step with backtracking; itself if no step raises the log posterior."""

@@ -55,7 +55,11 @@ def _partitions(order: Order) -> Counter[tuple[Order, ...]]:
 def affine(jet: Jet, layer: Array) -> Jet:
     """A dense layer. `layer` has shape (..., inputs + 1, outputs); its last row is the bias."""
     weights = layer[..., :-1, :]
-    mapped = {order: part @ weights for order, part in jet.items()}
+    # PyTorch returns a matrix times a stack of them transposed in memory, which slows all after it.
+    mapped = {
+        order: (part[None] if part.ndim < weights.ndim else part) @ weights
+        for order, part in jet.items()
+    }
     return mapped | {(): mapped[()] + layer[..., -1:, :]}
 
 

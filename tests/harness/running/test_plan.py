@@ -1,6 +1,7 @@
 import pytest
 
 from harness.running.plan import plan
+from tests import toys
 
 
 def test_lists_cover_the_cases_that_exist(capsys):
@@ -79,3 +80,32 @@ def test_a_sweep_keeps_each_methods_runs_together():
 
     assert methods(vary="noise=0.01,0.02") == ["gp", "gp", "data-only", "data-only"]
     assert methods(regime="noisy,clean") == ["gp", "data-only"] * 2
+
+
+def test_the_laplace_method_builds_on_the_run_of_lvm_gp_with_its_settings():
+    def jobs(*settings):
+        return plan("ode", "lvm-gp,lvm-gp-laplace", settings=settings)
+
+    first, second = jobs("lvm-gp-laplace.draws=10")
+    assert (first.builds_on, second.builds_on) == (None, first.run.name)
+    first, second = jobs("lvm-gp-laplace.steps=7")
+    assert second.builds_on == jobs("lvm-gp.steps=7")[0].run.name != first.run.name
+
+
+def test_a_subclass_does_not_inherit_a_first_stage():
+    class Changed(toys.Shifted):
+        name = "changed"
+
+    parent, child = plan(toys.Decay(), [toys.Shifted(), Changed()])
+    assert parent.builds_on
+    assert child.builds_on is None
+
+
+def test_thorough_is_standard_but_for_what_it_lists():
+    usual, thorough = (
+        {job.run.method: job.settings for job in plan("reaction-diffusion", "all", preset=preset)}
+        for preset in ("standard", "thorough")
+    )
+    assert [name for name in usual if usual[name] != thorough[name]] == ["bpinn"]
+    assert thorough["bpinn"].samples > usual["bpinn"].samples
+    assert thorough["bpinn"].width == usual["bpinn"].width

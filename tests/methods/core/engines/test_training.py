@@ -39,6 +39,8 @@ def test_the_staircase_is_the_papers_schedule():
         ("bpinn", {}),
         ("ensemble", {}),
         ("ensemble", {"optimiser": "adam", "steps": 900}),
+        ("ensemble", {"optimiser": "gauss-newton", "steps": 10}),
+        ("lvm-gp", {"optimiser": "gauss-newton", "steps": 40}),
     ],
 )
 def test_known_physics_recovers_the_growth_rate_with_a_spread(name, changes):
