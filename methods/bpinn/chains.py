@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc import hmc
-from numpyro.infer.hmc_util import build_adaptation_schedule
 
 from methods.base import Fit
 from methods.bpinn.diagnostics import diagnose
@@ -52,12 +51,14 @@ def _kernel(
         return lambda z: potential(loss, fixed, frame.weights(z, fixed.prior_stds))
 
     initialise, transition = hmc(potential_fn_gen=potential_for, algo=settings.sampler.upper())
+    adapts_gently = settings.preconditioning > 0 and not settings.adapt_mass
 
     def start(fixed: Fixed, frame: Coordinates, key: Array) -> Any:
-        state = initialise(
+        return initialise(
             jnp.zeros_like(flat(fixed.prior_stds, jnp)),
             settings.warmup,
-            step_size=1e-3,
+            step_size=max(1e-3, 0.05 * settings.preconditioning**0.5),
+            adapt_step_size=not adapts_gently,
             adapt_mass_matrix=settings.adapt_mass,
             target_accept_prob=settings.target_acceptance,
             num_steps=settings.leapfrog_steps,
@@ -66,17 +67,16 @@ def _kernel(
             model_args=(fixed, frame),
             rng_key=key,
         )
-        if settings.adapt_mass or not settings.preconditioning:
-            return state
-        # NumPyro restarts the step size after each window but the last, even with a fixed mass
-        # matrix. A short warm-up would leave it only a few iterations to settle.
-        last = len(build_adaptation_schedule(settings.warmup)) - 1
-        return _adapted(state, window_idx=state.adapt_state.window_idx + last)
 
     def iterate(state: Any, fixed: Fixed, frame: Coordinates, jitter: Array) -> tuple[Any, Array]:
         usual, is_warming = state.adapt_state.step_size, state.i < settings.warmup
-        state = transition(_adapted(state, step_size=usual * jitter), model_args=(fixed, frame))
-        state = _adapted(state, step_size=jnp.where(is_warming, state.adapt_state.step_size, usual))
+        state = transition(_with_step(state, usual * jitter), model_args=(fixed, frame))
+        adapted = state.adapt_state.step_size
+        if adapts_gently:
+            adapted = usual * _robbins_monro(
+                state.accept_prob - settings.target_acceptance, state.i
+            )
+        state = _with_step(state, jnp.where(is_warming, adapted, usual))
         statistics = (
             state.accept_prob,
             state.diverging,
@@ -90,8 +90,17 @@ def _kernel(
     return jax.jit(start), jax.jit(iterate)
 
 
-def _adapted(state: Any, **changes: Array) -> Any:
-    return state._replace(adapt_state=state.adapt_state._replace(**changes))
+def _with_step(state: Any, step_size: Array) -> Any:
+    return state._replace(adapt_state=state.adapt_state._replace(step_size=step_size))
+
+
+def _robbins_monro(excess_acceptance: Array, iteration: Array) -> Array:
+    """The factor on the step size after an iteration (Andrieu and Thoms, 2008).
+
+    A preconditioned chain starts near its best step. NumPyro's dual averaging would swing far
+    from it, and after a short warm-up would end at half the step that is stable.
+    """
+    return jnp.exp(1.5 * excess_acceptance / (iteration + 1) ** 0.6)
 
 
 def _mode(

@@ -6,8 +6,9 @@ taken, and a chain that mixes leaves them far behind.
 
 The `layerwise` G is JᵀJ averaged over the network's symmetries: swapping two hidden units, or
 changing the sign of one. The posterior has those symmetries, so this G holds wherever the chain
-goes. What is left of JᵀJ is one block that a first layer's units share, and a diagonal for every
-later layer. It is related to the Kronecker-factored curvature of Martens and Grosse (2015).
+goes. Within a first layer, what is left is one block that its units share, and within a later one a
+diagonal. What couples two layers or two outputs is dropped. It is related to the Kronecker-factored
+curvature of Martens and Grosse (2015).
 """
 
 from typing import NamedTuple

@@ -3,42 +3,13 @@
 import json
 import os
 import shutil
-import subprocess
-import sys
-import time
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 
 import harness
-from tests.benchmarks.timing import measured, seconds
-
-PROGRAM = [sys.executable, "-m", "harness"]
-
-
-def call(*arguments, cache=None, cores=None):
-    """The peak of the summed resident memory of the command's processes, in MB."""
-    environment = {name: value for name, value in os.environ.items() if "JAX_" not in name}
-    process = psutil.Popen(
-        [*PROGRAM, *map(str, arguments)],
-        env=environment | ({"HARNESS_CACHE": str(cache)} if cache else {}),
-        stdout=subprocess.DEVNULL,
-        preexec_fn=(lambda: os.sched_setaffinity(0, cores)) if cores else None,
-    )
-    peak, looked = 0, 0.0
-    while process.poll() is None:
-        if time.monotonic() > looked + 0.25:
-            looked = time.monotonic()
-            try:
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(each.memory_info().rss for each in family))
-            except psutil.Error:
-                continue
-        time.sleep(0.02)
-    assert process.returncode == 0
-    return peak / 2**20
+from tests.benchmarks.timing import call, measured, seconds
 
 
 @pytest.mark.parametrize("problem", ["ode", "cavity"])

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from numpyro.infer import MCMC, NUTS
 
-from methods.bpinn.chains import set_up
 from methods.bpinn.diagnostics import diagnose
-from methods.bpinn.posterior import to_weights
+from methods.bpinn.posterior import posterior_of, potential
+from methods.core.engines.gauss_newton import flat, unflat
 from methods.core.engines.jax_engine import compile_clock, single
 from tests.benchmarks.timing import job_of
 
@@ -29,11 +29,13 @@ def default_nuts(job):
     """It starts as NumPyro starts a model: uniformly in (-2, 2), in units of the prior."""
     started, seed = time.perf_counter(), job.run.seed
     settings = job.settings.model_copy(update={"samples": SAMPLES})
-    posterior, given, training = set_up(job.task, settings, seed)
-    size, on_device = sum(each.size for each in given.prior_stds.values()), single(given)
-    starts = np.random.default_rng(seed).uniform(-2, 2, (settings.chains, size))
+    loss, fixed, _ = posterior_of(job.task, settings, seed)
+    stds, on_device = flat(fixed.prior_stds), single(fixed)
+    starts = np.random.default_rng(seed).uniform(-2, 2, (settings.chains, len(stds)))
     chains = MCMC(
-        NUTS(potential_fn=lambda at: posterior(to_weights(at, on_device.prior_stds), on_device)),
+        NUTS(
+            potential_fn=lambda at: potential(loss, on_device, unflat(at * stds, fixed.prior_stds))
+        ),
         num_warmup=WARMUP,
         num_samples=SAMPLES,
         num_chains=settings.chains,
@@ -42,9 +44,9 @@ def default_nuts(job):
     )
     with compile_clock() as clock:
         chains.run(jax.random.key(seed), init_params=single(starts))
-        weights = to_weights(np.asarray(chains.get_samples()), given.prior_stds)
+        weights = unflat(np.asarray(chains.get_samples()) * stds, fixed.prior_stds)
     extra = {"acceptance": np.nan, "divergences": chains.get_extra_fields()["diverging"].sum()}
-    found = diagnose(job.task, posterior.layout, training, weights, settings, extra)
+    found = diagnose(job.task, loss.layout, fixed.data.scales, weights, settings, extra)
     return found, time.perf_counter() - started - clock.seconds
 
 

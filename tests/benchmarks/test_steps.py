@@ -1,11 +1,14 @@
 """One training step of LVM-GP."""
 
+from operator import itemgetter
+
 import jax
 import numpy as np
 import pytest
 import torch
 
-from methods.core.engines.jax_engine import CHUNK, minimise, single
+from methods.core.engines.jax_engine import minimise, single
+from methods.core.engines.loop import CHUNK, chunk_of
 from methods.lvm_gp.training import set_up
 from tests.benchmarks.timing import job_of, measured, seconds
 from tests.plain_lvm_gp import PlainLvmGp
@@ -19,24 +22,31 @@ def compiled_training(problem, optimiser):
     setup = set_up(job.task, job.settings, 0)
 
     def train():
-        minimise(setup.objective, setup.weights, setup.fixed, setup.steps_from, job.settings)
+        minimise(setup.training, job.settings)
+
+    def first_steps():
+        chunk = chunk_of(
+            setup.training, job.settings, 0, CHUNK, setup.training.batches.first_losses()
+        )
+        return [
+            jax.tree.map(itemgetter(index), (chunk.batches, chunk.inputs)) for index in range(CHUNK)
+        ]
 
     train()
-    return setup, train
+    return setup, train, first_steps
 
 
 @pytest.mark.parametrize("problem", ["ode", "cavity"])
 def test_step(problem, benchmark, ratio, figure):
     """Drawing the batch, the loss, its gradient and Adam's update, on both sides."""
-    setup, train = compiled_training(problem, "adam")
+    setup, train, first_steps = compiled_training(problem, "adam")
     plain = PlainLvmGp(setup)
     adam = torch.optim.Adam(plain.weights.values(), 1e-3, fused=True)
 
     def train_plainly():
-        steps = setup.steps_from(0)
-        for index in range(CHUNK):
+        for step in first_steps():
             adam.zero_grad()
-            plain.loss(jax.tree.map(lambda each, index=index: each[index], steps)).backward()
+            plain.loss(*step).backward()
             adam.step()
 
     ours, theirs = measured(benchmark, train, 5) / STEPS, seconds(train_plainly, 5) / CHUNK
@@ -55,10 +65,12 @@ def test_step(problem, benchmark, ratio, figure):
 
 def test_arithmetic_rate(benchmark, figure):
     """By XLA's own count of the operations in the loss and its gradient."""
-    setup, train = compiled_training("cavity", "adam")
-    step = jax.tree.map(lambda each: each[0], setup.steps_from(0))
-    arguments = single((setup.weights, setup.fixed, step))
-    flops = jax.jit(jax.value_and_grad(setup.objective)).lower(*arguments).cost_analysis()["flops"]
+    setup, train, first_steps = compiled_training("cavity", "adam")
+    training = setup.training
+    arguments = single((training.weights, training.fixed, *first_steps()[0]))
+    flops = (
+        jax.jit(jax.value_and_grad(training.objective)).lower(*arguments).cost_analysis()["flops"]
+    )
     rate = flops * STEPS / measured(benchmark, train, 5)
     matrix = np.ones((2048, 2048), np.float32)
     peak = 2 * len(matrix) ** 3 / seconds(lambda: matrix @ matrix, 5)

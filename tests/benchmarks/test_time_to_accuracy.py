@@ -62,8 +62,8 @@ def against_deepxde(benchmark, figure, ratio):
 
 
 def test_ensemble_ode(against_deepxde):
-    """The learning rate is tuned for a short fit, on seeds from 100, as DeepXDE's settings are."""
-    ladder, quick = range(100, 1001, 25), {"members": 10, "learning_rate": 0.09}
+    """Both sides use the best optimiser that they have: here Gauss–Newton, and there L-BFGS."""
+    ladder, quick = range(1, 101), {"members": 10, "optimiser": "gauss-newton"}
     jobs = [shortest("ode", "phi", PHI, ladder, seed, **quick) for seed in range(3)]
     against_deepxde(
         "ensemble-ode-10-members-vs-10-deepxde-fits",
@@ -75,7 +75,7 @@ def test_ensemble_ode(against_deepxde):
 
 
 def test_ensemble_cavity(benchmark, ratio, figure):
-    job = shortest("cavity", "u", U, range(300, 3001, 100), 0, members=5)
+    job = shortest("cavity", "u", U, range(100, 3001, 50), 0, members=5)
     ours = measured(benchmark, lambda: fit_and_draw(job, "u"))
     theirs = deepxde_fits.fit_cavity(job.problem, 0, U, CAVITY_CAP)
     figure("ensemble-cavity-seconds", ours)

@@ -112,8 +112,7 @@ def test_the_mass_matrices_are_the_curvature_and_its_mean_over_the_networks_symm
             }
         )
         curvatures.append(moved.T @ moved)
-    # The outputs are coupled by the equations alone, and that is left out too.
-    kept = unflat(np.arange(len(identity)), like)["n.2"]
-    mean = np.mean(curvatures, axis=0)
-    mean[np.ix_(kept[:, 0], kept[:, 1])] = mean[np.ix_(kept[:, 1], kept[:, 0])] = 0
+    # What couples two layers or two outputs is dropped.
+    labels = flat({"n.0": like["n.0"], "n.1": like["n.1"] + 1, "n.2": like["n.2"] + [2, 3]})
+    mean = np.mean(curvatures, axis=0) * (labels == labels[:, None])
     assert np.allclose(mass_matrix(jacobian, like, "layerwise"), identity + mean / 2)
