@@ -88,11 +88,14 @@ class Problem(ABC):
                 points = random.uniform(low, high, (sampling.points, len(low)))
             else:
                 points = uniform_grid(self.bounds, sampling.points)
-            truth = self.reference(points)[quantity]
+            truth = self._observed_truth(quantity, points)
             noise = sampling.noise * (float(truth.std()) if sampling.relative else 1.0)
             values = truth + noise * random.standard_normal(len(points))
             observations[quantity] = Observations(points, values, noise)
         return observations
+
+    def _observed_truth(self, quantity: str, points: Floats) -> Floats:
+        return self.reference(points)[quantity]
 
     def task(self, regime: str, physics: str, seed: int) -> Task:
         if physics not in self.models:

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile, ZipFile
@@ -64,9 +65,14 @@ def cached_arrays(name: str, compute: Callable[[], dict[str, Floats]]) -> dict[s
             write_arrays(partial, arrays)
             partial.replace(path)
     except OSError as error:
-        _log.warning(
-            "Cannot cache in %s: %s. Set HARNESS_CACHE to a folder that you can write to.",
-            path.parent,
-            error.strerror,
-        )
+        _warn_once(cache_folder(), error.strerror)
     return compute() if arrays is None else arrays
+
+
+@cache
+def _warn_once(folder: Path, cause: str | None) -> None:
+    _log.warning(
+        "Cannot cache in %s: %s. Set HARNESS_CACHE to a folder that you can write to.",
+        folder,
+        cause,
+    )

@@ -135,7 +135,7 @@ def _run_chain(posterior: Posterior, settings: BpinnSettings, seed: int, chain: 
 
     (start, iterate), fixed = _kernel(posterior.loss, settings), single(posterior.fixed)
     key = random.integers(2**32, size=2, dtype=np.uint32)
-    jitters = np.float32(1 + settings.jitter * random.uniform(-1, 1, iterations))
+    jitters = (1 + settings.jitter * random.uniform(-1, 1, iterations)).astype(np.float32)
     renewals = {round(each * settings.warmup) for each in _RENEWALS if settings.preconditioning}
 
     def centred_on(centre: Weights) -> tuple[Any, Coordinates]:

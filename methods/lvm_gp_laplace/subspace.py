@@ -102,7 +102,9 @@ def _sparse_signs(rows: int, columns: int) -> Any:
     a fraction of its cost (Martinsson and Tropp, 2020, section 9.2)."""
     random, count = np.random.default_rng(0), _SKETCH_ENTRIES * columns
     places = random.integers(rows, size=count), np.arange(count) // _SKETCH_ENTRIES
-    return coo_array((random.choice(np.float32([-1, 1]), count), places), (rows, columns)).tocsr()
+    return coo_array(
+        (random.choice(np.array([-1, 1], np.float32), count), places), (rows, columns)
+    ).tocsr()
 
 
 class PowerLawPrior:

@@ -14,6 +14,7 @@ from problems.cavity.flow import (
     LID_SPEED,
     LID_STEEPNESS,
     reference,
+    remembered,
 )
 from problems.model import Model
 
@@ -94,6 +95,11 @@ class Cavity(Problem):
 
     def reference(self, points: Floats) -> dict[str, Floats]:
         return reference(points)
+
+    def _observed_truth(self, quantity: str, points: Floats) -> Floats:
+        if type(self).reference is not Cavity.reference:
+            return super()._observed_truth(quantity, points)
+        return remembered(quantity, points)
 
     def scored(self, quantity: str, points: Floats) -> NDArray[np.bool_]:
         # The stress is singular at the lid's corners.

@@ -51,18 +51,32 @@ def splines(vertices: dict[str, Floats]) -> dict[str, Any]:
     }
 
 
+def _cache_name(*details: bytes) -> str:
+    files = map(Path(__file__).with_name, ("flow.py", "solver.py", "linear.py"))
+    digest = hashlib.sha256(b"".join([*map(Path.read_bytes, files), *details]))
+    return f"cavity-{digest.hexdigest()[:16]}"
+
+
 @cache
 def _flow() -> dict[str, Any]:
     def compute() -> dict[str, Floats]:
         _log.info("Solving the cavity's reference flow (once; it is then cached).")
         return solve_cavity(CELLS)
 
-    files = map(Path(__file__).with_name, ("flow.py", "solver.py", "linear.py"))
-    source = b"".join(map(Path.read_bytes, files))
-    vertices = cached_arrays(f"cavity-{hashlib.sha256(source).hexdigest()[:16]}", compute)
+    vertices = cached_arrays(_cache_name(), compute)
     grid = uniform_grid(np.array([[0.0, 0.0], [1.0, 1.0]]), GRID_SHAPE)
     level = splines(vertices)["p"].ev(*grid.T).mean()
     return splines(vertices | {"p": vertices["p"] - level})
+
+
+def remembered(quantity: str, points: Floats) -> Floats:
+    """One quantity of `reference`, from the cache.
+
+    A run's name depends on its observations. Without this, a command that only reuses stored runs
+    would spend half of its time on importing SciPy's splines.
+    """
+    name = f"observed/{_cache_name(quantity.encode(), points.tobytes())}"
+    return cached_arrays(name, lambda: {quantity: reference(points)[quantity]})[quantity]
 
 
 def reference(points: Floats) -> dict[str, Floats]:

@@ -1,8 +1,12 @@
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from problems import PROBLEMS
+from problems.cavity import Cavity
 from problems.cavity.flow import CELLS, LID_SPEED, solve_cavity, splines
 from problems.cavity.solver import Flow, solve
 
@@ -92,3 +96,23 @@ def test_newtonian_flow_matches_comsol(public_data):
     x, y, u, v, _ = np.loadtxt(public_data / "lid_driven_a8.dat", comments="%", encoding="utf-8").T
     for name, values in (("u", u), ("v", v)):
         assert np.linalg.norm(flow[name].ev(x, y) - values) < 3e-3 * np.linalg.norm(values)
+
+
+def test_observations_from_the_cache_are_the_references_and_need_no_splines():
+    problem = PROBLEMS["cavity"]
+    for _ in range(2):
+        for name, seen in problem.observe("clean", 100).items():
+            assert np.array_equal(seen.values, problem.reference(seen.points)[name])
+    script = (
+        "import sys, harness; harness.catalogue().problems['cavity'].observe('clean', 100); "
+        "sys.exit('scipy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_subclass_with_another_reference_is_observed_in_that():
+    class Still(Cavity):
+        def reference(self, points):
+            return dict.fromkeys("uvp", np.zeros(len(points)))
+
+    assert not Still().observe("clean", 100)["u"].values.any()

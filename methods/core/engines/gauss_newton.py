@@ -164,13 +164,13 @@ def _descend(
     }
     for _ in range(_TRIALS):
         for member, system in waiting.items():
-            step, expected[member] = system.solved(damping[member])
+            step, expected[member] = system.solved(float(damping[member]))
             steps[member] = step * stds
         with np.errstate(divide="ignore", invalid="ignore"):
             gains = (at.loss - loss_of(unflat(start + steps, weights))) / expected
         for member in list(waiting):
             if gains[member] > 0:
-                damping[member] *= max(1 / 3, 1 - (2 * min(gains[member], 1) - 1) ** 3)
+                damping[member] *= max(1 / 3, 1 - (2 * min(float(gains[member]), 1) - 1) ** 3)
                 del waiting[member]
             else:
                 damping[member] *= _GROWTH

@@ -62,11 +62,13 @@ class Objective(Protocol):
     @property
     def passes(self) -> tuple[Pass, ...]: ...
 
-    def __call__(self, weights: Weights, fixed: Any, batch: Sequence[Batch], inputs: Any) -> Array:
+    def __call__(
+        self, weights: Weights, fixed: Any, batch: Sequence[Batch], inputs: Any, /
+    ) -> Array:
         """The loss; for an ensemble, that of each member."""
 
     def misfits(
-        self, weights: Weights, fixed: Any, batch: Sequence[Batch], inputs: Any
+        self, weights: Weights, fixed: Any, batch: Sequence[Batch], inputs: Any, /
     ) -> list[Array]:
         """The misfits whose `mean_square_loss` is the main part of the loss."""
 
