@@ -1,6 +1,7 @@
 """Running jobs on this machine's cores."""
 
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Generator, Iterable, Sequence
 from multiprocessing.connection import wait
 from pathlib import Path
 
@@ -19,9 +20,12 @@ def default_workers() -> int:
     return max(1, min(int(cpu_count()), int(psutil.virtual_memory().available / _BYTES_PER_WORKER)))
 
 
-def _next(waiting: Mapping[str, Job], running: Iterable[Job], method: str | None) -> Job | None:
-    """The first job that can start. One of `method` is preferred, whose code is compiled."""
-    pending = waiting.keys() | {job.run.name for job in running}
+def _next(waiting: dict[str, Job], running: Iterable[Job], method: str | None) -> Job | None:
+    """The first job that can start.
+
+    A worker that has compiled `method` stays with it, and leaves second stages until later.
+    """
+    pending = ChainMap(waiting, {job.run.name: job for job in running})
     ready = (job for job in waiting.values() if job.builds_on not in pending)
     first = next(ready, None)
     if first and first.builds_on and first.run.method != method:

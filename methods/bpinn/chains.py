@@ -15,7 +15,6 @@ from methods.bpinn.diagnostics import diagnose
 from methods.bpinn.posterior import Posterior, posterior_of, potential, whitened_jacobian
 from methods.bpinn.preconditioning import Coordinates, preconditioned
 from methods.bpinn.settings import BpinnSettings
-from methods.core.engines.gauss_newton import flat, unflat
 from methods.core.engines.jax_engine import (
     compile_clock,
     device_name,
@@ -26,7 +25,7 @@ from methods.core.engines.jax_engine import (
 from methods.core.engines.loop import Training
 from methods.core.networks.batches import Batches
 from methods.core.networks.jets import Array
-from methods.core.networks.layers import Weights, draw_weights
+from methods.core.networks.layers import Weights, draw_weights, flat, unflat
 from methods.core.networks.pinn_loss import Fixed, PinnLoss
 from methods.monitor import State, run_in_chunks
 from methods.packing import pack
@@ -112,13 +111,10 @@ def _mode(
     span: tuple[float, float],
 ) -> Weights:
     points = posterior.points.with_smaller_batches(settings.search_batch)
-    loss, batches = (
-        replace(posterior.loss, passes=points.passes),
-        Batches(points.pools, settings.importance),
-    )
-    return minimise(Training(loss, weights, posterior.fixed, batches, seed), settings, stage, span)[
-        0
-    ]
+    loss = replace(posterior.loss, passes=points.passes)
+    batches = Batches(points.pools, settings.importance)
+    training = Training(loss, weights, posterior.fixed, batches, seed)
+    return minimise(training, settings, stage, span)[0]
 
 
 def _run_chain(posterior: Posterior, settings: BpinnSettings, seed: int, chain: int) -> Floats:

@@ -9,12 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from methods.bpinn.settings import BpinnSettings
-from methods.core.engines.gauss_newton import flat
 from methods.core.engines.jax_engine import jacobian_of, single
 from methods.core.networks import pinn
 from methods.core.networks.batches import Batch
 from methods.core.networks.jets import Array
-from methods.core.networks.layers import Weights
+from methods.core.networks.layers import Weights, flat
 from methods.core.networks.layout import Layout
 from methods.core.networks.pinn_loss import Fixed, PinnLoss
 from methods.core.networks.training_set import TrainingSet

@@ -16,9 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from methods.bpinn.settings import BpinnSettings
-from methods.core.engines.gauss_newton import unflat
 from methods.core.networks.jets import Array
-from methods.core.networks.layers import Weights
+from methods.core.networks.layers import Weights, unflat
 from problems.arrays import Floats
 
 

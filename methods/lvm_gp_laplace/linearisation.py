@@ -11,6 +11,7 @@ import numpy as np
 from methods.base import Fit
 from methods.core.engines.jax_engine import single
 from methods.core.networks.jets import Array
+from methods.core.networks.layers import flat
 from methods.core.networks.layout import to_sites
 from methods.lvm_gp.network import Architecture, Paths, Sites
 from methods.lvm_gp.prior import stored_prior
@@ -64,8 +65,7 @@ def _jacobian(
             lambda own: _predict(architecture, expressions, own, frame, site)[:, 0], parameters
         )
         (jacobian,) = jax.vmap(pull_back)(choices)
-        rows = [jacobian[name].reshape(len(choices), -1) for name in sorted(jacobian)]
-        return choices @ values, jnp.concatenate(rows, axis=1)
+        return choices @ values, flat(jacobian, jnp)
 
     return jax.vmap(at)(sites)
 
@@ -88,15 +88,6 @@ class LinearisedNetwork:
             Sites(nodes, self._prior.basis(nodes, [()], task.half_widths)),
         )
         self._on_device = single((self.parameters, frame))
-
-    def flatten(self, parts: Mapping[str, Floats]) -> Floats:
-        return np.concatenate([np.ravel(parts[name]) for name in self.parameters], dtype=np.float64)
-
-    def unflatten(self, rows: Floats) -> dict[str, Floats]:
-        """The inverse of `flatten`, for each row."""
-        ends = np.cumsum([each.size for each in self.parameters.values()])
-        parts = zip(self.parameters.items(), np.split(rows, ends[:-1], axis=1), strict=True)
-        return {name: part.reshape(-1, *each.shape) for (name, each), part in parts}
 
     def tiles(
         self, expressions: tuple[Expression, ...], points: Floats, only: Expression | None = None

@@ -10,6 +10,7 @@ from methods.core.engines.jax_engine import fixed_arithmetic
 from methods.core.linear_gaussian.mixture import antithetic_rows
 from methods.core.linear_gaussian.nugget import NUGGETS, nugget_values
 from methods.core.networks.functions import network_functions
+from methods.core.networks.layers import unflat
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.packing import unpack
 from problems.arrays import Floats
@@ -39,9 +40,8 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
 
 def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
     network = LinearisedNetwork(task, fit)
-    changes = network.unflatten(
-        fit.arrays["changes"][antithetic_rows(len(fit.arrays["changes"]), draws, seed)]
-    )
+    chosen = antithetic_rows(len(fit.arrays["changes"]), draws, seed)
+    changes = unflat(fit.arrays["changes"][chosen], network.parameters)
     trained = {name: each.astype(np.float64) for name, each in network.parameters.items()}
     nudged = {
         name: each + _STEP * changes[name].astype(np.float64) for name, each in trained.items()

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import qr
 from scipy.sparse import coo_array
 
+from methods.core.networks.layers import flat
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.lvm_gp_laplace.settings import LaplaceSettings
 from problems.arrays import Floats
@@ -61,7 +62,7 @@ def subspace(
     They give the leading eigenfunctions of that group's neural tangent kernel J S² Jᵀ.
     """
     parameters = network.parameters
-    scale = network.flatten(
+    scale = flat(
         {name: prior_stds.get(name, np.ones(each.shape)) for name, each in parameters.items()}
     )
     groups = np.repeat(
@@ -75,7 +76,7 @@ def subspace(
         values, vectors = _leading(whitened, most if group == _FIELDS else most // 4)
         if len(values):
             blocks.append((own, (scale[own, None] * vectors).astype(np.float32)))
-            trained.append((network.flatten(parameters) / scale)[own] @ vectors)
+            trained.append((flat(parameters) / scale)[own] @ vectors)
             log_singular_values[group] = np.log(values / values[0])
     return Subspace(blocks, np.concatenate(trained), log_singular_values)
 

@@ -9,8 +9,8 @@ from numpyro.infer import MCMC, NUTS
 
 from methods.bpinn.diagnostics import diagnose
 from methods.bpinn.posterior import posterior_of, potential
-from methods.core.engines.gauss_newton import flat, unflat
 from methods.core.engines.jax_engine import compile_clock, single
+from methods.core.networks.layers import flat, unflat
 from tests.benchmarks.timing import job_of
 
 pytestmark = pytest.mark.usefixtures("one_core")

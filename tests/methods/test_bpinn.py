@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 from methods import METHODS
 from methods.bpinn.diagnostics import mixing
 from methods.bpinn.preconditioning import preconditioned
-from methods.core.engines.gauss_newton import flat, unflat
+from methods.core.networks.layers import flat, unflat
 from problems.model import Model
 from problems.task import Observations, Task
 

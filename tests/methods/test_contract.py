@@ -94,6 +94,30 @@ def test_an_interrupted_fit_resumes_and_ends_on_the_same_numbers(name, tmp_path)
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("ensemble", {"optimiser": "gauss-newton", "steps": 30}),
+        ("bpinn", {"search_batch": 0.5, "preconditioning": 1, "preconditioner": "layerwise"}),
+    ],
+)
+def test_running_losses_damping_and_preconditioners_are_resumed_too(name, changes, tmp_path):
+    method, task = METHODS[name], rod()[0]
+    settings = method.settings("smoke", ("noise-free",), importance=0.5, batch=8, **changes)
+
+    def interrupt(share):
+        if share > 0.65:
+            raise KeyboardInterrupt
+
+    whole, file = method.fit(task, settings, 0), tmp_path / "state.npz"
+    with pytest.raises(KeyboardInterrupt), monitored(Checkpoints(file, interrupt, interval=0)):
+        method.fit(task, settings, 0)
+    with monitored(Checkpoints(file, lambda share: None)):
+        resumed = method.fit(task, settings, 0)
+    assert all(np.array_equal(array, resumed.arrays[key]) for key, array in whole.arrays.items())
+
+
+@pytest.mark.slow
 @trained
 def test_the_seed_changes_the_fit(name):
     task, _, first = fitted(name)

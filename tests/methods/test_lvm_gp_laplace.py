@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from harness.running.plan import plan
+from methods.core.networks.layers import flat, unflat
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 
 
@@ -12,7 +13,11 @@ def fitted(method, seed):
 
 @pytest.mark.slow
 def test_it_builds_on_the_network_of_lvm_gp_and_its_slopes_are_that_networks():
-    (job, plain), (_, calibrated) = (fitted(name, 100) for name in ("lvm-gp", "lvm-gp-laplace"))
+    (job, plain), (own, calibrated) = (fitted(name, 100) for name in ("lvm-gp", "lvm-gp-laplace"))
+    shared = own.method.fit_from(plain, own.task, own.settings, 100)
+    assert all(
+        np.array_equal(each, shared.arrays[name]) for name, each in calibrated.arrays.items()
+    )
     assert all(np.array_equal(each, calibrated.arrays[name]) for name, each in plain.arrays.items())
 
     def tile(fit):
@@ -22,19 +27,18 @@ def test_it_builds_on_the_network_of_lvm_gp_and_its_slopes_are_that_networks():
         ]
 
     network, _, jacobian = tile(plain)
-    direction = network.unflatten(
-        1e-3 * np.random.default_rng(0).standard_normal((1, network.size))
-    )
+    vector = 1e-3 * np.random.default_rng(0).standard_normal(network.size)
+    direction = unflat(vector, network.parameters)
     direction["latent.0"] *= 0
 
     def moved(sign):
         weights = {
-            f"weights.{name}": network.parameters[name] + sign * each[0]
+            f"weights.{name}": network.parameters[name] + sign * each
             for name, each in direction.items()
         }
         return tile(type(plain)(dict(plain.arrays) | weights, plain.diagnostics))[1]
 
-    change = jacobian @ network.flatten(direction)
+    change = jacobian @ flat(direction)
     assert (moved(1) - moved(-1)) / 2 == pytest.approx(change, abs=0.01 * np.abs(change).max())
 
 

@@ -13,8 +13,9 @@ import optax
 from methods.core.engines import gauss_newton, soap
 from methods.core.engines.loop import Advanced, Chunk, Optimiser, Training, train
 from methods.core.networks.batches import Batch
+from methods.core.networks.jacobian import Transforms, misfit_jacobian
 from methods.core.networks.jets import Array
-from methods.core.networks.layers import Weights
+from methods.core.networks.layers import Weights, flat
 from methods.core.networks.loss import Objective
 from methods.core.networks.settings import NetworkSettings
 from methods.monitor import State
@@ -92,9 +93,8 @@ def _gradients(
     """The loss, and its gradients by the weights and by the batch's factors."""
 
     def loss(own: Weights, factors: list[Array]) -> Array:
-        return objective(
-            own, fixed, list(map(Batch, (each.rows for each in batch), factors)), inputs
-        )
+        rows = [each.rows for each in batch]
+        return objective(own, fixed, list(map(Batch, rows, factors)), inputs)
 
     value, (gradients, by_factors) = jax.value_and_grad(loss, (0, 1))(
         weights, [each.factors for each in batch]
@@ -144,14 +144,12 @@ def _first_order(training: Training, name: str) -> Optimiser:
 def jacobian_of(
     objective: Objective, weights: Weights, fixed: Any, batch: Sequence[Batch], inputs: Any
 ) -> Array:
-    """The misfits' Jacobian; see `gauss_newton.jacobian_of`."""
+    """The misfits' Jacobian; see `misfit_jacobian`."""
     first = jax.eval_shape(objective.misfits, weights, fixed, batch, inputs)[0]
     draws = first.size // first.shape[-1]
-    engine = gauss_newton.Transforms(
-        jnp, partial(jnp.asarray, dtype=first.dtype), jax.vmap, jax.grad
-    )
+    engine = Transforms(jnp, partial(jnp.asarray, dtype=first.dtype), jax.vmap, jax.grad)
     mixtures = np.eye(draws) / draws**0.5
-    return gauss_newton.jacobian_of(objective, weights, fixed, batch, inputs, mixtures, engine)
+    return misfit_jacobian(objective, weights, fixed, batch, inputs, mixtures, engine)
 
 
 _compiled_gradients = jax.jit(_gradients, static_argnums=0)
@@ -170,7 +168,7 @@ def _second_order(training: Training, settings: NetworkSettings) -> Optimiser:
         given = arguments(weights, chunk, step)
         value, gradients, by_factors = jax.device_get(_compiled_gradients(*given))
         jacobian = np.asarray(jacobian_of(*given))
-        return gauss_newton.Linearisation(value, gauss_newton.flat(gradients), jacobian, by_factors)
+        return gauss_newton.Linearisation(value, flat(gradients), jacobian, by_factors)
 
     return gauss_newton.optimiser(training, settings, linearise, loss)
 

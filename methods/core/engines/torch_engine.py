@@ -11,7 +11,8 @@ from methods.core.engines import gauss_newton, soap
 from methods.core.engines.loop import Advanced, Chunk, Optimiser, Training, train
 from methods.core.networks import pinn
 from methods.core.networks.batches import Batch, Batches
-from methods.core.networks.layers import FOURIER_LAYER, Weights, draw_weights
+from methods.core.networks.jacobian import Transforms, misfit_jacobian
+from methods.core.networks.layers import FOURIER_LAYER, Weights, draw_weights, flat
 from methods.core.networks.layout import Layout
 from methods.core.networks.loss import convert
 from methods.core.networks.pinn_loss import Fixed, PinnLoss
@@ -128,12 +129,12 @@ class _Engine:
         own, batch = self._tensors(weights), self.batch(chunk, step)
         tracked = {name: each.detach().requires_grad_() for name, each in own.items()}
         losses, gradients, by_factors = self.gradients(tracked, batch)
-        engine = gauss_newton.Transforms(torch, self.tensor, torch.func.vmap, torch.func.grad)
+        engine = Transforms(torch, self.tensor, torch.func.vmap, torch.func.grad)
         with torch.no_grad():
-            jacobian = gauss_newton.jacobian_of(
+            jacobian = misfit_jacobian(
                 self._objective, own, self._fixed, batch, None, np.ones((1, len(losses))), engine
             )
-        gradient = gauss_newton.flat(dict(zip(own, gradients, strict=True)), torch)
+        gradient = flat(dict(zip(own, gradients, strict=True)), torch)
         return gauss_newton.Linearisation(
             _array(losses), _array(gradient), _array(jacobian), list(map(_array, by_factors))
         )
@@ -171,10 +172,8 @@ def _first_order(training: Training, engine: _Engine, kind: type[_Soap | _Adam])
 def fit_members(task: Task, settings: EnsembleSettings, seed: int) -> Fit:
     """Train all members at once. They share batches of points, and nothing else."""
     layout = Layout(task.model, settings.correction_inputs)
-    points, prior_stds = (
-        TrainingSet.of(task, layout, settings, seed),
-        pinn.prior_stds(layout, settings),
-    )
+    points = TrainingSet.of(task, layout, settings, seed)
+    prior_stds = pinn.prior_stds(layout, settings)
     training = Training(
         PinnLoss(layout, points.passes, torch),
         draw_weights(prior_stds, np.random.default_rng([seed, 0]), (settings.members,)),

@@ -84,3 +84,20 @@ def draw_weights(
 def weight_penalty(weights: Weights, prior_stds: Weights) -> Array:
     """½ Σ (w / std)²: the negative log-density of the prior, for each member of a batch."""
     return sum(((weights[name] / std) ** 2).sum((-2, -1)) for name, std in prior_stds.items()) / 2
+
+
+def flat(matrices: Weights, xp: ModuleType = np) -> Array:
+    """The matrices side by side as vectors, in the order of their names."""
+    parts = [matrices[name] for name in sorted(matrices)]
+    return xp.concatenate([each.reshape(*each.shape[:-2], -1) for each in parts], -1)
+
+
+def unflat(vectors: Array, like: Weights) -> dict[str, Array]:
+    """The inverse of `flat`, for vectors with any leading axes."""
+    matrices, start = {}, 0
+    for name in sorted(like):
+        rows, columns = like[name].shape[-2:]
+        part = vectors[..., start : start + rows * columns]
+        matrices[name] = part.reshape(*vectors.shape[:-1], rows, columns)
+        start += rows * columns
+    return matrices

@@ -87,6 +87,14 @@ def test_a_cluster_gives_a_local_runs_numbers_and_fails_runs_alike(dask, tmp_pat
 
 
 @pytest.mark.slow
+def test_a_cluster_fits_a_shared_first_stage_once(dask, tmp_path):
+    methods, marker = [toys.Shifted(), toys.Polynomial()], tmp_path / "marker"
+    settings = {f"{each.name}.marker": str(marker) for each in methods}
+    assert toys.run(tmp_path / "out", methods, settings=settings, scheduler=dask[0]).ok
+    assert len(toys.started(marker)) == 1
+
+
+@pytest.mark.slow
 def test_the_sweep_finishes_when_a_worker_is_killed_in_mid_fit(dask, tmp_path):
     marker, options = waiting_sweep(tmp_path)
     command = start(tmp_path / "out", *options, "--scheduler", dask[0])

@@ -36,9 +36,9 @@ def test_the_jacobian_is_that_of_the_weighted_misfits_of_every_draw():
     import jax
     import jax.numpy as jnp
 
-    from methods.core.engines.gauss_newton import flat, unflat
     from methods.core.engines.jax_engine import jacobian_of, single
     from methods.core.engines.loop import chunk_of
+    from methods.core.networks.layers import flat, unflat
     from methods.lvm_gp.training import set_up
 
     changes = {"width": 3, "latent": 2, "batch": 5, "importance": 0.5, "mean_phase": 0}
