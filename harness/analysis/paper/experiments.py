@@ -71,7 +71,7 @@ loss, a weight that binds spends the network on the lid's singular corners, so t
 Heavier walls hold those corners better, but cost accuracy in v elsewhere.
 """
 _LONGER = {
-    preset: {"steps": 8000, "batch": 256, "collocation": 256, "condition_points": 64}
+    preset: {"steps": 20000, "batch": 256, "collocation": 256, "condition_points": 64}
     for preset in ("standard", "thorough")
 }
 
