@@ -127,6 +127,7 @@ def test_the_seed_changes_the_fit(name):
 @every_method
 def test_every_preset_is_valid_for_every_case(name):
     method, used = METHODS[name], set()
+    own = {preset for preset in PRESETS if preset != "thorough" or name == "bpinn"}
     for problem in PROBLEMS.values():
         for regime in problem.regimes:
             for physics in problem.models:
@@ -136,13 +137,13 @@ def test_every_preset_is_valid_for_every_case(name):
                 used |= set(scopes)
                 distinct = {method.settings(preset, scopes) for preset in PRESETS}
                 # The paper has neither of those, so they run as in `standard`.
-                assert len(distinct) == len(PRESETS) - (name in UNTRAINED)
+                assert len(distinct) == len(own) - (name in UNTRAINED)
     for physics in ("corrected", "misspecified"):
         scopes = case_scopes(True, OWN_DATA, OWN_DATA, physics)
         used |= set(scopes)
         assert all(method.settings(preset, scopes) for preset in PRESETS)
     text = method.preset_file.read_text("utf-8")
-    assert set(tomllib.loads(text)) == set(PRESETS)
+    assert set(tomllib.loads(text)) == own
     assert set(re.findall(r"^\[\w+\.(.+)\]$", text, re.MULTILINE)) <= used
 
 

@@ -90,7 +90,7 @@ def test_a_cluster_gives_a_local_runs_numbers_and_fails_runs_alike(dask, tmp_pat
 def test_a_cluster_fits_a_shared_first_stage_once(dask, tmp_path):
     methods, marker = [toys.Shifted(), toys.Polynomial()], tmp_path / "marker"
     settings = {f"{each.name}.marker": str(marker) for each in methods}
-    assert toys.run(tmp_path / "out", methods, settings=settings, scheduler=dask[0]).ok
+    assert toys.run(tmp_path / "out", methods, settings=settings, jobs=None, scheduler=dask[0]).ok
     assert len(toys.started(marker)) == 1
 
 
