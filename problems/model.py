@@ -112,6 +112,10 @@ class Model(Record):
         """Split `u_xy` into `u` and `(0, 1)`. Any other name comes back whole, with order `()`."""
         return self.names.derivative(name)
 
+    def bases(self, *expressions: Expression) -> set[str]:
+        """The names that the expressions use, each derivative counted as what it is one of."""
+        return {self.derivative(name)[0] for name in symbols(*expressions)}
+
     def symbolic(self, equation: str) -> Expression:
         """`left - right` of an equation or a condition."""
         return Call("-", tuple(map(self.names.read, sides(equation))))
@@ -234,7 +238,7 @@ class Model(Record):
         for name, text in self.outputs.items():
             self._check_uses(symbols(self.formulas[name]), valid, repr(text))
             valid.append(name)
-        used_bases = {self.derivative(name)[0] for name in symbols(*self._residuals())}
+        used_bases = self.bases(*self._residuals())
         for name in (name for name in self.corrections if name not in used_bases):
             raise InputError(f"The correction {name!r} is in no equation; add it or remove it.")
 

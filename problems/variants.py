@@ -65,7 +65,7 @@ def with_formulas(
         return extended.along(formulas[base], order) if base in formulas else Symbol(name)
 
     def rewritten(equation: str) -> str:
-        used = {model.derivative(name)[0] for name in symbols(model.symbolic(equation))}
+        used = model.bases(model.symbolic(equation))
         return _rewritten(model, equation, rename) if used & set(formulas) else equation
 
     extended = model.replace(parameters=model.model_dump()["parameters"] | dict(parameters))

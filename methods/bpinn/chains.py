@@ -138,7 +138,8 @@ def _run_chain(posterior: Posterior, settings: BpinnSettings, seed: int, chain: 
         frame = Coordinates(centre)
         if settings.preconditioning:
             frame = preconditioned(centre, whitened_jacobian(posterior, centre), settings)
-        return start(fixed, single(frame), key), single(frame)
+        frame = single(frame)
+        return start(fixed, frame, key), frame
 
     leaves, structure = jax.tree.flatten(jax.device_get(centred_on(weights)))
 

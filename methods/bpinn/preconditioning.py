@@ -17,7 +17,7 @@ import numpy as np
 
 from methods.bpinn.settings import BpinnSettings
 from methods.core.networks.jets import Array
-from methods.core.networks.layers import Weights, unflat
+from methods.core.networks.layers import Weights, is_last_layer, unflat
 from problems.arrays import Floats
 
 
@@ -46,8 +46,7 @@ def preconditioned(centre: Weights, jacobian: Floats, settings: BpinnSettings) -
         return Coordinates(centre, _inverse_root(share * double.T @ double))
     blocks, scales = {}, {}
     for name, part in unflat(jacobian, centre).items():
-        network, _, index = name.rpartition(".")
-        reads_units, has_units = index != "0", f"{network}.{int(index) + 1}" in centre
+        reads_units, has_units = not name.endswith(".0"), not is_last_layer(name, centre)
         if has_units and not reads_units:
             rows = part.swapaxes(1, 2).reshape(-1, part.shape[1]).astype(np.float64)
             blocks[name] = _inverse_root(share * rows.T @ rows / part.shape[2])

@@ -86,11 +86,7 @@ def stored_enrichment(arrays: Mapping[str, NDArray[Any]]) -> Enrichment | None:
 def enrichment_of(task: Task, name: str, settings: GpSettings) -> Enrichment | None:
     """For a field, or for a measured output."""
     model = task.model
-    fields = [
-        n
-        for n in model.fields
-        if n in {model.derivative(s)[0] for s in symbols(model.quantities()[name])}
-    ]
+    fields = [n for n in model.fields if n in model.bases(model.quantities()[name])]
     if len(model.coordinates) == 1:
         return _kinks(task, fields, name, settings.switches == "between")
     region = task.regions.get(fields[0]) if fields else None

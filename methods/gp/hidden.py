@@ -11,7 +11,7 @@ from methods.gp.guess import Guess
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.misfits import Misfit
 from problems.arrays import Floats
-from problems.expression import Call, symbols
+from problems.expression import Call
 from problems.task import Task
 
 _STEPS, _HALVINGS = 20, 10
@@ -25,7 +25,7 @@ def through_outputs(task: Task, guess: Guess, observations: Sequence[ResidualBlo
     hidden = {name for name in model.fields if name not in task.observations}
     misfits = []
     for block in observations:
-        bases = {model.derivative(name)[0] for name in symbols(block.expression)}
+        bases = model.bases(block.expression)
         if bases & hidden and not bases & set(model.corrections):
             misfits.append(Misfit(_without_logarithm(block), space))
     if not misfits:

@@ -86,7 +86,7 @@ class Sizes:
         return np.array([centre - spread, centre + spread])
 
     def _is_plain(self, expression: Expression) -> bool:
-        bases = {self._model.derivative(name)[0] for name in symbols(expression)}
+        bases = self._model.bases(expression)
         return not bases & {*self._model.corrections, *self._model.sources}
 
     def _typical(self, expression: Expression) -> float:

@@ -24,7 +24,6 @@ from methods.lvm_gp_laplace.settings import LaplaceSettings
 from methods.lvm_gp_laplace.subspace import PowerLawPrior, Subspace, subspace
 from methods.monitor import report_progress
 from methods.packing import pack
-from problems.expression import symbols
 from problems.task import Task, uniform_grid
 
 _TRAINING_SHARE = 0.5
@@ -101,7 +100,7 @@ def calibrate(task: Task, trained: Fit, settings: LaplaceSettings, seed: int) ->
 
 
 def _is_corrected(task: Task, block: ResidualBlock) -> bool:
-    used = {task.model.derivative(name)[0] for name in symbols(block.expression)}
+    used = task.model.bases(block.expression)
     return block.kind == "equation" and not used.isdisjoint(task.model.corrections)
 
 

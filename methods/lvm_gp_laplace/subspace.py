@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import qr
 from scipy.sparse import coo_array
 
-from methods.core.networks.layers import flat
+from methods.core.networks.layers import flat, flat_stds
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.lvm_gp_laplace.settings import LaplaceSettings
 from problems.arrays import Floats
@@ -62,9 +62,7 @@ def subspace(
     They give the leading eigenfunctions of that group's neural tangent kernel J S² Jᵀ.
     """
     parameters = network.parameters
-    scale = flat(
-        {name: prior_stds.get(name, np.ones(each.shape)) for name, each in parameters.items()}
-    )
+    scale = flat_stds(parameters, prior_stds)
     groups = np.repeat(
         list(map(_group_of, parameters)), [each.size for each in parameters.values()]
     )

@@ -10,14 +10,14 @@ The engine differentiates, and the linear algebra is done here in double precisi
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, cho_factor, cho_solve
 
 from methods.core.engines.loop import Advanced, Chunk, Optimiser, Training
 from methods.core.networks.jets import Array
-from methods.core.networks.layers import Weights, flat, unflat
+from methods.core.networks.layers import Weights, flat, flat_stds, unflat
 from methods.core.networks.settings import NetworkSettings
 from methods.monitor import State
 from problems.arrays import Floats
@@ -66,7 +66,8 @@ def _descend(
     damping: Floats,
     at: Linearisation,
     loss_of: Callable[[Weights], Floats],
-    fixed: Any,
+    stds: Floats,
+    ridge: float,
     share: float,
 ) -> tuple[dict[str, Array], Floats]:
     """The weights after `share` of one step, and the damping for the next.
@@ -75,20 +76,10 @@ def _descend(
     """
     if not (np.isfinite(at.loss).all() and np.isfinite(at.jacobian).all()):
         return {name: each * np.nan for name, each in weights.items()}, damping
-    stds = flat(
-        {
-            name: np.asarray(fixed.prior_stds.get(name, np.ones(each.shape[-2:])), np.float64)
-            for name, each in weights.items()
-        }
-    )
     start, damping = flat(weights), damping.copy()
     steps, expected = np.zeros_like(start), np.ones(damping.shape)
     waiting = {
-        member: _System(
-            at.gradient[member] * stds,
-            at.jacobian[:, *member] * stds,
-            float(fixed.weight_penalty or 0.0),
-        )
+        member: _System(at.gradient[member] * stds, at.jacobian[:, *member] * stds, ridge)
         for member in np.ndindex(damping.shape)
     }
     for _ in range(_TRIALS):
@@ -118,6 +109,8 @@ def optimiser(
 ) -> Optimiser:
     """Both functions take the weights, a `chunk`, and a `step` within it."""
     names = sorted(training.weights)
+    stds = flat_stds(training.weights, training.fixed.prior_stds)
+    ridge = float(training.fixed.weight_penalty or 0.0)
     # A full step would fit the last batch alone. Steps that shrink average over the batches.
     is_random = training.inputs is not None or not training.batches.are_whole
 
@@ -127,7 +120,7 @@ def optimiser(
         for step in range(chunk.stop - chunk.start):
             at, loss_of = linearise(weights, chunk, step), partial(loss, chunk=chunk, step=step)
             share = chunk.learning_rates[step] / settings.learning_rate if is_random else 1.0
-            weights, damping = _descend(weights, damping, at, loss_of, training.fixed, share)
+            weights, damping = _descend(weights, damping, at, loss_of, stds, ridge, share)
             losses.append(at.loss)
             by_factors.append(at.factor_gradients)
         return Advanced(

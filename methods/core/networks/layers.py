@@ -39,6 +39,11 @@ def layers_of(weights: Weights, name: str) -> list[Array]:
     return [weights[each] for each in names]
 
 
+def is_last_layer(name: str, weights: Weights) -> bool:
+    network, _, index = name.rpartition(".")
+    return f"{network}.{int(index) + 1}" not in weights
+
+
 def perceptron(weights: Weights, name: str, jet: Jet, activate: Activation) -> Jet:
     """The network `name`, with no activation after its last layer."""
     *hidden, last = layers_of(weights, name)
@@ -74,9 +79,8 @@ def draw_weights(
     """Starting weights. A network's last layer starts small, so its output starts near zero."""
     weights = {}
     for name, std in prior_stds.items():
-        network, _, index = name.rpartition(".")
-        is_last = f"{network}.{int(index) + 1}" not in prior_stds
-        draw = random.standard_normal((*batch, *std.shape)) * std * (0.1 if is_last else 1.0)
+        gain = 0.1 if is_last_layer(name, prior_stds) else 1.0
+        draw = random.standard_normal((*batch, *std.shape)) * std * gain
         weights[name] = draw.astype(np.float32)
     return weights
 
@@ -90,6 +94,12 @@ def flat(matrices: Weights, xp: ModuleType = np) -> Array:
     """The matrices side by side as vectors, in the order of their names."""
     parts = [matrices[name] for name in sorted(matrices)]
     return xp.concatenate([each.reshape(*each.shape[:-2], -1) for each in parts], -1)
+
+
+def flat_stds(weights: Weights, prior_stds: Weights) -> Floats:
+    """The prior standard deviation of each entry of `flat(weights)`; 1 where there is no prior."""
+    stds = {name: prior_stds.get(name, np.ones(each.shape[-2:])) for name, each in weights.items()}
+    return np.asarray(flat(stds), np.float64)
 
 
 def unflat(vectors: Array, like: Weights) -> dict[str, Array]:

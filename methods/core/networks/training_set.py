@@ -14,7 +14,7 @@ from methods.core.networks.loss import Data, Pass, Term
 from methods.core.networks.settings import NetworkSettings
 from methods.core.residuals.scales import Scales
 from problems.arrays import Floats
-from problems.expression import Expression, symbols
+from problems.expression import Expression
 from problems.names import Order
 from problems.task import Task
 
@@ -168,7 +168,7 @@ def _equation_blocks(
     """An equation with a source is held where the source is observed; the rest, all over."""
     model, found = task.model, []
     for text in model.equations:
-        used = {model.derivative(name)[0] for name in symbols(model.symbolic(text))}
+        used = model.bases(model.symbolic(text))
         if not used & set(model.sources):
             residual = model.residual(text)
             has_unknown = bool(used & {*model.corrections, *model.unknowns})
