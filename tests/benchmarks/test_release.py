@@ -12,8 +12,8 @@ from tests.benchmarks.timing import call, measured, seconds
 RELEASE = "061772f"
 METHODS = "lvm-gp,bpinn,ensemble,dnn-viscosity,gp,lvm-gp-laplace"
 QUANTITIES = ["u", "v", "p", "sx", "sy"]
-# Rounding alone moves a fit's errors by this much, with the same code and seed.
-ROUNDING = 1.05
+# A method whose fit is unchanged has the same errors, up to rounding.
+ROUNDING = 1.01
 
 
 @pytest.fixture(scope="module")
