@@ -16,6 +16,8 @@ from problems.errors import invalid_values, unknown_name
 from problems.task import MANY_EXPERIMENTS, Task
 
 PRESETS = ("standard", "paper", "smoke", "thorough")
+BASE_PRESETS = {"thorough": "standard"}
+"""The presets that list only their changes, and the preset that each one changes."""
 PRESET_FOLDER = Path(__file__).with_name("presets")
 
 Draws = dict[str, Floats]
@@ -168,11 +170,10 @@ class Method(ABC, Generic[S]):
         """The defaults, overridden by the preset, by its `scopes` in turn, and by `changes`.
 
         A scope is a table inside the preset's, such as `noise-free`, `ode` or `ode.clean`.
-        The preset `thorough` lists only its changes to `standard`.
         """
         aliases = aliases_of(self.settings_type)
-        layers = [self.preset_values("standard" if preset == "thorough" else preset, scopes)]
-        if preset == "thorough":
+        layers = [self.preset_values(BASE_PRESETS.get(preset, preset), scopes)]
+        if preset in BASE_PRESETS:
             layers.append(Method.preset_values(self, preset, scopes))
         values = {
             aliases.get(name, name): value
