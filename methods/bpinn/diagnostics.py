@@ -17,6 +17,9 @@ from problems.task import Task
 LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 100
 _PROBES = 32
+_NOT_MIXED = (
+    "the chains have not mixed, so the bands are unreliable; the preset thorough has longer ones"
+)
 
 
 def mixing(chains: Floats) -> tuple[float, float]:
@@ -77,5 +80,5 @@ def diagnose(
         "mixed": mixed,
         "mixing": {name: {"r_hat": each[0], "ess": each[1]} for name, each in by_quantity.items()},
         "summary": summary,
-        "warnings": [] if mixed else ["the chains have not mixed, so the bands are unreliable"],
+        "warnings": [] if mixed else [_NOT_MIXED],
     }

@@ -32,7 +32,7 @@ class Posterior(NamedTuple):
 def posterior_of(task: Task, settings: BpinnSettings, seed: int) -> Posterior:
     layout = Layout(task.model, settings.correction_inputs)
     pool = TrainingSet.of(task, layout, settings, seed, tolerance=settings.nominal_noise)
-    points = pool.one_batch(np.random.default_rng([seed, 2]))
+    points = pool.one_batch(np.random.default_rng([seed, 2]), settings.trim)
     prior_stds, scales = pinn.prior_stds(layout, settings), points.data.scales
     if settings.prior == "unit":
         prior_stds = {name: np.ones_like(std) for name, std in prior_stds.items()}

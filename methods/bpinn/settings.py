@@ -14,6 +14,13 @@ class BpinnSettings(PinnSettings):
     search_batch: float = Field(
         1.0, gt=0, le=1, description="Share of the chain's points that each of those steps uses"
     )
+    trim: float = Field(
+        0.0,
+        ge=0,
+        lt=1,
+        description="Where observations outnumber `batch`, the share with the most extreme values "
+        "that is left out first",
+    )
     sampler: Literal["hmc", "nuts"] = Field("hmc", description="The sampler: `hmc` or `nuts`")
     chains: int = Field(2, ge=2, description="Chains, each from its own random start")
     warmup: int = Field(200, ge=1, description="Iterations that adapt the sampler, in each chain")

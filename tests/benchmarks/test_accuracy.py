@@ -23,3 +23,14 @@ def test_mixing_on_reaction_diffusion(tmp_path, benchmark, figure):
     figure("bpinn-reaction-diffusion-worst-r-hat", r_hats.max())
     figure("bpinn-reaction-diffusion-seeds-of-10-below-1.05", (r_hats < 1.05).sum())
     assert (r_hats < 1.05).sum() >= 9
+
+
+def test_mixing_on_the_noisy_cavity(tmp_path, benchmark, figure):
+    results = benchmark.pedantic(
+        lambda: harness.run(
+            "cavity", "bpinn", regime="noisy", preset="thorough", seeds="0-1", out=tmp_path
+        )
+    )
+    worst = max(run.diagnostics["r_hat"] for run in results.runs)
+    figure("bpinn-thorough-noisy-cavity-worst-r-hat", worst)
+    assert worst < 1.1

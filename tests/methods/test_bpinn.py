@@ -6,6 +6,7 @@ from scipy.linalg import block_diag
 
 from methods import METHODS
 from methods.bpinn.diagnostics import mixing
+from methods.bpinn.posterior import posterior_of
 from methods.bpinn.preconditioning import preconditioned
 from methods.core.networks.layers import flat, unflat
 from problems.model import Model
@@ -70,6 +71,17 @@ def test_short_chains_are_flagged_and_thinning_is_stated():
     fit = METHOD.fit(line_task(), METHOD.settings("smoke", samples=10, batch=8), 0)
     assert "not mixed" in fit.diagnostics["warnings"][0]
     assert "u thinned to 8 of 12" in fit.diagnostics["summary"]
+
+
+@pytest.mark.parametrize(("batch", "extremes"), [(8, 0), (10, 0), (11, 1), (12, 2)])
+def test_thinning_leaves_out_the_extremes_first_and_no_more_than_it_must(batch, extremes):
+    task = line_task()
+    values = task.observations["u"].values
+    for seed in range(5):
+        posterior = posterior_of(task, METHOD.settings("smoke", batch=batch, trim=0.1), seed)
+        kept = posterior.fixed.data.targets[0]
+        assert len(set(kept)) == batch
+        assert np.isin([values.min(), values.max()], kept).sum() == extremes
 
 
 def test_mixing_tells_independent_draws_from_separate_and_stuck_chains():

@@ -101,12 +101,19 @@ class TrainingSet:
     def term_names(self) -> list[str]:
         return [term.name for each in self.passes for term in each.terms]
 
-    def one_batch(self, random: np.random.Generator) -> Self:
-        """Cut down to one batch, whose loss is the sum over its rows and not their mean."""
+    def one_batch(self, random: np.random.Generator, trim: float = 0.0) -> Self:
+        """Cut down to one batch, whose loss is the sum over its rows and not their mean.
+
+        Where rows must be left out, the share `trim` with the most extreme targets goes first.
+        """
 
         def cut(block: _Block) -> _Block:
-            size = len(block.points)
-            rows = random.permutation(size)[: block.batch] if block.batch < size else slice(None)
+            rows = np.arange(len(block.points))
+            if block.batch < len(rows):
+                low, high = np.quantile(block.targets, [trim / 2, 1 - trim / 2])
+                is_extreme = (block.targets < low) | (block.targets > high)
+                rows = random.permutation(rows)
+                rows = rows[np.argsort(is_extreme[rows], kind="stable")][: block.batch]
             misfits = [each._replace(weight=each.weight * block.batch) for each in block.misfits]
             return _Block(misfits, block.points[rows], block.targets[rows], block.batch)
 
