@@ -76,6 +76,8 @@ def _kernel(
                 state.accept_prob - settings.target_acceptance, state.i
             )
         state = _with_step(state, jnp.where(is_warming, adapted, usual))
+        # NumPyro leaves the count weakly typed, for which JAX would compile this a second time.
+        state = state._replace(num_steps=jnp.asarray(state.num_steps).astype(int))
         statistics = (
             state.accept_prob,
             state.diverging,

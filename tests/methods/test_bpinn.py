@@ -1,5 +1,6 @@
 from itertools import permutations, product
 
+import jax
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
@@ -71,6 +72,15 @@ def test_short_chains_are_flagged_and_thinning_is_stated():
     fit = METHOD.fit(line_task(), METHOD.settings("smoke", samples=10, batch=8), 0)
     assert "not mixed" in fit.diagnostics["warnings"][0]
     assert "u thinned to 8 of 12" in fit.diagnostics["summary"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["hmc", "nuts"])
+def test_the_chains_compile_their_iteration_once(sampler, caplog):
+    changes = {"steps": 0, "warmup": 10, "samples": 4, "width": 3, "preconditioning": 1.0}
+    with jax.log_compiles():
+        METHOD.fit(line_task(), METHOD.settings("smoke", sampler=sampler, **changes), 0)
+    assert caplog.text.count("Compiling jit(iterate)") == 1
 
 
 @pytest.mark.parametrize(("batch", "extremes"), [(8, 0), (10, 0), (11, 1), (12, 2)])
