@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from harness.running.plan import Job, plan
+from methods.base import BASE_PRESETS
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,7 @@ The presets weight the momentum equations so little that a wrong one does no har
 loss, a weight that binds spends the network on the lid's singular corners, so the loss is Huber's.
 Heavier walls hold those corners better, but cost accuracy in v elsewhere.
 """
-_LONGER = {
-    preset: {"steps": 20000, "batch": 256, "collocation": 256, "condition_points": 64}
-    for preset in ("standard", "thorough")
-}
+_LONGER = {"standard": {"steps": 20000, "batch": 256, "collocation": 256, "condition_points": 64}}
 
 
 def _data_only(regime: str) -> dict[str, Scenario]:
@@ -195,7 +193,8 @@ EXPERIMENTS = {
 def scenario_jobs(
     experiment: Experiment, scenario: Scenario, preset: str, seeds: list[int] | None
 ) -> list[Job]:
-    changes = {**scenario.changes, **scenario.preset_changes.get(preset, {})}
+    further = scenario.preset_changes.get(BASE_PRESETS.get(preset, preset), {})
+    changes = {**scenario.changes, **further}
     return plan(
         experiment.problem,
         scenario.method,
