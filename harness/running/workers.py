@@ -12,7 +12,8 @@ from harness.running.execute import Outcome, pickled
 from harness.running.plan import Job
 from harness.running.worker import POLL_SECONDS, Worker
 
-_BYTES_PER_WORKER = 1.5 * 2**30
+# The largest built-in fit, which is lvm-gp-laplace on the clean cavity, peaks at 2.2 GB.
+_BYTES_PER_WORKER = 2.25 * 2**30
 
 
 def default_workers() -> int:

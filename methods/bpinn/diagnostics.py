@@ -74,6 +74,8 @@ def diagnose(
     )
     for name, count in thinned.items():
         summary += f"; {name} thinned to {settings.batch} of {count} points"
+        if settings.trim:
+            summary += f", leaving out the most extreme {100 * settings.trim:g}% first"
     return sampler | {
         "r_hat": r_hat,
         "ess": ess,

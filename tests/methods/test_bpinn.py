@@ -69,9 +69,11 @@ def test_a_linear_network_gives_the_exact_gaussian_posterior(sampler):
 
 
 def test_short_chains_are_flagged_and_thinning_is_stated():
-    fit = METHOD.fit(line_task(), METHOD.settings("smoke", samples=10, batch=8), 0)
+    fit = METHOD.fit(line_task(), METHOD.settings("smoke", samples=10, batch=8, trim=0.1), 0)
     assert "not mixed" in fit.diagnostics["warnings"][0]
-    assert "u thinned to 8 of 12" in fit.diagnostics["summary"]
+    assert fit.diagnostics["summary"].endswith(
+        "u thinned to 8 of 12 points, leaving out the most extreme 10% first"
+    )
 
 
 @pytest.mark.slow
