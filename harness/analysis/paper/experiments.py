@@ -71,7 +71,7 @@ The presets weight the momentum equations so little that a wrong one does no har
 loss, a weight that binds spends the network on the lid's singular corners, so the loss is Huber's.
 Heavier walls hold those corners better, but cost accuracy in v elsewhere.
 """
-_LONGER = {"standard": {"steps": 20000, "batch": 256, "collocation": 256, "condition_points": 64}}
+_LONGER = {"standard": {"steps": 8000, "batch": 256, "collocation": 256, "condition_points": 64}}
 
 
 def _data_only(regime: str) -> dict[str, Scenario]:
