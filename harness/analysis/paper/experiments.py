@@ -67,8 +67,8 @@ _ODE = ("phi", "u", "f", "u_tilde")
 BINDING = {"equation_weight": 10, "corrected_weight": 1, "condition_weight": 3, "huber_delta": 0.01}
 """Our loss weights for the cavity, chosen on seeds from 100; the paper states none.
 
-The presets weight the momentum equations so little that a wrong one does no harm. Under a squared
-loss, a weight that binds spends the network on the lid's singular corners, so the loss is Huber's.
+The presets weight the momentum equations so little that the data outvote a wrong one. Under a
+squared loss, a weight that binds spends the network on the lid's corners, so the loss is Huber's.
 Heavier walls hold those corners better, but cost accuracy in v elsewhere.
 """
 _LONGER = {"standard": {"steps": 8000, "batch": 256, "collocation": 256, "condition_points": 64}}
