@@ -13,10 +13,18 @@ from methods.base import Draws, Fit, Method
 from problems.arrays import Floats
 from problems.base import Transfer
 from problems.expression import evaluate
+from problems.model import Model
 from problems.parsing import parse
 from problems.task import Task
 
 _DRAWS, _TOLERANCE = 200, 1e-8
+
+
+def _keeps_a_fitted_signal(transfer: Transfer, model: Model) -> bool:
+    """Only then must the draws follow a long record sample by sample, which takes much memory."""
+    return not set(model.sources) <= set(transfer.forcing) or not all(
+        model.reads_state(each.arguments) for each in model.corrections.values()
+    )
 
 
 def transfer_draws(
@@ -24,8 +32,9 @@ def transfer_draws(
 ) -> Draws:
     """`<field>_transfer` at the points of an ODE; nothing for a correction of the coordinates."""
     evolution, node = Evolution(task.model), np.zeros(1)
+    span = None if _keeps_a_fitted_signal(transfer, task.model) else task.domain[evolution.time]
     try:
-        parts = fitted_draws(method, task, fit, evolution, node, _DRAWS, seed)
+        parts = fitted_draws(method, task, fit, evolution, node, _DRAWS, seed, span)
     except NotTransferableError:
         return {}
     times, places = np.unique([task.bounds[0, 0], *points[:, 0]], return_inverse=True)
