@@ -1,5 +1,6 @@
 """The `harness` command. Results go to stdout, and all else to stderr."""
 
+import gc
 import io
 import sys
 from pathlib import Path
@@ -365,6 +366,10 @@ def thresholds(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # The process is ours. Searching the imported modules for garbage, as Python would again at
+        # its exit, takes a sixth of a short command's time.
+        gc.freeze()
     # A terminal with a legacy code page should not cost the table.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")

@@ -42,26 +42,38 @@ def test_quick_commands(argument, benchmark, figure):
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 def test_jobs(tmp_path, benchmark, ratio, figure):
-    """Eight runs of `bpinn` on the clean ode, with a warm cache."""
+    """Eight runs of `bpinn` on the clean ode, with a warm cache.
+
+    A shared machine's speed drifts, so the sides take turns, and the median of the ratios counts.
+    """
     cores = sorted(os.sched_getaffinity(0))
+    folders, on_one_core = {1: [], 2: []}, []
 
     def run(jobs, seeds="0-7"):
+        out = tmp_path / f"{jobs} {seeds} {len(folders[jobs])}"
         case = ["--problem", "ode", "--regime", "clean", "--methods", "bpinn", "--seeds", seeds]
-        call(
-            "run", *case, "--jobs", jobs, "--out", tmp_path / f"{jobs} {seeds}", cores=cores[:jobs]
-        )
+        call("run", *case, "--jobs", jobs, "--out", out, cores=cores[:jobs])
+        return out
 
     run(1, "100")
+    benchmark.pedantic(
+        lambda: folders[2].append(run(2)),
+        setup=lambda: on_one_core.append(seconds(lambda: folders[1].append(run(1)))),
+        rounds=3,
+    )
+    ratios = np.divide(on_one_core, benchmark.stats.stats.data)
+    figure("jobs-lowest-ratio", ratios.min())
+    figure("jobs-highest-ratio", ratios.max())
     ratio(
         "jobs-2-cores-vs-1-core",
-        seconds(lambda: run(1)) / measured(benchmark, lambda: run(2)),
+        np.median(ratios),
         "The time of eight runs with --jobs 1 on one core, over that of the same runs with "
         "--jobs 2 on two.",
     )
     # Above one, the two cores slow each other down, which no scheduling can make up for.
     alone, together = (
-        sum(each.metrics["run"]["fit_seconds"] for each in harness.load(folder).runs)
-        for folder in (tmp_path / "1 0-7", tmp_path / "2 0-7")
+        sum(each.metrics["run"]["fit_seconds"] for out in own for each in harness.load(out).runs)
+        for own in folders.values()
     )
     figure("jobs-slowdown-of-each-fit", together / alone)
 
