@@ -18,7 +18,8 @@ LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 100
 _PROBES = 32
 _NOT_MIXED = (
-    "the chains have not mixed, so the bands are unreliable; the preset thorough has longer ones"
+    "the chains have not mixed, so the bands are unreliable; for longer ones, use the preset "
+    "thorough or raise bpinn.samples"
 )
 
 
