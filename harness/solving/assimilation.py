@@ -2,7 +2,8 @@
 
 For each posterior draw, Gauss–Newton steps find the state whose solution follows the measurements
 best, under a wide prior. This is strong-constraint variational data assimilation. The draw then
-starts from a sample of the Laplace approximation around that state.
+starts from a sample of the Laplace approximation around that state. Parts of the system that do not
+act on each other share their solves, and each takes its own steps.
 """
 
 from collections.abc import Collection, Mapping
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.solving.coupling import subsystems
 from harness.solving.integration import solve
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
@@ -149,28 +151,49 @@ class Assimilation:
                 found.append((values - seen.values[rows] if ratio is None else ratio) / seen.noise)
         return np.asarray(np.nan_to_num(np.hstack(found), nan=1e6).clip(-1e12, 1e12))
 
-    def _improved(self, shifts: Floats, end: float) -> tuple[Floats, Floats]:
-        def cost(trial: Floats, misfits: Floats) -> Floats:
-            return np.asarray((misfits**2).sum(axis=1) + ((trial / _WIDTH) ** 2).sum(axis=1))
+    def _parts(self, end: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The subsystem of each of `_misfits`, and of each shift."""
+        evolution = self.lines.evolution
+        parts = subsystems(evolution.model, self.measured)
+        times = np.concatenate([each.times for each in self.measured.values()])
+        owners = np.concatenate([[parts[n]] * len(each.times) for n, each in self.measured.items()])
+        order = np.argsort(times, kind="stable")
+        fields = [evolution.split(evolution.state[index])[0] for index in self._free]
+        return (
+            owners[order[times[order] <= end]].astype(np.intp),
+            np.repeat([parts[name] for name in fields], len(self._knots)),
+        )
 
-        shares, misfits = np.ones((len(shifts), 1)), self._misfits(shifts, end)
+    def _improved(self, shifts: Floats, end: float) -> tuple[Floats, Floats]:
+        rows, columns = self._parts(end)
+        parts = np.arange(len(self.lines.evolution.model.fields))
+        in_rows, in_columns = rows[:, None] == parts, columns[:, None] == parts
+        # One shift of every subsystem is nudged in the same solve (Curtis et al., 1974).
+        turns = in_columns.cumsum(axis=0)[in_columns] - 1
+        nudges = _NUDGE * (turns == np.arange(turns.max() + 1)[:, None])
+
+        def cost(trial: Floats, misfits: Floats) -> Floats:
+            return np.asarray(misfits**2 @ in_rows + (trial / _WIDTH) ** 2 @ in_columns)
+
+        shares, misfits = np.ones((len(shifts), len(parts))), self._misfits(shifts, end)
         for _ in range(_STEPS):
-            units = _NUDGE * np.eye(shifts.shape[1])
-            nudged = [self._misfits(shifts + each, end) - misfits for each in units]
-            jacobian = np.stack(nudged, axis=-1) / _NUDGE
-            trial = shifts + shares * _step(jacobian, misfits, shifts)[0]
+            nudged = np.stack([self._misfits(shifts + each, end) - misfits for each in nudges], -1)
+            jacobian = nudged[..., turns] * (rows[:, None] == columns) / _NUDGE
+            trial = shifts + shares[:, columns] * _step(jacobian, misfits, shifts)[0]
             new = self._misfits(trial, end)
-            is_better = (cost(trial, new) < cost(shifts, misfits))[:, None]
-            shifts, misfits = np.where(is_better, trial, shifts), np.where(is_better, new, misfits)
+            is_better = cost(trial, new) < cost(shifts, misfits)
+            shifts = np.where(is_better[:, columns], trial, shifts)
+            misfits = np.where(is_better[:, rows], new, misfits)
             shares = np.where(is_better, np.minimum(2 * shares, 1), shares / 4)
-            if np.quantile(shares[:, 0] * _step(jacobian, misfits, shifts)[1], 0.9) < _LEAST_GAIN:
+            gains = shares * (_step(jacobian, misfits, shifts)[1] @ in_columns)
+            if np.quantile(gains, 0.9, axis=0).max() < _LEAST_GAIN:
                 break
         return shifts, jacobian
 
 
 def _step(jacobian: Floats, misfits: Floats, shifts: Floats) -> tuple[Floats, Floats]:
-    """Each draw's Gauss–Newton step, and how far it is expected to lower χ²."""
+    """Each draw's Gauss–Newton step, and how far each of its entries is expected to lower χ²."""
     gradient = np.einsum("dmk,dm->dk", jacobian, misfits) + shifts / _WIDTH**2
     curvature = jacobian.swapaxes(1, 2) @ jacobian + np.eye(shifts.shape[1]) / _WIDTH**2
     step = -(np.linalg.pinv(curvature, hermitian=True) @ gradient[..., None])[..., 0]
-    return step, -(step * gradient).sum(axis=1)
+    return step, -step * gradient
