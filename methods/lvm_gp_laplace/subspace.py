@@ -91,6 +91,11 @@ def _leading(matrix: Floats, most: int) -> tuple[Floats, Floats]:
         values, vectors = _leading(matrix @ basis, most)
         return values, basis @ vectors
     double = matrix.astype(np.float64)
+    if len(matrix) < matrix.shape[1]:
+        # Few observations and many weights: the cost must follow the shorter side.
+        basis, triangle = qr(double.T, mode="economic", check_finite=False)
+        values, vectors = _leading(np.asarray(triangle.T, float), most)
+        return values, basis @ vectors
     squares, vectors = np.linalg.eigh(double.T @ double)
     kept = np.flatnonzero(squares > _WEAKEST**2 * max(squares[-1], 0))[::-1][:most]
     return np.sqrt(squares[kept]), vectors[:, kept]
