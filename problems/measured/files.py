@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
 from pathlib import Path
@@ -21,6 +21,8 @@ _FORMATS = "docs/benchmark/suites.md gives each file's columns"
 
 Record = dict[str, Floats]
 """One experiment's columns, `t` among them."""
+Labels = Mapping[str, Collection[str]]
+"""The columns of text, and the values that each may have."""
 
 
 def public_file(name: str) -> Path | None:
@@ -35,7 +37,7 @@ def missing(files: Sequence[str], source: str, cause: str = "") -> MissingDataEr
     )
 
 
-def read_csv(path: Path, numbers: Sequence[str], labels: Sequence[str] = ()) -> "pd.DataFrame":
+def read_csv(path: Path, numbers: Sequence[str], labels: Labels | None = None) -> "pd.DataFrame":
     import pandas as pd
 
     try:
@@ -47,11 +49,11 @@ def read_csv(path: Path, numbers: Sequence[str], labels: Sequence[str] = ()) -> 
     table = table.rename(columns=lambda name: name.strip().lower()).dropna(how="all")
     if table.columns.has_duplicates:
         raise unreadable(path, "two of its columns have the same name")
-    return checked(path, table.apply(lambda column: column.str.strip()), numbers, labels)
+    return checked(path, table.apply(lambda column: column.str.strip()), numbers, labels or {})
 
 
 def checked(
-    path: Path, table: "pd.DataFrame", numbers: Sequence[str], labels: Sequence[str]
+    path: Path, table: "pd.DataFrame", numbers: Sequence[str], labels: Labels
 ) -> "pd.DataFrame":
     """A score is comparable only on the whole record, so no row is dropped or mended."""
     import pandas as pd
@@ -63,6 +65,12 @@ def checked(
         found[name] = pd.to_numeric(table[name], errors="coerce").astype(float)
         for row in np.flatnonzero(~np.isfinite(found[name].to_numpy()))[:1]:
             raise unreadable(path, f"{name} is not a number in row {row + 1} of the data")
+    for name, allowed in labels.items():
+        for row in np.flatnonzero(~table[name].isin(list(allowed)))[:1]:
+            value, known = table[name].fillna("").iloc[row], ", ".join(allowed)
+            raise unreadable(
+                path, f"{name} is {value!r} in row {row + 1} of the data, and none of {known}"
+            )
     return found
 
 

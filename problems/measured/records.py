@@ -13,6 +13,8 @@ from problems.measured.problem import MeasuredProblem, Published, Split
 if TYPE_CHECKING:
     import pandas as pd
 
+_SPLITS = ("train", "test")
+
 
 def _positive(**guesses: float) -> dict[str, Any]:
     return {name: {"guess": guess, "min": 0} for name, guess in guesses.items()}
@@ -69,8 +71,8 @@ class CascadedTanks(MeasuredProblem):
 
     def split(self) -> Split:
         if path := public_file(name := "cascaded_tanks.csv"):
-            table = read_csv(path, ["t", "u", "y"], ["split"])
-            parts = [record_of(path, table[table.split == n], 1024) for n in ("train", "test")]
+            table = read_csv(path, ["t", "u", "y"], {"split": _SPLITS})
+            parts = [record_of(path, table[table.split == n], 1024) for n in _SPLITS]
         else:
             parts = files.downloaded("Cascaded_Tanks", "y", [name])
         return Split(parts[0], [("test", parts[1])])
@@ -109,7 +111,7 @@ class Pendulum(MeasuredProblem):
     def split(self) -> Split:
         if not (path := public_file(name := "single_pendulum.csv")):
             raise files.missing([name], "github.com/dynamicslab/MultiArm-Pendulum")
-        table = read_csv(path, ["t", "theta", "omega"], ["split", "piece"])
+        table = read_csv(path, ["t", "theta", "omega"], {"split": _SPLITS, "piece": "123456"})
         tests = [
             ("test", record_of(path, table[(table.split == "test") & (table.piece == piece)], rows))
             for piece, rows in {"5": 4584, "6": 4583}.items()
@@ -152,12 +154,12 @@ class BallDrops(MeasuredProblem):
 
     def split(self) -> Split:
         if path := public_file("ball_drops.csv"):
-            table = read_csv(path, ["drop", "t", "height"], ["ball"])
+            table = read_csv(path, ["drop", "t", "height"], {"ball": _BALLS.values()})
         elif path := public_file(name := "Ball_drops_data.xls"):
             table = _authors_workbook(path)
         else:
             raise files.missing([name], "github.com/briandesilva/discovery-of-physics-from-data")
-        if (rows := len(table[table.ball.isin(_BALLS.values())])) != 1064:
+        if (rows := len(table)) != 1064:
             raise files.unreadable(path, f"it has {rows:,} frames, where the public one has 1,064")
         first, second = (_side_by_side(path, table[table["drop"] == drop]) for drop in (1, 2))
         return Split(first, [("test", second)])
@@ -180,7 +182,7 @@ def _authors_workbook(path: Path) -> "pd.DataFrame":
         raise files.unreadable(path, f"it is not a workbook ({type(error).__name__})") from None
     table = pd.concat(each.assign(ball=name) for name, each in sheets.items())
     table = table.rename(columns={"Drop #": "drop", "Time (s)": "t", "Height (m)": "height"})
-    return files.checked(path, table, ["drop", "t", "height"], ["ball"])
+    return files.checked(path, table, ["drop", "t", "height"], {"ball": _BALLS.values()})
 
 
 def _side_by_side(path: Path, drop: "pd.DataFrame") -> Record:

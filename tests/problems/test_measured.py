@@ -107,6 +107,8 @@ def test_the_download_stands_in_for_the_files(folder, monkeypatch, capsys):
         (lambda text: "", "No columns"),
         (lambda text: text.replace(",u,", ",volts,"), "no column 'u'"),
         (lambda text: text.replace("train,8,3", "train,8,oops"), "u is not a number in row 3"),
+        (lambda text: text.replace("train,8,3", "Train,8,3"), "'Train' in row 3 .* of train, test"),
+        (lambda text: text.replace("train,8,3", ",8,3"), "split is '' in row 3"),
         (lambda text: text.replace("train,8,3", "train,8,inf"), "u is not a number in row 3"),
         (lambda text: text.replace("train,8,", "train,4,"), "do not rise"),
         (lambda text: text[: text.rindex("test")], "1,023 rows, where the public one has 1,024"),
