@@ -35,6 +35,15 @@ def test_each_preset_is_the_best_of_its_recorded_trials():
         )
 
 
+@pytest.mark.parametrize(
+    ("suite", "skips"), [("odes", None), ("pdes", "ude"), ("measured", "bpinn")]
+)
+def test_every_method_has_had_the_whole_budget_of_each_suite(suite, skips):
+    trials = grouped((each for each in recorded() if each.scope == suite), lambda each: each.method)
+    assert set(trials) == set(PLAN["methods"]) - {skips}
+    assert [name for name, own in trials.items() if not tuning.is_spent(suite, own)] == []
+
+
 def test_the_search_descends_spends_its_budget_and_resumes(tmp_path, monkeypatch):
     def tried(scope, method, values, store):
         return Trial(scope, method, 1 + abs(values["degree"] - 5), 10, values), []
