@@ -26,6 +26,10 @@ def remarks(proposal: Proposal) -> list[str]:
         f"answer's {number(trivial)}"
         for name, (error, trivial) in proposal.refused.items()
     ]
+    found += [
+        f"no ceiling on the width of {name}, which varies too much between the seeds"
+        for name in proposal.erratic
+    ]
     subject = f"{proposal.series.label} on {proposal.series.first.case}"
     return [" ".join(f"{subject}: {each}.".split()) for each in found]
 
@@ -43,7 +47,7 @@ def entry(proposal: Proposal, judged: Sequence[int]) -> str:
             "[[case]]",
             *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()),
             *([_table("changes", _as_toml(first.changes))] if first.changes else []),
-            *(_line(metric, limits) for metric, limits in proposal.limits.items()),
+            *(_line(metric, limits) for metric, limits in proposal.limits.items() if limits),
         ]
     return "\n".join(lines) + "\n"
 

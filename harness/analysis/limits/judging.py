@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from harness.analysis.limits.pooling import pooled, problems_of
+from harness.analysis.limits.pooling import pooled, problems_of, runs_under
 from harness.analysis.results import RunSet, Series
 from harness.notation.numbers import number
 from harness.notation.seeds import parse_seeds, seeds_text
@@ -103,11 +103,10 @@ def _pools(runs: Sequence[Run], thresholds: Sequence[Threshold]) -> tuple[list[R
     pools: list[Run] = []
     members: set[object] = set()
     for threshold in (each for each in thresholds if each.is_pooled):
-        (case, method), problems = threshold.key, problems_of(threshold)
-        own = [run for run in runs if (run.case[1:], run.method) == (case[1:], method)]
+        (case, _), problems = threshold.key, problems_of(threshold)
         found = [
             each
-            for each in pooled(own, problems, case.problem)
+            for each in pooled(runs_under(threshold, runs), problems, case.problem)
             if threshold_for(each, thresholds) is threshold
         ]
         labels = {each.label for each in found}

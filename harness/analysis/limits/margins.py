@@ -20,6 +20,8 @@ SHARE_OF_TRIVIAL = 0.5
 """No ceiling on an error lies above this share of the trivial answer's error."""
 WIDEST = 5.0
 """No ceiling on a width lies above this multiple of the median width."""
+MOST_ABOVE = 0.25
+"""No ceiling on a width is proposed that more than this share of its own runs lie above."""
 
 
 def _rounded(value: float, rounding: str) -> float:
@@ -43,6 +45,12 @@ def error_ceiling(errors: Sequence[float], trivial: float) -> float | None:
 
 def width_ceiling(widths: Sequence[float]) -> float:
     return min(ceiling(widths), _rounded(WIDEST * statistics.median(widths), ROUND_FLOOR))
+
+
+def is_erratic(widths: Sequence[float]) -> bool:
+    """Draws that run away give widths over orders of magnitude, which no ceiling can hold."""
+    limit = width_ceiling(widths)
+    return statistics.fmean(each > limit for each in widths) > MOST_ABOVE
 
 
 def coverage_floor(coverages: Sequence[float]) -> float:
@@ -79,6 +87,8 @@ class Proposal:
     knows_problem: bool
     is_independent: bool
     """Whether the runs are on other seeds than those that will be judged."""
+    erratic: tuple[str, ...] = ()
+    """The quantities that get no ceiling on their width."""
 
     @property
     def can_fail(self) -> bool:
@@ -107,13 +117,16 @@ def _proposal(series: Series, judged: Sequence[int]) -> Proposal:
             errors[name] = limit
         else:
             refused[name] = statistics.median(values), bar
+    widths = dict(_samples(series, "width95"))
+    erratic = tuple(name for name, each in widths.items() if is_erratic(each))
     limits = {
         "rel_l2": errors,
         "coverage95": {n: coverage_floor(each) for n, each in _samples(series, "coverage95")},
-        "width95": {n: width_ceiling(each) for n, each in _samples(series, "width95")},
+        "width95": {n: width_ceiling(each) for n, each in widths.items() if n not in erratic},
     }
     if "coverage95" not in {metric for own in series.first.metrics.values() for metric in own}:
         observed = _samples(series, "coverage95_observed")
         limits["coverage95_observed"] = {name: coverage_floor(each) for name, each in observed}
     is_independent = not {run.seed for run in series.runs} & set(judged)
-    return Proposal(series, limits, refused, is_pooled or problem is not None, is_independent)
+    is_known = is_pooled or problem is not None
+    return Proposal(series, limits, refused, is_known, is_independent, erratic)

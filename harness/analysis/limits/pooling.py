@@ -23,6 +23,16 @@ def problems_of(threshold: Threshold) -> list[str]:
     ]
 
 
+def runs_under(threshold: Threshold, runs: Iterable[Run]) -> list[Run]:
+    """Those of its method and case, on any of its problems."""
+    (case, method), problems = threshold.key, problems_of(threshold)
+    return [
+        run
+        for run in runs
+        if run.problem in problems and (run.case[1:], run.method) == (case[1:], method)
+    ]
+
+
 def pooled(runs: Iterable[Run], problems: Sequence[str], name: str) -> Iterator[Run]:
     """For each method and seed that ran all the problems, one run of a problem with this name."""
     chosen = (run for run in runs if run.problem in problems and run.status != "skipped")

@@ -76,3 +76,24 @@ def test_a_pooled_limit_runs_each_of_its_problems():
     assert [job.run.problem for job in jobs] == ["sir", "seir"]
     with pytest.raises(ValueError, match="either a problem or a suite"):
         limit(problem="sir", suite="odes")
+
+
+@pytest.mark.parametrize(("wide", "has_ceiling"), [(0, True), (2, True), (3, False)])
+def test_no_ceiling_is_proposed_on_a_width_that_its_own_seeds_would_breach(
+    wide, has_ceiling, make_runs, tmp_path
+):
+    runs = make_runs("gp", [0.01] * 10, problem="sir", quantities=("s", "forecast"))
+    widths = [1e4] * wide + [0.1] * (10 - wide)
+    edited = [
+        run.updated(
+            seed=100 + run.seed,
+            metrics=run.metrics | {"forecast": run.metrics["forecast"] | {"width95": width}},
+        )
+        for run, width in zip(runs, widths, strict=True)
+    ]
+    write_metrics(edited, tmp_path / "metrics.csv")
+    text = harness.propose_thresholds(tmp_path)
+    (entry,) = tomllib.loads(text)["case"]
+    assert ("forecast" in entry["width95"]) == has_ceiling
+    assert ("width of forecast, which varies too much" in text) != has_ceiling
+    assert "s" in entry["width95"]

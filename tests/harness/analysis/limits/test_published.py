@@ -3,11 +3,13 @@
 import os
 import tomllib
 from dataclasses import replace
+from functools import cache
 
 import pytest
 
 import harness
 from harness.analysis.limits.judging import judge, threshold_for
+from harness.analysis.limits.pooling import problems_of, runs_under
 from harness.notation.seeds import parse_seeds
 from harness.running.plan import plan
 from harness.scoring.moments import Moments
@@ -18,9 +20,12 @@ from harness.storage.thresholds import PUBLISHED, Threshold, read_thresholds
 from methods import METHODS
 from methods.base import reason_to_skip
 from problems import PROBLEMS
+from problems.errors import NO_DATA
 from problems.ode import Ode
 
 LIMITS = read_thresholds(PUBLISHED)
+OF_PAPER = [each for each in LIMITS if each.problem in PROBLEMS]
+OF_SUITES = [each for each in LIMITS if each not in OF_PAPER]
 TERMS = {"ode": ["phi"], "reaction-diffusion": ["phi"], "channel": ["s"], "cavity": ["sx", "sy"]}
 
 
@@ -29,7 +34,7 @@ NO_CEILING = ("sindy", "ode", "noisy")
 
 
 def cases(preset):
-    chosen = [each for each in LIMITS if each.preset == preset and each.physics == "corrected"]
+    chosen = [each for each in OF_PAPER if each.preset == preset and each.physics == "corrected"]
     names = [
         f"{each.problem}-{each.regime}-{each.method}{'-variant' * bool(each.changes)}"
         for each in chosen
@@ -117,9 +122,63 @@ def test_edited_standard_metrics_breach(published, limit):
         assert terms <= breached(edited, metric), metric
 
 
+def suite_of(limit):
+    return harness.catalogue().every_problem[problems_of(limit)[0]].suite
+
+
+@cache
+def published_suite(name):
+    return harness.load(PUBLISHED.with_name(name))
+
+
+def suite_cases(preset):
+    chosen = [each for each in OF_SUITES if each.preset == preset]
+    names = [f"{suite_of(each)}-{each.method}" for each in chosen]
+    return pytest.mark.parametrize("limit", chosen, ids=names)
+
+
+def assert_holds_and_can_fail(results, limit):
+    runs = runs_under(limit, results.runs)
+    if any(run.reason.startswith(NO_DATA) for run in runs):
+        pytest.skip("The measured records are not in HARNESS_PUBLIC_DATA.")
+    assert judge(harness.Results(runs), [limit]).ok
+    for metric, edit in [
+        ("rel_l2", lambda value: 1.0),
+        ("width95", lambda value: 20 * value),
+        ("coverage95", lambda value: 0.0),
+        ("coverage95_observed", lambda value: 0.0),
+    ]:
+        edited = [
+            run.updated(
+                metrics={
+                    name: {key: edit(each) if key == metric else each for key, each in own.items()}
+                    for name, own in run.metrics.items()
+                }
+            )
+            for run in runs
+        ]
+        assert breached(edited, metric) == set(limit.limits[metric]), metric
+
+
+@pytest.mark.slow
+@suite_cases("smoke")
+def test_the_samples_of_the_suites_hold_their_limits_and_breach_when_edited(smoke, limit):
+    assert_holds_and_can_fail(smoke, limit)
+
+
+@suite_cases("standard")
+def test_the_published_suites_hold_their_limits_and_breach_when_edited(limit):
+    assert_holds_and_can_fail(published_suite(suite_of(limit)), limit)
+
+
+def test_continuous_integration_samples_every_suite():
+    sampled = {suite_of(each) for each in OF_SUITES if each.preset == "smoke" and each.rel_l2}
+    assert sampled == set(harness.catalogue().suites) - {"paper"}
+
+
 def test_every_published_ceiling_is_at_most_half_the_trivial_error():
     for limit in LIMITS:
-        trivial = trivial_errors(PROBLEMS[limit.problem])
+        trivial = trivial_errors(PROBLEMS[limit.problem]) if limit in OF_PAPER else {}
         for name, ceiling in limit.rel_l2.items():
             assert ceiling <= trivial.get(name, 1.0) / 2, (limit.key, name)
 
@@ -144,7 +203,7 @@ def test_no_published_limit_is_looser_than_the_tuning_runs_propose():
 
 @pytest.mark.parametrize("preset", ["smoke", "standard"])
 def test_every_method_has_published_limits_on_every_problem_that_it_supports(preset):
-    limits = [each for each in read_thresholds(PUBLISHED) if each.preset == preset]
+    limits = [each for each in OF_PAPER if each.preset == preset]
     supported = {
         (job.run.problem, job.run.method)
         for job in plan(PROBLEMS, METHODS)
