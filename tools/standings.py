@@ -16,7 +16,7 @@ from problems import SUITES
 RESULTS = Path(__file__).parents[1] / "results"
 FIGURES = RESULTS / "leaderboard"
 _FIGURE_NAMES = {"critical-difference": "Mean ranks", "profile": "Performance profile"}
-_NOT_IN_README = ("forecast R²", "forecast coverage")
+_NOT_IN_README = ("forecast R²", "forecast coverage", "forecast too wide")
 
 
 def folders() -> list[Path]:

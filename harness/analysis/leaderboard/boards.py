@@ -19,6 +19,10 @@ from problems.base import Problem
 GOOD_SKILL = 0.9
 
 
+def _is_too_wide(error_over_std: Floats) -> object:
+    return error_over_std < 1 / RIGHT_WIDTH
+
+
 @dataclass(frozen=True)
 class Entry:
     """One method on a suite. Every problem has the same weight, whatever its number of runs."""
@@ -64,7 +68,12 @@ class Entry:
 
     @property
     def too_wide(self) -> float:
-        return self.share("error_over_std", lambda ratio: ratio < 1 / RIGHT_WIDTH)
+        return self.share("error_over_std", _is_too_wide)
+
+    @property
+    def forecasts_too_wide(self) -> float:
+        """Draws that run away give a band that holds any truth, which coverage alone rewards."""
+        return self.share("forecast_error_over_std", _is_too_wide)
 
     @property
     def good_forecasts(self) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ class Reading(NamedTuple):
     skill: float
     """R² of the forecast; minus infinity if there should be one, and there is none."""
     forecast_coverage: float
+    forecast_error_over_std: float
     seconds: float
 
 
@@ -33,6 +35,10 @@ def judged_terms(problem: Problem) -> list[str]:
 def coverage_of(metrics: dict[str, float]) -> float:
     """Of the truth, or of the measurements where no truth is known."""
     return metrics.get("coverage95", metrics.get("coverage95_observed", math.nan))
+
+
+def _error_over_std(quantities: Sequence[dict[str, float]]) -> float:
+    return geometric_mean([each.get("error_over_std", math.nan) for each in quantities])
 
 
 @cache
@@ -49,18 +55,20 @@ def _forecast_variances(problem: Problem) -> dict[str, float]:
 def reading(run: Run, problem: Problem) -> Reading:
     terms, variances = judged_terms(problem), _forecast_variances(problem)
     own = [run.metrics.get(name, {}) for name in terms]
-    skill = coverage = math.nan
+    skill = coverage = ratio = math.nan
     if variances:
         forecasts = [run.metrics.get(name, {}) for name in variances]
         errors = [each.get("rmse", math.inf) for each in forecasts]
         lost = statistics.fmean(e * e / v for e, v in zip(errors, variances.values(), strict=True))
         skill = -math.inf if math.isnan(lost) else 1 - lost
         coverage = statistics.fmean(map(coverage_of, forecasts))
+        ratio = _error_over_std(forecasts)
     return Reading(
         run_score(run, "accuracy", terms),
         statistics.fmean(map(coverage_of, own)),
-        geometric_mean([each.get("error_over_std", math.nan) for each in own]),
+        _error_over_std(own),
         skill,
         coverage,
+        ratio,
         run.metrics.get("run", {}).get("fit_seconds", math.nan),
     )

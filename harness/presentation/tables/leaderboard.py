@@ -81,6 +81,7 @@ def _row(entry: Entry) -> list[str]:
         "< −1" if skill < -1 else fixed(skill, 3),
         _share(entry.good_forecasts),
         fixed(entry.mean("forecast_coverage"), 2),
+        _share(entry.forecasts_too_wide),
         f"{series.failures} of {len(series.runs)}",
         str(series.flagged),
         str(entry.untried),
@@ -99,6 +100,7 @@ def standings(board: Board) -> PlainTable:
         "forecast R²",
         f"R² > {GOOD_SKILL}",
         "forecast coverage",
+        "forecast too wide",
         "failed",
         "flagged",
         "not tried",
@@ -187,7 +189,7 @@ def leaderboard_csv(boards: Sequence[Board]) -> str:
         *("suite", "preset", "method", "problems", "mean_rank", "rank_low", "rank_high"),
         *("critical_difference", "error", "coverage95", "too_narrow", "too_wide", "forecast_r2"),
         *("good_forecasts", "forecast_coverage95", "runs", "failed", "flagged", "not_tried"),
-        "fit_seconds",
+        *("fit_seconds", "forecasts_too_wide"),
     ]
     rows = [
         [
@@ -196,6 +198,7 @@ def leaderboard_csv(boards: Sequence[Board]) -> str:
             *(each.mean("coverage"), each.too_narrow, each.too_wide, each.median("skill")),
             *(each.good_forecasts, each.mean("forecast_coverage"), len(each.series.runs)),
             *(each.series.failures, each.series.flagged, each.untried, each.median("seconds")),
+            each.forecasts_too_wide,
         ]
         for board in boards
         for each in board.entries

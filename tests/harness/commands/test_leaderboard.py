@@ -80,6 +80,16 @@ def test_calibration_is_judged_from_both_sides_and_a_missing_forecast_is_a_bad_o
     assert float(found["gp"]["forecast_r2"]) == pytest.approx(0.99)
 
 
+def test_a_forecast_whose_band_holds_anything_counts_as_too_wide(folder_of):
+    runs = runs_of("gp", 0.1)
+    for run in runs:
+        is_runaway = run.problem in PROBLEMS[:3]
+        run.metrics["forecast"] |= {"coverage95": 1.0, "error_over_std": 1e-6 if is_runaway else 1}
+    found = rows(folder_of(runs))["gp"]
+    assert (found["forecast_coverage95"], found["too_wide"]) == ("1.0", "0.0")
+    assert float(found["forecasts_too_wide"]) == 3 / len(PROBLEMS)
+
+
 def test_settings_chosen_for_some_problems_do_not_contend(folder_of):
     some = runs_of("gp", 0.01, PROBLEMS[:5], changes={"steps": 9})
     everywhere = runs_of("gp", 0.1, changes={"steps": 3})
