@@ -41,7 +41,7 @@ class MissingTermProblem(Problem):
             return
         fields = _fields(cls)
         if "headline" not in vars(cls):
-            cls.headline = (TERM, FORECAST, *fields)
+            cls.headline = (TERM, *[FORECAST] * cls._has_forecast(), *fields)
         if "regimes" not in vars(cls):
             kinds = {
                 "noisy": Sampling(cls.samples, NOISE, relative=True),
@@ -49,6 +49,11 @@ class MissingTermProblem(Problem):
                 "sparse": Sampling(cls.sparse_samples, NOISE, relative=True),
             }
             cls.regimes = {name: dict.fromkeys(fields, each) for name, each in kinds.items()}
+
+    @classmethod
+    def _has_forecast(cls) -> bool:
+        """A forecast that is in the headline and not in a run counts against that run."""
+        return True
 
     @property
     def models(self) -> Mapping[str, Model]:  # type: ignore[override]

@@ -31,6 +31,10 @@ class PdeProblem(MissingTermProblem):
     suite = "pdes"
     draws = 200
 
+    @classmethod
+    def _has_forecast(cls) -> bool:
+        return len(getattr(cls, "starts", ())) > 1 and len(getattr(cls, "domain", ())) == 2
+
     def solution(self, start: int = 0) -> SpectralSolution:
         known = self.models["known"]
         if len(known.fields) > 1 or known.time != known.coordinates[-1]:
@@ -47,7 +51,7 @@ class PdeProblem(MissingTermProblem):
         return {field: values[field], TERM: evaluate(term, values) + 0 * values[field]}
 
     def held_out(self, regime: str) -> Sequence[HeldOut]:
-        if len(self.starts) < 2 or len(self.domain) > 2:
+        if not self._has_forecast():
             return ()
         grid, (field,) = self.grid(), self.models["known"].fields
         points = grid[grid[:, -1].argsort(kind="stable")][self.grid_shape[0] :]

@@ -134,6 +134,15 @@ def test_the_second_experiment_starts_where_it_says():
     assert (np.diff(other.points[:, 1]) >= 0).all()
 
 
+def test_only_a_problem_with_a_second_experiment_promises_a_forecast():
+    class OneStart(type(PDES["allen-cahn"])):
+        starts = ["cos(pi*x)"]
+
+    for problem in (PDES["allen-cahn"], PDES["nonlinear-diffusion"], OneStart()):
+        has_forecast = problem is PDES["allen-cahn"]
+        assert bool(problem.held_out("noisy")) == ("forecast" in problem.headline) == has_forecast
+
+
 def test_a_solution_that_blows_up_says_so():
     class Explosion(type(PDES["allen-cahn"])):
         missing, nodes, steps = "50*u^3", 16, 50
