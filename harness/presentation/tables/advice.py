@@ -26,6 +26,16 @@ def _is_sound(entry: Entry) -> bool:
     return 2 * (entry.series.failures + entry.series.flagged) <= len(entry.series.runs)
 
 
+def _wrong_widths(entry: Entry) -> float:
+    return entry.too_narrow + entry.too_wide
+
+
+def _has_usable_bands(entry: Entry) -> bool:
+    """Coverage alone would pass bands that are so wide as to hold anything."""
+    mostly_wrong = _wrong_widths(entry) > 0.5
+    return entry.mean("coverage") >= _LEAST_COVERAGE and not mostly_wrong
+
+
 def _like_with_like(entries: Sequence[Entry]) -> list[Entry]:
     """On the problems that all of them were tried on."""
     return [
@@ -52,8 +62,8 @@ def _uses(board: Board) -> Iterator[tuple[Entry, str]]:
     is_measured = not any(each.has_reference for each in board.problems.values())
     yield able[0], f"the least error in {'a simulation' if is_measured else 'the learned term'}"
     able = [each for each in able if 2 * each.untried < len(each.ranks)]
-    if banded := [each for each in able if each.mean("coverage") >= _LEAST_COVERAGE]:
-        yield min(banded, key=lambda each: each.too_narrow + each.too_wide), "the best bands"
+    if banded := [each for each in able if _has_usable_bands(each)]:
+        yield min(banded, key=_wrong_widths), "the best bands"
     if not is_measured and (skilled := [each for each in able if each.good_forecasts > 0]):
         best = max(skilled, key=lambda each: (each.good_forecasts, each.median("skill")))
         yield best, "the best forecasts"
@@ -69,6 +79,8 @@ def _recommendation(board: Board) -> Iterator[str]:
         yield "No method finishes most of its runs without a warning."
         return
     yield f"Use {'; '.join(f'{label} for {listed(own)}' for label, own in purposes.items())}."
+    if not any(map(_has_usable_bands, board.entries)):
+        yield "No method's bands can be recommended."
     first, *others = board.entries
     if not _is_sound(first):
         yield f"{first.label} ranks first, but most of its runs fail or warn against themselves."

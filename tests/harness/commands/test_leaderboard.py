@@ -117,6 +117,14 @@ def test_the_advice_says_what_to_use_and_where_ours_lose(folder_of):
     ) in text
 
 
+@pytest.mark.parametrize(("ratio", "is_recommended"), [(0.001, False), (1, True), (9, False)])
+def test_bands_are_recommended_only_if_their_width_is_right(folder_of, ratio, is_recommended):
+    folder = folder_of(runs_of("gp", 0.1, ratio=ratio), runs_of("sindy", 0.2, ratio=9))
+    text = " ".join(harness.leaderboard(folder).split())
+    assert ("the best bands and" in text or "the best bands," in text) == is_recommended
+    assert ("No method's bands can be recommended." in text) != is_recommended
+
+
 def test_a_loss_in_one_regime_is_named(folder_of):
     errors = {"noisy": 0.1, "sparse": 0.3, "very-noisy": 0.1}
     ours = [runs_of("gp", error, PROBLEMS[:2], regime=name) for name, error in errors.items()]
