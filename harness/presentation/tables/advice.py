@@ -14,6 +14,7 @@ from harness.presentation.tables.findings import listed
 # Bands are not recommended if they hold the truth at fewer of the points than this.
 _LEAST_COVERAGE = 0.8
 _MOST_NAMED = 4
+_BEST_BANDS = "the best bands"
 
 
 def some_of(names: Sequence[str]) -> str:
@@ -63,7 +64,7 @@ def _uses(board: Board) -> Iterator[tuple[Entry, str]]:
     yield able[0], f"the least error in {'a simulation' if is_measured else 'the learned term'}"
     able = [each for each in able if 2 * each.untried < len(each.ranks)]
     if banded := [each for each in able if _has_usable_bands(each)]:
-        yield min(banded, key=_wrong_widths), "the best bands"
+        yield min(banded, key=_wrong_widths), _BEST_BANDS
     if not is_measured and (skilled := [each for each in able if each.good_forecasts > 0]):
         best = max(skilled, key=lambda each: (each.good_forecasts, each.median("skill")))
         yield best, "the best forecasts"
@@ -79,7 +80,7 @@ def _recommendation(board: Board) -> Iterator[str]:
         yield "No method finishes most of its runs without a warning."
         return
     yield f"Use {'; '.join(f'{label} for {listed(own)}' for label, own in purposes.items())}."
-    if not any(map(_has_usable_bands, board.entries)):
+    if not any(_BEST_BANDS in own for own in purposes.values()):
         yield "No method's bands can be recommended."
     first, *others = board.entries
     if not _is_sound(first):

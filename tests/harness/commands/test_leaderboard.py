@@ -125,6 +125,11 @@ def test_bands_are_recommended_only_if_their_width_is_right(folder_of, ratio, is
     assert ("No method's bands can be recommended." in text) != is_recommended
 
 
+def test_the_bands_of_a_flagged_method_do_not_hide_that_none_is_recommended(folder_of):
+    folder = folder_of(runs_of("gp", 0.1, ratio=9), runs_of("bpinn", 0.2))
+    assert "No method's bands can be recommended." in " ".join(harness.leaderboard(folder).split())
+
+
 def test_a_loss_in_one_regime_is_named(folder_of):
     errors = {"noisy": 0.1, "sparse": 0.3, "very-noisy": 0.1}
     ours = [runs_of("gp", error, PROBLEMS[:2], regime=name) for name, error in errors.items()]
