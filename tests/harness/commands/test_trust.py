@@ -131,6 +131,14 @@ def test_a_doubt_comes_first_and_is_repeated_and_its_advice_mends_the_fit(tmp_pa
 
 
 @pytest.mark.slow
+def test_a_network_that_cannot_follow_many_cycles_is_called_failed(tmp_path):
+    t = np.arange(4000) * 0.4
+    fitted = oscillator(tmp_path, ["x", "x_t"], t, methods="dropout", folds=0, report=False)
+    assert fitted.trust == "failed"
+    assert "takes the signal for noise" in fitted.doubts[0]
+
+
+@pytest.mark.slow
 def test_an_arrhenius_rate_is_found_from_a_guess_of_one(tmp_path):
     frames, random = [], np.random.default_rng(100)
     for heat in (90, 98, 110):
