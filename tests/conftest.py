@@ -17,7 +17,7 @@ settings.load_profile("quick")
 
 @pytest.fixture
 def public_data():
-    """The folder of published cavity solutions, which the project does not ship."""
+    """The folder of published solutions and measured records, which the project does not ship."""
     if not (folder := os.environ.get("HARNESS_PUBLIC_DATA")):
         pytest.skip("HARNESS_PUBLIC_DATA is not set; see docs/benchmark/problems.md")
     return Path(folder)
@@ -35,6 +35,22 @@ def command(capsys):
         return (leaving.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def page():
+    """A page of a browser that is offline."""
+    from playwright.sync_api import sync_playwright
+
+    programs = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+    if not (program := next(filter(None, programs), None)):
+        pytest.skip("needs Chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=program, args=["--disable-quic", "--disable-sync"]
+        )
+        yield browser.new_context(offline=True).new_page()
+        browser.close()
 
 
 @pytest.fixture(scope="session")

@@ -191,6 +191,17 @@ def test_the_page_opens_with_it_and_names_stay_text(folder_of, tmp_path, command
     assert names == ["odes-critical-difference.png", "odes-profile.png"]
 
 
+@pytest.mark.slow
+def test_a_laptops_screen_shows_every_column_of_the_standings(folder_of, page):
+    methods = ("lvm-gp-laplace", "gp")
+    runs = (runs_of(each, 0.00012, PROBLEMS[:2], range(60)) for each in methods)
+    page.set_viewport_size({"width": 1280, "height": 700})
+    page.goto(harness.report(folder_of(*runs)).as_uri())
+    frame = page.locator("#leaderboard .scroll").first
+    assert frame.locator("th").last.inner_text() == "seconds"
+    assert frame.evaluate("each => each.scrollWidth <= each.clientWidth")
+
+
 def test_published_scores_stand_beside_ours_on_the_test_records_alone(folder_of):
     def measured(regime):
         metrics = {"rel_l2": 0.1, "rmse": 0.4, "coverage95_observed": 0.7}

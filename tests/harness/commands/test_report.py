@@ -85,41 +85,26 @@ def test_the_latex_compiles(folder, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_page_works_offline_in_a_browser_wide_and_narrow(folder):
-    from playwright.sync_api import sync_playwright
-
-    program = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not program:
-        pytest.skip("needs Chromium")
+def test_the_page_works_offline_in_a_browser_wide_and_narrow(folder, page):
     address, requests, complaints = harness.report(folder).as_uri(), [], []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=program, args=["--disable-quic", "--disable-sync"]
-        )
-        page = browser.new_context(offline=True).new_page()
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: complaints.append(message.text))
-        for width in (1300, 360):
-            page.set_viewport_size({"width": width, "height": 700})
-            page.goto(address)
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-            parts = ("#findings", "#calibration img", "#learned img", "details")
-            tops = [page.locator(each).first.bounding_box()["y"] for each in parts]
-            assert tops == sorted(tops)
-            assert tops[0] < 200
-            assert not page.locator("#case-1 table").first.is_visible()
-            page.locator("#case-1 > summary").click()
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.locator("#findings dd").inner_text().startswith("polynomial is the most")
-        assert (
-            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
-        )
-        assert page.locator("script").count() == 0
-        assert HOSTILE in page.locator("#troubles").inner_text()
-        page.get_by_text("Settings", exact=True).click()
-        assert page.get_by_text("degree=5").is_visible()
-        browser.close()
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    for width in (1300, 360):
+        page.set_viewport_size({"width": width, "height": 700})
+        page.goto(address)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        parts = ("#findings", "#calibration img", "#learned img", "details")
+        tops = [page.locator(each).first.bounding_box()["y"] for each in parts]
+        assert tops == sorted(tops)
+        assert tops[0] < 200
+        assert not page.locator("#case-1 table").first.is_visible()
+        page.locator("#case-1 > summary").click()
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.locator("#findings dd").inner_text().startswith("polynomial is the most")
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
+    assert page.locator("script").count() == 0
+    assert HOSTILE in page.locator("#troubles").inner_text()
+    page.get_by_text("Settings", exact=True).click()
+    assert page.get_by_text("degree=5").is_visible()
     assert {url for url in requests if not url.startswith("data:")} == {address}
     assert not complaints
