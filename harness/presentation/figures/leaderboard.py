@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from harness.analysis.leaderboard.boards import Board
 from harness.analysis.leaderboard.ranks import cliques, performance_profile
 from harness.presentation.figures.drawing import add_legend, panels, plain_log_labels, series_style
+from methods import METHODS
 
 _FACTORS = np.geomspace(1, 100, 200)
 _MOST_LETTERS = 28
@@ -17,6 +18,9 @@ _MOST_LETTERS = 28
 def profile(board: Board) -> Figure:
     figure, ((axes,),) = panels(1, 1, (4.4, 2.8))
     shares = dict(zip(board.labels, performance_profile(board.errors, _FACTORS).T, strict=True))
+    # A method keeps its colour from one suite to the next.
+    ranked = (name for name, method in METHODS.items() if method.uses_equations)
+    order = list(dict.fromkeys([*ranked, *board.labels]))
     for place, entry in enumerate(board.entries):
         axes.semilogx(
             _FACTORS,
@@ -25,7 +29,7 @@ def profile(board: Board) -> Figure:
             markevery=(4 * place % 40, 40),
             ms=4,
             label=entry.series.marked,
-            **series_style(board.labels.index(entry.label)),
+            **series_style(order.index(entry.label)),
         )
     axes.set(
         xlabel="error ÷ the least error on that data set",

@@ -5,6 +5,8 @@ import shutil
 import pytest
 
 import harness
+from harness.analysis.leaderboard.boards import boards
+from harness.presentation.figures.leaderboard import profile
 from harness.storage.metrics_csv import write_metrics
 from problems import SUITES
 
@@ -200,6 +202,16 @@ def test_a_laptops_screen_shows_every_column_of_the_standings(folder_of, page):
     frame = page.locator("#leaderboard .scroll").first
     assert frame.locator("th").last.inner_text() == "seconds"
     assert frame.evaluate("each => each.scrollWidth <= each.clientWidth")
+
+
+def test_a_method_has_one_colour_whichever_others_contend(folder_of):
+    def colours(*methods):
+        (board,) = boards(harness.load(folder_of(*(runs_of(each, 0.1) for each in methods))))
+        return {line.get_label(): line.get_color() for line in profile(board).axes[0].lines}
+
+    few, more = colours("ude", "vi"), colours("bpinn", "new", "sindy", "ude", "vi")
+    assert few.items() < more.items()
+    assert len(set(more.values())) == 5
 
 
 def test_published_scores_stand_beside_ours_on_the_test_records_alone(folder_of):
