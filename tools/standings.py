@@ -8,7 +8,7 @@ from pathlib import Path
 from harness.analysis.leaderboard.boards import Board, boards
 from harness.analysis.results import RunSet
 from harness.presentation.tables.advice import advice
-from harness.presentation.tables.leaderboard import basis, beside_published, by_problem, standings
+from harness.presentation.tables.leaderboard import basis, details, standings
 from harness.presentation.tables.markup import PlainTable, markdown, markdown_text
 from harness.storage.loading import merged_runs
 from problems import SUITES
@@ -59,6 +59,5 @@ def manual() -> Iterator[str]:
     for board in _boards():
         yield from (*_opening(board), _body(standings(board)), markdown_text(basis(board)))
         yield _figures(board, "../../results/leaderboard", "\n\n")
-        for table in (by_problem(board), beside_published(board)):
-            if table.rows:
-                yield from (markdown_text(table.note), _body(table))
+        for table in details(board):
+            yield from (markdown_text(table.note), _body(table))

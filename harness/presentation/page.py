@@ -166,7 +166,7 @@ def _board(board: Board) -> dict[str, object]:
             if 1 < len(board.entries) <= _MOST_SECTIONS
             for picture in _picture(caption, partial(draw, board))
         ],
-        "details": [leaderboard.by_problem(board), leaderboard.beside_published(board)],
+        "details": leaderboard.details(board),
     }
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,10 @@ GOOD_SKILL = 0.9
 
 def _is_too_wide(error_over_std: Floats) -> object:
     return error_over_std < 1 / RIGHT_WIDTH
+
+
+def regime_of(data_set: Mapping[str, Run]) -> str:
+    return next(iter(data_set.values())).regime
 
 
 @dataclass(frozen=True)
@@ -124,11 +128,24 @@ class Board:
         """Each method's mean rank in each regime of each problem."""
         found = {}
         for (name, own), errors in zip(self.runs.items(), self.errors, strict=True):
-            regimes = np.array([next(iter(each.values())).regime for each in own])
+            regimes = np.array(list(map(regime_of, own)))
             for regime in dict.fromkeys(regimes.tolist()):
                 (row,) = ranks.problem_ranks([errors[regimes == regime]]).tolist()
                 found[name, regime] = dict(zip(self.labels, row, strict=True))
         return found
+
+    @cached_property
+    def regimes(self) -> dict[str, "Board"]:
+        """The board of each regime alone, for those that two problems or more have."""
+        found: dict[str, dict[str, list[Mapping[str, Run]]]] = {}
+        for name, own in self.runs.items():
+            for each in own:
+                found.setdefault(regime_of(each), {}).setdefault(name, []).append(each)
+        return {
+            regime: replace(self, runs=runs, problems={name: self.problems[name] for name in runs})
+            for regime, runs in found.items()
+            if len(runs) > 1
+        }
 
     @cached_property
     def entries(self) -> list[Entry]:

@@ -2,11 +2,11 @@
 
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from harness.analysis.comparison import RIGHT_WIDTH
-from harness.analysis.leaderboard.boards import GOOD_SKILL, Board, Entry
+from harness.analysis.leaderboard.boards import GOOD_SKILL, Board, Entry, regime_of
 from harness.analysis.leaderboard.ranks import rank_interval
 from harness.analysis.leaderboard.readings import coverage_of
 from harness.analysis.results import Series
@@ -110,6 +110,30 @@ def standings(board: Board) -> PlainTable:
     return PlainTable(f"Leaderboard: {name_of(board)}", header, rows, 1, note)
 
 
+def by_regime(board: Board) -> PlainTable:
+    """Empty unless there are regimes to compare."""
+    measures: dict[str, Callable[[Entry], str]] = {
+        "mean rank": lambda entry: f"{entry.mean_rank:.1f}",
+        "error": lambda entry: _error(entry.median("error")),
+        "coverage": lambda entry: fixed(entry.mean("coverage"), 2),
+        f"R² > {GOOD_SKILL}": lambda entry: _share(entry.good_forecasts),
+    }
+    regimes = {name: {e.label: e for e in own.entries} for name, own in board.regimes.items()}
+    rows = [
+        [
+            measure * (at == 0),
+            regime,
+            *(cell(own[each.label]) if each.label in own else MISSING for each in board.entries),
+        ]
+        for measure, cell in measures.items()
+        for at, (regime, own) in enumerate(regimes.items())
+        if len(regimes) > 1
+    ]
+    header = ["measure", "regime", *(entry.series.marked for entry in board.entries)]
+    note = "The standings in each regime alone, on the problems that have it."
+    return PlainTable(f"{name_of(board)}: standings in each regime", header, rows, 2, note)
+
+
 def by_problem(board: Board) -> PlainTable:
     def cell(entry: Entry, problem: str) -> str:
         own = entry.readings.get(problem)
@@ -125,7 +149,7 @@ def beside_published(board: Board) -> PlainTable:
     """The test records' errors in their own units."""
     rows = []
     for name, problem in board.problems.items():
-        runs = [each for each in board.runs[name] if next(iter(each.values())).regime == "test"]
+        runs = [each for each in board.runs[name] if regime_of(each) == "test"]
         if not isinstance(problem, MeasuredProblem) or not runs:
             continue
         own = [Series(tuple(each[n] for each in runs)) for n in runs[0]]
@@ -176,12 +200,17 @@ def setbacks(runs: Sequence[Run]) -> Iterator[str]:
         yield f"{listed(labels)} {status} on {problems}{f': {reason}' * bool(reason)}"
 
 
+def details(board: Board) -> list[PlainTable]:
+    """The tables that follow the standings."""
+    tables = (make(board) for make in (by_regime, by_problem, beside_published))
+    return [each for each in tables if each.rows]
+
+
 def leaderboard_tables(boards: Sequence[Board]) -> list[PlainTable]:
     """The standings first, with the legend under the last of them."""
     first = list(map(standings, boards))
     first[-1:] = [replace(each, note=f"{each.note} {LEGEND}") for each in first[-1:]]
-    details = (make(board) for board in boards for make in (by_problem, beside_published))
-    return [*first, *(table for table in details if table.rows)]
+    return [*first, *(table for board in boards for table in details(board))]
 
 
 def leaderboard_csv(boards: Sequence[Board]) -> str:

@@ -143,6 +143,29 @@ def test_a_loss_in_one_regime_is_named(folder_of):
     assert "2 of 32 problems: noisy, sparse and very-noisy on seeds 0-1." in text
 
 
+def test_each_regime_has_standings_of_its_own(folder_of):
+    noisy = runs_of("gp", 0.1), runs_of("ude", 0.2, ratio=2), runs_of("vi", 0.4, PROBLEMS[8:])
+    sparse = (
+        runs_of("gp", 0.3, PROBLEMS[:8], regime="sparse", miss=0.9),
+        runs_of("ude", lambda name: 0.25 * (name in PROBLEMS[:6]), PROBLEMS[:8], regime="sparse"),
+    )
+    of_one_problem = (
+        runs_of(each, 0.5, PROBLEMS[:1], regime="very-noisy") for each in ("gp", "ude")
+    )
+    text = harness.leaderboard(folder_of(*noisy, *sparse, *of_one_problem), "markdown")
+    assert text.split("standings in each regime")[1].splitlines()[4:12] == [
+        "| mean rank | noisy | 1.0 | 2.0 | 3.0 |",
+        "|  | sparse | 1.8 | 1.2 | – |",
+        "| error | noisy | 0.10 | 0.20 | 0.40 |",
+        "|  | sparse | 0.30 | 0.25 | – |",
+        "| coverage | noisy | 0.95 | 0.50 | 0.95 |",
+        "|  | sparse | 0.95 | 0.95 | – |",
+        "| R² \\> 0.9 | noisy | 100% | 100% | 100% |",
+        "|  | sparse | 0% | 75% | – |",
+    ]
+    assert "each regime" not in harness.leaderboard(folder_of(*noisy), "markdown")
+
+
 def test_a_method_that_warns_against_itself_is_ranked_but_not_recommended(folder_of):
     text = harness.leaderboard(folder_of(runs_of("bpinn", 0.1), runs_of("vi", 0.2)), "markdown")
     assert "Use vi for the least error" in text
