@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,11 @@ def _is_too_wide(error_over_std: Floats) -> object:
 
 def regime_of(data_set: Mapping[str, Run]) -> str:
     return next(iter(data_set.values())).regime
+
+
+class Placing(NamedTuple):
+    mean_rank: float
+    median_error: float
 
 
 @dataclass(frozen=True)
@@ -124,14 +130,16 @@ class Board:
         return ranks.problem_ranks(self.errors)
 
     @cached_property
-    def case_ranks(self) -> dict[tuple[str, str], dict[str, float]]:
-        """Each method's mean rank in each regime of each problem."""
+    def cases(self) -> dict[tuple[str, str], dict[str, Placing]]:
+        """How each method did in each regime of each problem."""
         found = {}
         for (name, own), errors in zip(self.runs.items(), self.errors, strict=True):
             regimes = np.array(list(map(regime_of, own)))
             for regime in dict.fromkeys(regimes.tolist()):
-                (row,) = ranks.problem_ranks([errors[regimes == regime]]).tolist()
-                found[name, regime] = dict(zip(self.labels, row, strict=True))
+                rows = errors[regimes == regime]
+                (places,) = ranks.problem_ranks([rows]).tolist()
+                placings = map(Placing, places, np.median(rows, axis=0).tolist())
+                found[name, regime] = dict(zip(self.labels, placings, strict=True))
         return found
 
     @cached_property

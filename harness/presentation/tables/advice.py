@@ -14,6 +14,7 @@ from harness.presentation.tables.findings import listed
 # Bands are not recommended if they hold the truth at fewer of the points than this.
 _LEAST_COVERAGE = 0.8
 _MOST_NAMED = 4
+_MOST_LOSSES_NAMED = 10
 _BEST_BANDS = "the best bands"
 
 
@@ -91,28 +92,41 @@ def _recommendation(board: Board) -> Iterator[str]:
         yield f"{len(board.problems)} problems cannot tell the rank of {first.label} from {rivals}."
 
 
+def _lost_cases(board: Board, ours: Sequence[str], others: Sequence[str]) -> Iterator[str]:
+    """A long list gives way to the counts, and to the cases that are lost by the most."""
+    has_regimes = len(board.cases) > len(board.problems)
+    lost: dict[str, list[str]] = defaultdict(list)
+    factors: dict[str, float] = {}
+    for (problem, regime), placings in board.cases.items():
+        own = min(placings[label] for label in ours)
+        winner = min(others, key=lambda label: placings[label].mean_rank)
+        if (other := placings[winner]).mean_rank < own.mean_rank:
+            case = f"{problem} ({regime})" if has_regimes else problem
+            lost[winner].append(case)
+            if 0 < other.median_error < own.median_error:
+                factors[case] = own.median_error / other.median_error
+    count = sum(map(len, lost.values()))
+    subject = f"This project's own ({listed(ours)}) lose on"
+    total = f"{len(board.cases)} {'cases' if has_regimes else 'problems'}"
+    by_size = sorted(lost.items(), key=lambda each: -len(each[1]))
+    if not lost:
+        yield f"{subject} none of the {total}."
+    elif count <= _MOST_LOSSES_NAMED:
+        places = "; ".join(f"to {label} on {some_of(cases)}" for label, cases in by_size)
+        yield f"{subject} {count} of {total}: {places}."
+    else:
+        counts = listed([f"{len(cases)} to {label}" for label, cases in by_size])
+        yield f"{subject} {count} of {total}: {counts}."
+        if worst := sorted(factors, key=lambda case: -factors[case])[:_MOST_NAMED]:
+            yield f"They lose by the most on {listed(worst)}."
+
+
 def _losses(board: Board) -> Iterator[str]:
     ours = [each for each in board.entries if each.series.ours]
     others = [each for each in board.entries if not each.series.ours]
     if not (ours and others):
         return
-    cases, lost = board.case_ranks, defaultdict(list)
-    has_regimes = len(cases) > len(board.problems)
-    for (problem, regime), ranks in cases.items():
-        own_best, winner = (
-            min((e.label for e in side), key=ranks.__getitem__) for side in (ours, others)
-        )
-        if ranks[winner] < ranks[own_best]:
-            lost[winner].append(f"{problem} ({regime})" if has_regimes else problem)
-    count, total = (
-        sum(map(len, lost.values())),
-        f"{len(cases)} {'cases' if has_regimes else 'problems'}",
-    )
-    by_size = sorted(lost, key=lambda label: -len(lost[label]))
-    places = "; ".join(f"to {label} on {some_of(lost[label])}" for label in by_size)
-    subject = f"This project's own ({listed([each.label for each in ours])})"
-    losses = f"{count} of {total}: {places}" if lost else f"none of the {total}"
-    yield f"{subject} lose on {losses}."
+    yield from _lost_cases(board, [e.label for e in ours], [e.label for e in others])
     own, other = _like_with_like(
         [max(side, key=lambda each: np.nan_to_num(each.good_forecasts)) for side in (ours, others)]
     )

@@ -143,6 +143,16 @@ def test_a_loss_in_one_regime_is_named(folder_of):
     assert "2 of 32 problems: noisy, sparse and very-noisy on seeds 0-1." in text
 
 
+def test_many_losses_are_counted_and_the_heaviest_are_named(folder_of):
+    ours = runs_of("gp", lambda name: {"gompertz": None, "budworm": 0.9}.get(name, 0.2))
+    least = {"rc-circuit": 0.3, "air-resistance": 0.05, "language-death": 0.1}
+    theirs = runs_of("ude", lambda name: least.get(name, 0.19)), runs_of("vi", 0.01, PROBLEMS[1:2])
+    assert (
+        "lose on 11 of 12 problems: 10 to ude and 1 to vi. They lose by the most on gompertz, "
+        "logistic-growth, budworm and air-resistance."
+    ) in harness.leaderboard(folder_of(ours, *theirs), "markdown")
+
+
 def test_each_regime_has_standings_of_its_own(folder_of):
     noisy = runs_of("gp", 0.1), runs_of("ude", 0.2, ratio=2), runs_of("vi", 0.4, PROBLEMS[8:])
     sparse = (
