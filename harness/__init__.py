@@ -5,6 +5,9 @@ The names exported here are the public API. Each command has a function of the s
 `harness fit --dry-run` (`preview`).
 """
 
+from harness import interruption as _interruption  # noqa: F401
+
+# isort: split
 from harness.registry import shadowing as _shadowing  # noqa: F401
 
 # isort: split

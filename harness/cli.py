@@ -413,6 +413,8 @@ def main(arguments: list[str] | None = None) -> None:
         _leave(str(error), BAD_INPUT)
     except FloatingPointError as error:
         _leave(str(error), FAILED)
+    except MemoryError:
+        _leave("This machine ran out of memory. Give fewer points or fewer --draws.", FAILED)
     except OSError as error:
         place = f" ({error.filename})" if error.filename else ""
         _leave(

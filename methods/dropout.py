@@ -35,7 +35,7 @@ _LEAST_BERNOULLI = 1e-3
 
 
 class DropoutSettings(RandomWeightSettings):
-    depth: int = Field(3, ge=1, description="Hidden layers of the solution network")
+    depth: int = Field(3, ge=1, le=16, description="Hidden layers of the solution network")
     rate: float = Field(
         0.01, gt=0, lt=1, description="Probability of dropping a unit of the solution network"
     )

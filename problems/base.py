@@ -4,7 +4,7 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +55,8 @@ class HeldOut:
     inputs: Mapping[str, Input] = field(default_factory=dict)
     name: str = ""
     """If given, the experiments of this name are also scored apart, in their own units."""
+    conditions: Sequence[Mapping[str, Any]] = ()
+    """Boundary conditions of this experiment that the model lacks, written as in a model file."""
 
 
 class Problem(ABC):

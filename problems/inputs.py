@@ -110,6 +110,15 @@ class Input:
 
         return value
 
+    def reaches(self, axis: int, low: float, high: float) -> bool:
+        """Whether its samples cover a range along one of its axes. A last step holds from then on.
+
+        They may fall short by about one of their own intervals, if that is small beside their span.
+        """
+        ticks = self._ticks[self.axes.index(axis)]
+        slack = min(1.5 * np.ptp(ticks) / max(len(ticks) - 1, 1), 0.1 * np.ptp(ticks))
+        return bool(ticks[0] - slack <= low and (self.hold == "steps" or high <= ticks[-1] + slack))
+
     def breaks(self, axis: int) -> Floats:
         """Where along an axis a solver must restart: at jumps, corners and the ends of rests."""
         if axis not in self.axes or not self.is_on_grid:

@@ -57,6 +57,22 @@ def advice(text: str) -> str:
     return "check that each operator stands between two terms"
 
 
+def call_advice(name: str, arguments: str) -> str:
+    """What to write for `name(arguments)`, where the name is no function.
+
+    It may be a product, a field with its arguments, or a value at another time or place.
+    """
+    product = f"If you mean a product, write {name}*({arguments})."
+    if re.fullmatch(rf" ?{_NAME} ?(, ?{_NAME} ?)*", arguments):
+        return f"Write a field, an input or a correction as {name}, with no arguments. {product}"
+    if re.match(r" ?(t|time) ?[-+]", arguments):
+        return (
+            f"A model cannot read {name} at another time. For an input with a known delay, shift "
+            "its column in the data."
+        )
+    return f"A model cannot read {name} at another point; use a condition for that. {product}"
+
+
 def with_products(text: str, functions: Collection[str]) -> str:
     """With a '*' wherever two factors stand side by side, and brackets as in sin(x)."""
     result, last, end = "", "", 0
@@ -65,6 +81,9 @@ def with_products(text: str, functions: Collection[str]) -> str:
         is_value = word[0].isalnum() or word[0] in "._"
         if last in functions:
             word, gap = f"({word})" if is_value else word, ""
+        elif word == "(" and last.isidentifier() and not gap:
+            # Q(t - d) is no product, so `call_advice` speaks of such a call.
+            pass
         elif (is_value or word == "(") and (last[-1:].isalnum() or last[-1:] in (")", ".", "_")):
             gap = "*"
         result, last, end = result + gap + word, word, token.end()

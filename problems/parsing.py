@@ -8,7 +8,7 @@ from itertools import accumulate
 
 from problems.errors import InputError, unknown_name
 from problems.expression import CONSTANTS, FUNCTIONS, Call, Expression, Number, Symbol, extent
-from problems.notation import advice, plain_signs, with_products
+from problems.notation import advice, call_advice, plain_signs, with_products
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
@@ -110,10 +110,9 @@ def _convert(node: ast.expr, source: str, depth: int) -> Expression:
             if name == DIFF and arguments:
                 return call(DIFF, *arguments)
             if (name := _SYNONYMS.get(name, name)) not in FUNCTIONS:
-                raise InputError(
-                    f"{unknown_name('function', name, (*FUNCTIONS, DIFF))} Write a product as "
-                    f"{name}*(…), and a field or a correction as {name}, with no arguments."
-                )
+                inner = ", ".join(ast.get_source_segment(source, each) or "" for each in arguments)
+                error = unknown_name("function", name, (*FUNCTIONS, DIFF))
+                raise InputError(f"{error} {call_advice(name, inner)}")
             if len(arguments) == 1:
                 return call(name, *arguments)
     part = ast.get_source_segment(source, node) or source

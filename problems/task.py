@@ -1,7 +1,7 @@
 """All that a method is shown."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -197,6 +197,12 @@ class Task:
                 f"This problem and physics have no {form!r} form; leave the setting out."
             )
         return replace(self, model=self.forms[form], forms={})
+
+
+def spans(ends: Sequence[float] | Floats, low: float, high: float) -> bool:
+    """Whether a range holds another, but for the rounding of numbers typed to six digits."""
+    slack = 1e-5 * (ends[1] - ends[0])
+    return bool(ends[0] - slack <= low and high <= ends[1] + slack)
 
 
 def uniform_grid(bounds: Floats, shape: tuple[int, ...]) -> Floats:

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import harness
 from harness.storage.loading import merged_runs
-from harness.storage.metrics_csv import write_metrics
+from harness.storage.metrics_csv import metrics_text
+from harness.storage.writing import replace_text
 from problems.base import FORECAST
 from problems.missing_term import TERM, MissingTermProblem
 
@@ -32,7 +33,7 @@ def publish(source: Path, target: Path) -> Path:
     path = target / "metrics.csv"
     runs = merged_runs([source, target] if path.exists() else source)
     target.mkdir(parents=True, exist_ok=True)
-    return write_metrics(map(trimmed, runs), path)
+    return replace_text(path, metrics_text(map(trimmed, runs)))
 
 
 def main() -> None:

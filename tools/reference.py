@@ -1,5 +1,7 @@
 """Write those pages of the manual that follow from the code, or from the published results."""
 
+import shutil
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -147,4 +149,7 @@ def pages() -> dict[Path, str]:
 if __name__ == "__main__":
     for page, text in pages().items():
         page.write_text(text, "utf-8")
-    harness.leaderboard(standings.folders(), figures=standings.FIGURES)
+    with tempfile.TemporaryDirectory() as folder:
+        harness.leaderboard(standings.folders(), figures=folder)
+        for figure in Path(folder).glob("*.png"):
+            shutil.copy(figure, standings.FIGURES)

@@ -24,13 +24,10 @@ _STATISTICS: dict[Statistic, Callable[[Sequence[float]], float]] = {
 
 
 def statistic_of(metric: str) -> Statistic:
-    """Over seeds: the median, but for coverage, a probability, and compilation, paid only once.
-
-    Ranks are averaged too.
-    """
+    """The median over seeds, but the mean of a coverage, and the largest time to compile."""
     if metric == "compile_seconds":
         return "max"
-    return "mean" if metric.startswith(("coverage", "rank")) else "median"
+    return "mean" if metric.startswith("coverage") else "median"
 
 
 @dataclass(frozen=True)

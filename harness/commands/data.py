@@ -7,7 +7,7 @@ import numpy as np
 from harness.notation.seeds import parse_seeds
 from harness.registry.catalogue import catalogue, select_one
 from harness.storage.csv_text import csv_text
-from harness.storage.writing import make_folder, write_text
+from harness.storage.writing import make_folder, refuse_foreign, write_output
 from problems.base import Problem
 from problems.errors import InputError
 
@@ -47,7 +47,8 @@ def data(
     for other in chosen.held_out(regime)[:1]:
         rows = np.column_stack([other.points, *other.values.values()])
         tables["forecast.csv"] = list(other.values), rows
+    refuse_foreign(*(folder / name for name in tables))
     return [
-        write_text(folder / name, csv_text([*chosen.domain, *quantities], rows.tolist()))
+        write_output(folder / name, csv_text([*chosen.domain, *quantities], rows.tolist()))
         for name, (quantities, rows) in tables.items()
     ]

@@ -9,10 +9,14 @@ from typing import Any
 from harness.analysis.choice import RunLike, open_run
 from harness.analysis.trust import repeated
 from harness.presentation.formulas import Discovery, Formula
-from harness.storage.model_export import refuse_to_replace, write_model
+from harness.storage.model_export import write_model
+from harness.storage.writing import refuse_to_replace
 from methods.base import Method
+from problems.errors import InputError
 
 _log = logging.getLogger(__name__)
+
+_MOST_DRAWS, _MOST_TERMS = 2000, 200
 
 
 def discover(
@@ -33,18 +37,22 @@ def discover(
     from harness.analysis.discovery.written import model_with_formulas
 
     opened = open_run(run, method)
+    count = opened.count(draws, DRAWS, _MOST_DRAWS)
     if write is not None:
-        refuse_to_replace(Path(write))
+        refuse_to_replace(Path(write), "--write")
     findings, doubts = find(opened, listed_terms(terms), draws), tuple(repeated(opened.run))
     for text in doubts:
         _log.warning("Warning: %s", text)
     if write is not None:
         path = write_model(Path(write), model_with_formulas(opened.model, findings), opened)
         _log.info(f"The model is in {path}, with its data beside it. Fit it with 'harness fit'.")
-    found = answers(opened, findings, opened.count(draws, DRAWS))
+    found = answers(opened, findings, count)
     return Discovery({each.name: Formula.of(each, samples) for each, samples in found}, doubts)
 
 
 def listed_terms(terms: str | Sequence[str]) -> list[str]:
     texts = [terms] if isinstance(terms, str) else terms
-    return [each.strip() for text in texts for each in re.split("[,;]", text) if each.strip()]
+    found = [each.strip() for text in texts for each in re.split("[,;]", text) if each.strip()]
+    if len(found) > _MOST_TERMS:
+        raise InputError(f"Give at most {_MOST_TERMS} terms with --terms, not {len(found):,}.")
+    return found

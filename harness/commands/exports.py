@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 from harness.analysis.choice import open_run
 from harness.presentation.datasets import fit_dataset, inference_data, observed_dataset
-from harness.reading.points import read_points
+from harness.reading.points import check_cells, read_points
 from harness.storage.experiments import Experiment
 from harness.storage.opened import OpenRun
 from harness.storage.record import Run
 from problems.errors import unknown_name
+from problems.task import evaluation_grid
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +28,10 @@ def to_arviz(run: Run, at: Any, draws: int | None, experiment: str | None) -> An
 
 def _posterior(opened: OpenRun, at: Any, draws: int | None, label: str | None) -> "xr.Dataset":
     points = None if at is None else read_points(at, opened.tasks, opened.conventions).values
-    return fit_dataset(opened, _named(opened, label), points, opened.count(draws, opened.run.draws))
+    experiment, count = _named(opened, label), opened.count(draws, opened.run.draws)
+    rows = len(evaluation_grid(experiment.task) if points is None else points)
+    check_cells(rows, count * len(opened.model.quantities()))
+    return fit_dataset(opened, experiment, points, count)
 
 
 def _named(opened: OpenRun, label: str | None) -> Experiment:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from harness.analysis.studies import comparisons
 from harness.commands.load import Results
-from harness.commands.report import write_page
+from harness.commands.report import page_of, write_page
 from harness.commands.run import DEFAULT_FOLDER, fit_plan
 from harness.notation.seeds import Seeds
 from harness.reading.changes import Changes
@@ -17,6 +17,7 @@ from harness.reading.model_file import read_model
 from harness.running.plan import Methods, safe_name
 from harness.running.runner import Resources
 from harness.running.studies import plan_study, study_tasks
+from harness.storage.latest_fit import note_latest_fit
 from harness.storage.record import Run
 from harness.storage.store import Store
 from problems.errors import InputError
@@ -91,7 +92,7 @@ class Fitted:
     def to_arviz(
         self, at: Any = None, *, draws: int | None = None, experiment: str | None = None
     ) -> Any:
-        """An `InferenceData` with `to_xarray()` as its posterior, and the observed data."""
+        """ArviZ's data with `to_xarray()` as its posterior, and the observed data."""
         return self.results.to_arviz(at, run=self.best, draws=draws, experiment=experiment)
 
 
@@ -125,6 +126,10 @@ def fit(
     tasks = study_tasks(file, found, folds)
     planned = plan_study(file.name, tasks, methods, seeds, preset, settings)
     folder = DEFAULT_FOLDER / (safe_name(file.name) or "model") if out is None else Path(out)
-    store = Store(folder)
-    results = fit_plan(planned, store, Resources(jobs, scheduler, timeout), progress)
+    store, resources = Store(folder), Resources(jobs, scheduler, timeout)
+    if report:
+        page_of(store)
+    store.create()
+    note_latest_fit(folder, (job.run for job in planned))
+    results = fit_plan(planned, store, resources, progress)
     return Fitted(results, folder, write_page(store) if report else None)

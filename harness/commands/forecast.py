@@ -13,21 +13,23 @@ from harness.commands.discover import listed_terms
 from harness.presentation.frames import forecast_frame
 from harness.reading.assignments import Assignments, read_assignments
 from harness.reading.given import read_given
-from harness.reading.points import read_points
+from harness.reading.points import check_cells, read_points
 from harness.reading.tables.headings import split_unit
-from harness.reading.tables.numbers import numbers
 from harness.reading.tables.table import Table
-from harness.solving.forecast import Forecaster
+from harness.reading.units import read_column
+from harness.solving.forecast import Forecaster, evolution_of
 from harness.solving.scenario import Scenario
+from harness.storage.opened import OpenRun
 from methods.base import Method
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.evolution import Evolution
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _log = logging.getLogger(__name__)
+
+_MOST_FIRST_ROWS = 5000
 
 
 def forecast(
@@ -42,7 +44,10 @@ def forecast(
     draws: int | None = None,
     method: Method[Any] | None = None,
 ) -> "pd.DataFrame":
-    """As `predict`, for a new solution of the fitted equations, with medians and 95% bands too.
+    """A new solution of the fitted equations: each quantity's median and 95% band at the points.
+
+    Each one's mean and standard deviation follow. They are infinite or NaN where a draw has blown
+    up or could not be followed.
 
     It solves `using` the discovered `formula`, the learned `function`, or as the evidence prefers
     (`auto`). `terms` are as in `discover`. The frame's `.attrs` has the `warnings`, what it was
@@ -61,7 +66,8 @@ def forecast(
     from harness.presentation.choices import choice_text, choice_warnings
 
     opened = open_run(run, method)
-    model, evolution = opened.model, Evolution(opened.model)
+    model = opened.model
+    evolution = evolution_of(model, opened.experiments[0].task.domain)
     names, variables = [*evolution.state, evolution.time], list(filter(None, [evolution.space]))
     given = read_assignments("--initial", initial, model, names, variables)
     driven = [*model.given, *model.sources]
@@ -70,29 +76,29 @@ def forecast(
     is_new = bool(given) or start_from is not None
     found = read_points(at, opened.tasks, opened.conventions, [*driven, *measurable], is_new)
     table, points = found.table, found.values
+    for heading in table.unused:
+        if (name := split_unit(heading)[0]) in model.parameters:
+            raise InputError(
+                f"{table.source} has a column {heading!r}, but {name} is a parameter, which a "
+                "forecast cannot change. Remove the column, or list the name under 'constants' in "
+                "the model file and fit again."
+            )
+    check_cells(len(points), 5 * len(model.quantities()))
     columns = {
-        name: read_given(table, model, name, points, numbers(table, name))
+        name: read_given(table, model, name, points, read_column(table, name, opened.conventions))
         for name in driven
         if name in table.columns
     }
-    first_rows = (
-        {} if start_from is None else _first_rows(table, measurable, start_from, opened.relative)
-    )
+    first_rows = {} if start_from is None else _first_rows(table, measurable, start_from, opened)
     for note in table.notes:
         _log.info(note)
     scenario = Scenario(points, given, formulas, columns, first_rows)
-    forecaster = Forecaster(opened, evolution, scenario)
+    forecaster = Forecaster(opened, evolution, scenario, draws)
     choice = chosen(opened, evolution, using, listed_terms(terms))
     if reason := choice_text(choice, model, using == "auto") if model.corrections else "":
         _log.info(reason)
-    solved = forecaster.solved(choice.posterior, draws)
+    solved = forecaster.solved(choice.posterior)
     warnings = [*repeated(opened.run), *choice_warnings(choice), *solved.warnings]
-    for heading in table.unused:
-        if (name := split_unit(heading)[0]) in model.parameters:
-            warnings.append(
-                f"The column {heading!r} is not used, since {name} is a parameter. To change it in "
-                "a forecast, list it under 'constants', and fit again."
-            )
     for text in warnings:
         _log.warning("Warning: %s", text)
     frame = forecast_frame(model.coordinates, points, solved.summaries)
@@ -107,21 +113,23 @@ def forecast(
 
 
 def _first_rows(
-    table: Table, names: Sequence[str], count: int, relative: Sequence[str]
+    table: Table, names: Sequence[str], count: int, opened: OpenRun
 ) -> dict[str, Floats]:
-    if not isinstance(count, Integral) or not 1 <= count <= len(table):
-        raise InputError(
-            f"--start-from must be from 1 to {len(table):,}, the number of rows; not {count}."
-        )
+    most = min(len(table), _MOST_FIRST_ROWS)
+    if not isinstance(count, Integral) or not 1 <= count <= most:
+        limit = "the number of rows" if most == len(table) else "which is the limit"
+        raise InputError(f"--start-from must be from 1 to {most:,}, {limit}; not {count}.")
     head = table.take(slice(count))
-    found = {name: numbers(head, name) for name in names if name in head.columns}
+    found = {
+        name: read_column(head, name, opened.conventions) for name in names if name in head.columns
+    }
     found = {name: values for name, values in found.items() if not np.isnan(values).all()}
     if not found:
         raise InputError(
             f"--start-from needs measurements in the first {count:,} rows of {table.source}. Give "
             f"it a column for one of {', '.join(names)}."
         )
-    for name in (name for name in relative if name in found):
+    for name in (name for name in opened.relative if name in found):
         for row in np.flatnonzero(found[name] <= 0)[:1]:
             raise head.error(row, f"{name} has relative noise, so give it a value above zero.")
     return found

@@ -4,8 +4,7 @@ import os
 from pathlib import Path
 
 from harness.reading.template import template
-from harness.storage.writing import make_folder, write_text
-from problems.errors import InputError
+from harness.storage.writing import make_folder, refuse_to_replace, replace_text
 
 
 def init(data: str | Path, *, out: str | Path | None = None) -> Path:
@@ -21,7 +20,6 @@ def init(data: str | Path, *, out: str | Path | None = None) -> Path:
     except ValueError:  # They are on different drives.
         file = path.resolve()
     text = template(path, file.as_posix())
-    if target.is_dir() or (target.exists() and target.stat().st_size):
-        raise InputError(f"{target} already exists. Name another file with --out, or remove it.")
+    refuse_to_replace(target, "--out")
     make_folder(target.parent)
-    return write_text(target, text)
+    return replace_text(target, text)

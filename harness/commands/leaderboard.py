@@ -11,7 +11,7 @@ from harness.presentation.terminal import tables_text
 from harness.registry.catalogue import select_one
 from harness.running.plan import safe_name
 from harness.storage.loading import Folders, merged_runs
-from harness.storage.writing import make_folder, replacing
+from harness.storage.writing import make_folder, write_output
 from problems.errors import InputError
 
 _FORMATS: dict[str, Callable[[Sequence[Board]], str]] = {
@@ -49,5 +49,5 @@ def _draw(found: Sequence[Board], folder: Path) -> None:
     for board in (board for board in found if len(board.entries) > 1):
         stem = safe_name(board.suite) + f"-{safe_name(board.preset)}" * (board.preset != "standard")
         for name, (_, draw) in FIGURES.items():
-            with styled(), replacing(folder / f"{stem}-{name}.png") as partial:
-                partial.write_bytes(png(draw(board)))
+            with styled():
+                write_output(folder / f"{stem}-{name}.png", png(draw(board)))

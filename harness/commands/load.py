@@ -1,10 +1,10 @@
 """`harness.load`, and the results that every command returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from harness.analysis.choice import sole_run
+from harness.analysis.choice import find_run, sole_run
 from harness.analysis.results import RunSet
 from harness.commands import exports
 from harness.presentation.notebook import displayed, results_html
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Results(RunSet):
     """Some runs. Printing them gives the table that `harness run` prints."""
+
+    _loaded_from: Path | None = field(default=None, repr=False, compare=False)
 
     @property
     def metrics(self) -> "pd.DataFrame":
@@ -72,10 +74,12 @@ class Results(RunSet):
         draws: int | None = None,
         experiment: str | None = None,
     ) -> Any:
-        """An `InferenceData` with `to_xarray()` as its posterior, and the observed data."""
+        """ArviZ's data with `to_xarray()` as its posterior, and the observed data."""
         return exports.to_arviz(run or self._only_run(), at, draws, experiment)
 
     def _only_run(self) -> Run:
+        if self._loaded_from and any(run.study for run in self.runs):
+            return find_run(self._loaded_from)
         if not (found := sole_run(self.runs)):
             raise InputError(
                 f"There are {sum(run.status == 'ok' for run in self.runs)} finished runs. Name "
@@ -86,4 +90,4 @@ class Results(RunSet):
 
 def load(folder: str | Path) -> Results:
     """The runs in a results folder. One that has only a metrics.csv gives metrics and no fits."""
-    return Results(load_runs(Store(Path(folder))))
+    return Results(load_runs(Store(Path(folder))), Path(folder))

@@ -3,10 +3,15 @@
 import logging
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from harness.analysis.choice import RunLike, open_run
+from harness.analysis.trust import repeated
 from harness.presentation.frames import as_frame
-from harness.reading.points import read_points
+from harness.reading.points import Points, check_cells, read_points
+from harness.reading.units import read_column
 from harness.scoring.moments import predicted
+from harness.storage.opened import OpenRun
 from methods.base import Method
 from problems.arrays import Floats
 from problems.task import Task
@@ -33,15 +38,29 @@ def predict(
     points = found.values
     for note in found.table.notes:
         _log.info(note)
-    if given := [name for name in model.given if name in found.table.columns]:
-        _log.warning(
-            f"Warning: the column {', '.join(given)} is not used, since a prediction is of the "
-            "fitted experiments. For other values, use 'harness forecast'."
-        )
+    check_cells(len(points), 2 * len(model.quantities()) * len(opened.experiments))
+    _refuse_other_inputs(opened, found)
     for experiment in opened.experiments:
         _warn_if_outside(experiment.task, points, experiment.label)
+    for text in repeated(opened.run):
+        _log.warning("Warning: %s", text)
     mean, std = predicted(opened, points, count)
     return as_frame(model.coordinates, points, mean, std)
+
+
+def _refuse_other_inputs(opened: OpenRun, points: Points) -> None:
+    """Each row's inputs and constants, if it has any, must be those of a fitted experiment."""
+    table = points.table
+    for name in (name for name in opened.model.given if name in table.columns):
+        values = read_column(table, name, opened.conventions)
+        fitted = np.array([task.inputs[name].at(points.values) for task in opened.tasks.values()])
+        is_fitted = np.isclose(values, fitted, 0, 1e-4 * np.abs(fitted).max()).any(axis=0)
+        for row in np.flatnonzero(~is_fitted & ~np.isnan(values))[:1]:
+            raise table.error(
+                row,
+                f"{name} is {values[row]:g}, which it was not in the fitted data. A prediction is "
+                "of the fitted experiments, so remove the column, or use 'harness forecast'.",
+            )
 
 
 def _warn_if_outside(task: Task, points: Floats, label: str) -> None:

@@ -16,7 +16,7 @@ from harness.registry.catalogue import Names, select_names
 from harness.running.runner import Resources
 from harness.storage.metrics_csv import write_metrics
 from harness.storage.store import Store
-from harness.storage.writing import write_text
+from harness.storage.writing import refuse_foreign, write_output
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,8 @@ def reproduce(
         }
         for name, experiment in chosen.items()
     }
+    folder = Path(out) / "reproduction" / preset
+    refuse_foreign(*(folder / f"{n}.{kind}" for n in chosen for kind in ("md", "tex", "csv")))
     results = fit_plan(
         [job for each in planned.values() for some in each.values() for job in some],
         Store(Path(out)),
@@ -64,7 +66,6 @@ def reproduce(
     )
     runs = {run.name: run for run in results.runs}
 
-    folder = Path(out) / "reproduction" / preset
     tables: list[markup.PlainTable] = []
     for name, experiment in chosen.items():
         found = {
@@ -76,8 +77,10 @@ def reproduce(
             make(name, experiment, found) for make in (numbers_table, claims_table, evidence_table)
         ]
         own = [each for each in (*made, comparison_table(own_runs)) if each.rows]
-        write_text(folder / f"{name}.md", f"{markup.markdown(own)}\n{markup.markdown_text(RULE)}\n")
-        write_text(folder / f"{name}.tex", markup.latex(own))
+        write_output(
+            folder / f"{name}.md", f"{markup.markdown(own)}\n{markup.markdown_text(RULE)}\n"
+        )
+        write_output(folder / f"{name}.tex", markup.latex(own))
         write_metrics(own_runs, folder / f"{name}.csv")
         write_figures(folder, name, found)
         tables += own

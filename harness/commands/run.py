@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from harness.commands.load import Results
+from harness.interruption import unwinding
 from harness.notation.seeds import Seeds
 from harness.reading.changes import Changes
 from harness.registry.catalogue import Names
@@ -55,4 +56,5 @@ def run(
 def fit_plan(planned: Sequence[Job], store: Store, resources: Resources, progress: bool) -> Results:
     from harness.presentation.progress import observer
 
-    return Results(carry_out(planned, store, resources, observer(progress)))
+    with unwinding():
+        return Results(carry_out(planned, store, resources, observer(progress)))

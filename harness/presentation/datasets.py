@@ -83,9 +83,14 @@ def formula_dataset(name: str, samples: Samples) -> "xr.Dataset":
 
 
 def inference_data(**groups: "xr.Dataset") -> Any:
+    """What the installed ArviZ takes: an `InferenceData`, or from version 1 on a `DataTree`."""
     with warnings.catch_warnings():
-        # On import it announces its next major version, which the package's range leaves out.
+        # The last releases before 1.0 announce that version on import.
         warnings.simplefilter("ignore", FutureWarning)
         import arviz
 
-    return arviz.InferenceData(**groups)
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    import xarray as xr
+
+    return xr.DataTree.from_dict(groups)

@@ -11,7 +11,7 @@ from harness.analysis.discovery.answers import RunnerUp, Samples, SparseFit, Ter
 from harness.notation.numbers import fixed, number
 from harness.presentation.datasets import formula_dataset, inference_data
 from harness.presentation.notebook import block, displayed, html_table, paragraph
-from harness.presentation.symbolic import as_sympy
+from harness.presentation.symbolic import as_sympy, sympy_text
 from harness.presentation.tables.markup import PlainTable
 from harness.presentation.terminal import as_text, plain_table
 from problems.algebra import summands
@@ -90,7 +90,7 @@ class Formula(SparseFit):
         return formula_dataset(self.name, self.samples)
 
     def to_arviz(self) -> Any:
-        """An `InferenceData` whose posterior is `to_xarray()`."""
+        """ArviZ's data whose posterior is `to_xarray()`."""
         return inference_data(posterior=self.to_xarray())
 
     def plot(self) -> "Figure":
@@ -199,7 +199,7 @@ class Discovery:
         return xr.merge(parts, compat="override", join="outer")
 
     def to_arviz(self) -> Any:
-        """An `InferenceData` whose posterior is `to_xarray()`."""
+        """ArviZ's data whose posterior is `to_xarray()`."""
         return inference_data(posterior=self.to_xarray())
 
     def plot(self) -> "Figure":
@@ -231,5 +231,7 @@ DISCOVERY_FORMATS: dict[str, Callable[[Discovery], str]] = {
     "text": str,
     "json": Discovery.to_json,
     "latex": Discovery.to_latex,
-    "sympy": lambda found: "\n".join(f"{n} = {each}" for n, each in found.to_sympy().items()),
+    "sympy": lambda found: "\n".join(
+        f"{n} = {sympy_text(each)}" for n, each in found.to_sympy().items()
+    ),
 }

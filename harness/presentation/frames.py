@@ -27,13 +27,11 @@ def as_frame(
 def forecast_frame(
     coordinates: tuple[str, ...], points: Floats, summaries: Mapping[str, Summary]
 ) -> "pd.DataFrame":
-    """The columns of `as_frame`, and then each quantity's median and 95% band."""
+    """The points, each quantity's median and 95% band, and then its mean and standard deviation."""
     import pandas as pd
 
-    mean, std = ({name: each[index] for name, each in summaries.items()} for index in (0, 1))
-    quantiles = {
-        f"{name}_{kind}": getattr(each, kind)
-        for name, each in summaries.items()
-        for kind in ("median", "low95", "high95")
-    }
-    return pd.concat([as_frame(coordinates, points, mean, std), pd.DataFrame(quantiles)], axis=1)
+    columns = dict(zip(coordinates, points.T, strict=True))
+    for kinds in (("median", "low95", "high95"), ("mean", "std")):
+        for name, each in summaries.items():
+            columns |= {f"{name}_{kind}": getattr(each, kind) for kind in kinds}
+    return pd.DataFrame(columns)

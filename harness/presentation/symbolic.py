@@ -1,5 +1,6 @@
 """Expressions as SymPy's, built from their trees, since SymPy's own parser would call `eval`."""
 
+import builtins
 from typing import Any
 
 from problems.expression import OPERATORS, Expression, Number, Symbol
@@ -18,3 +19,12 @@ def as_sympy(expression: Expression) -> Any:
     name = expression.function
     function = OPERATORS.get(name) or getattr(sympy, _NAMES.get(name, name))
     return function(*map(as_sympy, expression.arguments))
+
+
+def sympy_text(expression: Any) -> str:
+    """Text that `sympify` reads back. A name such as I or gamma would otherwise be SymPy's own."""
+    import sympy
+
+    taken = {*vars(sympy), *vars(builtins)}
+    clashing = (each for each in expression.free_symbols if each.name in taken)
+    return str(expression.xreplace({e: sympy.Symbol(f"Symbol({e.name!r})") for e in clashing}))

@@ -11,7 +11,9 @@ class Conventions(BaseModel):
     headings: dict[str, str] = {}
     """Of the names whose columns the model file maps."""
     layout: Layout = Layout()
-    """The decimal mark and the date format, if they were stated."""
+    """The decimal mark, the date format and the missing values, if they were stated."""
+    units: dict[str, str] = {}
+    """Of the names whose unit the data or `time_unit` states."""
     time_unit: str | None = None
     origins: dict[str, dict[str, tuple[str, float]]] = {}
     """By experiment and coordinate: `date` or `clock`, and the moment that counts as zero, in

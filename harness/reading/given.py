@@ -23,9 +23,16 @@ def read_given(table: Table, model: Model, name: str, points: Floats, values: Fl
                 "the experiments apart, or declare it under 'inputs'.",
             )
         return Input.constant(values[rows[0]])
+    first = model.coordinates.index(model.time) if model.time else 0
     if len(rows) < len(values):
         table.note(f"Where {heading!r} is empty it is not zero, but follows from its other rows.")
-    first = model.coordinates.index(model.time) if model.time else 0
+        is_held = model.inputs.get(name) == "steps" or not np.ptp(values[rows])
+        if is_held and model.time and points[rows, first].min() > points[:, first].min():
+            raise table.error(
+                int(points[:, first].argmin()),
+                f"{heading!r} is empty at the start, and has no earlier value to keep. Give its "
+                "value there, such as 0.",
+            )
     try:
         return Input.of(points[rows], values[rows], model.inputs.get(name, "smooth"), first)
     except InputError as error:

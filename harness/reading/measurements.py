@@ -7,17 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.reading.assumptions import refuse_assumptions
 from harness.reading.conventions import Conventions
 from harness.reading.coordinates import DATE, elapsed, moments_of, read_coordinates
 from harness.reading.given import read_given
+from harness.reading.missing import without_codes
 from harness.reading.model_file import ModelFile
 from harness.reading.remarks import account, column_remarks, domain_remarks
-from harness.reading.selection import GROUP, copies, experiments_of, selected, where_key
-from harness.reading.tables.numbers import numbers
+from harness.reading.selection import GROUP, experiments_of, selected, where_key
+from harness.reading.tables.numbers import numbers_and_unit
 from harness.reading.tables.request import Heading, Layout, Request, Wanted
 from harness.reading.tables.sources import read_table
 from harness.reading.tables.table import Table
-from harness.reading.tables.times import Times
+from harness.reading.tables.times import Times, microseconds_in
+from harness.reading.units import stated_unit
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.task import Observations, Task
@@ -47,13 +50,19 @@ def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
     table = selected(whole, spec.where)
     dropped = Counter({"left out by 'where'": len(whole) - len(table)})
     times = read_coordinates(table, model, spec.time_unit)
-    values = {n: numbers(table, n) for n in (*model.measurable, *model.given) if n in table.columns}
+    units = {name: _coordinate_unit(file, table, name, each) for name, each in times.items()}
+    for name, each in times.items():
+        if each.kind == "number":
+            times[name] = each._replace(values=without_codes(table, name, each.values, True))
+    values = {}
+    for name in (name for name in (*model.measurable, *model.given) if name in table.columns):
+        column, units[name] = numbers_and_unit(table, name)
+        values[name] = without_codes(table, name, column)
 
     causes = {f"dropped for lack of {name}": np.isnan(each.values) for name, each in times.items()}
     causes["dropped for lack of a measurement"] = np.logical_and.reduce(
         [np.isnan(each) for each in values.values()]
     )
-    causes["dropped as copies of another row"] = copies(table)
     is_kept = np.ones(len(table), bool)
     for cause, applies in causes.items():
         dropped[cause], is_kept = int((applies & is_kept).sum()), is_kept & ~applies
@@ -73,10 +82,12 @@ def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
     summary = account(whole, dropped)
     if not experiments:
         raise InputError(f"{summary} Give rows that have every coordinate and a measurement.")
+    refuse_assumptions(file, whole.source, experiments)
     remarks = [*column_remarks(file, whole, experiments), *domain_remarks(file, experiments)]
     conventions = Conventions(
         headings={name: text for name, text in spec.columns.items() if isinstance(text, str)},
-        layout=Layout(decimal=spec.decimal, date_format=spec.date_format),
+        layout=Layout(decimal=spec.decimal, date_format=spec.date_format, missing=spec.missing),
+        units={name: stated_unit(unit) for name, unit in units.items() if stated_unit(unit)},
         time_unit=spec.time_unit,
         origins={label: own for label, own in origins.items() if own and label in experiments},
     )
@@ -115,6 +126,19 @@ def _refuse_shared_columns(file: ModelFile, table: Table) -> None:
                 f"{table.source}: {readers[column.place]!r} and {name!r} read the same column, "
                 f"{column.heading!r}. Give each its own under [data] columns."
             )
+
+
+def _coordinate_unit(file: ModelFile, table: Table, name: str, times: Times) -> str:
+    """The unit that the equations have for a coordinate, if it is stated."""
+    unit, own = file.data.time_unit, stated_unit(times.unit)
+    if not unit or (times.kind == "number" and name != file.model.time):
+        return own
+    if own and not microseconds_in(own):
+        raise InputError(
+            f"{table.source}: {table.columns[name].heading!r} is in {own}, which cannot be "
+            f"converted to the time_unit, {unit}. Convert the column, or leave time_unit out."
+        )
+    return unit
 
 
 def _points(

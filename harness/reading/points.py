@@ -12,10 +12,12 @@ from harness.reading.conventions import Conventions
 from harness.reading.coordinates import DATE, elapsed, moments_of, read_coordinates
 from harness.reading.tables.cells import folded
 from harness.reading.tables.headings import split_unit
+from harness.reading.tables.limits import MAX_CELLS
 from harness.reading.tables.request import Request, Wanted
 from harness.reading.tables.sources import read_table
 from harness.reading.tables.table import Table
 from harness.reading.tables.times import Times
+from harness.reading.units import in_fitted_unit
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.task import Task
@@ -40,9 +42,14 @@ def read_points(
     Dates count from the fit's origin, unless the table `is_new`, and starts outside the fit.
     """
     model = next(iter(tasks.values())).model
+    if conventions.time_unit and model.time:
+        # Runs of earlier releases have no `units`.
+        units = {model.time: conventions.time_unit} | conventions.units
+        conventions = conventions.model_copy(update={"units": units})
 
     def headings(name: str) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([name, conventions.headings.get(name, name)]))
+        mapped = conventions.headings.get(name, name)
+        return tuple(dict.fromkeys([name, mapped, split_unit(mapped)[0]]))
 
     wanted = [Wanted(name, headings(name), "coordinate") for name in model.coordinates]
     wanted += [Wanted(name, headings(name), "number", required=False) for name in others]
@@ -62,11 +69,20 @@ def read_points(
             cell = table.labels(name)[row]
             found = f"is {cell!r}" if cell else "is empty"
             raise table.error(row, f"{table.columns[name].heading!r} {found}. Give a number.")
-        is_plain = each.kind in ("number", "duration")
-        columns.append(
-            each.values if is_plain else _since(table, name, each, tasks, conventions, is_new)
-        )
+        if each.kind in ("number", "duration"):
+            columns.append(in_fitted_unit(table, name, each.values, each.unit, conventions))
+        else:
+            columns.append(_since(table, name, each, tasks, conventions, is_new))
     return Points(table, np.column_stack(columns))
+
+
+def check_cells(rows: int, columns: int) -> None:
+    """Refuse a result that would be too large to hold."""
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"The result would have {columns:,} numbers for each of {rows:,} points, and the limit "
+            f"is {MAX_CELLS:,} in all. Ask for at most {MAX_CELLS // columns:,} points at a time."
+        )
 
 
 def _since(

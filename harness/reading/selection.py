@@ -1,5 +1,6 @@
 """Which rows of a table are used, and which experiment each belongs to."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +14,8 @@ from problems.errors import InputError, unknown_name
 
 GROUP = ":group"
 MAX_GROUPS = 1000
+# In a CSV file, this mark keeps a spreadsheet from running a label as a formula.
+_GUARD = re.compile(r"^'(?=[=+\-@'])")
 
 
 def where_key(heading: str) -> str:
@@ -56,7 +59,8 @@ def experiments_of(table: Table) -> dict[str, NDArray[np.intp]]:
     """The rows of each label, with numbers first and in their order. Without a group, of ''."""
     if GROUP not in table.columns:
         return {"": np.arange(len(table))}
-    heading, labels = table.columns[GROUP].heading, table.labels(GROUP)
+    heading = table.columns[GROUP].heading
+    labels = [_GUARD.sub("", label) for label in table.labels(GROUP)]
     if "" in labels:
         raise table.error(labels.index(""), f"{heading!r} is empty. Give each row its experiment.")
     if len(distinct := set(labels)) > MAX_GROUPS:
@@ -76,10 +80,3 @@ def experiments_of(table: Table) -> dict[str, NDArray[np.intp]]:
     codes = np.array([places[label] for label in labels])
     order = np.argsort(codes, kind="stable")
     return dict(zip(ranked, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
-
-
-def copies(table: Table) -> NDArray[np.bool_]:
-    """The rows that repeat an earlier one in every cell."""
-    is_copy = np.ones(len(table), bool)
-    is_copy[np.unique(table.identities, return_index=True)[1]] = False
-    return is_copy

@@ -3,6 +3,7 @@
 import json
 import keyword
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from harness.reading.remarks import account
 from harness.reading.tables.cells import folded, is_missing, is_number, is_value
 from harness.reading.tables.headings import split_unit
 from harness.reading.tables.request import Request
@@ -20,7 +22,6 @@ from problems.expression import CONSTANTS, FUNCTIONS
 from problems.names import time_among
 from problems.notation import plain_signs
 
-_SAMPLE = 5000
 _SPACE = ("x", "y", "z", "r", "position", "distance", "depth")
 _GROUPS = re.compile(r"(run|trial|experiment|exp|subject|id|drop|sample|batch|series|patient)\b.*")
 _MOST_ARGUMENTS = 4
@@ -34,13 +35,15 @@ class _Roles:
     fields: dict[str, str] = field(default_factory=dict)
     constants: dict[str, str] = field(default_factory=dict)
     group: str | None = None
+    others: dict[str, str] = field(default_factory=dict)
+    """Why each of the remaining columns is not used, by its key."""
     is_timed: bool = False
     time_unit: str | None = None
 
 
 def template(path: Path, file: str) -> str:
     """`file` is the table's path as the model file is to give it."""
-    table = read_table(path, Request()).take(slice(_SAMPLE))
+    table = read_table(path, Request())
     return "\n".join(_lines(table, _roles(table), file)) + "\n"
 
 
@@ -60,7 +63,9 @@ def _roles(table: Table) -> _Roles:
     across = None
     for key, column in table.columns.items():
         own = [cell for cell in cells[key] if not is_missing(cell)]
-        if own and column.heading and all(map(is_value, own[:200])):
+        words = [cell for cell in set(own) if not is_value(cell)]
+        # A stray word among numbers is for `fit` to point out, and no reason to drop the column.
+        if column.heading and 2 * sum(map(set(words).__contains__, own)) < len(own):
             if found := re.search(r"@ *([^\W\d_]+) *=", column.heading):
                 twins = [
                     k
@@ -73,6 +78,10 @@ def _roles(table: Table) -> _Roles:
             names[key] = _name(column.heading, names.values())
         elif own and column.heading and roles.group is None and 1 < len(set(own)) <= len(own) / 5:
             roles.group = key
+        elif own or column.heading:
+            roles.others[key] = (
+                "is empty" if not own else "holds text" if column.heading else "has no heading"
+            )
     if len(names) + bool(across) < 2:
         raise InputError(
             f"{table.source} needs two columns of numbers: a coordinate and a measurement."
@@ -81,6 +90,8 @@ def _roles(table: Table) -> _Roles:
         if roles.group is None and _GROUPS.fullmatch(folded(name).replace("_", " ")):
             if 1 < len(set(cells[key])) <= len(table) / 5:
                 roles.group = key
+            else:
+                roles.others[key] = "seems to number the rows or a single experiment"
             del names[key]
     dated = [key for key in names if _is_dated(table, key, cells[key])]
     time = next((k for k, n in names.items() if n == time_among(list(names.values()))), None)
@@ -108,6 +119,7 @@ def _roles(table: Table) -> _Roles:
                 set(labels)
             )
             (roles.constants if is_constant else roles.fields)[name] = key
+    roles.others |= {key: "holds dates or times" for key in dated if key != time}
     if not roles.fields:
         raise InputError(f"{table.source} has no column of measurements; add one.")
     return roles
@@ -116,7 +128,12 @@ def _roles(table: Table) -> _Roles:
 def _is_dated(table: Table, key: str, cells: list[str]) -> bool:
     first = next(cell for cell in cells if not is_missing(cell))
     is_typed = table.columns[key].cells.dtype.kind in "mM"
-    return is_typed or bool(re.search(r"\d:\d\d|\d[-/.]\w+[-/.]\d|\d \w{3,} \d|seconds$", first))
+    is_packed = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d|", cell) for cell in cells)
+    return (
+        is_typed
+        or is_packed
+        or bool(re.search(r"\d:\d\d|\d[-/.]\w+[-/.]\d|\d \w{3,} \d|seconds$", first))
+    )
 
 
 def _repeats(table: Table, roles: _Roles, cells: dict[str, list[str]], time: str) -> bool:
@@ -176,6 +193,10 @@ def _lines(table: Table, roles: _Roles, file: str) -> Iterator[str]:
     if sheet := re.search(r", sheet ['\"](.*)['\"]$", table.source):
         yield f"sheet = {_toml(sheet[1])}"
     yield from _data_lines(table, roles)
+    for key, reason in roles.others.items():
+        heading = _toml(table.columns[key].heading or int(key))
+        yield f"# The column {heading} is not used: it {reason}."
+    yield f"# {_toml(account(table, Counter()).removeprefix(f'{table.source}: '))[1:-1]}"
 
 
 def _data_lines(table: Table, roles: _Roles) -> Iterator[str]:

@@ -7,6 +7,8 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+from harness.interruption import is_command
+
 _ROOT = Path(__file__).resolve().parents[2]
 
 
@@ -16,15 +18,8 @@ def _impostor(name: str) -> Path | None:
     return None if path == (_ROOT / name / "__init__.py").resolve() else path
 
 
-def _is_command() -> bool:
-    program = sys.argv[0] if sys.argv else ""
-    if program == "-m":
-        return sys.orig_argv[-len(sys.argv)].removeprefix("-m") == "harness"
-    return Path(program).name in ("harness", "harness.exe")
-
-
 def _make_way(name: str) -> None:
-    if (path := _impostor(name)) and _is_command():
+    if (path := _impostor(name)) and is_command():
         folder = path.parents[1 if path.name == "__init__.py" else 0]
         sys.path.sort(key=lambda entry: Path(entry).resolve() == folder)
         path = _impostor(name)

@@ -107,7 +107,8 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
     diagnostics = dict(fit.diagnostics) | ({"resumed": True} if monitor.earlier_seconds else {})
     if job.problem:
         scores = score(job.problem, task, run.physics, grid, prediction, run.seed)
-        if method.uses_equations and (others := job.problem.held_out(split_regime(run.regime)[0])):
+        regime = split_regime(run.regime)[0]
+        if method.uses_equations and (others := job.test_records or job.problem.held_out(regime)):
             opened = OpenRun(run, fit, [Experiment("", task, method)])
             try:
                 found = scored_forecasts(opened, others, not job.problem.has_reference, prediction)

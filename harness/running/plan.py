@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from harness.storage import provenance
 from harness.storage.record import Case, Run
 from harness.storage.run_files import task_arrays
 from methods.base import Fit, Method, Settings
-from problems.base import Problem
+from problems.base import HeldOut, Problem
 from problems.errors import InputError, MissingDataError
 from problems.inputs import Input
 from problems.task import Task
@@ -25,6 +25,7 @@ from problems.task import Task
 _log = logging.getLogger(__name__)
 
 OWN_DATA = "own-data"
+MOST_RUNS = 20_000
 
 Problems = str | Problem | Iterable[str | Problem]
 Methods = str | Method[Any] | Iterable[str | Method[Any]]
@@ -53,6 +54,8 @@ class Job:
     first_stage: FirstStage | None = None
     obstacle: str = ""
     """Why no method can run it on this machine, if so. Its task then has no data."""
+    test_records: Sequence[HeldOut] = ()
+    """Those of a measured problem. They are read from files, which a worker may not have."""
 
 
 def plan(
@@ -71,6 +74,7 @@ def plan(
     chosen = chosen_methods(methods, preset, settings)
     cases, seed_list = _cases(problems, regime, physics), parse_seeds(seeds)
     points = sweep_points(vary, chosen, preset)
+    check_runs(len(cases) * sum(len(own) for _, own in points) * len(seed_list))
     # One method's seeds come together, so that a worker compiles once for them all. In a sweep,
     # so do its points. In a suite, so do its problems, which spares starting a worker for each.
     by_method = bool(vary) or any(each.suite for each in problems)
@@ -81,15 +85,27 @@ def plan(
         case = Case(
             each.name, point.regime(regime_name) if point else regime_name, physics_name, preset
         )
+        records = () if each.has_reference or obstacle else source.held_out(regime_name)
         scoring = {"headline": each.headline, "draws": each.draws}
         for method, changes in own:
             batches[method if by_method else None] += [
                 replace(
-                    make_job(case, task, method, changes, seed, each, **scoring), obstacle=obstacle
+                    make_job(case, task, method, changes, seed, each, **scoring),
+                    obstacle=obstacle,
+                    test_records=records,
                 )
                 for seed, task in tasks.items()
             ]
     return [job for batch in batches.values() for job in batch]
+
+
+def check_runs(count: int) -> None:
+    """A plan holds every run's data in memory."""
+    if count > MOST_RUNS:
+        raise InputError(
+            f"This asks for {count:,} runs, and the limit for one command is {MOST_RUNS:,}. Split "
+            "the seeds over several commands with the same --out."
+        )
 
 
 def _tasks(

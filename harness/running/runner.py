@@ -13,6 +13,8 @@ from harness.storage.store import Store
 from methods.base import reason_to_skip
 from problems.errors import InputError
 
+_MOST_WORKERS = 512
+
 
 class Observer:
     """Hears how a plan is getting on. This one ignores all that it hears."""
@@ -39,8 +41,8 @@ class Resources:
     timeout: float | None = None
 
     def __post_init__(self) -> None:
-        if self.workers is not None and self.workers < 1:
-            raise InputError(f"--jobs must be 1 or more, not {self.workers}.")
+        if self.workers is not None and not 1 <= self.workers <= _MOST_WORKERS:
+            raise InputError(f"--jobs must be from 1 to {_MOST_WORKERS}, not {self.workers}.")
         if self.timeout is not None and not self.timeout > 0:
             raise InputError(
                 f"--timeout must be a number of seconds above 0, not {self.timeout:g}."

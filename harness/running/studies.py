@@ -9,7 +9,7 @@ from harness.notation.seeds import Seeds, parse_seeds
 from harness.reading.changes import Changes
 from harness.reading.measurements import Measurements
 from harness.reading.model_file import ModelFile
-from harness.running.plan import OWN_DATA, Job, Methods, chosen_methods, make_job
+from harness.running.plan import OWN_DATA, Job, Methods, check_runs, chosen_methods, make_job
 from harness.storage.record import Case, Study
 from harness.storage.run_files import task_arrays
 from problems.logarithms import in_logarithms, logarithms_for
@@ -70,6 +70,8 @@ def plan_study(
     settings: Changes,
 ) -> list[Job]:
     """For a user's own data, with a task for each physics. A baseline needs only one of them."""
+    chosen, seed_list = chosen_methods(methods, preset, settings), parse_seeds(seeds)
+    check_runs(len(chosen) * len(tasks) * len(seed_list))
     return [
         make_job(
             Case(name, OWN_DATA, physics, preset),
@@ -82,7 +84,7 @@ def plan_study(
             draws=_STUDY_DRAWS,
         )
         for (method, changes), (physics, (task, study)), seed in product(
-            chosen_methods(methods, preset, settings), tasks.items(), parse_seeds(seeds)
+            chosen, tasks.items(), seed_list
         )
         if method.uses_equations or physics == "corrected"
     ]

@@ -4,25 +4,25 @@ Each forecast is that of `harness forecast --using function`, so it tests the me
 correction, and no formula that was found for it afterwards.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from harness.scoring.metrics import assess
+from harness.scoring.metrics import assess_band, half_width
 from harness.scoring.moments import Moments
 from harness.scoring.score import Scores
-from harness.solving.forecast import Forecaster, own_posterior
+from harness.solving.forecast import Forecaster, evolution_of, own_posterior
 from harness.solving.scenario import Scenario
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
 from problems.base import FORECAST, HeldOut
-from problems.evolution import Evolution
 from problems.expression import Number
 from problems.roughness import model_free_noise
 
 _DRAWS, _COSTLY_DRAWS, _MANY_POINTS = 100, 24, 1000
+_REACH = 100.0
+"""A forecast is censored at this many of the truth's standard deviations from the truth's mean."""
 
 
 class _Series(NamedTuple):
@@ -30,54 +30,70 @@ class _Series(NamedTuple):
 
     name: str
     field: str
-    mean: Floats
-    std: Floats
+    band: Floats
+    """Its rows are the median and the two ends of the 95% band."""
     truth: Floats
+    lost: Floats
 
 
 def scored_forecasts(
     opened: OpenRun, experiments: Sequence[HeldOut], are_measured: bool, fitted: Moments
 ) -> Scores:
-    """Raises `FloatingPointError` if a forecast does not reach the end of its experiment.
+    """The metrics of each forecast's median and 95% band.
 
     Under `forecast`, each field is centred and divided by its true standard deviation. So its
     `rel_l2` is 1 for a forecast of the field's mean, and 1 − rel_l2² is the fields' mean R².
-    Measurements are scored against a band that includes their noise.
+    Measurements are scored against a band that includes their noise. What is unbounded or unknown
+    counts as lying at `_REACH`, so a draw that runs away costs much, and leaves every score finite.
     """
     found = [each for experiment in experiments for each in _forecast(opened, experiment)]
-    if are_measured:
-        noise = {field: _noise(opened, fitted, field) for field in {each.field for each in found}}
-        found = [each._replace(std=np.hypot(each.std, noise[each.field])) for each in found]
-    groups = {FORECAST: [_standardised(each, found) for each in found]}
-    for each in (each for each in found if each.name):
-        groups.setdefault(each.name, []).append(each)
+    groups: dict[str, list[_Series]] = {FORECAST: []}
+    for field in dict.fromkeys(each.field for each in found):
+        own = [each for each in found if each.field == field]
+        truth = np.concatenate([each.truth for each in own])
+        centre, spread = truth.mean(), truth.std() or 1.0
+        noise = half_width(0.95) * _noise(opened, fitted, field) if are_measured else 0.0
+        for each in own:
+            median, low, high = _censored(each.band, centre, _REACH * spread)
+            below, above = np.hypot(median - low, noise), np.hypot(high - median, noise)
+            band = np.array([median, median - below, median + above])
+            groups[FORECAST].append(
+                each._replace(band=(band - centre) / spread, truth=(each.truth - centre) / spread)
+            )
+            if each.name:
+                groups.setdefault(each.name, []).append(each._replace(band=band))
     scores = Scores()
     for name, group in groups.items():
-        mean, std, truth = (np.concatenate([each[part] for each in group]) for part in (2, 3, 4))
-        with np.errstate(all="ignore"):
-            metrics, scores.reliability[name] = assess(mean, std, truth)
-        if not all(map(math.isfinite, metrics.values())):
-            raise FloatingPointError("The fitted equations have no solution over the forecast.")
+        band, truth, lost = (np.hstack([each[part] for each in group]) for part in (2, 3, 4))
+        metrics, scores.reliability[name] = assess_band(band[0], band[1], band[2], truth)
         if are_measured:
             metrics["coverage95_observed"] = metrics.pop("coverage95")
-        scores.metrics[name] = metrics
+        scores.metrics[name] = metrics | {"lost_draws": float(lost.max())}
     return scores
+
+
+def _censored(band: Floats, centre: float, reach: float) -> Floats:
+    """Where the median is unknown there is no forecast, which counts as a miss at the bound."""
+    is_unknown = np.isnan(band).any(axis=0)
+    return np.asarray(np.where(is_unknown, np.inf, band).clip(centre - reach, centre + reach))
 
 
 def _forecast(opened: OpenRun, experiment: HeldOut) -> Iterator[_Series]:
     model, first = opened.model, experiment.first_rows
+    model = model.replace(conditions=[*model.conditions, *experiment.conditions])
     initial = {
         name: model.argument(each) if isinstance(each, str) else Number(float(each))
         for name, each in experiment.initial.items()
     }
     rows = {name: values[:first] for name, values in experiment.values.items() if first}
     scenario = Scenario(experiment.points, initial, {}, experiment.inputs, rows)
-    evolution = Evolution(model)
+    evolution = evolution_of(model, opened.experiments[0].task.domain)
     draws = _COSTLY_DRAWS if evolution.space or len(experiment.points) > _MANY_POINTS else _DRAWS
-    solved = Forecaster(opened, evolution, scenario).solved(own_posterior(opened, evolution), draws)
+    solved = Forecaster(opened, evolution, scenario, draws).solved(own_posterior(opened, evolution))
     for field, values in experiment.values.items():
         kept, summary = np.flatnonzero(~np.isnan(values[first:])) + first, solved.summaries[field]
-        yield _Series(experiment.name, field, summary.mean[kept], summary.std[kept], values[kept])
+        band = np.array([summary.median, summary.low95, summary.high95])[:, kept]
+        yield _Series(experiment.name, field, band, values[kept], summary.lost[kept])
 
 
 def _noise(opened: OpenRun, fitted: Moments, field: str) -> float:
@@ -86,13 +102,3 @@ def _noise(opened: OpenRun, fitted: Moments, field: str) -> float:
         return float(np.median(fitted.noise[field]))
     seen = opened.experiments[0].task.observations[field]
     return seen.noise or float(np.nan_to_num(model_free_noise([(seen.points, seen.values)])))
-
-
-def _standardised(series: _Series, among: Sequence[_Series]) -> _Series:
-    truth = np.concatenate([each.truth for each in among if each.field == series.field])
-    centre, spread = truth.mean(), truth.std() or 1.0
-    return series._replace(
-        mean=(series.mean - centre) / spread,
-        std=series.std / spread,
-        truth=(series.truth - centre) / spread,
-    )

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from harness.scoring.metrics import coverage, rms
 from methods.base import Fit, Method, noise_key
 from methods.draws import checked_draws
+from problems.model import Model
 from problems.roughness import turns
-from problems.task import Observations, Task
+from problems.task import Copies, Observations, Task
 from problems.variants import to_common
 
 _DRAWS = 100
 # More would cost time, and change no verdict.
-_MOST_SCORED, _MOST_QUANTITIES, _MOST_REFITTED = 2000, 301, 5000
+_MOST_SCORED, _MOST_REFITTED = 2000, 5000
 _BLOCKS_PER_FOLD, _FEWEST_IN_STRETCH = 2, 4
 KEPT = -1
 
@@ -59,24 +60,47 @@ def _cycles(task: Task, name: str) -> int:
 
 
 def shortened(task: Task) -> Task:
-    """The start of a very long record, since each fold is a fit of its own."""
+    """The part of a very long record that varies most, since each fold is a fit of its own.
+
+    A missing term shows most there. The choice reads the data alone, so all the fits of a study are
+    tested on the same part. Conditions that lie outside it are left out.
+    """
     longest = max(task.observations.values(), key=lambda each: len(each.values))
     if len(task.model.coordinates) > 1 or len(longest.values) <= _MOST_REFITTED:
         return task
-    (time,), end = task.model.coordinates, float(np.sort(longest.points[:, 0])[_MOST_REFITTED])
-    rows = {name: seen.points[:, 0] <= end for name, seen in task.observations.items()}
-    is_cut = any(each.at[time] > end for each in task.model.conditions)
-    if is_cut or end <= task.domain[time][0] or not all(each.any() for each in rows.values()):
+    (time,), times = task.model.coordinates, np.sort(longest.points[:, 0])
+    count = 2 * len(times) // _MOST_REFITTED
+    firsts = np.linspace(0, len(times) - 1 - _MOST_REFITTED, count).astype(int)
+    starts = np.where(firsts > 0, times[firsts], task.domain[time][0])
+    spans = zip(starts.tolist(), times[firsts + _MOST_REFITTED].tolist(), strict=True)
+
+    def rows(seen: Observations, span: tuple[float, float]) -> NDArray[np.bool_]:
+        return np.asarray((span[0] <= seen.points[:, 0]) & (seen.points[:, 0] <= span[1]))
+
+    def variation(span: tuple[float, float]) -> float:
+        parts = [(e.values[rows(e, span)], e.values.var()) for e in task.observations.values()]
+        is_usable = span[0] < span[1] and all(len(own) for own, _ in parts)
+        return sum(own.var() / (whole or 1.0) for own, whole in parts) if is_usable else -1.0
+
+    if variation(span := max(spans, key=variation)) < 0:
         return task
     observations = {
-        name: replace(seen, points=seen.points[rows[name]], values=seen.values[rows[name]])
+        name: replace(
+            seen, points=seen.points[rows(seen, span)], values=seen.values[rows(seen, span)]
+        )
         for name, seen in task.observations.items()
     }
-    domain, copies = {time: (task.domain[time][0], end)}, task.copies
+    ends, copies = np.array(span)[:, None], task.copies
     if copies:
-        ends = [to_common(np.array([end]), task.bounds, box) for box in copies.boxes]
-        copies = copies._replace(boxes=np.stack([copies.boxes[:, 0], ends], axis=1))
-    return replace(task, domain=domain, observations=observations, copies=copies)
+        boxes = np.array([to_common(ends, task.bounds, box) for box in copies.boxes])
+        copies = Copies(_within(copies.model, boxes[:, 0].max(), boxes[:, 1].min()), boxes)
+    model = _within(task.model, *span)
+    return replace(task, model=model, domain={time: span}, observations=observations, copies=copies)
+
+
+def _within(model: Model, low: float, high: float) -> Model:
+    kept = [each for each in model.conditions if low <= each.at[model.coordinates[0]] <= high]
+    return model if len(kept) == len(model.conditions) else model.replace(conditions=kept)
 
 
 def training_tasks(task: Task, folds: int) -> Iterator[Task]:
@@ -105,7 +129,6 @@ def held_out(
     """`fit(task, fold)` fits all but one fold."""
     task = shortened(task)
     names = [name for name in task.observations if name not in task.model.sources]
-    names = names[:: -(-len(names) // _MOST_QUANTITIES) or 1]
     blocks = {name: blocks_of(task, name, folds) for name in names}
     scored: dict[str, list[NDArray[Any]]] = {name: [] for name in names}
     unconverged = 0

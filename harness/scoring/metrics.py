@@ -67,3 +67,27 @@ def assess(mean: Floats, std: Floats, truth: Floats) -> tuple[dict[str, float], 
         "nll": negative_log_likelihood(error, std),
         "crps": crps(error, std),
     }, reliability
+
+
+def assess_band(
+    median: Floats, low: Floats, high: Floats, truth: Floats
+) -> tuple[dict[str, float], list[float]]:
+    """As `assess`, for a median and a 95% band that may be lopsided.
+
+    They are read as two half-Gaussians that meet at the median, each with half of the probability.
+    The interval score is the band's width, plus 40 times the distance by which the truth lies
+    outside it (Gneiting and Raftery, 2007).
+    """
+    below, above = (median - low) / half_width(0.95), (high - median) / half_width(0.95)
+    near, far = np.where(truth < median, (below, above), (above, below))
+    metrics, reliability = assess(median, near, truth)
+    outside = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
+    # The far half adds ∫ Φ² over the negative axis, times its width, in place of the near one's.
+    halves = (math.sqrt(2) - 1) / (2 * math.sqrt(math.pi)) * float(np.mean(far - near))
+    symmetric = assess(median, (below + above) / 2, truth)[0]
+    return metrics | {
+        "error_over_std": symmetric["error_over_std"],
+        "width95": symmetric["width95"],
+        "crps": metrics["crps"] + halves,
+        "interval_score95": float(np.mean(high - low + 40 * outside)),
+    }, reliability

@@ -1,6 +1,6 @@
 """Parameters whose estimate is held by their guess, and not by the data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -21,11 +21,23 @@ _FAR, _UNMOVED = 5.0, 4.0
 _IDLE = np.log(1e4)
 
 
-def parameter_doubts(experiment: Experiment, fit: Fit, seed: int) -> Iterator[Doubt]:
-    """A method that `overrules_guesses` has searched over their orders of magnitude itself."""
-    task, method, model = experiment.task, experiment.method, experiment.task.model
-    if not model.unknowns or fit.diagnostics.get("overrules_guesses"):
+def parameter_doubts(experiments: Sequence[Experiment], fit: Fit, seed: int) -> Iterator[Doubt]:
+    """A shared parameter is in doubt only if it is in every experiment, since any one may fix it.
+
+    A method that `overrules_guesses` has searched over their orders of magnitude itself.
+    """
+    unknowns = experiments[0].task.model.unknowns
+    if not unknowns or fit.diagnostics.get("overrules_guesses"):
         return
+    found = [dict(_in_experiment(each, fit, seed)) for each in experiments]
+    for name, unknown in unknowns.items():
+        texts = [own[name] for own in found if name in own]
+        if texts and (unknown.per_experiment or len(texts) == len(found)):
+            yield Doubt(check="guess", text=texts[0])
+
+
+def _in_experiment(experiment: Experiment, fit: Fit, seed: int) -> Iterator[tuple[str, str]]:
+    task, method, model = experiment.task, experiment.method, experiment.task.model
     grid = covered_grid(task)
     grid = grid[:: len(grid) // _POINTS + 1]
     draws = checked_draws(method, task, fit, grid, _DRAWS, seed)
@@ -41,15 +53,15 @@ def parameter_doubts(experiment: Experiment, fit: Fit, seed: int) -> Iterator[Do
     for name, unknown in model.unknowns.items():
         better = float(constrain(moved.get(name, 0.0), unknown, np))
         if abs(raws[name]) > _FAR:
-            yield Doubt(
-                check="guess",
-                text=f"{name} came out as {number(estimates[name])}, far from its guess, whose "
+            yield (
+                name,
+                f"{name} came out as {number(estimates[name])}, far from its guess, whose "
                 f"prior may hold it back; set its guess to {number(estimates[name], 2)}, and fit "
                 "again",
             )
         elif abs(raws[name]) < _UNMOVED and abs(moved.get(name, 0.0)) > _IDLE:
-            yield Doubt(
-                check="guess",
-                text=f"near its guess, {name} is so far out of scale with the other terms that the "
+            yield (
+                name,
+                f"near its guess, {name} is so far out of scale with the other terms that the "
                 f"fit cannot find it; set its guess to {number(better, 1)}, and fit again",
             )

@@ -17,11 +17,14 @@ from problems.edges import clamped
 from problems.expression import Expression, evaluate, symbols
 from problems.inputs import Input
 
-_TIMES = 1024
+_TIMES = 2048
 _STEPS_PER_SAMPLE = 25
 
 Advance = Callable[[Floats, float, Floats], Floats | None]
-"""From a state, its time and later times to the states at those; None if that has failed."""
+"""From a state, its time and later times to the states at those; None if that has failed.
+
+The steps depend on the last of the times alone.
+"""
 
 
 def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> Advance | None:
@@ -78,14 +81,11 @@ def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> A
         with jax.enable_x64():
             # Each call has the same number of times, so that it is compiled once.
             for some in np.split(times, range(_TIMES, len(times), _TIMES)):
-                padded = np.pad(some, (0, _TIMES - len(some)), "edge")
-                path = np.asarray(solved(state, np.float64(begin), padded, tables, jumps))[
-                    : len(some)
-                ]
+                padded = np.pad(some, (0, _TIMES + 1 - len(some)), constant_values=times[-1])
+                path = np.asarray(solved(state, np.float64(begin), padded, tables, jumps))
                 if not np.isfinite(path).all():
                     return None
-                paths.append(path)
-                state, begin = path[-1], some[-1]
+                paths.append(path[: len(some)])
         return np.concatenate(paths)
 
     return advance

@@ -8,6 +8,12 @@ from problems.expression import Expression, symbols
 from problems.model import Model
 
 
+def fields_read(model: Model, expression: Expression) -> list[str]:
+    """The fields that an expression depends on, through the corrections' arguments too."""
+    used = {model.derivative(n)[0] for name in symbols(expression) for n in model.needs(name)}
+    return [field for field in model.fields if field in used]
+
+
 def subsystems(model: Model, measured: Iterable[str]) -> dict[str, int]:
     """The number of the part that each field, and each measured quantity, belongs to.
 
@@ -16,7 +22,7 @@ def subsystems(model: Model, measured: Iterable[str]) -> dict[str, int]:
     from scipy.sparse.csgraph import connected_components
 
     def reads(expression: Expression) -> list[bool]:
-        used = {model.derivative(n)[0] for name in symbols(expression) for n in model.needs(name)}
+        used = fields_read(model, expression)
         return [field in used for field in model.fields]
 
     quantities = model.quantities()

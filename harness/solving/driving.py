@@ -14,6 +14,7 @@ from problems.evolution import Evolution
 from problems.expression import Expression, evaluate, symbols
 from problems.inputs import Input
 from problems.names import Order
+from problems.task import Domain, spans
 
 _DENSE = 1000
 
@@ -95,18 +96,28 @@ class Driving:
 
         return value
 
-    def warnings(self, begin: float, end: float, experiments: int) -> Iterator[str]:
+    def refuse_unknown(self, domain: Domain, begin: float, end: float) -> None:
+        """An input must be known wherever the equations are solved. `domain` is the fit's."""
         time = self.evolution.time
+        for name, given in self._sampled.items():
+            for place, axis in enumerate(given.axes):
+                coordinate = self.evolution.model.coordinates[axis]
+                needed = (begin, end) if axis == self._axis else domain[coordinate]
+                known = given.bounds[:, place] if name in self.columns else domain[coordinate]
+                if given.reaches(axis, *needed) if name in self.columns else spans(known, *needed):
+                    continue
+                start = f", start at --initial {time}={known[0]:g}"
+                raise InputError(
+                    f"{name} is known for {coordinate} from {known[0]:g} to {known[1]:g} only, and "
+                    f"the forecast needs it from {needed[0]:g} to {needed[1]:g}. Give it a column "
+                    f"that covers that range{start * bool(axis == self._axis and begin < known[0])}"
+                    f", or give a formula, as in --forcing {name}=0."
+                )
+
+    def warnings(self, experiments: int) -> Iterator[str]:
         for name in (name for name in self.columns if name in self.formulas):
             yield f"{name} is taken from --forcing, and its column is not used."
         for name, given in self._sampled.items():
             if name not in self.columns and (experiments > 1 or given.axes):
                 whose = "first fitted experiment" if experiments > 1 else "fitted data"
                 yield f"The points have no column {name}, so it is that of the {whose}."
-            if self._axis in given.axes:
-                low, high = given.bounds[:, given.axes.index(self._axis)]
-                if begin < low or end > high:
-                    yield (
-                        f"{name} is known for {time} from {low:g} to {high:g} only, and is held at "
-                        "its end values beyond; the bands do not allow for that."
-                    )

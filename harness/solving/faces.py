@@ -1,23 +1,24 @@
 """Boundary conditions, met by solving them for the nodes nearest each face."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from harness.solving.conditions import described
 from harness.solving.differences import weights
+from harness.solving.fitted import EDGE_NODES
 from problems.arrays import Floats
 from problems.calculus import call, partial_derivative
 from problems.edges import clamped
+from problems.errors import InputError
 from problems.evolution import Evolution
 from problems.expression import Expression, Symbol, compiled, symbols
+from problems.parts import Condition
 
-_WINDOW, _EXTRAPOLATED, _FIRST = 6, 4, "#first"
-# The derivatives that are taken as zero where the model has too few conditions, by its order.
-# Zero stands for the field keeping its first value, without which dispersive waves would grow.
-_ASSUMED = {1: (1,), 2: (1,), 3: (0, 1, 2), 4: (1, 3, 2)}
+_EXTRAPOLATED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +30,12 @@ class Face:
     side: int
     """Node 0 or node −1."""
     stated: tuple[Expression, ...]
-    assumed: tuple[str, ...]
-    """Derivatives that are taken as zero, or the field itself, which keeps its first value."""
+    fitted: tuple[int, ...]
+    """Where too few are stated, the orders of the derivatives that follow their fitted values."""
 
     @property
     def count(self) -> int:
-        return len(self.stated) + len(self.assumed)
+        return len(self.stated) + len(self.fitted)
 
     @property
     def held(self) -> slice:
@@ -47,8 +48,9 @@ class Face:
     def _conditions(self) -> list[tuple[Any, dict[int, Any]]]:
         """Each one's residual, and its slope by each derivative of the field."""
         found = []
-        kept = call("-", Symbol(self.field), Symbol(_FIRST))
-        for each in (*self.stated, *(kept if n == self.field else Symbol(n) for n in self.assumed)):
+        names = (self.evolution.in_space(self.field, k) if k else self.field for k in self.fitted)
+        followed = (call("-", Symbol(name), Symbol(f"#{i}")) for i, name in enumerate(names))
+        for each in (*self.stated, *followed):
             safe = clamped(each)
             own = {self.evolution.split(n)[2]: n for n in symbols(each) if self._is_own(n)}
             slopes = {k: compiled(partial_derivative(safe, name)) for k, name in own.items()}
@@ -60,18 +62,26 @@ class Face:
 
     def stencil(self, order: int, step: float) -> Floats:
         """For a derivative on the face, from the nodes inward."""
-        return np.asarray(weights(order, 0, _WINDOW) / (step if self.side == 0 else -step) ** order)
+        return np.asarray(
+            weights(order, 0, EDGE_NODES) / (step if self.side == 0 else -step) ** order
+        )
 
-    def hold(self, values: Floats, step: float, others: Callable[[str], Floats]) -> None:
+    def hold(
+        self, values: Floats, step: float, others: Callable[[str], Floats], edges: Floats | None
+    ) -> None:
         """Set the nodes of the field's `values`, in place. `others` gives any other symbol.
 
         They are extrapolated from within, and then take one Newton step. That is exact for a linear
-        condition, and as accurate as the differences for another.
+        condition, and as accurate as the differences for another. A face that follows fitted values
+        reads them from `edges`.
         """
-        near, count = values[:, self.inward(_WINDOW)], self.count
+        near, count = values[:, self.inward(EDGE_NODES)], self.count
         at, zero = _OnFace(self, near, step, others), np.zeros(len(values))
-        # The solver never changes these nodes, so they come with their first values.
-        at[_FIRST] = near[:, 0].copy()
+        for index, order in enumerate(self.fitted):
+            assert edges is not None
+            fitted = edges[:, self.inward(EDGE_NODES)] @ self.stencil(order, step)
+            # Draws of a formula may outnumber the fit's own that they stand in for.
+            at[f"#{index}"] = np.resize(fitted, len(values))
         for node in range(count):
             inner = near[:, count : count + _EXTRAPOLATED]
             near[:, node] = inner @ weights(0, count - node, _EXTRAPOLATED)
@@ -106,24 +116,24 @@ class _OnFace(dict[str, Floats]):
 
 def faces_of(evolution: Evolution, nodes: Floats, drifts: Mapping[str, float]) -> list[Face]:
     """`drifts` has the factor on each field's highest derivative in space, if its order is odd."""
-    if not evolution.space or evolution.is_ring:
-        return []
-    stated: dict[tuple[str, int], list[Expression]] = {}
-    for key, residual in _stated(evolution, nodes):
-        stated.setdefault(key, []).append(residual)
+    stated: dict[tuple[str, int], list[Condition]] = {}
+    for condition in (each for each in evolution.model.conditions if evolution.time not in each.at):
+        stated.setdefault(_owner(evolution, nodes, condition), []).append(condition)
     found = []
-    for field, order in evolution.orders_in_space.items():
+    for field, order in evolution.orders_in_space.items() if not evolution.is_ring else ():
         own = [stated.get((field, side), []) for side in (0, -1)]
         counts = _counts(order, own, drifts.get(field, 0.0))
-        for side, given, count in zip((0, -1), own, counts, strict=True):
+        for side, conditions, count in zip((0, -1), own, counts, strict=True):
+            if len(conditions) > count:
+                raise _unmet(conditions[count], f"the equation of {field} takes only {count} there")
+            given = tuple(evolution.model.residual(each.equation) for each in conditions)
             highest = {_order(evolution, field, each) for each in given}
-            spare = [evolution.in_space(field, k) for k in _ASSUMED[order] if k not in highest]
-            assumed = tuple(spare[: max(count - len(given), 0)])
-            found += [Face(evolution, field, side, tuple(given[:count]), assumed)] * bool(count)
+            fitted = [k for k in range(order) if k not in highest][: count - len(given)]
+            found += [Face(evolution, field, side, given, tuple(fitted))] * bool(count)
     return found
 
 
-def _counts(order: int, stated: Sequence[Sequence[Expression]], drift: float) -> list[int]:
+def _counts(order: int, stated: Sequence[Sequence[Condition]], drift: float) -> list[int]:
     """Half of the conditions on each side. An odd one belongs where the waves come in."""
     counts = [order // 2] * 2
     if order % 2:
@@ -137,17 +147,29 @@ def _order(evolution: Evolution, field: str, condition: Expression) -> int:
     return max(k for base, _, k in map(evolution.split, symbols(condition)) if base == field)
 
 
-def _stated(evolution: Evolution, nodes: Floats) -> Iterator[tuple[tuple[str, int], Expression]]:
-    """A condition on several fields belongs to the one whose derivative in it is highest."""
-    model, space = evolution.model, str(evolution.space)
-    for condition in (each for each in model.conditions if list(each.at) == [space]):
-        residual = model.residual(condition.equation)
-        orders: Mapping[str, int] = {
-            base: _order(evolution, base, residual)
-            for base, in_time, _ in map(evolution.split, symbols(residual))
-            if base in evolution.orders_in_space and not in_time
-        }
-        is_known = all(map(evolution.is_known, symbols(residual)))
-        for side in (0, -1) if orders and is_known else ():
-            if np.isclose(condition.at[space], nodes[side], 0, 1e-9 * np.ptp(nodes)):
-                yield (max(orders, key=orders.__getitem__), side), residual
+def _owner(evolution: Evolution, nodes: Floats, condition: Condition) -> tuple[str, int]:
+    """The field whose derivative in a boundary condition is highest, and the condition's side."""
+    place, residual = (
+        condition.at[str(evolution.space)],
+        evolution.model.residual(condition.equation),
+    )
+    sides = [side for side in (0, -1) if np.isclose(place, nodes[side], 0, 1e-9 * np.ptp(nodes))]
+    orders = {
+        base: _order(evolution, base, residual)
+        for base, in_time, _ in map(evolution.split, symbols(residual))
+        if base in evolution.orders_in_space and not in_time
+    }
+    if evolution.is_ring or not sides:
+        raise _unmet(condition, "it is not at an end of a bounded coordinate")
+    if not all(map(evolution.is_known, symbols(residual))):
+        raise _unmet(condition, "it has a derivative in time that the state does not hold")
+    if not orders:
+        raise _unmet(condition, "it holds no field that has a derivative in space in the equations")
+    return max(orders, key=orders.__getitem__), sides[0]
+
+
+def _unmet(condition: Condition, cause: str) -> InputError:
+    return InputError(
+        f"A forecast cannot meet {described(condition)}, since {cause}. Use 'harness predict' for "
+        "the fitted experiments, or rewrite or remove that condition and fit again."
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ Forcing = Callable[[Mapping[str, Floats]], Floats]
 _TIMES, _PDE_TIMES = 201, 41
 _MOST_TIMES, _STRETCH = 4000, 100
 _WIDE = 100.0
+EDGE_NODES = 6
+"""How many nodes a boundary condition reads, from its face inward."""
 
 
 class NotTransferableError(InputError):
@@ -53,6 +56,11 @@ class FittedDraws:
     formulas: Mapping[str, Expression] = field(default_factory=dict)
     """The corrections, if they are formulas in the model's symbols and in these constants:"""
     formula_constants: Mapping[str, Floats] = field(default_factory=dict)
+    duration: float = 1.0
+    samples: int = 0
+    """These two are the fitted record's length in time, and its number of distinct times."""
+    edges: Callable[[str, float], Floats] | None = None
+    """A field as it was fitted, at one time, on the first and the last `EDGE_NODES` nodes."""
 
 
 def space_time_points(evolution: Evolution, times: Floats, nodes: Floats) -> Floats:
@@ -129,6 +137,22 @@ def fitted_draws(
     on_grid = {
         name: each.reshape(len(each), len(times), len(nodes)) for name, each in sampled.items()
     }
+    axis = model.coordinates.index(evolution.time)
+    samples = max(len(np.unique(each.points[:, axis])) for each in task.observations.values())
+
+    @cache
+    def at_edges() -> dict[str, CubicSpline]:
+        dense = np.linspace(times[0], times[-1], np.clip(2 * samples, _TIMES, _MOST_TIMES))
+        near = np.r_[nodes[:EDGE_NODES], nodes[-EDGE_NODES:]]
+        own = checked_draws(
+            method, task, fit, space_time_points(evolution, dense, near), draws, seed
+        )
+        shape = -1, len(dense), len(near)
+        return {name: CubicSpline(dense, own[name].reshape(shape), axis=1) for name in model.fields}
+
+    def edges(rows: slice | NDArray[Any]) -> Callable[[str, float], Floats]:
+        return lambda name, time: np.asarray(at_edges()[name](time))[rows]
+
     found = []
     for rows, functions in transferable(
         method, task, fit, draws, seed, len(sampled[model.fields[0]])
@@ -169,6 +193,9 @@ def fitted_draws(
                 np.array([each.std() for each in paths]),
                 rows,
                 {name: _range(own[name].mean(axis=0)) for name in model.fields},
+                duration=float(np.ptp(task.domain[evolution.time])),
+                samples=samples,
+                edges=edges(rows),
             )
         )
         for name, function in functions.items():

@@ -1,31 +1,31 @@
 """A forecast: the corrected equation, solved from a new start for each posterior draw."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.solving.assimilation import Assimilation
+from harness.solving.conditions import refuse_later_conditions
 from harness.solving.driving import Driving, finite_values
 from harness.solving.fitted import FittedDraws, fitted_draws
+from harness.solving.grids import resolutions
 from harness.solving.lines import MethodOfLines
 from harness.solving.outlook import Outlook
 from harness.solving.scenario import Scenario, first_measurements, start_of
 from harness.solving.summaries import Summary
+from harness.solving.trajectories import Trajectories
+from harness.solving.watch import watched_times
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.evolution import Evolution
+from problems.model import Model
+from problems.task import Domain, spans
 
-_CELLS, _TRIAL_DRAWS = (50, 100, 200, 400, 800, 1600), 4
-# A grid is fine enough if halving its cells changes no point by more than this share of the typical
-# standard deviation, held between these shares of the field's range.
-_OF_THE_STD, _SETTLED = 0.5, (5e-4, 0.03)
-# The steps times nodes that a grid may take, which is some tens of seconds for all the draws; and
-# the least factor by which a refinement raises that.
-_MOST_WORK, _GROWTH = 1.5e6, 3
-_DRAWS, _PDE_DRAWS = 200, 60
-# An ODE with more rows than this takes as few draws as a PDE.
+_TRIAL_DRAWS = 4
+# The default and the most draws. A draw of a PDE, or of a fit to a long record, costs far more.
+_DRAWS, _COSTLY_DRAWS = (200, 2000), (60, 400)
 _LONG = 10_000
 
 
@@ -38,7 +38,16 @@ class Forecast(NamedTuple):
     warnings: list[str]
     informative_until: float
     stopped: int
-    """How many draws were."""
+    """The number of draws that were stopped early."""
+
+
+def evolution_of(model: Model, domain: Domain) -> Evolution:
+    """The model as an initial value problem. It refuses a model that is not one."""
+    if model.time:
+        refuse_later_conditions(model, domain, model.time)
+    evolution = Evolution(model)
+    refuse_later_conditions(model, domain, evolution.time)
+    return evolution
 
 
 def own_posterior(opened: OpenRun, evolution: Evolution) -> Posterior:
@@ -50,10 +59,17 @@ def own_posterior(opened: OpenRun, evolution: Evolution) -> Posterior:
 
 
 class Forecaster:
-    def __init__(self, opened: OpenRun, evolution: Evolution, scenario: Scenario) -> None:
-        """Refuses points that cannot be forecast."""
+    def __init__(
+        self, opened: OpenRun, evolution: Evolution, scenario: Scenario, draws: int | None
+    ) -> None:
+        """Refuses points that cannot be forecast, and too many draws."""
         self._opened, self._evolution, self._scenario = opened, evolution, scenario
-        model, task, time = opened.model, opened.experiments[0].task, evolution.time
+        model, time = evolution.model, evolution.time
+        task = self._task = opened.experiments[0].task
+        is_long = max(len(each.values) for each in task.observations.values()) > _LONG
+        self._count = opened.count(
+            draws, *(_COSTLY_DRAWS if evolution.space or is_long else _DRAWS)
+        )
         self._times = times = scenario.points[:, model.coordinates.index(time)]
         self._given, begin = dict(scenario.initial), task.domain[time][0]
         if time in self._given:
@@ -66,62 +82,78 @@ class Forecaster:
                 f"{times.min():g}. Drop it, or start earlier, as in --initial "
                 f"{time}={times.min():g}."
             )
-        self._begin, self._places = begin, np.zeros(len(times))
+        self._begin, self._end = begin, float(times.max())
+        self._places = np.zeros(len(times))
         if space := evolution.space:
             low, high = task.domain[space]
             self._places = task.wrapped(scenario.points)[:, model.coordinates.index(space)]
             if self._places.min() < low or self._places.max() > high:
                 raise InputError(f"Keep {space} within the fitted range, {low:g} to {high:g}.")
+        self._driving(np.zeros(1)).refuse_unknown(task.domain, begin, self._end)
 
-    def solved(self, posterior: Posterior, draws: int | None) -> Forecast:
-        opened, is_pde = self._opened, bool(self._evolution.space)
-        count = opened.count(draws, _PDE_DRAWS if is_pde or len(self._times) > _LONG else _DRAWS)
-        nodes, unsettled = self._converged(posterior) if is_pde else (np.zeros(1), [])
-        lines, states, warnings = self._started(posterior, nodes, count)
-        outlook = Outlook(lines, states, self._begin, self._times, self._places)
-        warnings += _assumptions(lines[0], opened, self._begin, self._times.max())
-        return Forecast(
-            outlook.summaries,
-            [*warnings, *unsettled, *outlook.warnings(opened.along_solutions())],
-            outlook.horizon[0] if outlook.horizon else np.inf,
-            int(np.sum(outlook.stopped < np.inf)),
+    def solved(self, posterior: Posterior) -> Forecast:
+        summaries: dict[str, Summary] = {}
+        grids, unsettled = self._grids(posterior)
+        # The rows with the last time come last, since their solution has seen all that went before.
+        for cells in sorted(set(grids), key=lambda each: self._times[grids == each].max()):
+            lines, states, warnings = self._started(posterior, cells, self._count)
+            rows = grids == cells
+            outlook = Outlook(lines, states, self._begin, self._times[rows], self._places[rows])
+            for name, summary in outlook.summaries.items():
+                blank = Summary(*np.empty((len(summary), len(rows))))
+                for whole, own in zip(summaries.setdefault(name, blank), summary, strict=True):
+                    whole[rows] = own
+        warnings += [*self._assumptions(lines[0]), *unsettled]
+        warnings += outlook.warnings(self._opened.along_solutions())
+        stopped = int(np.sum(outlook.stopped < np.inf))
+        return Forecast(summaries, warnings, outlook.informative_until, stopped)
+
+    def _grids(self, posterior: Posterior) -> tuple[Floats, list[str]]:
+        """The number of cells for each row, which is zero for an ODE; and any warning."""
+        if not self._evolution.space:
+            return np.zeros(len(self._times)), []
+        duration = float(np.ptp(self._task.domain[self._evolution.time]))
+        watched = watched_times(self._begin, self._end, duration)
+        looks, rows = np.unique(
+            watched[np.searchsorted(watched, self._times, "right") - 1], return_inverse=True
         )
 
-    def _nodes(self, cells: int) -> Floats:
-        low, high = self._opened.experiments[0].task.domain[str(self._evolution.space)]
-        return np.linspace(low, high, cells + 1)
+        def trial(cells: int) -> Trajectories:
+            lines, states, _ = self._started(posterior, cells, _TRIAL_DRAWS)
+            return Trajectories(lines, states, self._begin, self._end)
 
-    def _converged(self, posterior: Posterior) -> tuple[Floats, list[str]]:
-        """The first grid on which a few draws are as they are on one twice as fine."""
-        before, change, cells = None, 1.0, _CELLS[0]
-        for trial in _CELLS:
-            lines, states, _ = self._started(posterior, self._nodes(trial), _TRIAL_DRAWS)
-            found = Outlook(lines, states, self._begin, self._times, self._places)
-            if before:
-                change, is_settled = _change(before, found, lines[0].fitted.ranges)
-                if is_settled:
-                    return self._nodes(cells), []
-                if found.work > _MOST_WORK:
-                    break
-            before, cells = found, trial
-            if _GROWTH * found.work > _MOST_WORK and trial > _CELLS[0]:
-                break
-        return self._nodes(cells), [
-            f"The grid has {cells:,} cells, which is as fine as the limit on work allows. In the "
-            f"last refinement the forecast changed by up to {change:.1%} of a field's range, and "
-            "the bands do not allow for that."
-        ]
+        found = resolutions(trial, looks)
+        worst = max(found, key=lambda each: each.error)
+        warning = (
+            f"The grid has {worst.cells:,} cells, which is as fine as the limit on work allows. In "
+            f"the last refinement the forecast changed by up to {worst.error:.1%} of a field's "
+            "range, and the bands do not allow for that."
+        )
+        return np.array([each.cells for each in found])[rows], [warning] * bool(worst.error)
+
+    def _driving(self, nodes: Floats) -> Driving:
+        scenario = self._scenario
+        return Driving(
+            self._evolution, nodes, self._task.inputs, scenario.columns, scenario.formulas
+        )
 
     def _started(
-        self, posterior: Posterior, nodes: Floats, count: int
+        self, posterior: Posterior, cells: int, count: int
     ) -> tuple[list[MethodOfLines], list[Floats], list[str]]:
         """Each group of draws, with its state at the start; and warnings."""
         opened, scenario, begin = self._opened, self._scenario, self._begin
-        inputs = opened.experiments[0].task.inputs
-        driving = Driving(self._evolution, nodes, inputs, scenario.columns, scenario.formulas)
+        space = self._evolution.space
+        nodes = np.linspace(*self._task.domain[space], cells + 1) if space else np.zeros(1)
+        driving = self._driving(nodes)
         lines = list(map(driving.lines, posterior(nodes, count)))
-        states, settled = zip(*(start_of(each, self._given, begin) for each in lines), strict=True)
-        warnings = list(driving.warnings(begin, self._times.max(), len(opened.experiments)))
+        for each in lines:
+            self._refuse_unknown(each)
+        # A new record may begin at any stage of its experiment, where no initial condition holds.
+        is_start = not scenario.first_rows or begin == self._task.domain[self._evolution.time][0]
+        states, settled = zip(
+            *(start_of(each, self._given, begin, is_start) for each in lines), strict=True
+        )
+        warnings = list(driving.warnings(len(opened.experiments)))
         if scenario.first_rows:
             measured = first_measurements(opened, scenario, self._times, self._places)
             random = np.random.default_rng(0)
@@ -141,42 +173,49 @@ class Forecaster:
             warnings.append(f"{', '.join(rest)} is not in --initial, and starts as it was fitted.")
         return lines, list(states), warnings
 
-
-def _change(
-    coarse: Outlook, fine: Outlook, ranges: Mapping[str, tuple[float, float]]
-) -> tuple[float, bool]:
-    """The largest, as a share of a field's range; and whether that is small enough."""
-    changes, limits = [], []
-    for name, ends in ranges.items():
-        one, other, width = coarse.summaries[name], fine.summaries[name], np.ptp(ends) or 1.0
-        gaps = np.nan_to_num(np.abs(one.median - other.median) / width, nan=1.0).clip(0, 1)
-        changes.append(gaps[~(np.isnan(one.median) & np.isnan(other.median))].max(initial=0))
-        typical = np.sqrt(np.mean(np.nan_to_num(other.std / width) ** 2))
-        limits.append(np.clip(_OF_THE_STD * typical, *_SETTLED))
-    return float(max(changes)), bool(np.less_equal(changes, limits).all())
-
-
-def _assumptions(lines: MethodOfLines, opened: OpenRun, begin: float, end: float) -> Iterator[str]:
-    evolution, first = lines.evolution, opened.experiments[0]
-    low, high = first.task.domain[evolution.time]
-    own = [name for name, each in opened.model.unknowns.items() if each.per_experiment]
-    if own and len(opened.experiments) > 1:
-        yield (
-            f"{', '.join(own)} is that of the first experiment, {first.label!r}; the bands do not "
-            "allow for another value."
+    def _refuse_unknown(self, lines: MethodOfLines) -> None:
+        """What was fitted along the observed solution is known for its times alone."""
+        time, scenario = self._evolution.time, self._scenario
+        low, high = self._task.domain[time]
+        is_within = spans((low, high), self._begin, self._end)
+        for name in (n for n in lines.fitted.along if n not in lines.forcing and not is_within):
+            fix = (
+                f"Give it a column in the points, or a formula, as in --forcing {name}=0"
+                if name in self._evolution.model.sources
+                else "Keep the points in that range, or let it depend on the state and fit again"
+            )
+            raise InputError(f"{name} is known for {time} from {low:g} to {high:g} only. {fix}.")
+        if not (faces := [each for each in lines.faces if each.fitted]):
+            return
+        is_new = bool(self._given or self._begin != low or scenario.first_rows or scenario.formulas)
+        inputs, points = self._task.inputs, scenario.points
+        is_new |= not all(
+            name in inputs and np.allclose(own.at(points), inputs[name].at(points), atol=0)
+            for name, own in scenario.columns.items()
         )
-    held = [name for name in lines.fitted.along if name not in lines.forcing]
-    if held and (begin < low or end > high):
-        yield (
-            f"{', '.join(held)} is known for {evolution.time} from {low:g} to {high:g} only, and "
-            "is held at its end values beyond; the bands do not allow for that."
-        )
-    for face in (each for each in lines.faces if each.assumed):
-        lack = "too few conditions" if face.stated else "no condition"
-        said = {
-            face.field: "its value is held",
-            evolution.in_space(face.field, 1): "its slope is taken as zero",
-        }
-        taken = " and ".join(said.get(name, f"{name} is taken as zero") for name in face.assumed)
-        place = f"{evolution.space} = {lines.nodes[face.side]:g}"
-        yield f"The model has {lack} on {face.field} at {place}; {taken}."
+        if is_new or not is_within:
+            face, space = faces[0], self._evolution.space
+            scope = "the fitted start and forcing" if is_new else f"{time} from {low:g} to {high:g}"
+            example = self._evolution.in_space(face.field, face.fitted[0])
+            raise InputError(
+                f"The model has {'too few conditions' if face.stated else 'no condition'} on "
+                f"{face.field} at {space} = {lines.nodes[face.side]:g}, and the fitted values "
+                f"there hold only for {scope}. State what holds at each end in the model file, as "
+                f"in conditions = [{{ at = {{ {space} = {lines.nodes[face.side]:g} }}, equation = "
+                f'"{example} = 0" }}], and fit again.'
+            )
+
+    def _assumptions(self, lines: MethodOfLines) -> Iterator[str]:
+        opened = self._opened
+        own = [name for name, each in opened.model.unknowns.items() if each.per_experiment]
+        if own and len(opened.experiments) > 1:
+            yield (
+                f"{', '.join(own)} is that of the first experiment, "
+                f"{opened.experiments[0].label!r}; the bands do not allow for another value."
+            )
+        for face in (each for each in lines.faces if each.fitted):
+            yield (
+                f"The model has {'too few conditions' if face.stated else 'no condition'} on "
+                f"{face.field} at {self._evolution.space} = {lines.nodes[face.side]:g}, so the "
+                "forecast follows the fitted values there."
+            )

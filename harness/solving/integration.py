@@ -1,47 +1,61 @@
-"""All draws of an equation through time, by SciPy's `solve_ivp`.
+"""All draws of an equation through time, by SciPy's solvers.
 
-The draws share their steps, so one that runs away or stalls would hold up all. A terminal event
-stops it, and the others go on. The number of steps is bounded, so that nothing hangs.
+The draws share their steps, so one that runs away or stalls would hold up all. It is stopped, and
+the others go on. The number of steps is bounded, so that nothing hangs. Each step and each stop is
+decided by the solution so far, and the times that are asked for are read from the steps'
+interpolants. So the state at one time does not depend on which other times are asked for.
 """
 
 import warnings
 from collections.abc import Callable
-from typing import Any, Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from harness.solving.compiled import compiled_solver
+from harness.solving.coupling import subsystems
 from harness.solving.jacobians import by_differences, half_bandwidth, node_order
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
 from problems.errors import InputError
 
-# A draw has blown up at this many times the size of the state and of the median draw, or at the
-# second multiple of the state's size alone.
-_BLOW_UP, _OVERFLOW = 1e4, 1e12
-# The steps that are allowed: in all, for each time that is asked for or sampled, and for each draw
-# that is stopped. A large system gets no more than some number of steps times unknowns.
-_STEPS, _PER_TIME, _PER_STOP, _MOST_WORK, _FEWEST_STEPS = 60_000, 50, 400, 3e8, 3000
-_HURRIED_STEPS, _HURRIED_SHARE, _HURRIED_TOLERANCE = 4000, 5, 1e-4
-# The pace is hopeless if, kept up from one such number of steps, it would need this many budgets.
-_WINDOW, _HOPELESS = 250, 30.0
+if TYPE_CHECKING:
+    from scipy.integrate import OdeSolver
+
+# A draw has blown up at the second of these multiples of the state's size. From the first on, it
+# has too if it grows e-fold within this share of the fitted record's duration.
+_LARGE, _OVERFLOW, _EXPLOSIVE = 1e4, 1e12, 1e-3
+# A draw that cannot be followed is at a pole if it grows e-fold within this share of the record.
+_POLE = 1e-6
+# The steps that are allowed: at first, for each sample's worth of time that has passed, and for
+# each draw that is stopped. A large system gets no more than some number of steps times unknowns.
+_STEPS, _PER_SAMPLE, _PER_STOP, _MOST_WORK, _FEWEST_STEPS = 60_000, 50, 400, 3e8, 3000
+# Time earns steps for up to this many fitted records.
+_MOST_RECORDS = 30
+# The pace is judged over this many steps. It is hopeless if it would spend the whole allowance
+# within the fitted record's duration.
+_WINDOW = 250
 # The draws that set the pace change this many times faster than the median draw.
 _CULPRIT = 30.0
 # An explicit method is given up as too slow beyond this many steps for each sample of the inputs.
 _EXPLICIT_STEPS = 25
-# Radau's steps are longer and dearer, so it gets this many times fewer.
+# Radau's steps are longer and dearer, so each counts as this many.
 _RADAU_SHARE = 4
 _STEP_COSTS = {"RK45": 3.0, "LSODA": 1.0, "Radau": 12.0}
 # The Runge–Kutta methods are far more accurate than the estimates that control their steps.
 _EXPLICIT_TOLERANCE, _RADAU_SLACK = 1e-5, 10.0
 
-# The evaluations that one step may take, and the relative step of the Jacobian's differences.
-_MOST_IDLE, _NUDGE = 2000, 1e-7
+# The relative step of the Jacobian's differences.
+_NUDGE = 1e-7
 # The samples of the inputs from which compiling pays, and the tolerance of the compiled solver.
 _WORTH_COMPILING, _COMPILED_TOLERANCE = 4000, 1e-6
+# The samples of the inputs in one call of the compiled solver.
+_PIECE = 1024
 
 Method = Literal["RK45", "LSODA", "Radau"]
+Mask = NDArray[np.bool_]
 
 
 class Integration:
@@ -53,127 +67,139 @@ class Integration:
         sizes: Floats,
         tolerance: float,
         most_steps: int | None = None,
+        may_compile: bool = False,
     ) -> None:
-        """From `start` at the first of the rising `times`. `sizes` has one for each variable."""
-        self.lines, self.state, self.now, self._end = lines, start.copy(), times[0], times[-1]
-        self.stopped = np.full(len(start), np.inf)
-        """When each draw was stopped. It then keeps its last state."""
+        """From `start` at the first of the `times`, up to the last of them at most.
+
+        `sizes` has one entry for each state variable. Compiling takes seconds, so only a caller
+        that solves once should allow it.
+        """
+        self.lines, self.state, self.now = lines, start.copy(), float(times[0])
+        self._begin, self._end = self.now, float(times[-1])
+        self.ends = np.full((len(start), start.shape[-1]), np.inf)
+        """When each state variable of each draw was stopped. It then keeps its last value."""
+        self.limits = np.full(start.shape, np.nan)
+        """What stands for a stopped variable: ±∞ if it has blown up, and otherwise NaN."""
         self.work = 0.0
         """Steps times nodes, weighted by the cost of a step."""
-        self.blew_up = np.zeros(len(start), bool)
-        self._sizes, self._tolerance = sizes, tolerance
+        self._sizes, self._tolerance, self._most_steps = sizes, tolerance, most_steps
         self._floors = np.minimum(sizes, lines.fitted.floors)
-        breaks = np.unique(lines.breaks)
-        self._breaks = breaks[(breaks > times[0]) & (breaks < times[-1])]
-        samples = self._samples = len(times) + len(self._breaks) + np.ptp(times) / lines.max_step
-        self._per_stop = _PER_STOP
-        afforded = max(_MOST_WORK / start.size, _FEWEST_STEPS)
-        self._left = most_steps or int(
-            min(_STEPS, afforded) + min(_PER_TIME, afforded / 1e3) * samples
-        )
-        self._left //= _RADAU_SHARE if self._stiff_method == "Radau" else 1
-        self._budget, self._mark = self._left, (self._left, self.now)
+        self._breaks = np.unique(lines.breaks)
+        self._steps, self._stops, self._mark = 0, 0, (0, self.now)
         self._method: Method = "RK45" if lines.is_densely_driven else self._stiff_method
-        is_long = lines.is_densely_driven and samples - len(times) > _WORTH_COMPILING
+        is_long = lines.is_densely_driven and self._input_samples > _WORTH_COMPILING
         self._compiled = (
-            compiled_solver(lines, self._floors, _COMPILED_TOLERANCE) if is_long else None
+            compiled_solver(lines, self._floors, _COMPILED_TOLERANCE)
+            if is_long and may_compile
+            else None
         )
         self._order, self._back = node_order(lines.evolution, len(lines.nodes))
-        self._running: Floats | None = None
-        self._recent: list[tuple[float, Floats]] = []
-        self._has_faulted, self._is_faulty = False, np.zeros(len(start), bool)
+        self._solver: OdeSolver | None = None
+        self._interpolant: Callable[[], Any] | None = None
+        self._restarted = 0, self.now
+        self._before = self.now, self.state
+        self._has_faulted = False
+
+    @property
+    def stopped(self) -> Floats:
+        """When each draw was first stopped, in whole or in part."""
+        return np.asarray(self.ends.min(axis=1))
+
+    def advance(self, times: Floats) -> Floats:
+        """The state at each of some rising times, none of them before those of an earlier call."""
+        found, done = np.empty((len(times), *self.state.shape)), 0
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            while done < len(times):
+                if self._compiled:
+                    path = self._compiled_piece(times[done:])
+                elif times[done] > self.now and np.isinf(self.ends).any():
+                    self._step()
+                    continue
+                else:
+                    path = self._passed(times[done:])
+                found[done : (done := done + len(path))] = path
+        return found
+
+    def _passed(self, times: Floats) -> Floats:
+        """The states at those of the times that the last step has reached."""
+        if times[0] >= self.now or not self._interpolant:
+            count = np.searchsorted(times, self.now, "right") or len(times)
+            return np.broadcast_to(self.state, (int(count), *self.state.shape))
+        path = self._interpolant()(times[: np.searchsorted(times, self.now)])
+        return np.asarray(path.T.reshape(-1, *self.state.shape)[:, :, self._back])
+
+    def _compiled_piece(self, times: Floats) -> Floats:
+        """The states at those of the times that lie in the next piece, whose ends are fixed."""
+        assert self._compiled
+        end = self.now + _PIECE * self._input_spacing
+        own = times[: np.searchsorted(times, end, "right")]
+        path = self._compiled(self.state, self.now, np.append(own, end))
+        if path is None or not np.abs(path[-1] / self._sizes).max() < _LARGE:
+            self._compiled, self._mark = None, (self._steps, self.now)
+            return np.empty((0, *self.state.shape))
+        if len(own) < len(times):
+            self.now, self.state = end, path[-1]
+        return path[:-1]
 
     @property
     def _stiff_method(self) -> Method:
         """LSODA's backward differences are unstable for the quick waves of a third derivative."""
         return "Radau" if 3 in self.lines.evolution.orders_in_space.values() else "LSODA"
 
-    def hurry(self) -> None:
-        """Spend little more on draws that no longer say anything."""
-        self._left = min(self._left, max(_HURRIED_STEPS, int(_HURRIED_SHARE * self._samples)))
-        self._budget, self._mark = min(self._budget, _HURRIED_STEPS), (self._left, self.now)
-        self._tolerance, self._per_stop = _HURRIED_TOLERANCE, 0
+    @cached_property
+    def _input_samples(self) -> int:
+        return max((len(each.values) for each, _ in self.lines.sampled.values()), default=0)
 
-    def advance(self, times: Floats) -> Floats:
-        """The state at each of some rising times, none of them before the present."""
-        margin = 1e-11 * max(abs(self.now), abs(self._end))
-        inner = np.searchsorted(self._breaks, [self.now + margin, times[-1] - margin])
-        found = np.empty((len(times), *self.state.shape))
-        found[: (done := int(np.searchsorted(times, self.now, "right")))] = self.state
-        if self._compiled and done < len(times):
-            path = self._compiled(self.state, self.now, times[done:])
-            if path is not None and np.abs(path / self._sizes).max() < _BLOW_UP:
-                found[done:], self.now, self.state = path, times[-1], path[-1]
-                return found
-            self._compiled = None
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            for end in [*self._breaks[slice(*inner)].tolist(), times[-1]]:
-                last = int(np.searchsorted(times, end, "right"))
-                while self.now < end and np.isinf(self.stopped).any():
-                    # The step that ends at a jump must not see the value after it.
-                    path = self._piece(
-                        times[done:last], end, end - margin * bool(self.lines.breaks)
-                    )
-                    found[done : (done := done + len(path))] = path
-        found[done:], self.now = self.state, times[-1]
-        return found
+    @cached_property
+    def _input_spacing(self) -> float:
+        given = max((each for each, _ in self.lines.sampled.values()), key=lambda e: len(e.values))
+        return float(np.ptp(given.bounds) / len(given.values))
+
+    def _allowance(self, time: float) -> float:
+        """How many steps may have been taken by some time."""
+        fitted, elapsed = self.lines.fitted, time - self._begin
+        afforded = max(_MOST_WORK / self.state.size, _FEWEST_STEPS)
+        samples = (
+            fitted.samples * min(elapsed / fitted.duration, _MOST_RECORDS)
+            + np.searchsorted(self._breaks, time)
+            + elapsed / self.lines.max_step
+        )
+        usual = min(_STEPS, afforded) + min(_PER_SAMPLE, afforded / 1e3) * samples
+        share = _RADAU_SHARE if self._stiff_method == "Radau" else 1
+        return float((self._most_steps or usual) / share + _PER_STOP * self._stops)
 
     def _rates(self, time: float, state: Floats) -> Floats:
         rates = self.lines.rates(time, state)
-        if self._running is not None:
-            rates = np.where(self._running, rates, 0.0)
+        if self._stops:
+            rates = np.where(np.isinf(self.ends)[:, None], rates, 0.0)
         if not np.isfinite(rates.sum()):
             self._has_faulted, rates = True, np.nan_to_num(rates, posinf=0.0, neginf=0.0)
         return rates
 
-    def _piece(self, asked: Floats, end: float, last: float) -> Floats:
-        """Up to `end`, or to an event; the states at those of the asked times that it passes."""
-        from scipy.integrate import solve_ivp
+    def _new_solver(self) -> "OdeSolver":
+        """From the present state up to the next jump of the forcing."""
+        from scipy import integrate
 
-        shape, begin, first = self.state.shape, self.now, self._left
-        self._recent, self._has_faulted = [(begin, self.state)], False
-        deadline, verdict, idle = np.inf, "", 0
+        shape, margin = self.state.shape, 1e-11 * max(abs(self.now), self.lines.fitted.duration)
+        jumps = self._breaks[np.searchsorted(self._breaks, self.now + margin) :][:1]
+        jump = float(jumps[0]) if len(jumps) else np.inf
+        end = jump if jump < self._end - margin else self._end
 
         def rhs(time: float, flat: Floats) -> Floats:
-            nonlocal idle
-            if (idle := idle + 1) > _MOST_IDLE:
-                raise RuntimeError("The steps no longer change the time.")
-            state = flat.reshape(shape)[:, self._back]
-            return self._rates(min(time, last), state)[:, self._order].ravel()
+            # The step that ends at a jump must not see the value after it.
+            rates = self._rates(min(time, jump - margin), flat.reshape(shape)[:, self._back])
+            return rates[:, self._order].ravel()
 
-        def event(time: float, flat: Floats) -> float:
-            """Changes sign at the end of the first step after which something is amiss."""
-            nonlocal deadline, verdict, idle
-            if time > self._recent[-1][0] and not verdict:
-                self._recent = [self._recent[-1], (time, flat.reshape(shape)[:, self._back].copy())]
-                verdict, idle = self._amiss(first - self._left, time - begin), 0
-                deadline = time if verdict else np.inf
-            return float(min(deadline - time, 1.0))
-
-        event.terminal = True  # type: ignore[attr-defined]
-        stops = asked if len(asked) and asked[-1] == end else np.append(asked, end)
-        try:
-            solved = solve_ivp(
-                rhs,
-                (begin, end),
-                self.state[:, self._order].ravel(),
-                self._method,
-                stops,
-                events=event,
-                max_step=self.lines.max_step,
-                **self._options(end - begin, rhs),
-            )
-        except (ValueError, RuntimeError, np.linalg.LinAlgError) as error:
-            if isinstance(error, InputError):
-                raise
-            # A step has failed outright, and the solver keeps nothing of what it had found.
-            self._stop(self._culprits(must_find=True), begin)
-            return np.empty((0, *shape))
-        path = np.reshape(np.transpose(solved.y), (-1, *shape))[: len(asked), :, self._back]
-        self.now, self.state = self._recent[-1]
-        if verdict or not solved.success or self.now < end:
-            self._mend(verdict)
-        return np.asarray(path)
+        self._restarted = self._steps, self.now
+        solver: OdeSolver = getattr(integrate, self._method)(
+            rhs,
+            self.now,
+            self.state[:, self._order].ravel(),
+            end,
+            max_step=self.lines.max_step,
+            **self._options(end - self.now, rhs),
+        )
+        return solver
 
     def _options(self, span: float, rhs: Callable[[float, Floats], Floats]) -> dict[str, Any]:
         is_explicit = self._method == "RK45"
@@ -185,65 +211,94 @@ class Integration:
         }
         if is_explicit:
             return found | {"first_step": min(span, self.lines.max_step)}
+        # The solvers' own choice of a first step reads the end of the span.
+        speeds = np.abs(self._rates(self.now, self.state)) / (np.abs(self.state) + self._floors)
+        first = min(tolerance * self.lines.fitted.duration, np.sqrt(tolerance) / speeds.max())
+        found["first_step"] = min(span, max(first, 100 * np.spacing(abs(self.now))))
         band = half_bandwidth(self.lines.evolution, self.state.size)
         if self._method == "LSODA":
             return found | {"lband": band, "uband": band}
         nudges = _NUDGE * np.broadcast_to(self._sizes, self.state.shape).ravel()
         return found | {"jac": by_differences(rhs, nudges, band)}
 
-    def _amiss(self, steps: int, elapsed: float) -> str:
-        """After each step. `steps` and `elapsed` count from the start of the piece."""
-        (time, state), self._left = self._recent[-1], self._left - 1
-        self.work += state.shape[1] * _STEP_COSTS[self._method]
-        if self._left <= 0:
-            return "spent"
-        if self._method == "RK45" and steps > _EXPLICIT_STEPS * (2 + elapsed / self.lines.max_step):
-            return "stiff"
-        is_large = not np.abs(state).max() < _BLOW_UP * self._sizes.min()
-        if (is_large or self._has_faulted) and self._runaways(time, state).any():
-            return "blow-up"
-        if self._mark[0] - self._left >= _WINDOW:
-            progress, self._mark = time - self._mark[1], (self._left, time)
-            is_slow = _WINDOW * (self._end - time) > _HOPELESS * self._budget * progress
+    def _step(self) -> None:
+        """Take one step, and then stop the draws that cannot go on."""
+        if self._solver is None or self._solver.status != "running":
+            self._solver = self._new_solver()
+        solver, self._steps = self._solver, self._steps + 1
+        try:
+            solver.step()
+            has_moved = solver.status != "failed" and solver.t > self.now
+        except InputError:
+            raise
+        except (ValueError, RuntimeError, np.linalg.LinAlgError):
+            has_moved = False
+        if has_moved and np.isfinite(solver.y).all():
+            self._before, self._interpolant = (self.now, self.state), solver.dense_output
+            self.now, self.state = solver.t, solver.y.reshape(self.state.shape)[:, self._back]
+            self.work += self.state.shape[1] * _STEP_COSTS[self._method]
+            self._check()
+        elif self._method == "RK45":
+            self._method, self._solver = self._stiff_method, None
+        else:
+            self._stop(self._culprits(must_find=True))
+
+    def _check(self) -> None:
+        steps, since = self._steps - self._restarted[0], self.now - self._restarted[1]
+        is_large = (np.abs(self.state).max(axis=1) > _LARGE * self._sizes)[
+            np.isinf(self.ends)
+        ].any()
+        if self._steps >= self._allowance(self.now):
+            self._stop(np.isinf(self.ends))
+        elif (is_large or self._has_faulted) and (runaways := self._runaways()).any():
+            self._stop(runaways)
+        elif self._method == "RK45" and steps > _EXPLICIT_STEPS * (2 + since / self.lines.max_step):
+            self._method, self._solver = self._stiff_method, None
+        elif self._steps - self._mark[0] >= _WINDOW:
+            progress, self._mark = self.now - self._mark[1], (self._steps, self.now)
+            duration = self.lines.fitted.duration
+            is_slow = _WINDOW * duration > self._allowance(self._begin + duration) * progress
             # If all the draws are that slow, it may be a quick start to a long, calm time.
-            if is_slow and self._culprits(must_find=False).any():
-                return "stalled"
-        return ""
+            if is_slow and (culprits := self._culprits(must_find=False)).any():
+                self._stop(culprits)
 
-    def _runaways(self, time: float, state: Floats) -> NDArray[np.bool_]:
-        is_running = np.isinf(self.stopped)
-        sizes = np.nan_to_num((np.abs(state) / self._sizes).max(axis=(1, 2)), nan=np.inf)
-        found = sizes > min(_BLOW_UP * max(1.0, np.median(sizes[is_running])), _OVERFLOW)
-        if self._has_faulted:
-            found |= ~np.isfinite(self.lines.rates(time, state)).all(axis=(1, 2))
-        self._is_faulty, self._has_faulted = found & is_running, False
-        return np.asarray(self._is_faulty)
+    def _runaways(self) -> Mask:
+        """The running variables that have blown up, or whose rates are not finite."""
+        sizes, rates = np.abs(self.state) / self._sizes, self.lines.rates(self.now, self.state)
+        is_explosive = rates / self.state * self.lines.fitted.duration > 1 / _EXPLOSIVE
+        found = (sizes > _OVERFLOW) | ((sizes > _LARGE) & is_explosive) | ~np.isfinite(rates)
+        self._has_faulted = False
+        return np.asarray(found.any(axis=1) & np.isinf(self.ends))
 
-    def _culprits(self, must_find: bool) -> NDArray[np.bool_]:
-        """The draws whose rates changed far more than the others' in the last step."""
-        before, after = (self._rates(*self._recent[index]) for index in (0, -1))
-        scales = self._sizes + np.abs(self._recent[-1][1])
-        changes = np.abs(after - before if len(self._recent) > 1 else after) / scales
-        is_running = np.isinf(self.stopped)
-        paces = np.where(is_running, np.nan_to_num(changes.max(axis=(1, 2)), nan=np.inf), -1.0)
-        limit = _CULPRIT * np.median(paces[is_running])
+    def _culprits(self, must_find: bool) -> Mask:
+        """The running variables whose rates changed far more than the others' in the last step."""
+        after, has_stepped = self._rates(self.now, self.state), self._before[0] < self.now
+        changes = np.abs(after - self._rates(*self._before) * has_stepped)
+        changes = (changes / (self._sizes + np.abs(self.state))).max(axis=1)
+        is_running = np.isinf(self.ends)
+        paces = np.where(is_running, np.nan_to_num(changes, nan=np.inf), -1.0)
+        limit = _CULPRIT * np.median(paces.max(axis=1)[is_running.any(axis=1)])
         limit = min(limit, paces.max() / 2) if must_find else np.nextafter(limit, np.inf)
         return np.asarray((paces >= max(limit, paces.max() / _CULPRIT**2)) & is_running)
 
-    def _mend(self, verdict: str) -> None:
-        if verdict == "stiff" or (not verdict and self._method == "RK45"):
-            self._method = self._stiff_method
-        elif verdict == "blow-up":
-            self.blew_up |= self._is_faulty
-            self._stop(self._is_faulty, self.now)
-        else:
-            is_spent = verdict == "spent"
-            self._stop(np.isinf(self.stopped) if is_spent else self._culprits(True), self.now)
+    @cached_property
+    def _together(self) -> Mask:
+        """Which pairs of state variables are in one subsystem."""
+        evolution = self.lines.evolution
+        parts = subsystems(evolution.model, ())
+        own = np.array([parts[evolution.split(name)[0]] for name in evolution.state])
+        return np.asarray(own[:, None] == own)
 
-    def _stop(self, draws: NDArray[np.bool_], time: float) -> None:
-        self.stopped[draws], self._left = time, self._left + self._per_stop
-        self.state = np.where(np.isfinite(self.state), self.state, self._recent[0][1])
-        self._running, self._mark = np.isinf(self.stopped)[:, None, None], (self._left, time)
+    def _stop(self, variables: Mask) -> None:
+        """Stop some variables of some draws, each with the rest of its subsystem."""
+        variables = (variables @ self._together) & np.isinf(self.ends)
+        state, sizes = self.state, np.abs(self.state) / self._sizes
+        growth = self.lines.rates(self.now, state) / state * self.lines.fitted.duration
+        has_blown_up = (sizes > _LARGE) | ((sizes > 1) & (growth > 1 / _POLE))
+        self.limits = np.where(variables[:, None] & has_blown_up, state * np.inf, self.limits)
+        self.ends[variables] = self.now
+        self._stops += 1
+        self._solver, self._mark = None, (self._steps, self.now)
 
 
 def solve(

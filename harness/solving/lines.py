@@ -115,7 +115,9 @@ class MethodOfLines:
             state[:, -1] = state[:, 0]
         for face in self.faces:
             own = state[..., self.evolution.state.index(face.field)]
-            face.hold(own, step, Symbols(self, time, state).__getitem__)
+            edges = self.fitted.edges if face.fitted else None
+            near = edges(face.field, float(time)) if edges else None
+            face.hold(own, step, Symbols(self, time, state).__getitem__, near)
         return Symbols(self, time, state)
 
     def quantities(self, time: float | Floats, state: Floats) -> dict[str, Floats]:

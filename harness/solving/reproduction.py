@@ -1,10 +1,12 @@
 """Whether solving a fit's equations gives its own fields back.
 
 A fit can follow the data without meeting its equations. Its parameters and corrections then mean
-nothing. The equations are solved from the fitted state over some stretches, each about two cycles
-long, so that a chaotic system has no time to stray.
+nothing. Every experiment is cut into stretches, each about two cycles long, so that a chaotic
+system has no time to stray. Solving all of them would take too long, so the equations' residuals
+are computed in all, and the equations are solved over the stretches where those are largest.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,44 +17,64 @@ from harness.solving.fitted import fitted_draws, space_time_points
 from harness.solving.integration import Integration
 from harness.storage.experiments import Experiment
 from methods.base import Fit
-from methods.draws import checked_draws
+from methods.draws import checked_draws, mean_values
 from problems.arrays import Floats
+from problems.edges import clamped
 from problems.errors import InputError
 from problems.evolution import Evolution
+from problems.expression import evaluate, symbols
 from problems.roughness import turns
 from problems.task import Task
 
 _DRAWS, _NODES, _TIMES = 8, 101, 25
-_STRETCHES, _TURNS, _MOST_SAMPLES = 3, 4, 300
+_PDE_STRETCHES, _TURNS, _MOST_SAMPLES = 3, 4, 300
 _TOLERANCE, _BANDS = 1e-5, 10.0
 # A solver that stalls on a PDE would otherwise make the check far slower than the fit.
 _PDE_STEPS = 3000
+# The stretches that are solved, and the nodes and the points at once at which residuals are taken.
+_MOST_SOLVED, _SCREENED_NODES, _AT_ONCE = 4, 11, 50_000
+
+
+class Stretch(NamedTuple):
+    experiment: Experiment
+    span: tuple[float, float]
 
 
 class Departure(NamedTuple):
+    stretch: Stretch
     field: str
     share: float
     """The root mean square distance from the fitted field, as a share of that field's spread."""
 
 
-def departure(experiment: Experiment, fit: Fit, seed: int) -> Departure | None:
-    """Of the field that leaves most, in the median stretch. None if it cannot be solved for."""
-    task = experiment.task
+def worst_departure(experiments: Sequence[Experiment], fit: Fit, seed: int) -> Departure | None:
+    """Of the field and the stretch that leave most. None if the model cannot be solved."""
+    model = experiments[0].task.model
     try:
-        evolution = Evolution(task.model)
-        spans = _stretches(task, evolution)
-        found = [_distances(experiment, fit, evolution, span, seed) for span in spans]
+        evolution = Evolution(model)
+        spans = [_spans(each.task, evolution) for each in experiments]
+        stretches = [
+            Stretch(e, span) for e, own in zip(experiments, spans, strict=True) for span in own
+        ]
+        if len(stretches) > _MOST_SOLVED:
+            pairs = zip(experiments, spans, strict=True)
+            defects = np.hstack([_defects(each, fit, evolution, own, seed) for each, own in pairs])
+            # Each equation is measured against its own typical defect, since their units differ.
+            scores = (defects / (defects.mean(axis=1, keepdims=True) + 1e-300)).max(axis=0)
+            stretches = [stretches[index] for index in np.argsort(-scores)[:_MOST_SOLVED]]
+        shares = np.array([_distances(e, fit, evolution, span, seed) for e, span in stretches])
     except InputError:
         return None
-    shares = np.median(found, axis=0)
-    return Departure(task.model.fields[int(np.argmax(shares))], float(shares.max()))
+    row, column = np.unravel_index(shares.argmax(), shares.shape)
+    return Departure(stretches[row], model.fields[column], float(shares.max()))
 
 
-def _stretches(task: Task, evolution: Evolution) -> list[tuple[float, float]]:
+def _spans(task: Task, evolution: Evolution) -> list[tuple[float, float]]:
+    """Consecutive ranges of time that cover the domain."""
     low, high = task.domain[evolution.time]
     if evolution.space:
         # The edge of a front is unstable, and would magnify the least error over a longer time.
-        return list(pairwise(np.linspace(low, high, _STRETCHES + 1).tolist()))
+        return list(pairwise(np.linspace(low, high, _PDE_STRETCHES + 1).tolist()))
     longest = max(task.observations.values(), key=lambda each: len(each.values))
     times = np.sort(longest.points[:, 0])
     count = max(turns(each.points[:, 0], each.values) for each in task.observations.values())
@@ -60,11 +82,33 @@ def _stretches(task: Task, evolution: Evolution) -> list[tuple[float, float]]:
     if task.model.inputs:
         # A solver stops at each sample of an input.
         samples = min(samples, _MOST_SAMPLES)
-    if samples >= len(times):
-        return [(low, high)]
-    firsts = np.linspace(0, len(times) - 1 - samples, 2 * _STRETCHES + 1).astype(int)[1::2]
-    spans = zip(times[firsts].tolist(), times[firsts + samples].tolist(), strict=True)
-    return [(start, end) for start, end in spans if start < end] or [(low, high)]
+    cuts = np.linspace(0, len(times), -(-len(times) // max(samples, 1)) + 1)[1:-1].astype(int)
+    return list(pairwise(np.unique([low, *times[cuts], high]).tolist()))
+
+
+def _defects(
+    experiment: Experiment,
+    fit: Fit,
+    evolution: Evolution,
+    spans: Sequence[tuple[float, float]],
+    seed: int,
+) -> Floats:
+    """The integral of each equation's absolute residual over each span; (equations, spans)."""
+    task, space = experiment.task, evolution.space
+    residuals = [clamped(task.model.residual(text)) for text in task.model.equations]
+    nodes = np.linspace(*task.domain[space], _SCREENED_NODES) if space else np.zeros(1)
+    firsts, lasts = np.array(spans).T
+    points = space_time_points(evolution, np.linspace(firsts, lasts, _TIMES, axis=1).ravel(), nodes)
+    parts = []
+    for some in np.split(points, range(_AT_ONCE, len(points), _AT_ONCE)):
+        names = symbols(*residuals)
+        values = mean_values(experiment.method, task, fit, names, some, _DRAWS, seed)
+        if not set(names) <= set(values):
+            raise InputError("The method does not give all that the equations read.")
+        with np.errstate(all="ignore"):
+            parts.append([evaluate(each, values) + np.zeros(len(some)) for each in residuals])
+    sizes = np.abs(np.nan_to_num(np.hstack(parts))).reshape(len(residuals), len(spans), -1)
+    return np.asarray(sizes.mean(axis=2) * (lasts - firsts))
 
 
 def _distances(
@@ -86,7 +130,7 @@ def _distances(
     driving, rows, solved = Driving(evolution, nodes, task.inputs, {}, {}), [], []
     for part in fitted_draws(method, task, fit, evolution, nodes, _DRAWS, seed, span):
         lines = driving.lines(part)
-        if any(face.assumed for face in lines.faces):
+        if any(face.fitted for face in lines.faces):
             raise InputError("The model leaves a boundary open.")
         most = _PDE_STEPS if evolution.space else None
         solver = Integration(lines, lines.fitted_start, times, part.sizes, _TOLERANCE, most)

@@ -20,8 +20,6 @@ from problems.task import covered_grid
 # As a share of a quantity's spread. Exact measurements are met no closer than this.
 _LEAST_NOISE = 1e-4
 _DRAWS = 60
-# A start is open where its standard deviation is this many times the largest away from the faces.
-_OPEN = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,24 +37,23 @@ class Scenario:
 
 
 def start_of(
-    lines: MethodOfLines, given: Mapping[str, Expression], begin: float
+    lines: MethodOfLines, given: Mapping[str, Expression], begin: float, is_start: bool = True
 ) -> tuple[Floats, set[str]]:
     """The state, and which of its variables were not left as they were fitted.
 
-    An initial condition that reads an input or a constant, as `gut = Dose` does, follows it.
+    If `begin` is the start of an experiment, an initial condition follows any input, constant or
+    given variable that it reads, as `gut = Dose` and `S = 1 - I` do.
     """
     evolution, nodes, model = lines.evolution, lines.nodes, lines.evolution.model
     state = lines.fitted_start.copy()
-    for face in (each for each in lines.faces if each.assumed):
-        _level_off(state[:, face.inward(len(nodes)), evolution.state.index(face.field)])
     for name, each in given.items():
         values = finite_values(name, each, {evolution.space or "": nodes}, nodes.shape)
         state[..., evolution.state.index(name)] = values
     settled = set(given)
-    for condition in (each for each in model.conditions if each.at == {evolution.time: begin}):
+    for condition in (c for c in model.conditions if is_start and list(c.at) == [evolution.time]):
         used = symbols(residual := model.residual(condition.equation))
         free = [name for name in used if name in evolution.state and name not in settled]
-        if free and set(used) & set(model.given_symbols):
+        if free and set(used) & {*model.given_symbols, *settled}:
             value = evaluate(solve_for(residual, free[0]), lines.values(begin, state))
             state[..., evolution.state.index(free[0])] = value
             settled.add(free[0])
@@ -83,16 +80,3 @@ def first_measurements(
             least = float(np.clip(np.nan_to_num(white, nan=noise), _LEAST_NOISE * spread, noise))
         found[name] = Measured(times[rows], places[rows], values[rows], least, is_relative, noise)
     return found
-
-
-def _level_off(values: Floats) -> None:
-    """Next to a face with no condition, replace what the fit left open by the first sure value.
-
-    The data cannot show a wave that leaves at once, so a fit allows for any, and the condition that
-    is assumed in its place would reflect it. `values` run inward from the face.
-    """
-    stds, edge = values.std(axis=0), values.shape[1] // 8
-    is_open = stds[:edge] > _OPEN * stds[edge:-edge].max()
-    if is_open.any():
-        count = np.flatnonzero(is_open)[-1] + 1
-        values[:, :count] = values[:, count, None]

@@ -1,71 +1,64 @@
-"""The mean, spread and quantiles of a forecast's draws, some of which may have run away."""
+"""The median, band and moments of a forecast's draws, all of which count.
 
-from collections.abc import Iterable
+A draw that has blown up is ±∞. One that could not be followed is NaN, and may be anywhere.
+"""
+
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from problems.arrays import Floats
 
-Mask = NDArray[np.bool_]
-
-# In robust standard deviations. In practice no Gaussian draw lies further from the median.
-_STRAY = 6.0
-_MAD_TO_STD, _Z95 = 1.4826, 1.96
+_TAIL = 0.025
 
 
 class Summary(NamedTuple):
     """Of one quantity, at each of some points."""
 
-    mean: Floats
-    std: Floats
     median: Floats
     low95: Floats
     high95: Floats
+    mean: Floats
+    std: Floats
+    lost: Floats
+    """The share of the draws that have no finite value."""
 
-    def around(self, mean: Floats) -> "Summary":
-        """With another mean, and a band that reaches it."""
-        low, high = np.fmin(self.low95, mean), np.fmax(self.high95, mean)
-        return Summary(mean, np.maximum(high - mean, mean - low) / _Z95, self.median, low, high)
 
+def summarised(values: Floats) -> Summary:
+    """From draws of shape (draws, points).
 
-def without_strays(fields: Iterable[Floats], among: Mask) -> Mask:
-    """Those of some draws (rows) that are near their median in every field, at each point.
-
-    This is Hampel's identifier (Davies and Gather, 1993).
+    The band's ends are order statistics at Blom's positions (i − ⅜)/(n + ¼), which are unbiased for
+    Gaussian draws. Fewer than 25 draws do not reach that far, so their range is stretched about the
+    median as a Gaussian's would be. Unknown draws count as lying beyond either end. The median is
+    that of the other draws, and is unknown too unless those are the majority.
     """
-    found = among.copy()
-    for values in fields:
-        distances = np.abs(values - _median(values, among))
-        limits = _STRAY * _MAD_TO_STD * _median(distances, among) + 1e-9 * np.abs(values)
-        found &= distances <= limits
-    return np.where(found.sum(axis=0) > 1, found, among)
-
-
-def _median(values: Floats, among: Mask) -> Floats:
-    ordered, counts = np.sort(np.where(among, values, np.inf), axis=0), among.sum(axis=0)
-    middles = np.array([np.maximum(counts - 1, 0) // 2, counts // 2])
-    return np.asarray(np.take_along_axis(ordered, middles, axis=0).mean(axis=0))
-
-
-def summarised(values: Floats, counts: Mask) -> Summary:
-    """The quantiles are of all the draws, and the mean of those that count.
-
-    Where some do not, the standard deviation is at least what the 95% band implies.
-    """
-    if not (is_finite := np.isfinite(values)).all():
-        largest = np.abs(np.where(is_finite, values, 0)).max(axis=0) + 1
-        either = (-1.0) ** np.arange(len(values))[:, None]
-        signs = np.where(np.isnan(values), either, np.sign(values))
-        values = np.where(is_finite, values, 1e6 * signs * largest)
-    counts = counts & is_finite
-    low, median, high = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
-    total = counts.sum(axis=0)
+    count, ordered = len(values), np.sort(values, axis=0)
+    unknown = np.isnan(values).sum(axis=0)
+    known = count - unknown
+    place = _TAIL * (count + 0.25) - 0.625
     with np.errstate(all="ignore"):
-        mean = np.where(counts, values, 0).sum(axis=0) / total
-        std = np.sqrt((np.where(counts, values - mean, 0) ** 2).sum(axis=0) / (total - 1))
-    reach = np.fmax(high - mean, mean - low)
-    std = np.where(total < len(values), np.fmax(std * (total > 1), reach / _Z95), std)
-    is_known = is_finite.any(axis=0)
-    return Summary(*(np.where(is_known, each, np.nan) for each in (mean, std, median, low, high)))
+        median = np.where(known > unknown, _between(ordered, (known - 1) / 2), np.nan)
+        inward = max(place, 0.0) - unknown
+        low = np.where(inward < 0, -np.inf, _between(ordered, inward))
+        high = np.where(inward < 0, np.inf, _between(ordered, known - 1 - inward))
+        if place < 0:
+            stretch = NormalDist().inv_cdf(_TAIL) / NormalDist().inv_cdf(0.625 / (count + 0.25))
+            low, high = (
+                np.where(np.isfinite(median), median + stretch * (end - median), end)
+                for end in (low, high)
+            )
+        std = np.where(np.isinf(values).any(axis=0), np.inf, values.std(axis=0, ddof=1))
+        low, high = (np.where(known > 0, end, np.nan) for end in (low, high))
+        return Summary(median, low, high, values.mean(axis=0), std, 1 - np.isfinite(values).mean(0))
+
+
+def _between(ordered: Floats, places: Floats) -> Floats:
+    """Each column's value at a fractional row. Beside an infinite draw it is infinite too."""
+    places = np.clip(places, 0, len(ordered) - 1)
+    below, above = (
+        np.take_along_axis(ordered, rows.astype(np.intp)[None], axis=0)[0]
+        for rows in (np.floor(places), np.ceil(places))
+    )
+    share = places % 1
+    return np.asarray(np.where(below == above, below, (1 - share) * below + share * above))

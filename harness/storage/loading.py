@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from harness.registry.catalogue import catalogue
+from harness.storage.latest_fit import latest_fit
 from harness.storage.metrics_csv import read_metrics
 from harness.storage.record import Run, grouped
 from harness.storage.store import Store
@@ -68,3 +69,11 @@ def _told_apart(runs: list[Run]) -> list[Run]:
         for alike in grouped(runs, lambda run: (run.case, run.label, run.seed)).values()
         for index, run in enumerate(alike)
     ]
+
+
+def without_earlier_fits(runs: Iterable[Run], folder: Path) -> tuple[Run, ...]:
+    """Less the folder's other fits of the model that it was last fitted with."""
+    if not (latest := latest_fit(folder)):
+        return tuple(runs)
+    others = (run for run in runs if not run.study or run.problem != latest[0].problem)
+    return _in_order([*others, *latest])

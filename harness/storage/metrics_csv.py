@@ -14,7 +14,7 @@ from harness.reading.tables.sources import read_table
 from harness.reading.tables.table import Table
 from harness.storage.csv_text import csv_text, plain
 from harness.storage.record import Run, Status
-from harness.storage.writing import write_text
+from harness.storage.writing import write_output
 from problems.arrays import Floats
 
 COLUMNS = (
@@ -55,8 +55,12 @@ def metric_rows(runs: Iterable[Run]) -> Iterator[tuple[object, ...]]:
             )
 
 
+def metrics_text(runs: Iterable[Run]) -> str:
+    return csv_text(COLUMNS, metric_rows(runs))
+
+
 def write_metrics(runs: Iterable[Run], path: Path) -> Path:
-    return write_text(path, csv_text(COLUMNS, metric_rows(runs)))
+    return write_output(path, metrics_text(runs))
 
 
 def read_metrics(path: Path) -> list[Run]:

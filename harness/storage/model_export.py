@@ -7,8 +7,7 @@ import numpy as np
 
 from harness.storage.csv_text import csv_text
 from harness.storage.opened import OpenRun
-from harness.storage.writing import make_folder, write_text
-from problems.errors import InputError
+from harness.storage.writing import make_folder, refuse_to_replace, replace_text
 from problems.model import Model
 from problems.task import Task
 
@@ -17,11 +16,6 @@ if TYPE_CHECKING:
 
 # No model has such a name.
 _REPLICATE = "#"
-
-
-def refuse_to_replace(path: Path) -> None:
-    if path.is_dir() or (path.exists() and path.stat().st_size):
-        raise InputError(f"{path} already exists. Name another file with --write, or remove it.")
 
 
 def write_model(path: Path, model: Model, opened: OpenRun) -> Path:
@@ -33,19 +27,20 @@ def write_model(path: Path, model: Model, opened: OpenRun) -> Path:
         n for n in ("experiment", "experiment_", "experiment__") if n not in model.declared
     )
     text, tasks = _table(opened, group), list(opened.tasks.values())
-    refuse_to_replace(path)
+    refuse_to_replace(path, "--write")
     if not table.is_file() or table.read_bytes() != text.encode():
-        refuse_to_replace(table)
-    data: dict[str, Any] = {"file": table.name, "decimal": "."}
+        refuse_to_replace(table, "--write")
+    data: dict[str, Any] = {"file": table.name, "decimal": ".", "missing": []}
     data |= {"group": group} if len(tasks) > 1 else {}
     data |= {"noise": noise} if (noise := _noise(opened)) else {}
     shared = {
         n: list(own) for n, own in tasks[0].domain.items() if all(t.domain[n] == own for t in tasks)
     }
     entries = model.model_dump(mode="json", exclude_defaults=True) | {"data": data}
+    entries |= {"region": model.region} if len(model.coordinates) > 1 else {}
     make_folder(path.parent)
-    write_text(table, text)
-    return write_text(path, tomli_w.dumps(entries | ({"domain": shared} if shared else {})))
+    replace_text(table, text)
+    return replace_text(path, tomli_w.dumps(entries | ({"domain": shared} if shared else {})))
 
 
 def _noise(opened: OpenRun) -> dict[str, Any]:
@@ -68,7 +63,9 @@ def _table(opened: OpenRun, group: str) -> str:
             each.assign(**{group: label}) for each, label in zip(parts, opened.tasks, strict=True)
         ]
     whole = pd.concat(parts)
-    return csv_text(list(whole.columns), whole.astype(object).to_numpy().tolist())
+    units = opened.conventions.units
+    headings = [f"{name} ({units[name]})" if name in units else name for name in whole.columns]
+    return csv_text(headings, whole.astype(object).to_numpy().tolist())
 
 
 def _rows(task: Task) -> "pd.DataFrame":

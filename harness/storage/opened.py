@@ -1,6 +1,7 @@
 """A stored run, opened for predictions."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from problems.expression import evaluate, symbols
 from problems.model import Model
 from problems.task import Task, evaluation_grid
 
+MOST_DRAWS = 10_000
 _DRAWS_FOR_MEAN, _MOST_READ = 100, 100
 
 
@@ -66,9 +68,10 @@ class OpenRun:
         """The quantities whose noise is relative."""
         return tuple(self.run.study.logarithms.of) if self.run.study else ()
 
-    def count(self, draws: int | None, default: int) -> int:
-        if draws is not None and draws < 2:
-            raise InputError(f"A spread needs 2 draws or more, not {draws}.")
+    def count(self, draws: int | None, default: int, most: int = MOST_DRAWS) -> int:
+        """The number of draws that was asked for, within its limits, or else the default."""
+        if draws is not None and not (isinstance(draws, Integral) and 2 <= draws <= most):
+            raise InputError(f"Give --draws as a whole number from 2 to {most:,}, not {draws}.")
         return draws or default
 
     def sample(self, experiment: Experiment, points: Floats, draws: int) -> Draws:

@@ -17,7 +17,7 @@ from problems.inputs import Input
 from problems.model import Model
 from problems.task import Observations, Task
 
-_ARRAY_FILES = ("observations", "fit", "predictions")
+ARRAY_FILES = ("observations", "fit", "predictions")
 
 
 class DamagedRunError(InputError):
@@ -91,7 +91,7 @@ def whole_or_none(run: Run) -> Run | None:
     """The run, unless it failed or was skipped. Raises if a file of it cannot be read whole."""
     if run.status != "ok":
         return None
-    for file in _ARRAY_FILES:
+    for file in ARRAY_FILES:
         stored_arrays(run, file)
     return run
 

@@ -1,6 +1,7 @@
 """A results folder: runs/<run>/ for each run, and metrics.csv, which is derived from them."""
 
 import logging
+import re
 import shutil
 import uuid
 from collections.abc import Mapping
@@ -15,17 +16,22 @@ from harness.storage import provenance
 from harness.storage.metrics_csv import write_metrics
 from harness.storage.record import Run
 from harness.storage.run_files import (
+    ARRAY_FILES,
     DamagedRunError,
     is_damaged,
     read_run,
     task_arrays,
     whole_or_none,
 )
-from harness.storage.writing import make_folder, write_text
+from harness.storage.writing import PRIVATE, make_folder, refuse_foreign, replace_text
 from problems.cache import write_arrays
 from problems.task import Task
 
 _log = logging.getLogger(__name__)
+
+# What `uuid4().hex` gives. A user's file does not have such a name by chance.
+_RANDOM = "[0-9a-f]" * 32
+_RUN_NAME = re.compile(r".+_seed\d+_[0-9a-f]{12}")
 
 
 class Store:
@@ -37,13 +43,14 @@ class Store:
         self._parsed: dict[Path, tuple[object, Run]] = {}
 
     def create(self) -> None:
-        """And clear away what a killed command left half written."""
+        """Refuse a folder with a user's own metrics.csv, and clear away half-written results."""
+        refuse_foreign(self.folder / "metrics.csv")
         make_folder(self._runs)
         # Whoever writes these holds the lock.
         with self._lock():
-            for folder in self.folder.glob(".partial-*"):
+            for folder in self.folder.glob(f".partial-{_RANDOM}"):
                 shutil.rmtree(folder, ignore_errors=True)
-            for file in self.folder.glob(f".{'[0-9a-f]' * 32}-metrics.csv"):
+            for file in self.folder.glob(f".{_RANDOM}-metrics.csv"):
                 file.unlink()
 
     def checkpoint(self, name: str) -> Path:
@@ -77,8 +84,9 @@ class Store:
                 for file, arrays in {"observations": task_arrays(task), **files}.items():
                     write_arrays(partial / f"{file}.npz", arrays)
                 if target.exists():
-                    shutil.rmtree(target.rename(partial.with_suffix(".replaced")))
-                partial.rename(target)
+                    _refill(target, partial)
+                else:
+                    partial.rename(target)
             except OSError as error:
                 raise OSError(error.errno, error.strerror, str(target)) from None
             finally:
@@ -91,7 +99,7 @@ class Store:
         """Make a reused run the latest again, as when a model file is changed and changed back."""
         folder = self._runs / name
         run = self._read(folder).updated(finished=datetime.now(UTC).isoformat())
-        write_text(folder / "run.json", run.model_dump_json(indent=1))
+        replace_text(folder / "run.json", run.model_dump_json(indent=1))
         self._parsed[folder] = _version(folder), run
         return run
 
@@ -121,13 +129,29 @@ class Store:
         return self._parsed[folder][1]
 
     def _folders(self) -> list[Path]:
-        return sorted(filter(Path.is_dir, self._runs.glob("*")))
+        """Other programs keep folders under the name `runs` too."""
+        folders = filter(Path.is_dir, self._runs.glob("*"))
+        return sorted(
+            f for f in folders if _RUN_NAME.fullmatch(f.name) or (f / "run.json").exists()
+        )
 
     def _lock(self) -> AbstractContextManager[object]:
         # Imported here to keep the start of every command quick.
         from filelock import FileLock
 
-        return FileLock(self.folder / ".lock")
+        make_folder(self.folder / PRIVATE)
+        return FileLock(self.folder / PRIVATE / "lock")
+
+
+def _refill(target: Path, partial: Path) -> None:
+    """Replace the files of a failed or damaged run, and keep any that a user put beside them.
+
+    The run counts as damaged until its run.json arrives, which is last.
+    """
+    for name in ("run.json", *(f"{file}.npz" for file in ARRAY_FILES)):
+        (target / name).unlink(missing_ok=True)
+    for file in sorted(partial.iterdir(), key=lambda file: file.name == "run.json"):
+        file.rename(target / file.name)
 
 
 def _precedence(run: Run) -> tuple[object, ...]:

@@ -10,7 +10,9 @@ from methods.core.networks.settings import PinnSettings
 class BpinnSettings(PinnSettings):
     """`batch`, `collocation` and `condition_points` fix one set of points for the whole chain."""
 
-    steps: int = Field(2000, ge=0, description="Optimiser steps towards a mode, before each chain")
+    steps: int = Field(
+        2000, ge=0, le=10_000_000, description="Optimiser steps towards a mode, before each chain"
+    )
     search_batch: float = Field(
         1.0, gt=0, le=1, description="Share of the chain's points that each of those steps uses"
     )
@@ -22,10 +24,12 @@ class BpinnSettings(PinnSettings):
         "that is left out first",
     )
     sampler: Literal["hmc", "nuts"] = Field("hmc", description="The sampler: `hmc` or `nuts`")
-    chains: int = Field(2, ge=2, description="Chains, each from its own random start")
-    warmup: int = Field(200, ge=1, description="Iterations that adapt the sampler, in each chain")
-    samples: int = Field(300, ge=4, description="Iterations kept, in each chain")
-    leapfrog_steps: int = Field(200, ge=1, description="Steps in one HMC trajectory")
+    chains: int = Field(2, ge=2, le=64, description="Chains, each from its own random start")
+    warmup: int = Field(
+        200, ge=1, le=100_000, description="Iterations that adapt the sampler, in each chain"
+    )
+    samples: int = Field(300, ge=4, le=100_000, description="Iterations kept, in each chain")
+    leapfrog_steps: int = Field(200, ge=1, le=100_000, description="Steps in one HMC trajectory")
     max_tree_depth: int = Field(
         8, ge=1, le=15, description="NUTS takes at most 2 to this power steps"
     )

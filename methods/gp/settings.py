@@ -38,7 +38,10 @@ class GpSettings(EvidenceSettings):
         "`between` that and the one before, or as the `evidence` prefers",
     )
     mesh_limit: float = Field(
-        1.0, gt=0, description="In a local fit, a factor on the size to which the mesh may grow"
+        1.0,
+        gt=0,
+        le=100,
+        description="In a local fit, a factor on the size to which the mesh may grow",
     )
     first_tolerance: float = Field(
         0.3,
@@ -46,6 +49,8 @@ class GpSettings(EvidenceSettings):
         description="In a local fit, the noise in the equations at the first and loosest stage, "
         "relative to their size",
     )
-    basis: int = Field(600, ge=24, description="Most basis functions for one field")
-    correction_basis: int = Field(300, ge=24, description="Most basis functions for one correction")
-    steps: int = Field(40, ge=1, description="Most Gauss–Newton steps on one basis")
+    basis: int = Field(600, ge=24, le=5000, description="Most basis functions for one field")
+    correction_basis: int = Field(
+        300, ge=24, le=5000, description="Most basis functions for one correction"
+    )
+    steps: int = Field(40, ge=1, le=10_000_000, description="Most Gauss–Newton steps on one basis")

@@ -10,8 +10,8 @@ CorrectionDecoder = Literal["latent", "operator", "state"]
 
 
 class LvmGpSettings(NetworkSettings):
-    latent: int = Field(20, ge=1, description="Latent channels (M)")
-    latent_draws: int = Field(4, ge=1, description="Draws of the prior in each step (N_ω)")
+    latent: int = Field(20, ge=1, le=512, description="Latent channels (M)")
+    latent_draws: int = Field(4, ge=1, le=256, description="Draws of the prior in each step (N_ω)")
     prior: Literal["gp", "white"] = Field(
         "gp", description="The latent prior: a `gp`, or `white` noise as an ablation"
     )
@@ -23,7 +23,10 @@ class LvmGpSettings(NetworkSettings):
         "integral", description="The solution decoder's layers: `integral` or `pointwise`"
     )
     nodes: int = Field(
-        16, ge=1, description="Approximate number of quadrature nodes in the integral layers"
+        16,
+        ge=1,
+        le=4096,
+        description="Approximate number of quadrature nodes in the integral layers",
     )
     correction: CorrectionDecoder = Field(
         "latent", description="The correction decoder: `latent`, `operator` or `state`"
@@ -33,6 +36,9 @@ class LvmGpSettings(NetworkSettings):
         0.5, ge=0, le=1, description="Share of the steps before the noise levels start to learn"
     )
     noise_width: int = Field(
-        0, ge=0, description="Hidden units of the network for σ(x); 0 makes each σ a constant"
+        0,
+        ge=0,
+        le=1024,
+        description="Hidden units of the network for σ(x); 0 makes each σ a constant",
     )
     weight_penalty: float = Field(0.0, ge=0, description="Factor on the weights' Gaussian prior")

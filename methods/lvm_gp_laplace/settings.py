@@ -12,9 +12,10 @@ class LaplaceSettings(EvidenceSettings, LvmGpSettings):
     directions: int = Field(
         1400,
         ge=8,
+        le=10_000,
         description="Most singular vectors kept for the solution; other groups keep a quarter",
     )
-    grid: int = Field(1000, ge=8, description="Approximate number of collocation points")
+    grid: int = Field(1000, ge=8, le=20_000, description="Approximate number of collocation points")
     amplitude_z_score: float = Field(
         0.5,
         ge=0,

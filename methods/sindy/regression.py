@@ -7,11 +7,12 @@ columns and the target have unit length, so no setting depends on the problem's 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
 import pysindy
+from scipy.sparse.csgraph import connected_components
 
 from methods.base import Fit
 from methods.core.smoothing import Smoother
@@ -49,12 +50,15 @@ def fit(task: Task, settings: SindySettings, seed: int) -> Fit:
     sizes = dict.fromkeys(model.unknowns, 1) | {
         n: len(each.powers) for n, each in libraries.items()
     }
+    own: dict[str, Floats] = {}
     with _seeded(seed):
-        target, columns = _stacked(model, equations, libraries, sizes)
-        report_progress(0.5)
-        rows = sum(each.independent for each in equations)
-        found = _ensemble(target, columns, len(model.unknowns), rows, settings)
-    own = dict(zip(sizes, np.split(found, np.cumsum([*sizes.values()])[:-1], axis=1), strict=True))
+        for group, names in _independent(model, equations, list(sizes)):
+            widths = {name: sizes[name] for name in names}
+            target, columns = _stacked(model, group, libraries, widths)
+            free, rows = len(model.unknowns.keys() & widths), sum(e.independent for e in group)
+            found = _ensemble(target, columns, free, rows, settings)
+            own |= zip(names, np.split(found, np.cumsum([*widths.values()])[:-1], 1), strict=True)
+            report_progress(len(own) / len(sizes))
     used = {name: own[name].any(axis=0) for name in libraries}
     arrays = pack(
         penalties={name: each.penalties for name, each in smoothers.items()},
@@ -63,11 +67,11 @@ def fit(task: Task, settings: SindySettings, seed: int) -> Fit:
         powers={name: libraries[name].powers[kept] for name, kept in used.items()},
         sizes={name: each.sizes for name, each in libraries.items()},
     )
-    terms = np.median(np.count_nonzero(found[:, len(model.unknowns) :], axis=1))
     diagnostics: dict[str, Any] = {"correction_inputs": settings.correction_inputs}
     if libraries:
-        total = found.shape[1] - len(model.unknowns)
-        diagnostics["summary"] = f"a typical member keeps {terms:.0f} of {total} terms"
+        found = np.hstack([own[name] for name in libraries])
+        terms = np.median(np.count_nonzero(found, axis=1))
+        diagnostics["summary"] = f"a typical member keeps {terms:.0f} of {found.shape[1]} terms"
     return Fit(arrays | {"members": np.array(settings.members)}, diagnostics)
 
 
@@ -82,19 +86,40 @@ def _libraries(
     return {name: library_for(list(np.hstack(own)), settings) for name, own in seen.items()}
 
 
+def _owner(model: Model, name: str) -> str:
+    return name if name in model.unknowns else model.function_of(name)
+
+
+def _independent(
+    model: Model, equations: Sequence[Rows], names: Sequence[str]
+) -> Iterator[tuple[list[Rows], list[str]]]:
+    """The equations that share a parameter or a function, each group with the names of those.
+
+    PySINDy fits each equation alone. In one regression, the equations would compete for terms.
+    """
+    uses = np.array(
+        [np.isin(names, [_owner(model, name) for name in each.factors]) for each in equations]
+    )
+    groups = connected_components(uses @ uses.T, directed=False)[1]
+    # A parameter that is in no equation goes with the first group.
+    owners = groups[uses.argmax(axis=0)]
+    for group in np.unique(groups):
+        yield list(compress(equations, groups == group)), list(compress(names, owners == group))
+
+
 def _stacked(
     model: Model,
     equations: Sequence[Rows],
     libraries: Mapping[str, Library],
     sizes: Mapping[str, int],
 ) -> tuple[Floats, Floats]:
-    """All the equations' rows, with each equation weighted by the size of its target."""
+    """The rows of some equations, with each equation weighted by the size of its target."""
     targets, matrices = [], []
     for each in equations:
         target, columns = each.system(libraries)
         blocks = {name: np.zeros((len(target), size)) for name, size in sizes.items()}
         for name, own in columns.items():
-            blocks[name if name in model.unknowns else model.function_of(name)] += own
+            blocks[_owner(model, name)] += own
         size = np.sqrt(np.mean(target**2)) or 1.0
         targets.append(target / size)
         matrices.append(np.hstack(list(blocks.values())) / size)

@@ -38,10 +38,10 @@ class SindySettings(Settings):
     sparsity: float = Field(
         1.0, ge=0, description="Factor on the price of a term, when the threshold is chosen"
     )
-    members: int = Field(60, ge=2, description="Sparse regressions in the ensemble")
+    members: int = Field(60, ge=2, le=1000, description="Sparse regressions in the ensemble")
     bag: float = Field(1.0, gt=0, le=1, description="Share of the rows that each member draws")
     dropped_terms: int = Field(
-        0, ge=0, description="Terms of the library that each member leaves out at random"
+        0, ge=0, le=1000, description="Terms of the library that each member leaves out at random"
     )
     inclusion: float = Field(
         0.0,

@@ -11,11 +11,11 @@ class UdeSettings(Settings):
         "state",
         description="Which of its arguments a correction reads: `coordinates`, `state`, `all`",
     )
-    width: int = Field(12, ge=1, description="Units in a hidden layer of the correction")
-    depth: int = Field(1, ge=1, description="Hidden layers of the correction")
+    width: int = Field(12, ge=1, le=1024, description="Units in a hidden layer of the correction")
+    depth: int = Field(1, ge=1, le=16, description="Hidden layers of the correction")
     input_gain: float = Field(0.7, gt=0, description="Prior size of the first layer's weights")
     correction_gain: float = Field(2.0, gt=0, description="Prior size of the last layer's weights")
-    members: int = Field(8, ge=2, description="Networks, each from its own random start")
+    members: int = Field(8, ge=2, le=1000, description="Networks, each from its own random start")
     perturbation: float = Field(
         1.0,
         ge=0,
@@ -25,15 +25,22 @@ class UdeSettings(Settings):
     stuck: float = Field(
         3.0, ge=1, description="A member is left out if its loss is this many times the second best"
     )
-    segment: int = Field(3, ge=1, description="Samples in one segment of the multiple shooting")
+    segment: int = Field(
+        3, ge=1, le=100_000, description="Samples in one segment of the multiple shooting"
+    )
     solver_steps: int = Field(
-        300, ge=1, description="Fewest steps of the solver; it takes at least one for each sample"
+        300,
+        ge=1,
+        le=1_000_000,
+        description="Fewest steps of the solver; it takes at least one for each sample",
     )
     first_gap: float = Field(
         0.1, gt=0, description="The jump allowed between segments at first, over the state's spread"
     )
     last_gap: float = Field(1e-3, gt=0, description="The same in the last of the four stages")
-    steps: int = Field(15, ge=1, description="Most Levenberg–Marquardt steps in one stage")
+    steps: int = Field(
+        15, ge=1, le=10_000_000, description="Most Levenberg–Marquardt steps in one stage"
+    )
     nominal_noise: float = Field(
         1e-3, gt=0, description="The noise assumed on exact data, as a share of its spread"
     )

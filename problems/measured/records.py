@@ -89,7 +89,10 @@ class Emps(MeasuredProblem):
         "corrections": {"s": ["q_t"]},
     }
     first_rows, unit = 20, "m"
-    published = (Published("test", 2.64e-3, "dynoNet", "arXiv:2006.02250"),)
+    published = (
+        Published("test", 4.61e-3, "CT-SUBNET", "second hand"),
+        Published("test", 5.53e-3, "a linear model", "second hand"),
+    )
 
     def split(self) -> Split:
         rows = {"emps_train.csv": 24_841, "emps_test.csv": 24_841}

@@ -29,6 +29,11 @@ class Kdv(PdeProblem):
         "12*(3 + 4*cosh(2*x - 3) + cosh(4*x - 24))/(3*cosh(x - 10.5) + cosh(3*x - 13.5))^2",
         "4.5/cosh(1.5*(x - 4))^2",
     )
+    # The soliton to forecast stays far from both ends.
+    forecast_conditions = [
+        {"at": {"x": x}, "equation": f"{name} = 0"}
+        for x, name in ((-10, "u"), (-10, "u_x"), (10, "u"))
+    ]
     samples, sparse_samples, grid_shape = (81, 31), (51, 16), (101, 16)
     nodes, steps = 512, 3000
 

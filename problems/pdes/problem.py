@@ -1,8 +1,8 @@
 """A benchmark problem from an evolution equation, its missing term and two starts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from problems.arrays import Floats
 from problems.base import HeldOut
@@ -24,6 +24,8 @@ class PdeProblem(MissingTermProblem):
     period: ClassVar[Domain] = {}
     """The range over which the solution repeats along a coordinate, if that is not the domain's.
     A start that is even or odd about a wall keeps its slope or its value there at zero."""
+    forecast_conditions: ClassVar[Sequence[Mapping[str, Any]]] = ()
+    """The boundary conditions of the experiment to forecast, where `conditions` has too few."""
     nodes: ClassVar[int] = 256
     steps: ClassVar[int] = 1000
     """These two set the reference's resolution in space and in time."""
@@ -55,4 +57,5 @@ class PdeProblem(MissingTermProblem):
             return ()
         grid, (field,) = self.grid(), self.models["known"].fields
         points = grid[grid[:, -1].argsort(kind="stable")][self.grid_shape[0] :]
-        return [HeldOut(points, {field: self.solution(1).at(points)[0]}, {field: self.starts[1]})]
+        values, start = {field: self.solution(1).at(points)[0]}, {field: self.starts[1]}
+        return [HeldOut(points, values, start, conditions=self.forecast_conditions)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harness.analysis.comparison import SIGNIFICANCE, interval
+from harness.analysis.comparison import SIGNIFICANCE
 from problems.arrays import Floats
 
 
@@ -19,9 +19,18 @@ def problem_ranks(errors: Sequence[Floats]) -> Floats:
     return np.array([rankdata(each, axis=1).mean(axis=0) for each in errors])
 
 
-def rank_interval(ranks: Floats) -> tuple[float, float]:
-    """Of one method's mean rank, by resampling the problems."""
-    return interval(ranks.tolist(), "rank")
+def rank_interval(ranks: Floats, methods: int) -> tuple[float, float]:
+    """Student's 95% interval of one method's mean rank, from its ranks on some problems.
+
+    A few ranks often agree by chance, so their variance is pooled with that of one rank drawn at
+    random, (k² − 1)/12 for k methods. The percentile bootstrap is far too narrow for so few.
+    """
+    from scipy.stats import t
+
+    count, mean = len(ranks), float(ranks.mean())
+    variance = (np.sum((ranks - mean) ** 2) + (methods**2 - 1) / 12) / count
+    reach = float(t.ppf(1 - SIGNIFICANCE / 2, count - 1) * math.sqrt(variance / count))
+    return max(mean - reach, 1.0), min(mean + reach, float(methods))
 
 
 def friedman_p(ranks: Floats) -> float:

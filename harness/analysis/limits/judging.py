@@ -40,7 +40,7 @@ def _misstated(folder: Path, stored: RunSet) -> Iterator[str]:
     for listed in read_metrics(path) if by_name and path.exists() else ():
         run = by_name.get(listed.name)
         if run and (run.status, run.metrics) != (listed.status, listed.metrics):
-            yield f"{path} differs from the stored run of {run}; delete it, or repeat the run"
+            yield f"{path} differs from the stored run of {run}; delete it, and repeat the run"
 
 
 def threshold_for(run: Run, thresholds: Sequence[Threshold]) -> Threshold | None:

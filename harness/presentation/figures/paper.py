@@ -30,7 +30,7 @@ from harness.scoring.moments import predicted
 from harness.storage.opened import OpenRun
 from harness.storage.predictions import OnGrid
 from harness.storage.record import Run
-from harness.storage.writing import replacing
+from harness.storage.writing import write_output
 
 RECONSTRUCTION_DRAWS = 5000
 _SYMBOLS = {"phi": "φ", "u_tilde": "ũ"}
@@ -170,5 +170,4 @@ def write_figures(folder: Path, name: str, found: Mapping[str, Series]) -> None:
                 color="dimgrey",
                 size="small",
             )
-            with replacing(folder / f"{name}{ending}.png") as partial:
-                partial.write_bytes(png(figure))
+            write_output(folder / f"{name}{ending}.png", png(figure))

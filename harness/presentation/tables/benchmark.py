@@ -99,7 +99,8 @@ def scores(case: Case, all_series: Sequence[Series]) -> PlainTable:
                 )
                 start = ["", ""]
     note = (
-        "Median over the finished seeds (coverage95: mean), with a 95% bootstrap interval. "
+        "Median over the finished seeds (coverage95: mean), with a bootstrap interval. That is "
+        "a 95% interval from 6 seeds on, and about the range of fewer. "
         f"{SPREAD_NOTE}"
     )
     if any(series.flagged for series in all_series):

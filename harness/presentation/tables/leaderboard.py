@@ -23,7 +23,7 @@ from problems.measured.problem import MeasuredProblem
 LEGEND = (
     "Methods are ranked on each data set by the error of the learned term, or on measured data by "
     "that of the simulation. A run that failed, and a problem that a method was not tried on, take "
-    "the last place. The mean rank weights all problems alike, and has a 95% bootstrap interval "
+    "the last place. The mean rank weights all problems alike, and has a 95% confidence interval "
     "over them. The other columns cover only the problems that a method was tried on. Error, R² "
     "and seconds are medians, and coverage is the mean of the 95% band's. A band is too narrow if "
     f"the error is over {RIGHT_WIDTH:g} times its standard deviation, and too wide if it is under "
@@ -68,9 +68,9 @@ def _error(value: float) -> str:
     return "failed" if value == math.inf else number(value, 2)
 
 
-def _row(entry: Entry) -> list[str]:
+def _row(entry: Entry, methods: int) -> list[str]:
     series, skill = entry.series, entry.median("skill")
-    low, high = rank_interval(entry.ranks)
+    low, high = rank_interval(entry.ranks, methods)
     return [
         series.marked,
         f"{entry.mean_rank:.1f} [{low:.1f}, {high:.1f}]",
@@ -106,7 +106,8 @@ def standings(board: Board) -> PlainTable:
         "not tried",
         "seconds",
     ]
-    rows, note = list(map(_row, board.entries)), f"{advice(board)} {basis(board)}".strip()
+    rows = [_row(each, len(board.entries)) for each in board.entries]
+    note = f"{advice(board)} {basis(board)}".strip()
     return PlainTable(f"Leaderboard: {name_of(board)}", header, rows, 1, note)
 
 
@@ -223,7 +224,11 @@ def leaderboard_csv(boards: Sequence[Board]) -> str:
     rows = [
         [
             *(board.suite, board.preset, each.label, len(board.problems), each.mean_rank),
-            *(*rank_interval(each.ranks), board.critical_difference, each.median("error")),
+            *(
+                *rank_interval(each.ranks, len(board.entries)),
+                board.critical_difference,
+                each.median("error"),
+            ),
             *(each.mean("coverage"), each.too_narrow, each.too_wide, each.median("skill")),
             *(each.good_forecasts, each.mean("forecast_coverage"), len(each.series.runs)),
             *(each.series.failures, each.series.flagged, each.untried, each.median("seconds")),

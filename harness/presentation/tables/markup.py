@@ -1,6 +1,7 @@
 """A table of plain text, and its Markdown and LaTeX. Whatever a cell holds stays text."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -23,8 +24,30 @@ _LATEX = str.maketrans(
         "±": r"$\pm$",
         "×": r"$\times$",
         "≥": r"$\geq$",
-        "λ": r"$\lambda$",
-        "σ": r"$\sigma$",
+        "≤": r"$\leq$",
+        "≈": r"$\approx$",
+        "∞": r"$\infty$",
+        "·": r"$\cdot$",
+        "√": r"$\surd$",
+        "∂": r"$\partial$",
+        "∇": r"$\nabla$",
+        "′": "$'$",
+        "°": r"$^\circ$",
+        "µ": r"$\mu$",
+        "ũ": r"\~{u}",
+        "š": r"\v{s}",
+        "—": "---",
+        "’": "'",
+        "…": r"\ldots{}",
+        "½": "1/2",
+    }
+    | {char: f"$^{{{sign}}}$" for char, sign in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ", "0123456789+-n", strict=True)}
+    | {char: f"$_{{{digit}}}$" for digit, char in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+    | {
+        # Unicode spells lambda without its b.
+        char: f"$\\{name.title() if char.isupper() else name}$".replace("amda", "ambda")
+        for char in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+        if (name := unicodedata.name(char).split()[-1].lower())
     }
 )
 _LONG_CELL = 30

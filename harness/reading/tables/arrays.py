@@ -130,9 +130,7 @@ def _table(path: Path, arrays: Arrays, request: Request) -> Table:
         is_text = own.dtype.kind in "OSU"
         columns[index] = np.array(list(map(as_cell, own.tolist())), object) if is_text else own
     rows = np.arange(1, largest.size + 1)
-    return replace(
-        assemble(str(path), placement, request, columns, rows, rows), line_word="element"
-    )
+    return replace(assemble(str(path), placement, request, columns, rows), line_word="element")
 
 
 def _spread(

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.reading.tables.cells import Cell, as_text, folded, is_missing, is_number, is_value
+from harness.reading.tables.cells import (
+    DASHES,
+    Cell,
+    as_text,
+    folded,
+    is_missing,
+    is_number,
+    is_value,
+)
 from harness.reading.tables.headings import Placement, is_unit, place, split_unit
 from harness.reading.tables.limits import check_rows
 from harness.reading.tables.request import Request
@@ -35,6 +43,9 @@ def unit_rows(placement: Placement, request: Request, below: Sequence[Sequence[C
         texts = list(map(as_text, cells))
         own = [texts[i] for i in placement.numeric(request) if i < len(texts)]
         words = [text for text in own if not is_missing(text) and text != "1"]
+        # A dash is the usual unit of a pure number.
+        if not words and own and set(own) <= DASHES:
+            continue
         if not words or any(
             (is_value(text) or text[0].isdigit()) and not is_unit(text) for text in words
         ):
@@ -86,29 +97,25 @@ def collect(
     repeats = {tuple(cells) for _, cells in chunk[:count]} | {tuple(placement.headings)}
     parts: dict[int, list[NDArray[Any]]] = {index: [] for index in indices}
     lines: list[int] = []
-    identities: list[int] = []
     kind: Any = np.dtypes.StringDType() if is_text else object
     chunk, size = chunk[count:], max(1, _CHUNK * 10 // max(10, len(placement.headings)))
     while chunk := chunk + list(islice(records, size)):
         rows = []
         for line, cells in chunk:
-            if (whole := tuple(cells)) in repeats:
+            if tuple(cells) in repeats:
                 skipped["repeated header"] += 1
                 continue
             rows.append(cells)
             lines.append(line)
-            # Python gives −1 and −2 the same hash, so stored numbers are hashed as text.
-            texts = whole if is_text else map(as_text, whole)
-            identities.append(hash("\0".join(texts).rstrip("\0")))  # type: ignore[arg-type]
         check_rows(source, len(lines) * placement.copies)
         check_rows(source, len(lines), len(indices))
         for index, own in parts.items():
             own.append(np.array([row[index] if index < len(row) else "" for row in rows], kind))
         chunk = []
     arrays = {index: np.concatenate(parts.pop(index) or [np.array([], kind)]) for index in indices}
-    rows_at = np.array(lines, np.int64), np.array(identities, np.int64)
+    rows_at = np.array(lines, np.int64)
     return assemble(
-        source, placement, request, arrays, *rows_at, units, skipped=skipped, line_word=line_word
+        source, placement, request, arrays, rows_at, units, skipped=skipped, line_word=line_word
     )
 
 
@@ -118,7 +125,6 @@ def assemble(
     request: Request,
     arrays: Mapping[int, NDArray[Any]],
     lines: NDArray[np.int64],
-    identities: NDArray[np.int64],
     units: Mapping[int, str] | None = None,
     **more: Any,
 ) -> Table:
@@ -150,13 +156,13 @@ def assemble(
         blank = np.full(len(lines), "", object)
         for name in dict.fromkeys(name for own in wide.values() for name in own):
             own = [arrays[at[name]].astype(object) if name in at else blank for at in wide.values()]
-            columns[name] = Column(name, np.concatenate(own))
+            first = next(at[name] for at in wide.values() if name in at)
+            columns[name] = Column(name, np.concatenate(own), split_unit(headings[first])[1])
         notes.append(f"It has a column for each of {copies} values of {placement.across}.")
-        # Rows with equal readings and no coordinate of their own are replicates, and not copies.
-        lines, identities = np.tile(lines, copies), np.arange(len(lines) * copies)
+        lines = np.tile(lines, copies)
     used = set(placement.indices)
     unused = tuple(text for index, text in enumerate(headings) if text and index not in used)
-    return Table(source, columns, lines, identities, unused, request.layout, notes=notes, **more)
+    return Table(source, columns, lines, unused, request.layout, notes=notes, **more)
 
 
 def transposed(source: str, records: Sequence[Record], request: Request) -> Table | None:

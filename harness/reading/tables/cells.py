@@ -8,9 +8,8 @@ from numbers import Real
 Cell = str | float
 """Text, or a number that the file stores as one."""
 
-MISSING = frozenset(
-    ("", "na", "n/a", "#n/a", "nan", "-nan", "<na>", "nat", "null", "none", "-", "--", "–", "—")
-)
+DASHES = frozenset(("-", "--", "–", "—"))
+MISSING = DASHES | {"", "na", "n/a", "#n/a", "nan", "-nan", "<na>", "nat", "null", "none"}
 UNSAVED = "=(no saved value)"
 """Stands for a formula that its workbook has not calculated."""
 _INVISIBLE = " \t\r\n\xa0\u200b\ufeff\u2009\u202f\u3000"

@@ -50,7 +50,7 @@ def read_frame(given: Any, request: Request, source: str = "The DataFrame") -> T
     check_rows(source, len(frame), len(placement.indices))
     arrays = {index: _cells(series[index]) for index in placement.indices}
     lines = np.arange(1, len(frame) + 1)
-    return assemble(source, placement, request, arrays, lines, _identities(series, len(frame)))
+    return assemble(source, placement, request, arrays, lines)
 
 
 def _cells(series: "pd.Series[Any]") -> NDArray[Any]:
@@ -65,16 +65,6 @@ def _cells(series: "pd.Series[Any]") -> NDArray[Any]:
         return series.to_numpy()
     pairs = zip(series.tolist(), series.isna().tolist(), strict=True)
     return np.array(["" if is_absent else as_cell(value) for value, is_absent in pairs], object)
-
-
-def _identities(series: "list[pd.Series[Any]]", count: int) -> NDArray[np.int64]:
-    from pandas.util import hash_pandas_object
-
-    found = np.zeros(count, np.uint64)
-    for each in series:
-        own = each if each.dtype.kind in "biufmM" else each.map(str)
-        found = found * np.uint64(1_000_003) + hash_pandas_object(own, index=False).to_numpy()
-    return found.view(np.int64)
 
 
 def read_parquet(path: Path, content: bytes, request: Request) -> Table:

@@ -28,7 +28,6 @@ _FORTRAN = re.compile(r"(?<=[0-9.])[dD](?=[+-][0-9]+$)")
 _WITH_UNIT = re.compile(rf"([+-]?[0-9.,]*[0-9][.,]?{_EXPONENT}) ?((?:[^\W\d_]|[°%‰])\S{{0,11}})")
 # These letters after a number change its value.
 _NO_UNITS = ("k", "i", "j", "e", "E")
-_SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -9999.9, 9999.0, 99999.0)
 
 Fail = Callable[[int, str], InputError]
 
@@ -62,8 +61,11 @@ def numbers_and_unit(table: Table, name: str) -> tuple[Floats, str]:
     else:
         listed = cells.tolist()
         values = np.array([np.nan if isinstance(cell, str) else cell for cell in listed], float)
+        words = {each for each in table.layout.missing or () if isinstance(each, str)}
         rows = [
-            i for i, cell in enumerate(listed) if isinstance(cell, str) and not is_missing(cell)
+            i
+            for i, cell in enumerate(listed)
+            if isinstance(cell, str) and not (is_missing(cell) or cell in words)
         ]
 
         def fail(index: int, cause: str) -> InputError:
@@ -79,7 +81,6 @@ def numbers_and_unit(table: Table, name: str) -> tuple[Floats, str]:
         unit = own or unit
     for row in np.flatnonzero(np.isinf(values))[:1]:
         raise table.error(row, f"{heading!r} is not finite. Give a number, or leave it empty.")
-    _note_sentinels(table, heading, values)
     return values, unit
 
 
@@ -179,13 +180,3 @@ def _plain(text: str) -> str:
 
 def _is_valid(text: str, mark: str) -> bool:
     return bool(_UNGROUPED[mark].fullmatch(text) or _GROUPED[mark].fullmatch(text))
-
-
-def _note_sentinels(table: Table, heading: str, values: Floats) -> None:
-    is_code = np.isin(values, _SENTINELS)
-    rest = np.abs(values[~is_code & ~np.isnan(values)])
-    if is_code.any() and rest.size and np.abs(values[is_code]).min() > 3 * rest.max():
-        table.note(
-            f"Warning: {heading!r} is {values[is_code][0]:g} in {is_code.sum():,} of the rows, and "
-            "that is used as a measurement. If it means 'missing', leave those cells empty."
-        )

@@ -34,6 +34,9 @@ class Layout(BaseModel):
     date_format: str | None = None
     """How dates or clock times are written, in the codes of Python's `strptime`, as in
     `"%d/%m/%Y %H:%M"` or `"%M:%S"`."""
+    missing: tuple[float | str, ...] | None = None
+    """More cells that mean "not measured", as in `[-999, "err"]`. With `[]`, every number is taken
+    as it is. It is needed if a column has a usual code, such as −999, far from its other values."""
     axes: tuple[str, ...] = ()
     """The coordinates along the axes of an array in a `.mat` or `.npz` file, as in `["x", "t"]`.
     It is needed only if two axes have the same length."""

@@ -28,8 +28,6 @@ class Table:
     columns: dict[str, Column]
     lines: NDArray[np.int64]
     """Where each row is in the source."""
-    identities: NDArray[np.int64]
-    """Equal for rows that are copies of each other, in the unused columns too."""
     unused: tuple[str, ...]
     """The headings of the other columns."""
     layout: Layout
@@ -56,9 +54,7 @@ class Table:
     def take(self, rows: NDArray[Any] | slice) -> "Table":
         """Some of the rows. Notes are still added to this table's."""
         columns = {n: each._replace(cells=each.cells[rows]) for n, each in self.columns.items()}
-        return replace(
-            self, columns=columns, lines=self.lines[rows], identities=self.identities[rows]
-        )
+        return replace(self, columns=columns, lines=self.lines[rows])
 
     def labels(self, name: str) -> list[str]:
         """A column as text, exactly as it was typed."""

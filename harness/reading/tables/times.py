@@ -42,9 +42,12 @@ _DAYS = (
 )
 _HOURS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %H:%M:%S,%f", " %I:%M %p", " %I:%M:%S %p")
 _ISO = "ISO8601"
+# The formats of dates that are written as whole numbers, with their digits.
+_PACKED = {"%Y%m%d": 8, "%Y%m%d%H": 10, "%Y%m%d%H%M": 12, "%Y%m%d%H%M%S": 14, "%Y%m": 6}
+_PACKED |= {"%y%m%d": 6, "%d%m%Y": 8, "%m%d%Y": 8, "%d%m%y": 6, "%m%d%y": 6}
 # Each one's unit, and its values from about 1990 to 2060.
 _SERIAL_DATES = {
-    "a spreadsheet's serial dates": ("days", 33e3, 59e3),
+    "a spreadsheet's serial date": ("days", 33e3, 59e3),
     "Unix time": ("seconds", 0.6e9, 2.9e9),
     "Unix time in ms": ("ms", 0.6e12, 2.9e12),
 }
@@ -57,6 +60,8 @@ class Times(NamedTuple):
     """In the model's unit for a number or a duration. Otherwise microseconds, since 1970 or since
     midnight."""
     kind: Kind
+    unit: str = ""
+    """That of plain numbers, if the table states it."""
 
 
 def microseconds_in(unit: str) -> float | None:
@@ -100,47 +105,64 @@ def _from_cells(table: Table, name: str, unit: str | None, is_time: bool) -> Tim
                 raise
             return found
         if not is_time:
-            return Times(values, "number")
-        if not _are_packed_dates(values):
+            return Times(values, "number", own)
+        if not (stated := _packed_format(table, heading, values, unit)):
             if unit and not microseconds_in(own):
-                _note_serial_dates(table, heading, values, unit)
-            return Times(_converted(table, heading, values, own, unit), "number")
-        if not unit:
-            table.note(
-                f"Warning: {heading!r} looks like dates written as YYYYMMDD, and is read as plain "
-                'numbers. To read it as dates, give a unit under [data], as in time_unit = "d".'
-            )
-            return Times(values, "number")
-        stated = "%Y%m%d"
+                _refuse_serial_dates(table, heading, values, unit)
+            return _converted(table, heading, values, own, unit)
     if not (found := _from_text(table, name, stated)):
         raise table.error(0, f"{heading!r} is not written as {stated!r}; change date_format.")
     return found
 
 
-def _are_packed_dates(values: Floats) -> bool:
-    own = values[~np.isnan(values)]
-    months, days = own // 100 % 100, own % 100
-    is_date = (own > 1800e4) & (own < 2200e4) & (own % 1 == 0) & (months >= 1) & (months <= 12)
-    return bool(own.size and (is_date & (days >= 1) & (days <= 31)).all())
+def _packed_format(table: Table, heading: str, values: Floats, unit: str | None) -> str | None:
+    """The format of dates that are written as whole numbers, such as 20240131; or else None.
+
+    Dates that start with a year of four digits are read. Others have several readings.
+    """
+    own = np.unique(values[~np.isnan(values)])
+    if not own.size or (own % 1).any() or not 1e4 < own[0] <= own[-1] < 1e14:
+        return None
+    for form, digits in _PACKED.items():
+        if not 10 ** (digits - 2) <= own[0] <= own[-1] < 10**digits:
+            continue
+        moments = _parsed([f"{each:0{digits}.0f}" for each in own], form)
+        # They lie between the years 1800 and 2200.
+        is_dated = (np.abs(moments / (365.25 * _DAY) - 30) < 200).all()
+        # Six digits may be a date by chance, unless they skip from one month to the next.
+        skips = len(own) > 4 and np.diff(own).max() > 10 * np.diff(own).min()
+        if not is_dated or (digits == 6 and not skips):
+            continue
+        if unit and form.startswith("%Y"):
+            return form
+        settings = [f'date_format = "{form}"'] * (not form.startswith("%Y"))
+        raise InputError(
+            f"{table.source}: {heading!r} holds dates such as {own[0]:0{digits}.0f}, whose "
+            "differences are not times. Under [data], give the unit of time of your equations, as "
+            f"""in {" and ".join(['time_unit = "d"', *settings])}. If they are not dates, """
+            "subtract the first of them from each."
+        )
+    return None
 
 
-def _note_serial_dates(table: Table, heading: str, values: Floats, unit: str) -> None:
+def _refuse_serial_dates(table: Table, heading: str, values: Floats, unit: str) -> None:
     own = values[~np.isnan(values)]
     for kind, (counted_in, low, high) in _SERIAL_DATES.items():
         is_like = own.size and low < own.min() and own.max() < min(high, 1.1 * own.min())
         if is_like and microseconds_in(counted_in) != microseconds_in(unit):
-            table.note(
-                f"Warning: {heading!r} looks like {kind}, and is read as plain numbers in {unit}. "
-                f"If it counts {counted_in}, head it '{heading} ({counted_in})'."
+            raise InputError(
+                f"{table.source}: {heading!r} looks like {kind}, which counts {counted_in}, but "
+                f"time_unit is {unit}. Head the column '{heading} ({counted_in})' if it is, or "
+                f"'{heading} ({unit})' if it is not."
             )
 
 
-def _converted(table: Table, heading: str, values: Floats, own: str, unit: str | None) -> Floats:
+def _converted(table: Table, heading: str, values: Floats, own: str, unit: str | None) -> Times:
     theirs, ours = microseconds_in(own), microseconds_in(unit or "")
     if not theirs or not ours or theirs == ours:
-        return values
-    table.note(f"{heading!r} is in {own}, and is converted to the time_unit, {unit}.")
-    return values * theirs / ours
+        return Times(values, "number", own)
+    table.note(f"{heading!r} is in {own}, and is converted to {unit}.")
+    return Times(values * theirs / ours, "number", str(unit))
 
 
 def _from_text(table: Table, name: str, stated: str | None) -> Times | None:
@@ -153,7 +175,8 @@ def _from_text(table: Table, name: str, stated: str | None) -> Times | None:
         return None
     if stated:
         kind = "date" if re.search("%[djYycx]", stated) else "clock"
-        own = _parsed(texts, stated)
+        # A spreadsheet drops the first zero of a date that is written as a whole number.
+        own = _parsed([text.zfill(_PACKED.get(stated, 0)) for text in texts], stated)
         own = own % _DAY if kind == "clock" else own
     elif _CLOCK.fullmatch(texts[0]):
         kind, own = "clock", _clock_times(present, name, texts)

@@ -34,11 +34,12 @@ class EvidenceSettings(Settings):
     hyperparameter_samples: int = Field(
         24,
         ge=0,
+        le=1000,
         validation_alias=AliasChoices("hyperparameter_samples", "averaged"),
         description="Importance samples of the hyperparameters, in a model of up to 700 "
         "coefficients",
     )
-    draws: int = Field(1000, ge=2, description="Posterior draws to keep")
+    draws: int = Field(1000, ge=2, le=10_000, description="Posterior draws to keep")
 
     @property
     def pairs(self) -> int:

@@ -27,7 +27,7 @@ class RandomWeightSettings(PinnSettings):
     optimiser: Literal["soap", "adam"] = Field(
         "soap", description="The optimiser: `soap` or `adam`"
     )
-    step_draws: int = Field(2, ge=1, description="Networks that are drawn in each step")
+    step_draws: int = Field(2, ge=1, le=256, description="Networks that are drawn in each step")
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,18 @@ from problems.arrays import Floats
 class NetworkSettings(Settings):
     """Sizes of the networks, the points that they are fitted on, and the optimiser."""
 
-    width: int = Field(32, ge=1, description="Units in a hidden layer of the solution network")
-    depth: int = Field(3, ge=0, description="Hidden layers of the solution network")
-    correction_width: int = Field(32, ge=1, description="Units in a hidden layer of the correction")
-    correction_depth: int = Field(2, ge=1, description="Hidden layers of the correction")
+    width: int = Field(
+        32, ge=1, le=1024, description="Units in a hidden layer of the solution network"
+    )
+    depth: int = Field(3, ge=0, le=16, description="Hidden layers of the solution network")
+    correction_width: int = Field(
+        32, ge=1, le=1024, description="Units in a hidden layer of the correction"
+    )
+    correction_depth: int = Field(2, ge=1, le=16, description="Hidden layers of the correction")
     fourier_frequencies: int = Field(
         0,
         ge=0,
+        le=1024,
         validation_alias=AliasChoices("fourier_frequencies", "waves"),
         description="Frequencies of the Fourier features that replace the coordinates; 0 for none",
     )
@@ -35,12 +40,17 @@ class NetworkSettings(Settings):
     )
     correction_gain: float = Field(1.0, gt=0, description="Size of the correction's last weights")
 
-    batch: int = Field(256, ge=1, description="Most observations of one quantity in a batch")
+    batch: int = Field(
+        256, ge=1, le=100_000, description="Most observations of one quantity in a batch"
+    )
     collocation: int = Field(
-        128, ge=1, description="Collocation points in a batch, for equations with no source"
+        128,
+        ge=1,
+        le=100_000,
+        description="Collocation points in a batch, for equations with no source",
     )
     condition_points: int = Field(
-        32, ge=1, description="Points in a batch on each boundary that has a condition"
+        32, ge=1, le=100_000, description="Points in a batch on each boundary that has a condition"
     )
     importance: float = Field(
         0.0, ge=0, lt=1, description="Share of a batch drawn in proportion to each point's loss"
@@ -55,7 +65,7 @@ class NetworkSettings(Settings):
         0.0, ge=0, description="Misfit of an equation beyond which its loss is linear; 0 for none"
     )
 
-    steps: int = Field(2000, ge=1, description="Optimiser steps")
+    steps: int = Field(2000, ge=1, le=10_000_000, description="Optimiser steps")
     optimiser: Literal["soap", "adam", "gauss-newton"] = Field(
         "soap", description="The optimiser: `soap`, `adam` or `gauss-newton`"
     )
@@ -96,5 +106,5 @@ class PinnSettings(NetworkSettings):
 
 
 class EnsembleSettings(PinnSettings):
-    members: int = Field(10, ge=2, description="Networks, each from its own random start")
+    members: int = Field(10, ge=2, le=1000, description="Networks, each from its own random start")
     weight_penalty: float = Field(0.0, ge=0, description="Factor on the weights' Gaussian prior")
