@@ -77,9 +77,9 @@ def invalid_values(subject: str, error: ValidationError) -> InputError:
     sentences = []
     for (place, value), own in demands.items():
         if not any(other.startswith(f"{place}.") for other in places):
-            specific = [each for each in own if each.startswith(":")][:1] or list(
-                dict.fromkeys(own)
-            )
+            # A value of one of the right types is not told of the others.
+            is_bound = re.compile(r":| must be (at|above|below) ").match
+            specific = list(filter(is_bound, own))[:1] or list(dict.fromkeys(own))
             text = " or ".join([specific[0], *(e.removeprefix(" must be ") for e in specific[1:])])
             sentences.append(f"{place}{value}{text}" if place else text.lstrip(": "))
     return InputError(f"Invalid {subject}: {'; '.join(sentences)}.")
@@ -91,4 +91,5 @@ def _demand(finding: "ErrorDetails") -> str:
         return f": {str(context['error']).rstrip('.')}"
     kinds = (kind, "_".join(kind.split("_")[:2]), kind.split("_")[0])
     text = next((_DEMANDS[each] for each in kinds if each in _DEMANDS), "is not allowed here")
-    return f" {text.format(**context)}"
+    whole = {n: int(v) for n, v in context.items() if isinstance(v, float) and v.is_integer()}
+    return f" {text.format(**context | whole)}"

@@ -62,15 +62,15 @@ def call_advice(name: str, arguments: str) -> str:
 
     It may be a product, a field with its arguments, or a value at another time or place.
     """
-    product = f"If you mean a product, write {name}*({arguments})."
-    if re.fullmatch(rf" ?{_NAME} ?(, ?{_NAME} ?)*", arguments):
-        return f"Write a field, an input or a correction as {name}, with no arguments. {product}"
     if re.match(r" ?(t|time) ?[-+]", arguments):
         return (
             f"A model cannot read {name} at another time. For an input with a known delay, shift "
             "its column in the data."
         )
-    return f"A model cannot read {name} at another point; use a condition for that. {product}"
+    return (
+        f"Write a product as {name}*(…), and a field, an input or a correction as {name}, with no "
+        "arguments. Its value at one point belongs under 'conditions'."
+    )
 
 
 def with_products(text: str, functions: Collection[str]) -> str:

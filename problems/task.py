@@ -190,6 +190,17 @@ class Task:
         )
         return np.where(moves, low + (points - low) % (high - low), points)
 
+    def clipped(self, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+        """The points, with those outside the domain moved onto it; and which those are.
+
+        A fit says nothing there, since its equations were not held, and its bands do not show that.
+        A margin of 1% keeps the round numbers just beyond the first and the last measurement.
+        """
+        wrapped, margin = self.wrapped(points), 0.02 * self.half_widths
+        nearest = wrapped.clip(*self.bounds)
+        is_outside = np.asarray((np.abs(wrapped - nearest) > margin).any(axis=1))
+        return np.where(is_outside[:, None], nearest, points), is_outside
+
     def in_form(self, form: str) -> "Task":
         """The same observations under one of `forms`."""
         if form not in self.forms:

@@ -38,7 +38,7 @@ class Score(NamedTuple):
     false_inclusion: float
     """The highest of a false term in the formula."""
     r2: float
-    """Of the forecast's mean, averaged over the fields."""
+    """Of the forecast's median, averaged over the fields."""
     coverage: float
     function_error: float
     function_coverage: float

@@ -14,7 +14,6 @@ from harness.scoring.moments import predicted
 from harness.storage.opened import OpenRun
 from methods.base import Method
 from problems.arrays import Floats
-from problems.task import Task
 
 _log = logging.getLogger(__name__)
 
@@ -30,7 +29,7 @@ def predict(
     `run` is a run or its folder. `at` is the path of a table with a column for each coordinate,
     a DataFrame or dictionary of such columns, or an array of shape (points, coordinates).
     `method` is needed for a run of a method that was not given by name. With several experiments,
-    the quantities are numbered: `h_1_mean`, `h_2_mean`.
+    the quantities are numbered: `h_1_mean`, `h_2_mean`. They are NaN outside the fitted domain.
     """
     opened = open_run(run, method)
     count, model = opened.count(draws, opened.run.draws), opened.model
@@ -40,8 +39,7 @@ def predict(
         _log.info(note)
     check_cells(len(points), 2 * len(model.quantities()) * len(opened.experiments))
     _refuse_other_inputs(opened, found)
-    for experiment in opened.experiments:
-        _warn_if_outside(experiment.task, points, experiment.label)
+    _warn_if_outside(opened, points)
     for text in repeated(opened.run):
         _log.warning("Warning: %s", text)
     mean, std = predicted(opened, points, count)
@@ -63,17 +61,20 @@ def _refuse_other_inputs(opened: OpenRun, points: Points) -> None:
             )
 
 
-def _warn_if_outside(task: Task, points: Floats, label: str) -> None:
-    (low, high), points = task.bounds, task.wrapped(points)
-    if in_gaps := int((~task.covers(points)).sum()):
+def _warn_if_outside(opened: OpenRun, points: Floats) -> None:
+    """Of the experiment that covers the fewest points."""
+    tasks = opened.tasks
+    if in_gaps := max(int((~each.covers(each.wrapped(points))).sum()) for each in tasks.values()):
         _log.warning(
             f"Warning: {in_gaps} of {len(points)} points lie in gaps of the data, where the "
             "equations were not held. Values there mean little."
         )
-    if outside := int(((points < low) | (points > high)).any(axis=1).sum()):
-        domain = ", ".join(f"{name} from {a:g} to {b:g}" for name, (a, b) in task.domain.items())
+    outside = {label: int(each.clipped(points)[1].sum()) for label, each in tasks.items()}
+    if outside[label := max(outside, key=outside.__getitem__)]:
+        ranges = tasks[label].domain.items()
+        domain = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges)
         _log.warning(
-            f"Warning: {outside} of {len(points)} points lie outside the fitted domain "
-            f"({f'{label}: ' if label else ''}{domain}). "
-            "Values there are extrapolated, and their bands mean little."
+            f"Warning: {outside[label]} of {len(points)} points lie outside the fitted domain "
+            f"({f'{label}: ' if label else ''}{domain}), so their cells are empty. To go beyond "
+            "the data in time, use 'harness forecast'."
         )

@@ -42,10 +42,11 @@ def fit_dataset(
         coordinates = dict(zip(dims := model.coordinates, map(np.unique, at.T), strict=True))
         shape = list(map(len, coordinates.values()))
     numbers = {*model.unknowns, *map(noise_key, model.measurable)}
+    at, is_outside = experiment.task.clipped(at)
     variables = {
         name.replace(".", "_"): ((), each[:, 0])
         if name in numbers
-        else (dims, each.reshape(-1, *shape))
+        else (dims, np.where(is_outside, np.nan, each).reshape(-1, *shape))
         for name, each in opened.sample(experiment, at, draws).items()
     }
     found: xr.Dataset = _dataset(variables, coordinates)

@@ -26,6 +26,8 @@ from problems.errors import InputError
 from problems.task import Observations, Task
 
 FEWEST_VALUES = 5
+MOST_VALUES = 150_000
+"""Of all the quantities and experiments together. A long oscillation takes 17 kB for each."""
 
 
 class Measurements(NamedTuple):
@@ -82,6 +84,12 @@ def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
     summary = account(whole, dropped)
     if not experiments:
         raise InputError(f"{summary} Give rows that have every coordinate and a measurement.")
+    count = sum(len(e.values) for task in experiments.values() for e in task.observations.values())
+    if count > MOST_VALUES:
+        raise InputError(
+            f"{whole.source} has {count:,} measurements to fit, and the limit is {MOST_VALUES:,}. "
+            "Average neighbouring rows, or choose a part with 'where' or under [domain]."
+        )
     refuse_assumptions(file, whole.source, experiments)
     remarks = [*column_remarks(file, whole, experiments), *domain_remarks(file, experiments)]
     conventions = Conventions(

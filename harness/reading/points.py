@@ -1,6 +1,6 @@
 """The table of a prediction or a forecast, from a file, a DataFrame or an array."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -42,10 +42,6 @@ def read_points(
     Dates count from the fit's origin, unless the table `is_new`, and starts outside the fit.
     """
     model = next(iter(tasks.values())).model
-    if conventions.time_unit and model.time:
-        # Runs of earlier releases have no `units`.
-        units = {model.time: conventions.time_unit} | conventions.units
-        conventions = conventions.model_copy(update={"units": units})
 
     def headings(name: str) -> tuple[str, ...]:
         mapped = conventions.headings.get(name, name)
@@ -54,7 +50,8 @@ def read_points(
     wanted = [Wanted(name, headings(name), "coordinate") for name in model.coordinates]
     wanted += [Wanted(name, headings(name), "number", required=False) for name in others]
     request = Request((*wanted, *[DATE] * bool(conventions.time_unit)), conventions.layout)
-    table = read_table(at if isinstance(at, str | PathLike) else _as_columns(at, request), request)
+    given = at if isinstance(at, str | PathLike) else _as_columns(at, request, model.parameters)
+    table = read_table(given, request)
     try:
         times = read_coordinates(table, model, conventions.time_unit)
     except InputError:
@@ -109,7 +106,8 @@ def _since(
     return elapsed(moments, moments.min(), unit)
 
 
-def _as_columns(at: Any, request: Request) -> Any:
+def _as_columns(at: Any, request: Request, parameters: Collection[str]) -> Any:
+    """The columns of `parameters` are kept too, so that a forecast can refuse them."""
     import pandas as pd
 
     if isinstance(at, pd.DataFrame):
@@ -121,7 +119,7 @@ def _as_columns(at: Any, request: Request) -> Any:
             keys = [
                 k
                 for k in getattr(at, "columns", at)
-                if folded(split_unit(str(k))[0]) in texts or k in request.texts
+                if folded(split_unit(str(k))[0]) in texts or k in (*request.texts, *parameters)
             ]
             columns = np.broadcast_arrays(*(np.asarray(at[key]).ravel() for key in keys))
         else:

@@ -18,12 +18,14 @@ def stated_unit(text: str) -> str:
 def in_fitted_unit(
     table: Table, name: str, values: Floats, unit: str, conventions: Conventions
 ) -> Floats:
-    """A column with no unit is taken to have the fit's. Only units of time are converted."""
-    heading, own, fitted = (
-        table.columns[name].heading,
-        stated_unit(unit),
-        conventions.units.get(name),
-    )
+    """A column with no unit is taken to have the fit's. Only units of time are converted.
+
+    A benchmark problem has no units to compare with.
+    """
+    if conventions.units is None:
+        return values
+    heading, own = table.columns[name].heading, stated_unit(unit)
+    fitted = conventions.units.get(name)
     if not own or own == fitted:
         return values
     if (theirs := microseconds_in(own)) and (ours := microseconds_in(fitted or "")):

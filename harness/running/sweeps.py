@@ -13,7 +13,7 @@ from problems.base import Problem, Sampling
 from problems.errors import InputError, unknown_name
 
 NOISE, OBSERVATIONS = "noise", "observations"
-_MOST_OBSERVATIONS = 1_000_000
+_MOST_OBSERVATIONS = 100_000
 
 Variations = Mapping[str, Iterable[Any]] | Iterable[str]
 """`{"noise": [0.01, 0.02]}`, or `["noise=0.01,0.02"]`."""

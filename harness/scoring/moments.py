@@ -63,13 +63,18 @@ def moments(
 def predicted(
     opened: OpenRun, points: Floats, draws: int
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """A stored run's means and standard deviations. Each experiment's quantities are numbered."""
+    """A stored run's means and standard deviations. Each experiment's quantities are numbered.
+
+    They are NaN outside an experiment's domain, apart from those of the parameters.
+    """
     mean: dict[str, Floats] = {}
     std: dict[str, Floats] = {}
     for index, each in enumerate(opened.experiments):
-        found = moments(each.method, each.task, opened.fit, points, draws, opened.run.seed)
+        inside, is_outside = each.task.clipped(points)
+        found = moments(each.method, each.task, opened.fit, inside, draws, opened.run.seed)
         for name in found.mean:
             is_own = len(opened.experiments) > 1 and not is_shared(opened.model, name)
             key = numbered(name, index) if is_own else name
-            mean[key], std[key] = found.mean[name], found.std[name]
+            blank = np.where(is_outside & (name not in opened.model.unknowns), np.nan, 0.0)
+            mean[key], std[key] = found.mean[name] + blank, found.std[name] + blank
     return mean, std

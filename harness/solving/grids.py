@@ -49,7 +49,8 @@ def _resolution(trial: Callable[[int], Trajectories], time: float) -> Resolution
         changes, limits = [], []
         for name, ends in few.fitted.ranges.items():
             one = at_places(few.nodes, fields(coarse)[name].median[None], many.nodes)[0]
-            other, width = fields(fine)[name], np.ptp(ends) or 1.0
+            other = fields(fine)[name]
+            width = np.ptp([*ends, *other.median[np.isfinite(other.median)]]) or 1.0
             with np.errstate(all="ignore"):
                 gaps = np.nan_to_num(np.abs(one - other.median) / width, nan=1.0).clip(0, 1)
                 typical = np.sqrt(np.mean(np.nan_to_num(other.std / width, nan=np.inf) ** 2))

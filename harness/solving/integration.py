@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
 
 # A draw has blown up at the second of these multiples of the state's size. From the first on, it
-# has too if it grows e-fold within this share of the fitted record's duration.
+# has too if its growth quickens, and is e-fold within this share of the fitted record's duration.
 _LARGE, _OVERFLOW, _EXPLOSIVE = 1e4, 1e12, 1e-3
 # A draw that cannot be followed is at a pole if it grows e-fold within this share of the record.
 _POLE = 1e-6
@@ -265,7 +265,9 @@ class Integration:
     def _runaways(self) -> Mask:
         """The running variables that have blown up, or whose rates are not finite."""
         sizes, rates = np.abs(self.state) / self._sizes, self.lines.rates(self.now, self.state)
-        is_explosive = rates / self.state * self.lines.fitted.duration > 1 / _EXPLOSIVE
+        before = self.lines.rates(*self._before) / self._before[1]
+        least = np.maximum(before, 1 / (_EXPLOSIVE * self.lines.fitted.duration))
+        is_explosive = rates / self.state > least
         found = (sizes > _OVERFLOW) | ((sizes > _LARGE) & is_explosive) | ~np.isfinite(rates)
         self._has_faulted = False
         return np.asarray(found.any(axis=1) & np.isinf(self.ends))

@@ -63,7 +63,7 @@ def _table(opened: OpenRun, group: str) -> str:
             each.assign(**{group: label}) for each, label in zip(parts, opened.tasks, strict=True)
         ]
     whole = pd.concat(parts)
-    units = opened.conventions.units
+    units = opened.conventions.units or {}
     headings = [f"{name} ({units[name]})" if name in units else name for name in whole.columns]
     return csv_text(headings, whole.astype(object).to_numpy().tolist())
 

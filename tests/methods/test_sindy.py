@@ -78,3 +78,21 @@ def test_it_needs_a_grid():
     assert "full grid" in SINDY.supports(
         Task(task.model, task.domain, dict.fromkeys("uf", scattered))
     )
+
+
+def test_equations_that_share_nothing_are_fitted_apart():
+    """Each of twelve decays keeps its term, as it would alone."""
+    t, rates = np.linspace(0, 3, 40), np.linspace(0.3, 1.4, 12)
+    names, noise = [f"x{i}" for i in range(12)], np.random.default_rng(0).normal(0, 0.01, (12, 40))
+    model = Model(
+        coordinates=["t"],
+        fields=names,
+        equations=[f"{name}_t = s{name}" for name in names],
+        corrections={f"s{name}": [name] for name in names},
+    )
+    values = np.exp(-np.outer(rates, t)) + noise
+    seen = {name: Observations(t[:, None], own) for name, own in zip(names, values, strict=True)}
+    task = Task(model, {"t": (0, 3)}, seen)
+    drawn = SINDY.sample(task, fitted(task), np.ones((1, 1)), 8)
+    found = [drawn[f"s{name}"].mean() for name in names]
+    assert found == pytest.approx(-rates * np.exp(-rates), rel=0.1)

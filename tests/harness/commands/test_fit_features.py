@@ -243,7 +243,8 @@ def test_an_equation_is_not_held_in_a_hole(fit):
         "parameters": {"q": {"guess": 0}},
     }
     data = data.assign(u=noisy(u, 0.002))
-    assert any("region" in note for note in harness.preview(model, data).notes)
+    with pytest.raises(harness.InputError, match='region = "data"'):
+        harness.preview(model, data)
     fitted = fit(model | {"region": "data"}, data)
     assert abs(fitted.best.metrics["q"]["mean"]) < 0.02
     assert np.abs(harness.predict(fitted.folder, data).u_mean - u.to_numpy()).max() < 0.01

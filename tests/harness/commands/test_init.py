@@ -61,3 +61,15 @@ def test_it_replaces_no_file_and_a_dry_run_fits_nothing(tmp_path, monkeypatch, c
     ):
         assert part in shown
     assert {path.name for path in tmp_path.iterdir()} == {"doses.csv", "doses.toml"}
+
+
+def test_it_reads_every_row_and_names_every_column_that_it_leaves_out(tmp_path):
+    rows = (
+        f"{n},{1 + n // 6000},{n % 6000},{n % 7 or 'err'},{n % 5},note {n}," for n in range(12_000)
+    )
+    (tmp_path / "a.csv").write_text("id,run,t,u,v,remark,spare\n" + "\n".join(rows))
+    text = harness.init(tmp_path / "a.csv", out=tmp_path / "a.toml").read_text()
+    for part in ('fields = ["u", "v"]', 'group = "run"', "12,000 of 12,000 rows"):
+        assert part in text
+    for name in ("id", "remark", "spare"):
+        assert f'The column "{name}" is not used' in text

@@ -83,7 +83,7 @@ def test_the_formula_forecasts_beyond_the_data_and_loses_nothing_within_it(enzym
     assert errors[30, "auto"] < min(0.5, errors[30, "function"] / 3)
     kinds = ("median", "low95", "high95")
     quantiles = [f"{name}_{kind}" for name in "xs" for kind in kinds]
-    assert list(found) == ["t", "x_mean", "x_std", "s_mean", "s_std", *quantiles]
+    assert list(found) == ["t", *quantiles, "x_mean", "x_std", "s_mean", "s_std"]
 
 
 def test_the_written_model_fits_as_it_is_and_replaces_nothing(enzyme, tmp_path):
@@ -92,6 +92,7 @@ def test_the_written_model_fits_as_it_is_and_replaces_nothing(enzyme, tmp_path):
     assert done.exit_code == 0, done.output
     again = harness.fit(path, folds=0, out=tmp_path, report=False, progress=False)
     assert again.trust == "good"
+    assert list(again.best.study.experiments) == list(enzyme.best.study.experiments)
     assert not again.best.model["corrections"]
     found = {name: again.best.metrics[name]["mean"] for name in ("c1", "k1")}
     assert found == pytest.approx({"c1": -2, "k1": 1.5}, rel=0.06)
@@ -234,7 +235,7 @@ def test_the_compiled_solver_agrees_with_scipy(tmp_path, monkeypatch, hold):
     fitted, at = fit(tmp_path, ["x_t = u + s"], data, **entries), {"t": t, "u": 2 * given.values}
     plain = harness.forecast(fitted, at, initial="x=1", draws=10)
     monkeypatch.setattr(integration, "_WORTH_COMPILING", 100)
-    monkeypatch.delattr(integration.Integration, "_piece")
+    monkeypatch.delattr(integration.Integration, "_step")
     compiled = harness.forecast(fitted, at, initial="x=1", draws=10)
     assert compiled.x_mean.to_numpy() == pytest.approx(plain.x_mean.to_numpy(), abs=3e-4)
 

@@ -292,3 +292,11 @@ def test_times_are_compared_on_the_same_problems(folder_of):
 
 def timed(runs, seconds):
     return [run.updated(metrics=run.metrics | {"run": {"fit_seconds": seconds}}) for run in runs]
+
+
+def test_the_figures_replace_no_users_picture(folder_of, tmp_path):
+    folder = folder_of(runs_of("gp", 0.1), runs_of("ude", 0.2))
+    (tmp_path / "odes-profile.png").write_text("mine")
+    with pytest.raises(harness.InputError, match="would be replaced"):
+        harness.leaderboard(folder, figures=tmp_path)
+    assert (tmp_path / "odes-profile.png").read_text() == "mine"

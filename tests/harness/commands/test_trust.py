@@ -1,5 +1,6 @@
 """The verdict on a fit, and the records that need it most."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from scipy.integrate import solve_ivp
 import harness
 from harness.analysis.studies import comparisons
 from harness.analysis.trust import Trust
-from harness.scoring.doubts import doubts_of, misfit_of
+from harness.scoring.doubts import doubts_of
+from harness.scoring.misfits import misfits_of
 from harness.storage.experiments import Experiment
 from methods.base import Fit, Method
 from problems.model import Model
@@ -71,14 +73,60 @@ def test_each_check_finds_its_own_fault(changes, expected):
     assert checks(**{"rate": 2.0, "k": 4.0} | changes) == expected
 
 
+def swing(t, values, label="", **entries):
+    model = Model(coordinates=["t"], fields=["x"], equations=["x_tt = -4*x"]).replace(**entries)
+    noisy = np.random.default_rng(0).normal(values, 0.01)
+    task = Task(model, {"t": (0, t[-1])}, {"x": Observations(t[:, None], noisy)})
+    return Experiment(label, task, Stated())
+
+
+EXACT = Fit({"values": np.array([2.0, 4.0])})
+
+
 def test_a_misfit_is_measured_against_the_spread_of_the_whole_record():
     t = np.linspace(0, 4 * np.pi, 40_000)
-    model = Model(coordinates=["t"], fields=["x"], equations=["x_tt = -4*x"])
-    task = Task(model, {"t": (0, t[-1])}, {"x": Observations(t[:, None], np.cos(2 * t))})
-    fit = Fit({"values": np.array([2.0, 4.0])})
-    misfit = misfit_of([Experiment("", task, Stated())], fit, "x", False, 0)
-    assert misfit.rows <= 4000
-    assert misfit.spread == pytest.approx(np.sqrt(0.5), rel=1e-3)
+    whole, *stretches = misfits_of([swing(t, np.cos(2 * t))], EXACT, "x", False, 0)
+    assert whole.rows == sum(each.rows for each in stretches) == 40_000
+    assert [each.spread for each in stretches] == pytest.approx([np.sqrt(0.5)] * 40, rel=1e-3)
+
+
+@pytest.mark.parametrize("bad", [0, 1, 17, 39])
+def test_one_bad_experiment_among_many_is_found_and_named(bad):
+    experiments = [swing(T, np.cos(2 * T) + (i == bad) * np.sin(T), f"e{i}") for i in range(40)]
+    (doubt,) = doubts_of(experiments, EXACT, (), {}, 0)
+    assert (doubt.verdict, doubt.text.partition(",")[0]) == ("failed", f"in experiment 'e{bad}'")
+
+
+@pytest.mark.parametrize("first", [1000, 6000, 19_000])
+def test_one_bad_stretch_of_a_long_record_is_found_and_named(first):
+    t = np.arange(20_000) / 100
+    is_bad = (t >= t[first]) & (t <= t[first + 999])
+    (doubt,) = doubts_of([swing(t, np.cos(2 * t) + is_bad * np.sin(t))], EXACT, (), {}, 0)
+    assert doubt.text.startswith(f"for t from {t[first]:g} to {t[first + 999]:g}")
+
+
+@pytest.mark.parametrize("centre", [20, 130, 290])
+def test_the_equations_are_solved_where_they_are_met_worst(centre):
+    t, kicked = np.arange(3000) / 10, f"x_tt = -4*x + 3*exp(-(t - {centre})^2)"
+    experiments = [swing(t, np.cos(2 * t), equations=[kicked])]
+    (doubt,) = doubts_of(experiments, EXACT, (), {}, 0)
+    low, high = map(float, re.match(r"for t from (\S+) to (\S+),", doubt.text).groups())
+    assert doubt.check == "solution"
+    assert low - 1 < centre < high + 1
+
+
+@pytest.mark.parametrize(
+    ("corrections", "advice"),
+    [
+        ({}, "add the term that the equations lack, or a correction to learn it"),
+        ({"s": ["x"]}, "let the correction depend on more"),
+        ({"s": ["x", "x_t"]}, "add a field or an input that the model lacks"),
+    ],
+)
+def test_the_advice_is_something_that_the_model_allows(corrections, advice):
+    entries = {"equations": ["x_tt = -4*x" + " + s" * len(corrections)], "corrections": corrections}
+    found = doubts_of([swing(T, np.cos(2 * T) + 0.08 * np.sin(T), **entries)], EXACT, (), {}, 0)
+    assert found[0].text.endswith(f"; {advice}")
 
 
 def van_der_pol(t):
@@ -213,7 +261,7 @@ def test_a_forecast_follows_a_long_input_through_an_empty_tank(tmp_path):
 
 
 @pytest.mark.slow
-def test_runaway_draws_stay_capped_through_a_long_forecast(tmp_path):
+def test_runaway_draws_stay_unbounded_through_a_long_forecast(tmp_path):
     """From this start, about a third of the draws blow up, and the others decay."""
     t = np.linspace(0, 3, 30)
     model = {"coordinates": ["t"], "fields": ["x"], "equations": ["x_t = k*x**2 - x"]}
@@ -221,4 +269,6 @@ def test_runaway_draws_stay_capped_through_a_long_forecast(tmp_path):
     data = {"t": t, "x": 1 / (1 + np.exp(t) / 2)}
     fitted = harness.fit(model, data, folds=0, out=tmp_path, report=False, progress=False)
     found = harness.forecast(fitted.folder, {"t": np.linspace(0, 40, 4000)}, initial="x=0.985")
-    assert found.x_mean.abs().max() < 2e4
+    assert (found.x_mean[1000:] == np.inf).all()
+    assert (found.x_high95[1000:] == np.inf).all()
+    assert found.x_median.iloc[-1] == pytest.approx(0, abs=1e-6)

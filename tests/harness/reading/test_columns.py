@@ -73,7 +73,7 @@ def test_relative_noise_needs_positive_values(understood):
         understood(runs("a"), noise={"h": "relative"})
 
 
-def test_gaps_and_a_period_that_is_a_step_short_are_warned_of(understood):
+def test_a_gap_must_be_declared_a_hole_or_not(understood):
     x, y = (each.ravel() for each in np.meshgrid(np.arange(40) / 40, np.arange(40) / 40))
     frame = pd.DataFrame({"x": x, "y": y, "h": np.sin(2 * np.pi * x)})
     plate = {
@@ -82,7 +82,10 @@ def test_gaps_and_a_period_that_is_a_step_short_are_warned_of(understood):
         "corrections": {"s": ["h"]},
     }
     assert len(understood(frame, plate).notes) == 1
-    (_, gap) = understood(frame[np.hypot(x - 0.5, y - 0.3) > 0.14], plate).notes
-    assert "1 gap, around x, y = 0.50, 0.30" in gap
-    assert 'region = "data"' in gap
-    assert "x = [0, 1]" in understood(frame, plate | {"periodic": ["x"]}).notes[1]
+    holed = frame[np.hypot(x - 0.5, y - 0.3) > 0.14]
+    with pytest.raises(
+        harness.InputError, match=r'1 gap, around x, y = 0.50, 0.30.*region = "data"'
+    ):
+        understood(holed, plate)
+    assert "are not held there" in understood(holed, plate | {"region": "data"}).notes[1]
+    assert len(understood(holed, plate | {"region": "box"}).notes) == 1

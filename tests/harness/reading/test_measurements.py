@@ -54,7 +54,7 @@ def assert_clean(found):
         CLEAN.replace(",", "   "),
         "Drops of a ball, t in s\n# by the river\n\n" + CLEAN + "\n,,\n\n",
         CLEAN.replace("ball,t,Höhe", " BALL , T ,höhe").replace("Würfel,0.0", " würfel ,0"),
-        "\n".join([LINES[0], *LINES[:0:-1], LINES[2], LINES[0]]),
+        "\n".join([LINES[0], *LINES[:0:-1], LINES[0]]),
         CLEAN + "\nWürfel,3,\nWürfel,,7\nWürfel,4,NA",
     ],
 )
@@ -63,21 +63,21 @@ def test_files_as_people_save_them_give_the_clean_result(tmp_path, content):
 
 
 def test_dropped_rows_and_unmeasured_fields_are_counted_aloud(tmp_path):
-    first, second = read(
+    first, second, third = read(
         written(
             tmp_path, f"Title\n{CLEAN}\n\n# remark\n{LINES[0]}\nWürfel,3,\nWürfel,,7\n{LINES[1]}"
         )
     ).notes
     for part in (
-        "6 of 10 rows used",
+        "7 of 10 rows used",
         "1 left out by 'where'",
         "1 dropped for lack of t",
-        "1 dropped as copies",
         "1 dropped for lack of a measurement",
         "Other lines: 1 above the table, 1 empty, 1 comment, 1 repeated header",
     ):
         assert part in first
     assert "'v' has no measurements" in second
+    assert "count as replicates" in third
 
 
 def test_a_dataframe_and_a_workbook_under_any_name_give_the_same(tmp_path):

@@ -1,5 +1,7 @@
 """Dates, clock times and durations."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -94,10 +96,20 @@ def test_a_clock_that_goes_back_for_no_clear_reason_is_refused(series):
         series(table(f"{h}:00:00" for h in (6, 7, 8, 5, 6, 20)), time_unit="h")
 
 
-def test_packed_dates_are_dates_only_with_a_unit(understood, series):
-    days = table([20240228, 20240229, 20240301, 20240302, 20240303])
-    assert "YYYYMMDD" in understood(days).notes[1]
-    assert series(days, time_unit="d")[""] == [[n, n] for n in range(5)]
+@pytest.mark.parametrize(
+    "form", ["%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%y%m%d", "%d%m%Y", "%m%d%Y"]
+)
+def test_packed_dates_are_refused_with_the_settings_that_read_them(understood, series, form):
+    days = table(int(day.strftime(form)) for day in pd.date_range("2024-02-27", periods=6))
+    with pytest.raises(harness.InputError, match='time_unit = "d"') as refusal:
+        understood(days)
+    settings = dict(re.findall(r'(\w+) = "(.*?)"', str(refusal.value)))
+    assert series(days, **settings)[""] == [[n, n] for n in range(6)]
+
+
+@pytest.mark.parametrize("first", [100_101, 200_001, 20_000_000, 1_700_000_000])
+def test_a_large_counter_is_no_date(series, first):
+    assert series(table(first + n for n in range(6)))[""][1] == [first + 1, 1]
 
 
 def test_a_stated_unit_is_converted_to_the_time_unit(series):
@@ -110,9 +122,10 @@ def test_a_stated_unit_is_converted_to_the_time_unit(series):
 @pytest.mark.parametrize(
     ("first", "unit", "hours"), [(45360, "days", 24), (1.7e9, "seconds", 1 / 3600)]
 )
-def test_serial_dates_get_a_warning_whose_advice_converts_them(understood, first, unit, hours):
+def test_serial_dates_are_refused_with_advice_that_converts_them(understood, first, unit, hours):
     rows = "".join(f"{first + n},{50 - n}\n" for n in range(6))
-    assert any(f"'t ({unit})'" in note for note in understood(f"t,h\n{rows}", time_unit="h").notes)
+    with pytest.raises(harness.InputError, match=rf"'t \({unit}\)'"):
+        understood(f"t,h\n{rows}", time_unit="h")
     mended = understood(f"t ({unit}),h\n{rows}", time_unit="h")
     low, high = mended.experiments[""].domain["t"]
     assert high - low == pytest.approx(5 * hours)

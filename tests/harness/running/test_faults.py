@@ -85,6 +85,29 @@ def test_an_interrupted_command_leaves_no_worker_and_carries_on_to_the_same_numb
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("module", ["numpy", "typer", "rich.progress", "loky", "matplotlib"])
+def test_ctrl_c_is_quiet_while_any_module_loads(tmp_path, examples, module):
+    (program := tmp_path / "bin" / "harness").parent.mkdir()
+    program.write_text(f"""
+import os, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def interrupt(event, arguments):
+    if event == "import" and arguments[0] == {module!r}:
+        os.kill(os.getpid(), signal.SIGINT)
+sys.addaudithook(interrupt)
+from harness.cli import main
+main()
+""")
+    arguments = ["fit", examples / "falling.toml", "--folds", "0", "--out", tmp_path / "out"]
+    done = subprocess.run([sys.executable, program, *arguments], capture_output=True, text=True)
+    assert (done.returncode, "Error" in done.stderr, "Traceback" in done.stderr) == (
+        130,
+        False,
+        False,
+    )
+
+
+@pytest.mark.slow
 def test_two_commands_share_a_folder(tmp_path):
     both = [start(tmp_path / "out", "--seeds", seeds, "--jobs", 1) for seeds in ("0-39", "20-59")]
     assert [finish(each)[0] for each in both] == [0, 0]

@@ -75,16 +75,41 @@ def test_a_free_simulation_reads_no_measurement_after_its_first_rows(tmp_path):
     class Shifted(Recorded):
         def experiment(self, name, record):
             usual = super().experiment(name, record)
-            return replace(usual, values={"x": record["x"] + 100 * (np.arange(400) >= 20)})
+            return replace(usual, values={"x": record["x"] + 10 * (np.arange(400) >= 20)})
 
     usual, shifted = (run(each(), Told(), tmp_path).metrics["test"] for each in (Recorded, Shifted))
     assert shifted["width95"] == usual["width95"]
-    assert shifted["rmse"] == pytest.approx(100, abs=0.05)
+    assert shifted["rmse"] == pytest.approx(10, abs=0.05)
 
 
-@pytest.mark.parametrize("law", [None, lambda x: RATES**0.001 * x**2], ids=["none", "blows up"])
-def test_no_forecast_costs_the_forecast_and_on_measured_data_the_run(law, tmp_path):
-    found = run(Decay(), Told(law), tmp_path)
+def test_no_forecast_costs_the_forecast_and_on_measured_data_the_run(tmp_path):
+    found = run(Decay(), Told(None), tmp_path)
     assert (found.status, "s" in found.metrics, "forecast" in found.metrics) == ("ok", True, False)
     assert found.diagnostics["no_forecast"]
-    assert run(Recorded(), Told(law), tmp_path).status == "failed"
+    assert run(Recorded(), Told(None), tmp_path).status == "failed"
+
+
+class Many(Told):
+    """Of its 100 draws, some blow up from the second start."""
+
+    def __init__(self, runaways):
+        rates, wild = np.c_[np.linspace(0.7, 0.9, 100)], np.c_[np.arange(100) < runaways]
+        super().__init__(lambda x: np.where(wild, x**2, -rates * x))
+
+    def sample(self, task, fit, points, draws, seed=0):
+        return {n: np.tile(x, (50, 1)) for n, x in super().sample(task, fit, points, 2).items()}
+
+
+def test_runaway_draws_are_neither_hidden_nor_fatal(tmp_path):
+    none, some, most = (run(Decay(), Many(n), tmp_path).metrics["forecast"] for n in (0, 5, 60))
+    assert [each["lost_draws"] for each in (none, some, most)] == pytest.approx([0, 0.05, 0.6])
+    assert some["rel_l2"] == pytest.approx(none["rel_l2"], abs=1e-3)
+    assert some["interval_score95"] > 100 * none["interval_score95"]
+    assert 90 < most["rel_l2"] < 101
+    assert np.isfinite(list(most.values())).all()
+
+
+def test_a_measured_job_needs_no_file_where_it_runs(tmp_path, monkeypatch):
+    (job,) = plan(Recorded(), Told())
+    monkeypatch.setattr(Recorded, "split", lambda _: pytest.fail("it read the records again"))
+    assert execute(job, Checkpoints(tmp_path / "none", print)).run.metrics["test"]["rmse"] < 0.06

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from harness.scoring.metrics import LEVELS, assess
+from harness.scoring.metrics import LEVELS, assess, assess_band
 from harness.scoring.moments import Moments
 from harness.scoring.score import score
 from problems import PROBLEMS
@@ -111,3 +111,14 @@ def test_error_over_std_is_one_for_calibrated_bands_however_uneven(factor):
     std = np.exp(random.uniform(-3, 0, 100_000))
     found = assess(1 + std * random.standard_normal(len(std)), factor * std, np.ones(len(std)))[0]
     assert found["error_over_std"] == pytest.approx(1 / factor, rel=0.02)
+
+
+def test_a_lopsided_band_is_scored_as_two_half_gaussians():
+    truth, ones, z = np.array([-3.0, -0.5, 1.0, 9.0]), np.ones(4), norm.ppf(0.975)
+    found, _ = assess_band(0 * ones, -z * ones, 4 * z * ones, truth)
+    normal = norm.ppf((np.arange(20_000) + 0.5) / 20_000)
+    draws = np.tile(np.where(normal < 0, normal, 4 * normal), (4, 1))
+    assert found["crps"] == pytest.approx(scoringrules.crps_ensemble(truth, draws).mean(), 1e-3)
+    expected = scoringrules.interval_score(truth, -z * ones, 4 * z * ones, 0.05).mean()
+    assert found["interval_score95"] == pytest.approx(expected)
+    assert (found["coverage95"], found["width95"]) == (0.5, pytest.approx(5 * z))

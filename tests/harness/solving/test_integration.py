@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from harness.solving.differences import differentiate
 from harness.solving.fitted import FittedDraws
 from harness.solving.integration import Integration
 from harness.solving.lines import MethodOfLines
 from harness.solving.outlook import Outlook
+from problems.errors import InputError
 from problems.evolution import Evolution
 from problems.expression import evaluate
 from problems.model import Model
@@ -33,37 +36,58 @@ def forecast(equation, factors, times):
     return found, found.summaries["x"], " ".join(found.warnings({}))
 
 
-def test_a_draw_that_blows_up_is_stopped_at_its_pole_and_the_others_go_on():
+def test_a_draw_that_blows_up_is_unbounded_from_its_pole_and_the_others_go_on():
     factors = np.append(np.linspace(-1.1, -0.9, 38), [0.5, 2.0])
-    found, x, warnings = forecast("x_t = a*x**2", factors, [5.0])
+    found, x, warnings = forecast("x_t = a*x**2", factors, [0.4, 5.0])
     assert found.stopped[-2:] == pytest.approx([2, 0.5], rel=1e-3)
     assert np.isinf(found.stopped[:-2]).all()
-    assert x.mean == pytest.approx(np.mean(1 / (1 - 5 * factors[:-2])), rel=1e-3)
-    assert x.high95 > 1000
+    assert x.mean == pytest.approx([np.mean(1 / (1 - 0.4 * factors)), np.inf], rel=1e-4)
+    assert x.median[1] == pytest.approx(np.median([*1 / (1 - 5 * factors[:-2]), 9, 9]), rel=1e-4)
+    assert x.high95[1] == x.std[1] == np.inf
     assert "2 of 40 draws blow up, the first at t = 0.5" in warnings
 
 
-def test_rows_beyond_a_pole_that_all_draws_share_are_empty():
-    _, x, warnings = forecast("x_t = a*x**2", np.linspace(0.999, 1.001, 20), [0.5, 2.0])
-    assert x.mean[0] == pytest.approx(2, rel=1e-5)
-    assert np.isnan([each[1] for each in x]).all()
+@pytest.mark.parametrize(("rate", "sign"), [("x**2", 1), ("x**5/4", 1), ("-(2 - x)**2", -1)])
+def test_rows_beyond_a_pole_that_all_draws_share_are_infinite(rate, sign):
+    _, x, warnings = forecast(f"x_t = a*({rate})", np.linspace(0.999, 1.001, 20), [0.5, 2.0])
+    assert np.isfinite(x.mean[0])
+    assert [each[1] for each in x[:4]] == [sign * np.inf] * 4
     assert "no longer informative" in warnings
-    assert "No draw gets beyond t = 1.00" in warnings
 
 
 def test_growth_that_all_draws_share_is_followed():
     found, x, warnings = forecast("x_t = a*x", np.linspace(0.999, 1.001, 20), [20.0])
     assert x.median == pytest.approx(np.exp(20), rel=1e-4)
     assert not warnings
-    assert found.horizon is None
+    assert found.informative_until == np.inf
 
 
-def test_a_majority_that_runs_away_does_not_drag_the_mean():
-    factors = np.append(np.linspace(-0.11, -0.09, 12), np.linspace(1, 2, 28))
-    found, x, _ = forecast("x_t = a*x", factors, [10.0])
-    assert x.mean == pytest.approx(np.exp(-1), rel=0.01)
-    assert x.mean + 2 * x.std > x.high95 > 1e7
-    assert found.horizon[0] == pytest.approx(0.55, abs=0.15)
+def test_draws_that_spread_far_apart_all_count():
+    factors, times = np.append(np.linspace(-0.11, -0.09, 28), np.linspace(1, 2, 12)), [5.0, 10.0]
+    _, x, _ = forecast("x_t = a*x", factors, times)
+    exact = np.exp(np.outer(factors, times))
+    assert x.mean == pytest.approx(exact.mean(axis=0), rel=1e-4)
+    assert x.std == pytest.approx(exact.std(axis=0, ddof=1), rel=1e-4)
+    assert x.median == pytest.approx(np.median(exact, axis=0), rel=1e-4)
+
+
+@settings(max_examples=10)
+@given(st.lists(st.floats(0, 30), max_size=5))
+def test_no_value_depends_on_the_other_times(others):
+    factors = np.append(np.linspace(-1, 0.6, 57), [1.2, 1.5, 3.0])
+    alone, own, _ = forecast("x_t = a*x**2 - x + cos(5*t)", factors, [3.0])
+    among, found, _ = forecast("x_t = a*x**2 - x + cos(5*t)", factors, [3.0, *others])
+    assert [each[0] for each in found] == pytest.approx([each[0] for each in own], abs=1e-6)
+    assert among.informative_until == alone.informative_until < 3
+
+
+def test_a_subsystem_that_blows_up_leaves_the_others_running():
+    model = Model(coordinates=["t"], fields=["x", "y"], equations=["x_t = x**2", "y_t = -y"])
+    start, ranges = dict.fromkeys("xy", np.ones((3, 1))), dict.fromkeys("xy", (0.0, 1.0))
+    draws = FittedDraws(3, {}, {}, {}, start, np.ones(2), ranges=ranges)
+    lines = MethodOfLines(Evolution(model), draws, np.zeros(1), {})
+    found = Outlook([lines], [lines.fitted_start], 0.0, np.array([2.0]), np.zeros(1)).summaries
+    assert (found["x"].median, found["y"].mean) == (np.inf, pytest.approx(np.exp(-2), rel=1e-5))
 
 
 def test_a_stiff_equation_takes_few_steps():
@@ -128,7 +152,14 @@ CASES = {
         at(0, "u = 0", "u_xx = 0") + at(1, "u = 0", "u_xx = 0"),
         "exp(-0.01*pi**4*t)*sin(pi*x)",
     ),
-    "no flux, assumed": ("u_t = -0.01*u_xxxx", [], "exp(-0.01*pi**4*t)*cos(pi*x)"),
+    "no flux": (
+        "u_t = -0.01*u_xxxx",
+        at(0, "u_x = 0", "u_xxx = 0") + at(1, "u_x = 0", "u_xxx = 0"),
+        "exp(-0.01*pi**4*t)*cos(pi*x)",
+    ),
+    "fitted ends": ("u_t = u_xx", [], "exp(x + t)"),
+    "a fitted inflow": ("u_t = -u_x", [], "sin(4*x - 4*t)"),
+    "fitted values and slopes": ("u_t = u_xxx", at(0, "u = sin(-8*t)"), WAVE),
     "a string": ("u_tt = u_xx", at(0, "u = 0") + at(1, "u_x = 0"), "cos(1.5*pi*t)*sin(1.5*pi*x)"),
     "a beam": (
         "u_tt = -0.01*u_xxxx",
@@ -155,7 +186,11 @@ def test_pdes_converge_to_their_exact_solutions(case):
     def error(cells):
         x = np.linspace(0, 1, cells + 1)
         u = evaluate(model.output("exact"), {"x": x, "t": 0.0})[None]
-        draws = FittedDraws(1, {}, {}, {}, {"u": u, "u_t": 0 * u}, ONE)
+
+        def edges(_, t):
+            return evaluate(model.output("exact"), {"x": np.r_[x[:6], x[-6:]], "t": t})[None]
+
+        draws = FittedDraws(1, {}, {}, {}, {"u": u, "u_t": 0 * u}, ONE, edges=edges)
         lines = MethodOfLines(evolution, draws, x, {})
         solver = Integration(lines, lines.fitted_start, times, np.ones(len(evolution.state)), 1e-8)
         found = lines.quantities(0.5, solver.advance(times)[-1])
@@ -164,3 +199,22 @@ def test_pdes_converge_to_their_exact_solutions(case):
 
     coarse, fine = error(20), error(40)
     assert fine < min(coarse / 3.5, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "cause"),
+    [
+        (at(0.5, "u = 0"), "not at an end"),
+        (at(0, "u = 0", "u_x = 1"), "takes only 1 there"),
+        (at(0, "u_t = u_x"), "derivative in time"),
+        (at(0, "v = 0"), "no field that has a derivative in space"),
+    ],
+)
+def test_a_condition_that_cannot_be_met_is_refused_and_not_dropped(conditions, cause):
+    equations = ["u_t = u_xx", "v_t = u"]
+    model = Model(
+        coordinates=["x", "t"], fields=["u", "v"], equations=equations, conditions=conditions
+    )
+    draws = FittedDraws(1, {}, {}, {}, dict.fromkeys("uv", np.zeros((1, 21))), np.ones(2))
+    with pytest.raises(InputError, match=cause):
+        _ = MethodOfLines(Evolution(model), draws, np.linspace(0, 1, 21), {}).faces

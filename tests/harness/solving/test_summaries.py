@@ -1,30 +1,51 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
-from harness.solving.summaries import summarised, without_strays
-
-
-def summary(values):
-    return summarised(values, without_strays([values], np.ones(values.shape, bool)))
+from harness.solving.summaries import summarised
 
 
-def test_gaussian_draws_keep_their_plain_moments():
-    values = np.random.default_rng(0).normal(3, 2, (200, 50))
-    found = summary(values)
+@pytest.mark.parametrize("count", [2, 5, 8, 24, 60, 200])
+def test_the_band_of_any_number_of_gaussian_draws_is_unbiased(count):
+    found = summarised(np.random.default_rng(0).normal(3, 2, (count, 20_000)))
+    assert found.low95.mean() == pytest.approx(3 - 1.96 * 2, abs=0.2)
+    assert found.high95.mean() == pytest.approx(3 + 1.96 * 2, abs=0.2)
+
+
+def test_finite_draws_keep_their_plain_summaries_however_skewed():
+    values = np.exp(np.random.default_rng(0).normal(0, 5, (200, 50)))
+    found = summarised(values)
+    ends = np.quantile(values, [0.025, 0.5, 0.975], axis=0, method="normal_unbiased")
+    assert np.array([found.low95, found.median, found.high95]) == pytest.approx(ends)
     assert found.mean == pytest.approx(values.mean(axis=0))
     assert found.std == pytest.approx(values.std(axis=0, ddof=1))
-    assert np.mean(found.high95 - found.low95) == pytest.approx(2 * 1.96 * 2, rel=0.05)
 
 
-@settings(max_examples=50, deadline=None, derandomize=True)
-@given(st.integers(0, 80), st.floats(1e3, 1e100), st.integers(0, 99))
-def test_a_minority_cannot_drag_the_mean_and_cannot_hide_from_the_band(count, far, seed):
-    values = np.random.default_rng(seed).standard_normal((200, 1))
-    values[:count] = far
-    found = summary(values)
-    assert found.mean == pytest.approx(values[count:].mean())
-    assert found.low95 <= found.median <= found.high95
-    if count > 5:
-        assert found.mean + 1.97 * found.std >= found.high95 == far
+@pytest.mark.parametrize(
+    ("lost", "count", "expected"),
+    [
+        (np.inf, 1, "1 1 1 inf inf"),
+        (np.inf, 10, "1 1 inf inf inf"),
+        (-np.inf, 120, "-inf -inf 1 -inf inf"),
+        (np.nan, 1, "1 1 1 nan nan"),
+        (np.nan, 10, "1 -inf inf nan nan"),
+        (np.nan, 120, "nan -inf inf nan nan"),
+        (np.nan, 200, "nan nan nan nan nan"),
+    ],
+)
+def test_lost_draws_show_in_each_summary_that_they_affect(lost, count, expected):
+    found = summarised(np.c_[[lost] * count + [1.0] * (200 - count)])
+    assert " ".join(f"{each[0]:g}" for each in found[:5]) == expected
+    assert found.lost == pytest.approx(count / 200)
+
+
+ANY = st.floats(-1e9, 1e9) | st.sampled_from([np.inf, -np.inf, np.nan])
+
+
+@given(arrays(float, st.tuples(st.integers(2, 60), st.just(3)), elements=ANY))
+def test_the_median_lies_in_the_band(values):
+    found = summarised(values)
+    assert not (found.low95 > found.median + 1e-6).any()
+    assert not (found.median > found.high95 + 1e-6).any()

@@ -122,11 +122,12 @@ def test_a_full_disk_is_named_and_costs_no_finished_run(tmp_path, monkeypatch, c
     with monkeypatch.context() as full:
         full.setattr(store, "write_arrays", half_written)
         full.setattr(type(tmp_path), "write_text", half_written)
+        full.setattr(type(tmp_path), "write_bytes", half_written)
         code, _, errors = command(*arguments, "0-1")
     assert code == 1
     assert f"No space left on device ({tmp_path}" in errors
     assert (toys.stored(tmp_path), (tmp_path / "metrics.csv").read_text()) == before
-    assert {path.name for path in tmp_path.iterdir()} <= {"runs", "metrics.csv", ".lock"}
+    assert {path.name for path in tmp_path.iterdir()} <= {"runs", "metrics.csv", ".misspecbench"}
     code, _, errors = command(*arguments, "0-1")
     assert (code, "Reusing 1 of 2" in errors) == (0, True)
 

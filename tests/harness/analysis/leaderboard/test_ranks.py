@@ -51,3 +51,14 @@ def test_equal_methods_are_told_apart_one_time_in_twenty():
 def test_cliques_are_the_largest_groups():
     assert ranks.cliques([1.0, 1.5, 1.9, 2.6, 5.0], 1.0) == [(0, 2), (2, 3)]
     assert ranks.cliques([1.0, 2.0, 3.0], np.inf) == [(0, 2)]
+
+
+@pytest.mark.parametrize("problems", [3, 4, 5, 32])
+def test_the_interval_of_a_mean_rank_holds_it_19_times_in_20(problems):
+    random = np.random.default_rng(0)
+    errors = random.standard_t(3, (3000, 9)) + np.arange(9) / 2
+    every = errors.argsort().argsort() + 1.0
+    for own in every.T[[0, 4, 8]]:
+        ends = np.array([ranks.rank_interval(e, 9) for e in random.choice(own, (400, problems))])
+        assert np.mean((ends[:, 0] <= own.mean()) & (own.mean() <= ends[:, 1])) > 0.92
+        assert np.mean(ends[:, 1] - ends[:, 0]) < 14 / np.sqrt(problems)

@@ -22,6 +22,12 @@ def test_markdown_shows_any_cell_as_typed(cell):
 @given(st.text(max_size=12) | st.text("\\{}$&%#_^~a", max_size=8))
 def test_latex_has_no_live_special_character(cell):
     rest = re.sub(
-        r"\\[&%$#_{}]|\\text\w+\{\}|\{[\[\]*]\}|\$(\\\w+|-)\$", "", markup.latex_text(cell)
+        r"\\[&%$#_{}]|\\text\w+\{\}|\{[\[\]*]\}|\$([\^_]?(\\\w+|\{.\})|[-'])\$|\\(~|\w+)\{\w?\}",
+        "",
+        markup.latex_text(cell),
     )
     assert not set(rest) & set("\\{}$&%#_^~")
+
+
+def test_latex_sets_the_signs_of_mathematics():
+    assert markup.latex_text("R² ≤ Λ₁·λ") == r"R$^{2}$ $\leq$ $\Lambda$$_{1}$$\cdot$$\lambda$"
