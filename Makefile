@@ -50,7 +50,7 @@ regression: install
 	$(BIN)/harness check --out $(OUT)
 
 package: dev
-	$(BIN)/tox -e package
+	$(BIN)/tox -e package,lowest
 
 bench: .venv/installed-bench
 	@$(BIN)/pytest tests/benchmarks --benchmark-columns=min,median,rounds --benchmark-sort=name

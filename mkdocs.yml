@@ -93,4 +93,5 @@ nav:
       - reference/settings.md
       - reference/api.md
       - reference/stored-results.md
+      - reference/limits.md
       - reference/architecture.md

@@ -29,6 +29,12 @@ with tempfile.TemporaryDirectory() as temporary:
     call(HARNESS, "report", "out")
     call(HARNESS, "reproduce", "--table", "ode-clean", "--preset", "smoke", "--seeds", "0")
     assert "The correction is needed" in call(HARNESS, "fit", "examples/falling.toml")
+    assert "h_t**2" in call(HARNESS, "discover", "results/latest/falling")
+    assert "h_median" in call(
+        HARNESS, "forecast", "results/latest/falling", "--at", "examples/times.csv"
+    )
+    draws = "harness.load('results/latest/falling').to_arviz(draws=5).posterior"
+    assert "draw: 5" in call(sys.executable, "-c", f"import harness; print({draws})")
     for made in (
         "out/report.html",
         "results/latest/falling/report.html",

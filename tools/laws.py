@@ -96,11 +96,11 @@ def score(system: System, seed: int, folder: Path) -> tuple[Score, harness.Formu
     start = dict(zip(fields, system["initial"][1], strict=True))
     found = harness.forecast(fitted, {"t": TIMES}, initial=start)
     seconds = discovered - started, time.perf_counter() - discovered
-    mean, low, high = (
+    median, low, high = (
         found[[f"{name}_{kind}" for name in fields]].to_numpy().T
-        for kind in ("mean", "low95", "high95")
+        for kind in ("median", "low95", "high95")
     )
-    r2 = np.mean(1 - np.mean((mean - second) ** 2, axis=1) / second.var(axis=1))
+    r2 = np.mean(1 - np.mean((median - second) ** 2, axis=1) / second.var(axis=1))
     # The first row is the given start.
     coverage = np.mean(((low <= second) & (second <= high))[:, 1:])
 

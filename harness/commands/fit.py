@@ -121,6 +121,8 @@ def fit(
         raise InputError(f"--folds must be from 2 to 20, or 0 to hold nothing out; not {folds}.")
     file = read_model(model)
     found = read_measurements(file, data)
+    if found.excess:
+        raise InputError(found.excess)
     for note in found.notes:
         _log.info(note)
     tasks = study_tasks(file, found, folds)

@@ -45,7 +45,10 @@ def preview(
     """Read a model and its data as `fit` does, and fit nothing."""
     file = read_model(model)
     found = read_measurements(file, data)
-    chosen, notes = chosen_methods(methods, "standard", ()), found.notes
+    chosen, notes = (
+        chosen_methods(methods, "standard", ()),
+        [*found.notes, *filter(None, [found.excess])],
+    )
     task, _ = study_tasks(file, found, 0)["corrected"]
     skipped = {each.name: why for each, _ in chosen if (why := reason_to_skip(each, task))}
     return Preview(

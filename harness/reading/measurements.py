@@ -39,6 +39,16 @@ class Measurements(NamedTuple):
     """The column that each name was read from."""
     conventions: Conventions
 
+    @property
+    def excess(self) -> str:
+        """Why they are too many to fit; empty if they are not."""
+        every = (seen for task in self.experiments.values() for seen in task.observations.values())
+        count = sum(len(seen.values) for seen in every)
+        return (
+            f"There are {count:,} measurements, and the limit for a fit is {MOST_VALUES:,}. "
+            "Average neighbouring rows, or choose a part with 'where' or under [domain]."
+        ) * (count > MOST_VALUES)
+
 
 def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
     """`given` is a path or a DataFrame, in place of the file that the model names."""
@@ -84,12 +94,6 @@ def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
     summary = account(whole, dropped)
     if not experiments:
         raise InputError(f"{summary} Give rows that have every coordinate and a measurement.")
-    count = sum(len(e.values) for task in experiments.values() for e in task.observations.values())
-    if count > MOST_VALUES:
-        raise InputError(
-            f"{whole.source} has {count:,} measurements to fit, and the limit is {MOST_VALUES:,}. "
-            "Average neighbouring rows, or choose a part with 'where' or under [domain]."
-        )
     refuse_assumptions(file, whole.source, experiments)
     remarks = [*column_remarks(file, whole, experiments), *domain_remarks(file, experiments)]
     conventions = Conventions(

@@ -68,6 +68,15 @@ def assess(
     doubts = [
         *doubts_of(experiments, fit, tuple(run.study.logarithms.of), metrics, run.seed),
         *(Doubt(check="method", text=text) for text in warnings),
+        *(
+            Doubt(
+                check="spread",
+                text=f"{method.name} gives {name} no spread, so its interval says nothing of its "
+                "error; fit gp for an interval",
+            )
+            for name in model.unknowns
+            if name in own and not np.ptp(own[name])
+        ),
         # A wide interval already tells the truth about a parameter that the data do not fix.
         *(
             Doubt(check="confounding", text=text)

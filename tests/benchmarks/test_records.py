@@ -64,7 +64,7 @@ def fit(tmp_path, benchmark, figure):
 def error(run, record, name, first, using="auto"):
     """The first rows set the state, and are not scored."""
     found = harness.forecast(run, record, start_from=first, using=using)
-    return rms((found[f"{name}_mean"].to_numpy() - record[name].to_numpy())[first:])
+    return rms((found[f"{name}_median"].to_numpy() - record[name].to_numpy())[first:])
 
 
 def rms(errors):
@@ -106,7 +106,7 @@ def test_single_pendulum(public_data, fit, figure):
         first = piece.iloc[0]
         start = {"t": first.t, "theta": first.theta, "theta_t": first.omega}
         found = harness.forecast(run, piece[["t"]], initial=start)
-        errors += list(found.theta_mean.to_numpy() - piece.theta.to_numpy())
+        errors += list(found.theta_median.to_numpy() - piece.theta.to_numpy())
     figure("pendulum-rad", rms(errors))
 
 

@@ -255,7 +255,7 @@ def test_published_scores_stand_beside_ours_on_the_test_records_alone(folder_of)
 
     text = harness.leaderboard(folder_of(measured("test")), "markdown")
     assert "| cascaded-tanks | V | gp † | 0.400 | 0.70 |" in text
-    assert "| published: dynoNet (arXiv:2006.02250) | 0.00264 | – |" in text
+    assert "| published: CT-SUBNET (second hand) | 0.00461 | – |" in text
     assert "published" not in harness.leaderboard(folder_of(measured("validation")), "markdown")
 
 

@@ -55,7 +55,7 @@ def test_one_drop_forecasts_the_other(tmp_path, equation, initial, limit):
     second = pd.read_csv(DATA / "ball_drops.csv").query("ball == 'Whiffle Ball 1' and drop == 2")
     found = harness.forecast(fitted.best, second, initial=initial)
     free_fall = harness.forecast(fitted.results.runs[1], second, initial=initial)
-    errors = [rms(each.h_mean - second.height.to_numpy()) for each in (found, free_fall)]
+    errors = [rms(each.h_median - second.height.to_numpy()) for each in (found, free_fall)]
     assert errors[0] < limit < errors[1]
 
 

@@ -272,3 +272,22 @@ def test_runaway_draws_stay_unbounded_through_a_long_forecast(tmp_path):
     assert (found.x_mean[1000:] == np.inf).all()
     assert (found.x_high95[1000:] == np.inf).all()
     assert found.x_median.iloc[-1] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_parameter_with_no_spread_is_a_doubt(tmp_path):
+    class Certain(Stated):
+        settings_type = harness.Settings
+
+        def fit(self, task, settings, seed):
+            return EXACT
+
+        def sample(self, task, fit, points, draws, seed=0):
+            return super().sample(task, fit, points, draws) | {
+                "k": np.full((draws, len(points)), 4)
+            }
+
+    model = {"coordinates": ["t"], "fields": ["x"], "equations": ["x_tt = -k*x"]}
+    data = {"t": T, "x": np.random.default_rng(0).normal(np.cos(2 * T), 0.01)}
+    model |= {"parameters": {"k": {"guess": 4}}}
+    (doubt,) = harness.fit(model, data, Certain(), folds=0, out=tmp_path, report=False).doubts
+    assert "gives k no spread" in doubt

@@ -102,8 +102,11 @@ def test_times_must_share_their_origin_and_their_unit_with_the_model(understood)
         understood(pd.DataFrame({"t (months)": range(9), "h": range(9)}), time_unit="d")
 
 
-def test_too_many_measurements_are_refused_before_any_fit(understood):
+def test_too_many_measurements_are_refused_before_any_fit(understood, tmp_path):
     frame = pd.DataFrame({"t": np.arange(150_001.0), "h": np.arange(150_001.0)})
-    with pytest.raises(harness.InputError, match="150,001 measurements to fit, and the limit is"):
-        understood(frame)
-    assert understood(frame, {"domain": {"t": [1, 150_000]}}).experiments
+    found = understood(frame)
+    assert "150,001 measurements, and the limit" in found.notes[-1]
+    assert len(understood(frame, {"domain": {"t": [1, 150_000]}}).notes) == 1
+    with pytest.raises(harness.InputError, match="the limit for a fit is 150,000"):
+        harness.fit(found.model, frame, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
