@@ -67,6 +67,8 @@ def call_advice(name: str, arguments: str) -> str:
             f"A model cannot read {name} at another time. For an input with a known delay, shift "
             "its column in the data."
         )
+    if "," in arguments:
+        return f"Write a field, an input or a correction as {name}, with no arguments."
     return (
         f"Write a product as {name}*(…), and a field, an input or a correction as {name}, with no "
         "arguments. Its value at one point belongs under 'conditions'."

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from harness.reading.model_file import ModelFile
-from harness.reading.remarks import gaps_text
+from harness.reading.remarks import open_gaps
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.task import Task
@@ -69,12 +69,10 @@ def _log_odds(places: Floats, values: Floats, period: float, rival: float) -> fl
 
 
 def _gaps(file: ModelFile, task: Task) -> Iterator[str]:
-    model = file.model
-    axes = [axis for axis, name in enumerate(model.coordinates) if name != model.time]
-    if len(axes) > 1 and "region" not in model.model_fields_set and (gaps := gaps_text(task, axes)):
+    if (gaps := open_gaps(task)) and not gaps.is_chance:
         yield (
-            f'the {gaps} At the top of the model file, write region = "data" if those are holes or '
-            'walls, or region = "box" if the equations hold there too.'
+            f'the {gaps.text} At the top of the model file, write region = "data" if those are '
+            'holes or walls, or region = "box" if the equations hold there too.'
         )
 
 

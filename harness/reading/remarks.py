@@ -1,7 +1,9 @@
 """What a user is told of the data: each line accounted for, and what may not be as they think."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,8 +57,10 @@ def domain_remarks(file: ModelFile, tasks: Mapping[str, Task]) -> Iterator[str]:
     for name in (name for name in model.periodic if name not in file.domain):
         period = number(float(np.ptp(task.domain[name])), 6)
         yield f"The period of {name} is the range of its data, {period}.{whose}"
-    if model.region == "data" and (gaps := gaps_text(task, range(len(model.coordinates)))):
-        yield f"The {gaps} The equations are not held there.{whose}"
+    if model.region == "data" and (gaps := gaps_of(task, range(len(model.coordinates)))):
+        yield f"The {gaps.text} The equations are not held there.{whose}"
+    elif gaps := open_gaps(task):
+        yield f'The {gaps.text} If those are holes or walls, add region = "data".{whose}'
     every = (seen for each in tasks.values() for seen in each.observations.values())
     # The observations are sorted, so equal ones are neighbours.
     steps = (np.diff(np.c_[seen.points, seen.values], axis=0) for seen in every)
@@ -64,13 +68,34 @@ def domain_remarks(file: ModelFile, tasks: Mapping[str, Task]) -> Iterator[str]:
         yield f"{repeats:,} measurements equal another at the same point, and count as replicates."
 
 
-def gaps_text(task: Task, among: Iterable[int]) -> str:
-    """Where the data has gaps along some axes; empty if it has none."""
+class Gaps(NamedTuple):
+    text: str
+    is_chance: bool
+    """Whether randomly placed or moving sensors would leave such gaps too."""
+
+
+def open_gaps(task: Task) -> Gaps | None:
+    """The gaps in space of a model that does not say whether its equations hold in them."""
+    model = task.model
+    axes = [axis for axis, name in enumerate(model.coordinates) if name != model.time]
+    return gaps_of(task, axes) if len(axes) > 1 and "region" not in model.model_fields_set else None
+
+
+def gaps_of(task: Task, among: Iterable[int]) -> Gaps | None:
     axes, points = list(among), np.concatenate([e.points for e in task.observations.values()])
     if not (gaps := Region(points[:, axes], task.bounds[:, axes]).gaps()):
-        return ""
+        return None
     names = ", ".join(task.model.coordinates[axis] for axis in axes)
-    places = "; ".join(
+    centres = "; ".join(
         ", ".join(number(each, 2) for each in gap.centre) for gap in gaps[:_MOST_NAMED]
     )
-    return f"data has {len(gaps)} gap{'s' * (len(gaps) > 1)}, around {names} = {places}."
+    places = len(np.unique(points[:, axes], axis=0))
+    is_moving = len(axes) < points.shape[1] and 2 * places > len(np.unique(points, axis=0))
+    # Among n random points, the largest empty ball would hold about log n of them. Only a part of
+    # it lies in the box, if it is centred on a corner.
+    volume = np.pi ** (len(axes) / 2) / math.gamma(len(axes) / 2 + 1)
+    lacking = places * volume * np.prod(gaps[0].radii / (2 * task.half_widths[axes]))
+    return Gaps(
+        f"data has {len(gaps)} gap{'s' * (len(gaps) > 1)}, around {names} = {centres}.",
+        is_moving or lacking < 2 ** len(axes) * np.log(places),
+    )

@@ -110,3 +110,10 @@ def test_too_many_measurements_are_refused_before_any_fit(understood, tmp_path):
     with pytest.raises(harness.InputError, match="the limit for a fit is 150,000"):
         harness.fit(found.model, frame, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("count", [60, 400, 3000])
+def test_the_gaps_that_random_points_leave_are_no_cause_to_refuse_them(count):
+    model = {"coordinates": ["x", "y"], "fields": ["h"], "equations": ["h_xx + h_yy = 0"]}
+    for x, y in np.random.default_rng(0).random((12, 2, count)):
+        assert harness.preview(model, {"x": x, "y": y, "h": x * y}).experiments
