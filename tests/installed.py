@@ -34,7 +34,7 @@ with tempfile.TemporaryDirectory() as temporary:
         HARNESS, "forecast", "results/latest/falling", "--at", "examples/times.csv"
     )
     draws = "harness.load('results/latest/falling').to_arviz(draws=5).posterior"
-    assert "draw: 5" in call(sys.executable, "-c", f"import harness; print({draws})")
+    assert "draw: 5" in call(sys.executable, "-Pc", f"import harness; print({draws})")
     for made in (
         "out/report.html",
         "results/latest/falling/report.html",
