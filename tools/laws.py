@@ -105,13 +105,13 @@ def score(system: System, seed: int, folder: Path) -> tuple[Score, harness.Formu
     coverage = np.mean(((low <= second) & (second <= high))[:, 1:])
 
     truth = harness.evaluate(parse(system["missing"]), dict(zip(fields, first, strict=True)))
-    along = []
-    for each in (harness.predict(fitted, {"t": TIMES}), harness.forecast(fitted, {"t": TIMES})):
-        errors = each.s_mean.to_numpy() - truth
-        along += [
-            np.linalg.norm(errors) / np.linalg.norm(truth),
-            np.mean(abs(errors) <= 1.96 * each.s_std),
-        ]
+    learned, solved = harness.predict(fitted, {"t": TIMES}), harness.forecast(fitted, {"t": TIMES})
+    along = [
+        np.linalg.norm(learned.s_mean - truth) / np.linalg.norm(truth),
+        np.mean(abs(learned.s_mean - truth) <= 1.96 * learned.s_std),
+        np.linalg.norm(solved.s_median - truth) / np.linalg.norm(truth),
+        np.mean((solved.s_low95 <= truth) & (truth <= solved.s_high95)),
+    ]
     values = (*judged(formula, system["missing"]), r2, coverage, *along, *seconds)
     return Score._make(values), formula
 

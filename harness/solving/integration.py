@@ -24,11 +24,11 @@ from problems.errors import InputError
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
 
-# A draw has blown up at the second of these multiples of the state's size. From the first on, it
-# has too if its growth quickens, and is e-fold within this share of the fitted record's duration.
-_LARGE, _OVERFLOW, _EXPLOSIVE = 1e4, 1e12, 1e-3
-# A draw that cannot be followed is at a pole if it grows e-fold within this share of the record.
-_POLE = 1e-6
+# A draw has blown up at this many times the size of the state in the fit.
+_OVERFLOW = 1e12
+# A draw that cannot be followed has blown up too if it is this many times that size, or if it grows
+# e-fold within this share of the fitted record's duration.
+_LARGE, _POLE = 1e4, 1e-6
 # The steps that are allowed: at first, for each sample's worth of time that has passed, and for
 # each draw that is stopped. A large system gets no more than some number of steps times unknowns.
 _STEPS, _PER_SAMPLE, _PER_STOP, _MOST_WORK, _FEWEST_STEPS = 60_000, 50, 400, 3e8, 3000
@@ -245,12 +245,9 @@ class Integration:
 
     def _check(self) -> None:
         steps, since = self._steps - self._restarted[0], self.now - self._restarted[1]
-        is_large = (np.abs(self.state).max(axis=1) > _LARGE * self._sizes)[
-            np.isinf(self.ends)
-        ].any()
         if self._steps >= self._allowance(self.now):
             self._stop(np.isinf(self.ends))
-        elif (is_large or self._has_faulted) and (runaways := self._runaways()).any():
+        elif (runaways := self._runaways()).any():
             self._stop(runaways)
         elif self._method == "RK45" and steps > _EXPLICIT_STEPS * (2 + since / self.lines.max_step):
             self._method, self._solver = self._stiff_method, None
@@ -264,11 +261,9 @@ class Integration:
 
     def _runaways(self) -> Mask:
         """The running variables that have blown up, or whose rates are not finite."""
-        sizes, rates = np.abs(self.state) / self._sizes, self.lines.rates(self.now, self.state)
-        before = self.lines.rates(*self._before) / self._before[1]
-        least = np.maximum(before, 1 / (_EXPLOSIVE * self.lines.fitted.duration))
-        is_explosive = rates / self.state > least
-        found = (sizes > _OVERFLOW) | ((sizes > _LARGE) & is_explosive) | ~np.isfinite(rates)
+        found = np.abs(self.state) > _OVERFLOW * self._sizes
+        if self._has_faulted:
+            found |= ~np.isfinite(self.lines.rates(self.now, self.state))
         self._has_faulted = False
         return np.asarray(found.any(axis=1) & np.isinf(self.ends))
 

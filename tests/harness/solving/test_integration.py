@@ -1,5 +1,7 @@
 """The solver, against closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -79,6 +81,14 @@ def test_no_value_depends_on_the_other_times(others):
     among, found, _ = forecast("x_t = a*x**2 - x + cos(5*t)", factors, [3.0, *others])
     assert [each[0] for each in found] == pytest.approx([each[0] for each in own], abs=1e-6)
     assert among.informative_until == alone.informative_until < 3
+
+
+def test_a_swing_far_larger_than_the_fitted_one_is_no_blow_up():
+    lines, times = ode("x_t = -x + a*(sin(40*t) + sin(97*t))", [1e7, 2e7]), np.array([0.0, 3.0])
+    lines = replace(lines, fitted=replace(lines.fitted, duration=1e3))
+    solver = Integration(lines, lines.fitted_start, times, ONE, 1e-7)
+    solver.advance(times)
+    assert np.isinf(solver.stopped).all()
 
 
 def test_a_subsystem_that_blows_up_leaves_the_others_running():
