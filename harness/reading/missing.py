@@ -45,6 +45,6 @@ def _lie_apart(values: Floats, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
     if not among.any() or not len(rest := np.unique(values[~among & ~np.isnan(values)])):
         return np.zeros(len(values), bool)
     gap = np.diff(rest).max() if len(rest) > 1 else abs(rest[0])
-    return np.asarray(
-        among & ((values < rest[0] - _APART * gap) | (values > rest[-1] + _APART * gap))
-    )
+    # Among values that are never negative, a negative one lies apart however they are spaced.
+    low = max(rest[0] - _APART * gap, 0.0) if rest[0] >= 0 else rest[0] - _APART * gap
+    return np.asarray(among & ((values < low) | (values > rest[-1] + _APART * gap)))

@@ -63,6 +63,11 @@ def test_a_code_for_a_missing_value_is_refused_until_it_is_stated(understood, se
     assert series(frame, missing=[])[""][4] == [4, code]
 
 
+def test_a_negative_code_is_found_among_widely_spaced_counts(understood):
+    with pytest.raises(harness.InputError, match=r"missing = \[-999\]"):
+        understood(pd.DataFrame({"t": range(7), "h": [1, 10, -999, 1e3, 1e4, 1e5, 1e6]}))
+
+
 def test_a_code_among_ordinary_values_is_a_reading(series):
     assert len(series(pd.DataFrame({"t": range(994, 1000), "h": range(-999, -993)}))[""]) == 6
 
