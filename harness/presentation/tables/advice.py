@@ -10,6 +10,7 @@ import numpy as np
 from harness.analysis.leaderboard.boards import Board, Entry
 from harness.notation.numbers import number
 from harness.presentation.tables.findings import listed
+from harness.scoring.trivial import ZERO_PREDICTION
 
 # Bands are not recommended if they hold the truth at fewer of the points than this.
 _LEAST_COVERAGE = 0.8
@@ -33,8 +34,11 @@ def _wrong_widths(entry: Entry) -> float:
 
 
 def _has_usable_bands(entry: Entry) -> bool:
-    """Coverage alone would pass bands that are so wide as to hold anything."""
-    mostly_wrong = _wrong_widths(entry) > 0.5
+    """Coverage alone would pass bands that are so wide as to hold anything.
+
+    So would their width, around an answer that is worse than the trivial one.
+    """
+    mostly_wrong = _wrong_widths(entry) > 0.5 or entry.median("error") >= ZERO_PREDICTION
     return entry.mean("coverage") >= _LEAST_COVERAGE and not mostly_wrong
 
 

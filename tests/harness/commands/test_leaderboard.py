@@ -300,3 +300,10 @@ def test_the_figures_replace_no_users_picture(folder_of, tmp_path):
     with pytest.raises(harness.InputError, match="would be replaced"):
         harness.leaderboard(folder, figures=tmp_path)
     assert (tmp_path / "odes-profile.png").read_text() == "mine"
+
+
+def test_bands_around_a_useless_answer_are_not_recommended(folder_of):
+    text = harness.leaderboard(
+        folder_of(runs_of("gp", 0.1, ratio=5), runs_of("ude", 2)), "markdown"
+    )
+    assert "No method's bands can be recommended" in text
