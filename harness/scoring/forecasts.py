@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.scoring.metrics import assess_band, half_width
+from harness.scoring.metrics import SMALLEST_RELATIVE_STD, assess_band, half_width
 from harness.scoring.moments import Moments
 from harness.scoring.score import Scores
 from harness.solving.forecast import Forecaster, evolution_of, own_posterior
@@ -20,7 +20,7 @@ from problems.base import FORECAST, HeldOut
 from problems.expression import Number
 from problems.roughness import model_free_noise
 
-_DRAWS, _COSTLY_DRAWS, _MANY_POINTS = 100, 24, 1000
+_DRAWS, _COSTLY_DRAWS, _MANY_POINTS = 100, 60, 1000
 _REACH = 100.0
 """A forecast is censored at this many of the truth's standard deviations from the truth's mean."""
 
@@ -34,6 +34,7 @@ class _Series(NamedTuple):
     """Its rows are the median and the two ends of the 95% band."""
     truth: Floats
     lost: Floats
+    least_widths: Floats | float = 0.0
 
 
 def scored_forecasts(
@@ -57,15 +58,23 @@ def scored_forecasts(
             median, low, high = _censored(each.band, centre, _REACH * spread)
             below, above = np.hypot(median - low, noise), np.hypot(high - median, noise)
             band = np.array([median, median - below, median + above])
+            # A band that was cut off may have no width left, but it is anything but sharp.
+            is_inside = (np.abs(each.band - centre) < _REACH * spread).all(axis=0)
+            least = np.where(is_inside, SMALLEST_RELATIVE_STD, 2 * _REACH)
             groups[FORECAST].append(
-                each._replace(band=(band - centre) / spread, truth=(each.truth - centre) / spread)
+                each._replace(
+                    band=(band - centre) / spread,
+                    truth=(each.truth - centre) / spread,
+                    least_widths=least,
+                )
             )
             if each.name:
-                groups.setdefault(each.name, []).append(each._replace(band=band))
+                in_units = each._replace(band=band, least_widths=least * spread)
+                groups.setdefault(each.name, []).append(in_units)
     scores = Scores()
     for name, group in groups.items():
-        band, truth, lost = (np.hstack([each[part] for each in group]) for part in (2, 3, 4))
-        metrics, scores.reliability[name] = assess_band(band[0], band[1], band[2], truth)
+        band, truth, lost, least = (np.hstack([each[i] for each in group]) for i in (2, 3, 4, 5))
+        metrics, scores.reliability[name] = assess_band(band[0], band[1], band[2], truth, least)
         if are_measured:
             metrics["coverage95_observed"] = metrics.pop("coverage95")
         scores.metrics[name] = metrics | {"lost_draws": float(lost.max())}

@@ -15,7 +15,7 @@ LEVELS = tuple(level / 20 for level in range(1, 20))
 """The nominal levels of the reliability curve."""
 
 # Single-precision networks resolve no less, and a band of no width would have an infinite nll.
-_SMALLEST_RELATIVE_STD = 1e-7
+SMALLEST_RELATIVE_STD = 1e-7
 
 
 def half_width(level: float) -> float:
@@ -55,7 +55,7 @@ def assess(mean: Floats, std: Floats, truth: Floats) -> tuple[dict[str, float], 
     A truth that is zero everywhere has no relative error, so it gets no `rel_l2`.
     """
     error, size = mean - truth, rms(truth)
-    std = np.maximum(std, _SMALLEST_RELATIVE_STD * (size or rms(mean) or 1.0))
+    std = np.maximum(std, SMALLEST_RELATIVE_STD * (size or rms(mean) or 1.0))
     reliability = [coverage(error, std, level) for level in LEVELS]
     relative = {"rel_l2": rms(error) / size} if size else {}
     return relative | {
@@ -70,13 +70,15 @@ def assess(mean: Floats, std: Floats, truth: Floats) -> tuple[dict[str, float], 
 
 
 def assess_band(
-    median: Floats, low: Floats, high: Floats, truth: Floats
+    median: Floats, low: Floats, high: Floats, truth: Floats, least_widths: Floats | float = 0.0
 ) -> tuple[dict[str, float], list[float]]:
     """As `assess`, for a median and a 95% band that may be lopsided.
 
     They are read as two half-Gaussians that meet at the median, each with half of the probability.
     The interval score is the band's width, plus 40 times the distance by which the truth lies
-    outside it (Gneiting and Raftery, 2007).
+    outside it (Gneiting and Raftery, 2007). That is a mean over the points, so it shows a band that
+    runs away anywhere. `width95` is a median, and so shows the band's usual width. In that median,
+    no point counts as narrower than its entry in `least_widths`.
     """
     below, above = (median - low) / half_width(0.95), (high - median) / half_width(0.95)
     near, far = np.where(truth < median, (below, above), (above, below))
@@ -84,10 +86,9 @@ def assess_band(
     outside = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
     # The far half adds ∫ Φ² over the negative axis, times its width, in place of the near one's.
     halves = (math.sqrt(2) - 1) / (2 * math.sqrt(math.pi)) * float(np.mean(far - near))
-    symmetric = assess(median, (below + above) / 2, truth)[0]
     return metrics | {
-        "error_over_std": symmetric["error_over_std"],
-        "width95": symmetric["width95"],
+        "error_over_std": assess(median, (below + above) / 2, truth)[0]["error_over_std"],
+        "width95": float(np.median(np.maximum(high - low, least_widths))),
         "crps": metrics["crps"] + halves,
         "interval_score95": float(np.mean(high - low + 40 * outside)),
     }, reliability

@@ -3,7 +3,6 @@
 A draw that has blown up is ±∞. One that could not be followed is NaN, and may be anywhere.
 """
 
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -26,31 +25,40 @@ class Summary(NamedTuple):
 
 
 def summarised(values: Floats) -> Summary:
-    """From draws of shape (draws, points).
+    """From draws of shape (draws, points). The band holds one more draw with a chance of 95%.
 
-    The band's ends are order statistics at Blom's positions (i − ⅜)/(n + ¼), which are unbiased for
-    Gaussian draws. Fewer than 25 draws do not reach that far, so their range is stretched about the
-    median as a Gaussian's would be. Unknown draws count as lying beyond either end. The median is
-    that of the other draws, and is unknown too unless those are the majority.
+    Its ends are order statistics at Weibull's positions i/(n + 1), which give that chance for any
+    distribution. Fewer than 39 draws do not reach that far, and get Student's prediction interval.
+    Unknown draws count as lying beyond either end. The median is that of the other draws, and is
+    unknown too unless those are the majority.
     """
     count, ordered = len(values), np.sort(values, axis=0)
     unknown = np.isnan(values).sum(axis=0)
-    known = count - unknown
-    place = _TAIL * (count + 0.25) - 0.625
+    known, place = count - unknown, _TAIL * (count + 1) - 1
     with np.errstate(all="ignore"):
         median = np.where(known > unknown, _between(ordered, (known - 1) / 2), np.nan)
-        inward = max(place, 0.0) - unknown
-        low = np.where(inward < 0, -np.inf, _between(ordered, inward))
-        high = np.where(inward < 0, np.inf, _between(ordered, known - 1 - inward))
-        if place < 0:
-            stretch = NormalDist().inv_cdf(_TAIL) / NormalDist().inv_cdf(0.625 / (count + 0.25))
-            low, high = (
-                np.where(np.isfinite(median), median + stretch * (end - median), end)
-                for end in (low, high)
-            )
+        mean = values.mean(axis=0)
         std = np.where(np.isinf(values).any(axis=0), np.inf, values.std(axis=0, ddof=1))
-        low, high = (np.where(known > 0, end, np.nan) for end in (low, high))
-        return Summary(median, low, high, values.mean(axis=0), std, 1 - np.isfinite(values).mean(0))
+        if place < 0:
+            low, high = _student_interval(ordered, mean, std)
+        else:
+            inward = place - unknown
+            low = np.where(inward < 0, -np.inf, _between(ordered, inward))
+            high = np.where(inward < 0, np.inf, _between(ordered, known - 1 - inward))
+    low, high = (np.where(known > 0, end, np.nan) for end in (low, high))
+    return Summary(median, low, high, mean, std, 1 - np.isfinite(values).mean(axis=0))
+
+
+def _student_interval(ordered: Floats, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
+    """The prediction interval that is exact for Gaussian draws, widened to hold every draw."""
+    from scipy.special import stdtrit
+
+    count, least, most = len(ordered), ordered[0], ordered[-1]
+    reach = stdtrit(count - 1, 1 - _TAIL) * np.sqrt(1 + 1 / count) * std
+    low = np.where(np.isfinite(reach), np.minimum(mean - reach, least), -np.inf)
+    high = np.where(np.isfinite(reach), np.maximum(mean + reach, most), np.inf)
+    # Draws that all agree, even on an infinite value, have no spread.
+    return np.where(least == most, least, low), np.where(least == most, most, high)
 
 
 def _between(ordered: Floats, places: Floats) -> Floats:

@@ -15,8 +15,8 @@ from problems.task import Observations, Task, uniform_grid
 GP = METHODS["gp"]
 
 
-def fitted(task, points, **changes):
-    fit = GP.fit(task, GP.settings(**changes), 0)
+def fitted(task, points, seed=0, **changes):
+    fit = GP.fit(task, GP.settings(**changes), seed)
     return fit, GP.sample(task, fit, points, 10**6)
 
 
@@ -44,7 +44,7 @@ def test_a_linear_model_has_the_exact_gaussian_posterior():
     seen = {"u": noisy(t, np.sin(2 * t), 0.05), "f": noisy(t, 2 * np.cos(2 * t) - t, 0.1, seed=1)}
     task, plain = (
         Task(model, {"t": (0.0, 2.0)}, seen),
-        {"hyperparameter_samples": 0, "prior_inflation": 1, "draws": 40000},
+        {"hyperparameter_samples": 0, "prior_inflation": 1, "draws": 10_000},
     )
     mode = mode_of(task, **plain)
     u, s = mode.space.processes.values()
@@ -61,7 +61,7 @@ def test_a_linear_model_has_the_exact_gaussian_posterior():
     gain = np.linalg.solve(kernel, data @ wanted.T).T
     mean = gain @ np.concatenate([seen["u"].values - u.centre, seen["f"].values])
     covariance = wanted @ wanted.T - gain @ data @ wanted.T
-    draws = fitted(task, at[:, None], **plain)[1]["s"]
+    draws = np.vstack([fitted(task, at[:, None], seed, **plain)[1]["s"] for seed in range(4)])
     assert np.allclose(draws.mean(axis=0), mean, atol=1e-4)
     assert np.allclose(np.cov(draws.T), covariance, atol=0.04 * covariance.max())
 

@@ -207,7 +207,7 @@ def test_a_misstated_or_damaged_run_is_a_breach(tmp_path):
         ("[[case]\n", "line 1"),
         (LIMITS.replace("rel_l2", "rel_12"), "rel_12"),
         (LIMITS.replace("0.1", "nan"), "finite"),
-        (LIMITS.replace("0.5", "50"), "less than or equal to 1"),
+        (LIMITS.replace("0.5", "50"), "must be at most 1"),
         (LIMITS.split("rel_l2")[0], "give a limit"),
         (LIMITS + 'preset = "fast"', "Valid: standard"),
         (LIMITS * 2, "repeats"),

@@ -222,7 +222,7 @@ def test_the_page_opens_with_it_and_names_stay_text(folder_of, tmp_path, command
     assert "<b>" not in page
     assert "\\input{" not in harness.leaderboard(folder, "latex")
     assert command("leaderboard", folder, "--figures", tmp_path / "pictures")[0] == 0
-    names = sorted(path.name for path in (tmp_path / "pictures").iterdir())
+    names = sorted(path.name for path in (tmp_path / "pictures").glob("[!.]*"))
     assert names == ["odes-critical-difference.png", "odes-profile.png"]
 
 

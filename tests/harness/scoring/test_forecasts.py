@@ -11,7 +11,7 @@ from harness.running.plan import plan
 from harness.storage.checkpoint import Checkpoints
 from problems.measured.problem import MeasuredProblem, Split
 
-RATES = np.array([[0.99], [1.01]])
+RATES = np.array([[0.999], [1.001]])
 
 
 class Decay(harness.OdeProblem):
@@ -107,6 +107,10 @@ def test_runaway_draws_are_neither_hidden_nor_fatal(tmp_path):
     assert some["interval_score95"] > 100 * none["interval_score95"]
     assert 90 < most["rel_l2"] < 101
     assert np.isfinite(list(most.values())).all()
+
+
+def test_a_forecast_that_blows_up_in_every_draw_has_the_widest_band(tmp_path):
+    assert run(Decay(), Many(100), tmp_path).metrics["forecast"]["width95"] == 200
 
 
 def test_a_measured_job_needs_no_file_where_it_runs(tmp_path, monkeypatch):

@@ -122,3 +122,9 @@ def test_a_lopsided_band_is_scored_as_two_half_gaussians():
     expected = scoringrules.interval_score(truth, -z * ones, 4 * z * ones, 0.05).mean()
     assert found["interval_score95"] == pytest.approx(expected)
     assert (found["coverage95"], found["width95"]) == (0.5, pytest.approx(5 * z))
+
+
+def test_a_band_that_runs_away_at_a_few_points_shows_in_the_interval_score_alone():
+    half, zeros = np.r_[np.ones(9), 101.0], np.zeros(10)
+    found, _ = assess_band(zeros, -half, half, zeros + 0.5)
+    assert (found["width95"], found["interval_score95"]) == (2, 22)

@@ -7,17 +7,33 @@ from hypothesis.extra.numpy import arrays
 from harness.solving.summaries import summarised
 
 
-@pytest.mark.parametrize("count", [2, 5, 8, 24, 60, 200])
-def test_the_band_of_any_number_of_gaussian_draws_is_unbiased(count):
-    found = summarised(np.random.default_rng(0).normal(3, 2, (count, 20_000)))
-    assert found.low95.mean() == pytest.approx(3 - 1.96 * 2, abs=0.2)
-    assert found.high95.mean() == pytest.approx(3 + 1.96 * 2, abs=0.2)
+def coverage(draws):
+    found = summarised(draws[1:])
+    return np.mean((found.low95 <= draws[0]) & (draws[0] <= found.high95))
+
+
+@pytest.mark.parametrize("count", [2, 5, 8, 24, 39, 60, 200])
+def test_the_band_of_any_number_of_gaussian_draws_holds_95_percent_of_further_ones(count):
+    draws = np.random.default_rng(0).normal(3, 2, (count + 1, 20_000))
+    assert coverage(draws) == pytest.approx(0.95, abs=0.01)
+
+
+@pytest.mark.parametrize("count", [39, 79, 199])
+def test_enough_draws_do_so_for_any_distribution(count):
+    draws = np.random.default_rng(0).lognormal(0, 3, (count + 1, 20_000))
+    assert coverage(draws) == pytest.approx(0.95, abs=0.005)
+
+
+@pytest.mark.parametrize("lost", [np.inf, -np.inf, np.nan])
+def test_one_lost_draw_among_few_leaves_the_band_unbounded(lost):
+    found = summarised(np.c_[[lost, 1.0, 1.0, 1.0, 1.0]])
+    assert np.ravel(found[:3]).tolist() == [1, -np.inf, np.inf]
 
 
 def test_finite_draws_keep_their_plain_summaries_however_skewed():
     values = np.exp(np.random.default_rng(0).normal(0, 5, (200, 50)))
     found = summarised(values)
-    ends = np.quantile(values, [0.025, 0.5, 0.975], axis=0, method="normal_unbiased")
+    ends = np.quantile(values, [0.025, 0.5, 0.975], axis=0, method="weibull")
     assert np.array([found.low95, found.median, found.high95]) == pytest.approx(ends)
     assert found.mean == pytest.approx(values.mean(axis=0))
     assert found.std == pytest.approx(values.std(axis=0, ddof=1))
