@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from harness.notation.numbers import number
-from harness.scoring.misfits import Misfit, misfits_of
+from harness.scoring.misfits import Misfit, misfits_of, time_axis
 from harness.scoring.parameters import parameter_doubts
 from harness.solving.reproduction import Departure, worst_departure
 from harness.storage.experiments import Experiment
@@ -82,8 +82,7 @@ def _place(experiment: Experiment | None, span: tuple[float, float] | None) -> s
     """The words that open a doubt about a part of the data; none for all of it."""
     if experiment is None:
         return ""
-    model = experiment.task.model
-    time = model.time or model.coordinates[-1]
+    time = experiment.task.model.coordinates[time_axis(experiment)]
     parts = [f"in experiment {experiment.label!r}, "] * bool(experiment.label)
     if span and span not in experiment.task.domain.values():
         parts.append(f"for {time} from {span[0]:g} to {span[1]:g}, ")

@@ -73,7 +73,7 @@ def misfits_of(
     return found
 
 
-def _time_axis(experiment: Experiment) -> int:
+def time_axis(experiment: Experiment) -> int:
     model = experiment.task.model
     return model.coordinates.index(model.time or model.coordinates[-1])
 
@@ -81,7 +81,7 @@ def _time_axis(experiment: Experiment) -> int:
 def _series(
     experiment: Experiment, fit: Fit, name: str, is_relative: bool, seed: int
 ) -> _Series | None:
-    seen, time = experiment.task.observations[name], _time_axis(experiment)
+    seen, time = experiment.task.observations[name], time_axis(experiment)
     order = np.lexsort([seen.points[:, time], *np.delete(seen.points, time, axis=1).T])
 
     def scaled(values: Floats) -> Floats:
@@ -98,7 +98,7 @@ def _series(
 
 
 def _stretches(series: _Series) -> Iterator[_Series]:
-    times = series.points[:, _time_axis(series.experiment)]
+    times = series.points[:, time_axis(series.experiment)]
     cuts = np.unique(np.sort(times)[_STRETCH : -_STRETCH // 2 : _STRETCH])
     numbers = np.searchsorted(cuts, times, "right")
     order = np.argsort(numbers, kind="stable")

@@ -8,6 +8,7 @@ import numpy as np
 from harness.solving.assimilation import Assimilation
 from harness.solving.conditions import refuse_later_conditions
 from harness.solving.driving import Driving, finite_values
+from harness.solving.faces import Face
 from harness.solving.fitted import FittedDraws, fitted_draws
 from harness.solving.grids import resolutions
 from harness.solving.lines import MethodOfLines
@@ -43,10 +44,12 @@ class Forecast(NamedTuple):
 
 def evolution_of(model: Model, domain: Domain) -> Evolution:
     """The model as an initial value problem. It refuses a model that is not one."""
+    # This comes before Evolution's own refusals, whose advice would not mend such a model.
     if model.time:
         refuse_later_conditions(model, domain, model.time)
     evolution = Evolution(model)
-    refuse_later_conditions(model, domain, evolution.time)
+    if not model.time:
+        refuse_later_conditions(model, domain, evolution.time)
     return evolution
 
 
@@ -198,11 +201,10 @@ class Forecaster:
             scope = "the fitted start and forcing" if is_new else f"{time} from {low:g} to {high:g}"
             example = self._evolution.in_space(face.field, face.fitted[0])
             raise InputError(
-                f"The model has {'too few conditions' if face.stated else 'no condition'} on "
-                f"{face.field} at {space} = {lines.nodes[face.side]:g}, and the fitted values "
-                f"there hold only for {scope}. State what holds at each end in the model file, as "
-                f"in conditions = [{{ at = {{ {space} = {lines.nodes[face.side]:g} }}, equation = "
-                f'"{example} = 0" }}], and fit again.'
+                f"{self._lacking(lines, face)}, and the fitted values there hold only for {scope}. "
+                "State what holds at each end in the model file, as in conditions = [{ at = "
+                f'{{ {space} = {lines.nodes[face.side]:g} }}, equation = "{example} = 0" }}], '
+                "and fit again."
             )
 
     def _assumptions(self, lines: MethodOfLines) -> Iterator[str]:
@@ -214,8 +216,10 @@ class Forecaster:
                 f"{opened.experiments[0].label!r}; the bands do not allow for another value."
             )
         for face in (each for each in lines.faces if each.fitted):
-            yield (
-                f"The model has {'too few conditions' if face.stated else 'no condition'} on "
-                f"{face.field} at {self._evolution.space} = {lines.nodes[face.side]:g}, so the "
-                "forecast follows the fitted values there."
-            )
+            yield f"{self._lacking(lines, face)}, so the forecast follows the fitted values there."
+
+    def _lacking(self, lines: MethodOfLines, face: Face) -> str:
+        return (
+            f"The model has {'too few conditions' if face.stated else 'no condition'} on "
+            f"{face.field} at {self._evolution.space} = {lines.nodes[face.side]:g}"
+        )
