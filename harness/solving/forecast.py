@@ -1,6 +1,7 @@
 """A forecast: the corrected equation, solved from a new start for each posterior draw."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,12 @@ from harness.solving.conditions import refuse_later_conditions
 from harness.solving.driving import Driving, finite_values
 from harness.solving.faces import Face
 from harness.solving.fitted import FittedDraws, fitted_draws
-from harness.solving.grids import resolutions
+from harness.solving.grids import Grids, grids_for
 from harness.solving.lines import MethodOfLines
 from harness.solving.outlook import Outlook
 from harness.solving.scenario import Scenario, first_measurements, start_of
 from harness.solving.summaries import Summary
-from harness.solving.trajectories import Trajectories
-from harness.solving.watch import watched_times
+from harness.solving.turns import turning_times
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
 from problems.errors import InputError
@@ -86,6 +86,7 @@ class Forecaster:
                 f"{time}={times.min():g}."
             )
         self._begin, self._end = begin, float(times.max())
+        self._turns: tuple[float, ...] | None = None
         self._places = np.zeros(len(times))
         if space := evolution.space:
             low, high = task.domain[space]
@@ -96,12 +97,15 @@ class Forecaster:
 
     def solved(self, posterior: Posterior) -> Forecast:
         summaries: dict[str, Summary] = {}
-        grids, unsettled = self._grids(posterior)
+        grids, errors, unsettled = self._grids(posterior)
         # The rows with the last time come last, since their solution has seen all that went before.
         for cells in sorted(set(grids), key=lambda each: self._times[grids == each].max()):
             lines, states, warnings = self._started(posterior, cells, self._count)
             rows = grids == cells
-            outlook = Outlook(lines, states, self._begin, self._times[rows], self._places[rows])
+            times, places = self._times[rows], self._places[rows]
+            outlook = Outlook(
+                lines, states, self._begin, times, places, {n: e[rows] for n, e in errors.items()}
+            )
             for name, summary in outlook.summaries.items():
                 blank = Summary(*np.empty((len(summary), len(rows))))
                 for whole, own in zip(summaries.setdefault(name, blank), summary, strict=True):
@@ -111,28 +115,25 @@ class Forecaster:
         stopped = int(np.sum(outlook.stopped < np.inf))
         return Forecast(summaries, warnings, outlook.informative_until, stopped)
 
-    def _grids(self, posterior: Posterior) -> tuple[Floats, list[str]]:
-        """The number of cells for each row, which is zero for an ODE; and any warning."""
+    def _grids(self, posterior: Posterior) -> Grids:
         if not self._evolution.space:
-            return np.zeros(len(self._times)), []
-        duration = float(np.ptp(self._task.domain[self._evolution.time]))
-        watched = watched_times(self._begin, self._end, duration)
-        looks, rows = np.unique(
-            watched[np.searchsorted(watched, self._times, "right") - 1], return_inverse=True
+            return Grids(np.zeros(len(self._times)), {}, [])
+        return grids_for(
+            lambda cells: self._started(posterior, cells, _TRIAL_DRAWS)[:2],
+            self._formulas,
+            self._begin,
+            self._times,
+            self._places,
         )
 
-        def trial(cells: int) -> Trajectories:
-            lines, states, _ = self._started(posterior, cells, _TRIAL_DRAWS)
-            return Trajectories(lines, states, self._begin, self._end)
+    def _nodes(self, cells: int) -> Floats:
+        space = self._evolution.space
+        return np.linspace(*self._task.domain[space], cells + 1) if space else np.zeros(1)
 
-        found = resolutions(trial, looks)
-        worst = max(found, key=lambda each: each.error)
-        warning = (
-            f"The grid has {worst.cells:,} cells, which is as fine as the limit on work allows. In "
-            f"the last refinement the forecast changed by up to {worst.error:.1%} of a field's "
-            "range, and the bands do not allow for that."
-        )
-        return np.array([each.cells for each in found])[rows], [warning] * bool(worst.error)
+    def _formulas(self, time: float, cells: int) -> dict[str, Floats]:
+        nodes, every = self._nodes(cells), {**self._given, **self._scenario.formulas}
+        at = {self._evolution.space or "": nodes, self._evolution.time: np.asarray(time)}
+        return {name: finite_values(name, each, at, nodes.shape) for name, each in every.items()}
 
     def _driving(self, nodes: Floats) -> Driving:
         scenario = self._scenario
@@ -145,12 +146,13 @@ class Forecaster:
     ) -> tuple[list[MethodOfLines], list[Floats], list[str]]:
         """Each group of draws, with its state at the start; and warnings."""
         opened, scenario, begin = self._opened, self._scenario, self._begin
-        space = self._evolution.space
-        nodes = np.linspace(*self._task.domain[space], cells + 1) if space else np.zeros(1)
-        driving = self._driving(nodes)
+        driving = self._driving(nodes := self._nodes(cells))
         lines = list(map(driving.lines, posterior(nodes, count)))
         for each in lines:
             self._refuse_unknown(each)
+        if self._turns is None:
+            self._turns = turning_times(lines[0], scenario.formulas.values(), begin, self._end)
+        lines = [replace(each, breaks=(*each.breaks, *self._turns)) for each in lines]
         # A new record may begin at any stage of its experiment, where no initial condition holds.
         is_start = not scenario.first_rows or begin == self._task.domain[self._evolution.time][0]
         states, settled = zip(

@@ -1,16 +1,19 @@
-"""How fine a grid a PDE's forecast needs at each of its times."""
+"""How fine a grid a PDE's forecast needs at each of its times, and the error that it leaves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from harness.solving.outlook import at_places
+from harness.solving.lines import MethodOfLines
+from harness.solving.outlook import Outlook, at_places
 from harness.solving.summaries import Summary, summarised
 from harness.solving.trajectories import Trajectories
+from harness.solving.watch import watched_times
 from problems.arrays import Floats
+from problems.errors import InputError
 
 CELLS = (50, 100, 200, 400, 800, 1600)
 # A grid is fine enough if halving its cells changes no node by more than this share of the typical
@@ -19,25 +22,83 @@ _OF_THE_STD, _SETTLED = 0.5, (5e-4, 0.03)
 # The steps times nodes that a grid may take, which is some tens of seconds for all the draws; and
 # the least factor by which a refinement raises that.
 _MOST_WORK, _GROWTH = 1.5e6, 3
+# Formulas are looked at on a grid that is this many times finer than the finest.
+_DENSER = 8
+
+Formulas = Callable[[float, int], Mapping[str, Floats]]
+"""From a time and a number of cells to the values of the given start and forcing at the nodes."""
+
+Start = Callable[[int], tuple[Sequence[MethodOfLines], Sequence[Floats]]]
+"""From a number of cells to a few draws on that grid, with their states at the start."""
 
 
-class Resolution(NamedTuple):
+class Grids(NamedTuple):
+    cells: Floats
+    """For each point. It is zero for an ODE."""
+    errors: dict[str, Floats]
+    """The standard deviation of each quantity's error at each point, where the limit on work stops
+    the refinement, and otherwise zero."""
+    warnings: list[str]
+
+
+class _Resolution(NamedTuple):
     cells: int
-    error: float
-    """Zero if the grid is fine enough. Otherwise, by how much the last refinement that the limit on
-    work allows changed a field, as a share of its range."""
+    rival: int
+    """The other grid of the last refinement, or zero if the two agree."""
+    typical: dict[str, float]
+    """The root mean square of each field's difference between those two."""
 
 
-def resolutions(trial: Callable[[int], Trajectories], times: Floats) -> list[Resolution]:
-    """For each of some rising times, the first grid that agrees with one twice as fine.
+def grids_for(
+    start: Start, formulas: Formulas, begin: float, times: Floats, places: Floats
+) -> Grids:
+    """For each point, the first grid that agrees at its time with one twice as fine.
 
-    `trial` starts a few draws on a grid with some number of cells.
+    If none does, the error is taken to be the change in the last refinement. That change passes
+    through zero at places where the error need not, so it counts as at least its typical size.
     """
-    trial = cache(trial)
-    return [_resolution(trial, time) for time in times]
+    start, end = cache(start), float(times.max())
+    first = start(CELLS[0])[0][0]
+    breaks = [time for time in first.breaks if begin < time <= end]
+    watched = np.union1d(watched_times(begin, end, first.fitted.duration), breaks)
+    looks, of_row = np.unique(np.searchsorted(watched, times, "right") - 1, return_inverse=True)
+    needs = list(accumulate((_need(formulas, time) for time in watched), max))
+    trial = cache(lambda cells: Trajectories(*start(cells), begin, end))
+    found = [_resolution(trial, watched[look], *needs[look]) for look in looks]
+    cells, rivals = np.array([each[:2] for each in found])[of_row].T
+    errors: dict[str, Floats] = {}
+    for pair in {each[:2] for each in found if each.rival}:
+        rows = (cells == pair[0]) & (rivals == pair[1])
+        own, other = (Outlook(*start(n), begin, times[rows], places[rows]).summaries for n in pair)
+        for name in own:
+            with np.errstate(invalid="ignore"):
+                change = np.nan_to_num(np.abs(own[name].median - other[name].median), posinf=0)
+            least = np.array([each.typical.get(name, 0.0) for each in found])[of_row[rows]]
+            errors.setdefault(name, np.zeros(len(times)))[rows] = np.maximum(change, least)
+    warning = (
+        f"At {np.count_nonzero(rivals):,} of the points, the limit on work stops the grid's "
+        "refinement before the forecast has settled. The bands there include the change in the "
+        "last refinement."
+    )
+    return Grids(cells, errors, [warning] * bool(errors))
 
 
-def _resolution(trial: Callable[[int], Trajectories], time: float) -> Resolution:
+def _need(formulas: Formulas, time: float) -> tuple[float, str]:
+    """The fewest cells that show nearly all the variation of every formula, and the finest one.
+
+    Two coarser grids could both miss a narrow pulse, and so agree on a wrong forecast.
+    """
+    needs, dense = [(0.0, "")], _DENSER * CELLS[-1]
+    for name, values in formulas(time, dense).items():
+        *shown, whole = (np.abs(np.diff(values[:: dense // n])).sum() for n in (*CELLS, dense))
+        is_enough = np.array(shown) >= (1 - _SETTLED[1]) * whole - 1e-9 * np.abs(values).max()
+        needs.append((np.where(is_enough, CELLS, np.inf).min(), name))
+    return max(needs)
+
+
+def _resolution(
+    trial: Callable[[int], Trajectories], time: float, need: float, formula: str
+) -> _Resolution:
     @cache
     def fields(cells: int) -> dict[str, Summary]:
         states = [path[0] for path in trial(cells).advance(np.array([time]))]
@@ -46,18 +107,25 @@ def _resolution(trial: Callable[[int], Trajectories], time: float) -> Resolution
 
     for coarse, fine in pairwise(CELLS):
         few, many = (trial(cells).lines[0] for cells in (coarse, fine))
-        changes, limits = [], []
+        is_settled, typical = fine >= need, {}
         for name, ends in few.fitted.ranges.items():
             one = at_places(few.nodes, fields(coarse)[name].median[None], many.nodes)[0]
             other = fields(fine)[name]
             width = np.ptp([*ends, *other.median[np.isfinite(other.median)]]) or 1.0
             with np.errstate(all="ignore"):
                 gaps = np.nan_to_num(np.abs(one - other.median) / width, nan=1.0).clip(0, 1)
-                typical = np.sqrt(np.mean(np.nan_to_num(other.std / width, nan=np.inf) ** 2))
-            changes.append(gaps[np.isfinite(one) | np.isfinite(other.median)].max(initial=0))
-            limits.append(np.clip(_OF_THE_STD * typical, *_SETTLED))
-        if np.less_equal(changes, limits).all():
-            return Resolution(coarse, 0.0)
-        if _GROWTH * (work := trial(fine).work) > _MOST_WORK:
-            return Resolution(coarse if work > _MOST_WORK else fine, max(changes))
-    return Resolution(fine, max(changes))
+                spread = np.sqrt(np.mean(np.nan_to_num(other.std / width, nan=np.inf) ** 2))
+            gaps = np.where(np.isfinite(one) | np.isfinite(other.median), gaps, 0.0)
+            is_settled &= gaps.max() <= np.clip(_OF_THE_STD * spread, *_SETTLED)
+            typical[name] = width * np.sqrt(np.mean(gaps**2))
+        if is_settled:
+            return _Resolution(coarse, 0, {})
+        if _GROWTH * trial(fine).work > _MOST_WORK:
+            break
+    if fine < need:
+        raise InputError(
+            f"The formula for {formula} varies too finely for a grid of {fine:,} cells, which is "
+            "the finest that this forecast can have. Widen its narrowest peaks."
+        )
+    cells, rival = (coarse, fine) if trial(fine).work > _MOST_WORK else (fine, coarse)
+    return _Resolution(cells, rival, typical)

@@ -33,7 +33,7 @@ class MethodOfLines:
     forcing: Mapping[str, Forcing]
     """The inputs, their derivatives and the constants, and what replaces a fitted source."""
     breaks: tuple[float, ...] = ()
-    """Times at which the forcing jumps, which no step may cross."""
+    """Times at which the forcing jumps or turns, which no step may cross."""
     max_step: float = np.inf
     is_densely_driven: bool = False
     """If so, the inputs' samples limit the steps, and a one-step method wastes less on them."""

@@ -31,6 +31,13 @@ def at_places(nodes: Floats, values: Floats, places: Floats) -> Floats:
     return np.where(is_finite, spline(places), values[:, nearest])
 
 
+def _normal_scores(count: int) -> Floats:
+    """Evenly spread quantiles of a standard normal, in a fixed random order."""
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri((np.random.default_rng(0).permutation(count) + 1) / (count + 1)))
+
+
 class Outlook:
     def __init__(
         self,
@@ -39,9 +46,13 @@ class Outlook:
         begin: float,
         times: Floats,
         places: Floats,
+        errors: Mapping[str, Floats] | None = None,
     ) -> None:
-        """Each of `lines` has some of the draws. `times` and `places` are those of the points."""
-        self._lines, self._times, self._places = lines, times, places
+        """Each of `lines` has some of the draws. `times` and `places` are those of the points.
+
+        `errors` has the standard deviation of a Gaussian error to add to each quantity there.
+        """
+        self._lines, self._times, self._places, self._errors = lines, times, places, errors or {}
         end = self._end = float(times.max())
         self._draws = Trajectories(lines, states, begin, end)
         self._rows_at_once = max(1, _SUMMARISED // sum(map(len, states)))
@@ -107,6 +118,8 @@ class Outlook:
         for name, values in found.items():
             if name not in self.summaries:
                 self.summaries[name] = Summary(*np.empty((len(Summary._fields), len(self._times))))
+            if name in self._errors:
+                values = values + np.outer(_normal_scores(len(values)), self._errors[name][rows])
             for whole, own in zip(self.summaries[name], summarised(values), strict=True):
                 whole[rows] = own
 
