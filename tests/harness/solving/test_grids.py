@@ -66,3 +66,15 @@ def test_a_pulse_between_the_nodes_of_the_finest_grid_is_refused(ring):
 def test_rounding_in_a_formula_is_no_variation(ring):
     found = harness.forecast(ring, {"x": [0.3], "t": [0.1]}, initial="u=sin(x)**2 + cos(x)**2")
     assert found.u_median[0] == pytest.approx(1)
+
+
+def test_a_short_and_narrow_pulse_of_forcing_is_followed(tmp_path):
+    x, t = (each.ravel() for each in np.meshgrid(np.linspace(0, 1, 9), np.linspace(0, 1, 9)))
+    table = {"x": x, "t": t, "f": 1 + 0 * x, "u": np.random.default_rng(0).normal(t, 0.002)}
+    model = {"coordinates": ["x", "t"], "fields": ["u"], "equations": ["u_t = 1e-4*u_xx + f"]}
+    model |= {"periodic": ["x"], "domain": {"x": [0, 1]}, "inputs": {"f": "linear"}}
+    fitted = harness.fit(model, table, folds=0, out=tmp_path, report=False, progress=False)
+    pulse = "f=exp(-((x - 0.305)/0.001)**2 - ((t - 5)/1e-3)**2)/1e-6/pi"
+    at = {"x": [0.305], "t": [6.0]}
+    found = harness.forecast(fitted, at, initial="u=0", forcing=pulse, draws=2)
+    assert found.u_median[0] == pytest.approx(1 / np.sqrt(np.pi * (1e-6 + 4e-4)), rel=0.02)
