@@ -38,7 +38,7 @@ def turning_times(
     count = np.arcsinh((end - begin) / duration) / _SPACING
     times = begin + duration * np.sinh(_SPACING * np.arange(count + 3))
     values = lines.values(begin, lines.fitted_start)
-    at = {name: np.median(values[name]) for name in fixed & set(symbols(*parts))}
+    at = {name: np.asarray(np.median(values[name])) for name in fixed & set(symbols(*parts))}
     with np.errstate(all="ignore"):
         found = np.sort(np.concatenate([_turns(each, at | {time: times}, times) for each in parts]))
     found = found[(np.diff(found, prepend=begin) > _SPACING**2 * duration) & (found <= end)]
