@@ -22,8 +22,9 @@ _OF_THE_STD, _SETTLED = 0.5, (5e-4, 0.03)
 # The steps times nodes that a grid may take, which is some tens of seconds for all the draws; and
 # the least factor by which a refinement raises that.
 _MOST_WORK, _GROWTH = 1.5e6, 3
-# Formulas are looked at on a grid that is this many times finer than the finest.
-_DENSER = 8
+# A grid resolves a formula if its nodes show this share of the total variation that is seen on a
+# grid this many times finer than the finest. A variation of this relative size is rounding.
+_SHOWN, _DENSER, _ROUNDING = 0.97, 8, 1e-9
 
 Formulas = Callable[[float, int], Mapping[str, Floats]]
 """From a time and a number of cells to the values of the given start and forcing at the nodes."""
@@ -34,7 +35,7 @@ Start = Callable[[int], tuple[Sequence[MethodOfLines], Sequence[Floats]]]
 
 class Grids(NamedTuple):
     cells: Floats
-    """For each point. It is zero for an ODE."""
+    """The number of cells in the grid that each point is read from. It is zero for an ODE."""
     errors: dict[str, Floats]
     """The standard deviation of each quantity's error at each point, where the limit on work stops
     the refinement, and otherwise zero."""
@@ -84,14 +85,15 @@ def grids_for(
 
 
 def _need(formulas: Formulas, time: float) -> tuple[float, str]:
-    """The fewest cells that show nearly all the variation of every formula, and the finest one.
+    """The fewest cells that resolve every formula, and the name of the formula that needs most.
 
-    Two coarser grids could both miss a narrow pulse, and so agree on a wrong forecast.
+    The number is infinite if no grid does. Two coarser grids could both miss a narrow pulse, and so
+    agree on a wrong forecast.
     """
     needs, dense = [(0.0, "")], _DENSER * CELLS[-1]
     for name, values in formulas(time, dense).items():
         *shown, whole = (np.abs(np.diff(values[:: dense // n])).sum() for n in (*CELLS, dense))
-        is_enough = np.array(shown) >= (1 - _SETTLED[1]) * whole - 1e-9 * np.abs(values).max()
+        is_enough = np.array(shown) >= _SHOWN * whole - _ROUNDING * np.abs(values).max()
         needs.append((np.where(is_enough, CELLS, np.inf).min(), name))
     return max(needs)
 

@@ -24,9 +24,10 @@ _MOST = 20_000
 def turning_times(
     lines: MethodOfLines, forcing: Iterable[Expression], begin: float, end: float
 ) -> tuple[float, ...]:
-    """Of the forcing, the equations and the conditions. A later `end` only adds to them.
+    """The times at which a part of the forcing, an equation or a condition turns or changes sign.
 
-    Space, constants and unknown parameters are taken at their medians.
+    A later `end` only adds to them. Space, constants and unknown parameters are taken at their
+    medians.
     """
     evolution, duration = lines.evolution, lines.fitted.duration
     model, time = evolution.model, evolution.time
