@@ -35,12 +35,12 @@ from methods.base import Draws, Fit, Function, Learned, Method, Settings
 from methods.monitor import report_progress
 from problems.base import HeldOut, Problem, Sampling, Transfer
 from problems.errors import InputError
-from problems.expression import evaluate
-from problems.inputs import Input
 from problems.model import Model
+from problems.model.expression import evaluate
+from problems.model.inputs import Input
+from problems.model.task import Observations, Task
 from problems.odes.problem import OdeProblem
 from problems.pdes.problem import PdeProblem
-from problems.task import Observations, Task
 
 __all__ = [
     "Catalogue",

@@ -13,7 +13,7 @@ from pydantic import AliasChoices, BaseModel, ConfigDict, ValidationError
 
 from problems.arrays import Floats
 from problems.errors import invalid_values, unknown_name
-from problems.task import MANY_EXPERIMENTS, Task
+from problems.model.task import MANY_EXPERIMENTS, Task
 
 PRESETS = ("standard", "paper", "smoke", "thorough")
 BASE_PRESETS = {"thorough": "standard"}

@@ -10,7 +10,7 @@ from methods.core.networks.settings import EnsembleSettings
 from methods.core.residuals.rheology import with_power_law_index
 from methods.ensemble import Ensemble
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 FORM = "viscosity"
 

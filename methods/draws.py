@@ -8,8 +8,8 @@ import numpy as np
 
 from methods.base import Draws, Fit, Method
 from problems.arrays import Floats
-from problems.names import MAX_ORDER, Order
-from problems.task import Task
+from problems.model.names import MAX_ORDER, Order
+from problems.model.task import Task
 
 _FEWEST_STEPS = 20
 

@@ -28,7 +28,7 @@ from methods.core.networks.random_weights import (
 from methods.core.networks.training_set import TrainingSet
 from methods.packing import pack, unpack
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 # Below this rate, all the Bernoulli masks of a prediction might drop nothing, and give no spread.
 _LEAST_BERNOULLI = 1e-3

@@ -4,7 +4,7 @@ from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.core.networks import pinn
 from methods.core.networks.settings import EnsembleSettings
 from problems.arrays import Floats
-from problems.task import FEATURES, Task
+from problems.model.task import FEATURES, Task
 
 
 class Ensemble(Method[EnsembleSettings]):

@@ -26,8 +26,8 @@ from methods.core.networks.random_weights import (
 from methods.core.networks.training_set import TrainingSet
 from methods.packing import pack, unpack
 from problems.arrays import Floats
-from problems.roughness import model_free_noise
-from problems.task import Task
+from problems.model.roughness import model_free_noise
+from problems.model.task import Task
 
 
 class ViSettings(RandomWeightSettings):

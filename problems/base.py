@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from problems.arrays import Floats
 from problems.errors import unknown_name
-from problems.inputs import Input
 from problems.model import Model
-from problems.task import Domain, Observations, Task, uniform_grid
+from problems.model.inputs import Input
+from problems.model.task import Domain, Observations, Task, uniform_grid
 
 
 @dataclass(frozen=True)

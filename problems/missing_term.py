@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 from problems.base import FORECAST, Problem, Sampling
 from problems.errors import InputError
-from problems.evolution import Evolution
 from problems.model import Model
-from problems.variants import uncorrected, with_formulas
+from problems.model.evolution import Evolution
+from problems.model.variants import uncorrected, with_formulas
 
 TERM = "s"
 NOISE, HEAVY_NOISE = 0.02, 0.1

@@ -8,7 +8,7 @@ import torch
 from torch.nn.functional import mish, softplus
 
 from methods.core.networks.layers import FOURIER_LAYER, layers_of
-from problems.expression import evaluate, symbols
+from problems.model.expression import evaluate, symbols
 
 
 def tensor(array):

@@ -24,7 +24,7 @@ import harness
 from harness.notation.seeds import parse_seeds
 from harness.presentation.symbolic import as_sympy
 from problems.arrays import Floats
-from problems.parsing import parse
+from problems.model.parsing import parse
 
 TIMES, NOISE = np.linspace(0, 10, 150), 0.02
 _CLOSE, _GOOD, _RUINED = 0.1, 0.9, -100.0

@@ -18,9 +18,9 @@ from harness.reading.tables.request import Layout
 from methods import METHODS
 from methods.base import aliases_of
 from problems import SUITES
-from problems.expression import CONSTANTS, FUNCTIONS
 from problems.model import Model
-from problems.parts import Condition, Correction, Unknown
+from problems.model.expression import CONSTANTS, FUNCTIONS
+from problems.model.parts import Condition, Correction, Unknown
 from tools import standings
 from tools.tuning.trials import PLAN, Trial, recorded
 

@@ -9,7 +9,7 @@ from harness.storage.experiments import Experiment
 from harness.storage.opened import OpenRun
 from harness.storage.record import Run
 from problems.errors import unknown_name
-from problems.task import evaluation_grid
+from problems.model.task import evaluation_grid
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,7 +12,7 @@ from harness.running.plan import Methods, chosen_methods
 from harness.running.studies import study_tasks
 from methods.base import reason_to_skip
 from problems.model import Model
-from problems.task import Task
+from problems.model.task import Task
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from harness.storage.experiments import Experiment
 from harness.storage.opened import OpenRun
 from methods.base import noise_key
 from problems.arrays import Floats
-from problems.task import evaluation_grid
+from problems.model.task import evaluation_grid
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -14,10 +14,10 @@ from harness.presentation.notebook import block, displayed, html_table, paragrap
 from harness.presentation.symbolic import as_sympy, sympy_text
 from harness.presentation.tables.markup import PlainTable
 from harness.presentation.terminal import as_text, plain_table
-from problems.algebra import summands
 from problems.errors import InputError
-from problems.expression import Number
-from problems.parsing import parse
+from problems.model.algebra import summands
+from problems.model.expression import Number
+from problems.model.parsing import parse
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -3,7 +3,7 @@
 import builtins
 from typing import Any
 
-from problems.expression import OPERATORS, Expression, Number, Symbol
+from problems.model.expression import OPERATORS, Expression, Number, Symbol
 
 _NAMES = {"abs": "Abs", "arctan": "atan"}
 

@@ -9,10 +9,10 @@ from rich.text import Text
 from harness.notation.numbers import MISSING
 from harness.presentation.tables.markup import PlainTable
 from harness.presentation.terminal import as_text, plain_table
-from problems.expression import to_text
 from problems.model import Model
-from problems.parsing import sides
-from problems.task import Task
+from problems.model.expression import to_text
+from problems.model.parsing import sides
+from problems.model.task import Task
 
 _MOST_EXPERIMENTS = 30
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from problems.errors import InputError, unknown_name
-from problems.expression import Expression, symbols, to_text
 from problems.model import Model
-from problems.parsing import check_size
+from problems.model.expression import Expression, symbols, to_text
+from problems.model.parsing import check_size
 
 Assignments = str | Sequence[str] | Mapping[str, float | str] | None
 """`"h=47,h_t=0"`, several such texts, or `{"h": 47, "h_t": 0}`."""

@@ -8,7 +8,7 @@ from harness.reading.model_file import ModelFile
 from harness.reading.remarks import open_gaps
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.task import Task
+from problems.model.task import Task
 
 # The logarithm of the odds by which the data must favour their own range as the period.
 _CLEAR = 5.0

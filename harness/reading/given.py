@@ -5,8 +5,8 @@ import numpy as np
 from harness.reading.tables.table import Table
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.inputs import Input
 from problems.model import Model
+from problems.model.inputs import Input
 
 
 def read_given(table: Table, model: Model, name: str, points: Floats, values: Floats) -> Input:

@@ -23,7 +23,7 @@ from harness.reading.tables.times import Times, microseconds_in
 from harness.reading.units import stated_unit
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.task import Observations, Task
+from problems.model.task import Observations, Task
 
 FEWEST_VALUES = 5
 MOST_VALUES = 150_000

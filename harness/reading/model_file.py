@@ -14,7 +14,7 @@ from harness.reading.tables.request import Layout
 from harness.reading.tables.times import UNIT_NAMES, microseconds_in
 from problems.errors import InputError, invalid_values, unknown_name
 from problems.model import Model
-from problems.parsing import check_size, sides
+from problems.model.parsing import check_size, sides
 
 Position = Annotated[int, Field(ge=1, strict=True)]
 

@@ -20,7 +20,7 @@ from harness.reading.tables.times import Times
 from harness.reading.units import in_fitted_unit
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.task import Task
+from problems.model.task import Task
 
 
 @dataclass(frozen=True, eq=False)

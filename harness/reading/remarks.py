@@ -11,8 +11,8 @@ from harness.notation.numbers import number
 from harness.reading.model_file import ModelFile
 from harness.reading.tables.headings import split_unit
 from harness.reading.tables.table import Table
-from problems.region import Region
-from problems.task import Task
+from problems.model.region import Region
+from problems.model.task import Task
 
 _MOST_NAMED = 8
 

@@ -18,9 +18,9 @@ from harness.reading.tables.request import Request
 from harness.reading.tables.sources import read_table
 from harness.reading.tables.table import Table
 from problems.errors import InputError
-from problems.expression import CONSTANTS, FUNCTIONS
-from problems.names import time_among
-from problems.notation import plain_signs
+from problems.model.expression import CONSTANTS, FUNCTIONS
+from problems.model.names import time_among
+from problems.model.notation import plain_signs
 
 _SPACE = ("x", "y", "z", "r", "position", "distance", "depth")
 _GROUPS = re.compile(r"(run|trial|experiment|exp|subject|id|drop|sample|batch|series|patient)\b.*")

@@ -9,9 +9,9 @@ from methods.base import PRESETS, Fit, Method, reason_to_skip
 from methods.draws import checked_draws
 from problems.arrays import Floats
 from problems.base import Problem
-from problems.evolution import Evolution
 from problems.model import Model
-from problems.task import Observations, Task, random_points
+from problems.model.evolution import Evolution
+from problems.model.task import Observations, Task, random_points
 
 _PHASES = np.linspace(0.2, 2.8, 9)
 

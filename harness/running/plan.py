@@ -19,8 +19,8 @@ from harness.storage.run_files import task_arrays
 from methods.base import Fit, Method, Settings
 from problems.base import HeldOut, Problem
 from problems.errors import InputError, MissingDataError
-from problems.inputs import Input
-from problems.task import Task
+from problems.model.inputs import Input
+from problems.model.task import Task
 
 _log = logging.getLogger(__name__)
 

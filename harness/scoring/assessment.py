@@ -15,8 +15,8 @@ from harness.storage.record import Doubt, Run
 from methods.base import Fit, Method, noise_key
 from methods.draws import checked_draws
 from problems.model import Model
-from problems.task import Task, covered_grid
-from problems.variants import numbered
+from problems.model.task import Task, covered_grid
+from problems.model.variants import numbered
 
 
 @dataclass(frozen=True)

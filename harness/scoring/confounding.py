@@ -6,9 +6,9 @@ import numpy as np
 
 from methods.base import Draws
 from problems.arrays import Floats
-from problems.calculus import partial_derivative
-from problems.expression import symbols, to_text
 from problems.model import Model
+from problems.model.calculus import partial_derivative
+from problems.model.expression import symbols, to_text
 
 # Two move together if they are this closely correlated at more than this share of the points.
 _CORRELATION, _SHARE_OF_POINTS = 0.98, 0.25

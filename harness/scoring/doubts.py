@@ -14,8 +14,8 @@ from harness.solving.reproduction import Departure, worst_departure
 from harness.storage.experiments import Experiment
 from harness.storage.record import Doubt
 from methods.base import Fit
-from problems.expression import symbols
 from problems.model import Model
+from problems.model.expression import symbols
 
 # Shares of a quantity's spread: a misfit that fails a fit, and one that raises a doubt.
 _FAILING, _DOUBTFUL, _ALLOWED_FOR, _NEGLIGIBLE = 0.3, 0.02, 0.12, 0.002

@@ -17,8 +17,8 @@ from harness.solving.scenario import Scenario
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
 from problems.base import FORECAST, HeldOut
-from problems.expression import Number
-from problems.roughness import model_free_noise
+from problems.model.expression import Number
+from problems.model.roughness import model_free_noise
 
 _DRAWS, _COSTLY_DRAWS, _MANY_POINTS = 100, 60, 1000
 _REACH = 100.0

@@ -11,9 +11,9 @@ from harness.scoring.metrics import coverage, rms
 from methods.base import Fit, Method, noise_key
 from methods.draws import checked_draws
 from problems.model import Model
-from problems.roughness import turns
-from problems.task import Copies, Observations, Task
-from problems.variants import to_common
+from problems.model.roughness import turns
+from problems.model.task import Copies, Observations, Task
+from problems.model.variants import to_common
 
 _DRAWS = 100
 # More would cost time, and change no verdict.

@@ -9,7 +9,7 @@ from harness.storage.experiments import Experiment
 from methods.base import Fit
 from methods.draws import checked_draws
 from problems.arrays import Floats
-from problems.roughness import model_free_noise
+from problems.model.roughness import model_free_noise
 
 _DRAWS, _AT_ONCE = 40, 25_000
 # A long record is also judged in stretches of about this many rows, in which a fault stands out.

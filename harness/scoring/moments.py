@@ -11,8 +11,8 @@ from harness.storage.opened import OpenRun
 from methods.base import Fit, Method, noise_key
 from methods.draws import checked_draws
 from problems.arrays import Floats
-from problems.task import Task
-from problems.variants import is_shared, numbered
+from problems.model.task import Task
+from problems.model.variants import is_shared, numbered
 
 # Draws times points that are held at once, for each quantity.
 _CHUNK = 2**20

@@ -11,8 +11,8 @@ from methods.base import Fit
 from methods.core.residuals.balance import balanced
 from methods.core.residuals.transforms import constrain, unconstrain
 from methods.draws import checked_draws, mean_values
-from problems.expression import symbols
-from problems.task import covered_grid
+from problems.model.expression import symbols
+from problems.model.task import covered_grid
 
 _DRAWS, _POINTS = 40, 64
 # In the unbounded coefficient, whose prior has a standard deviation of 2.

@@ -10,7 +10,7 @@ from harness.scoring.metrics import assess, coverage
 from harness.scoring.moments import Moments
 from problems.arrays import Floats
 from problems.base import Problem
-from problems.task import Task
+from problems.model.task import Task
 
 
 @dataclass(frozen=True, eq=False)

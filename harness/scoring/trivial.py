@@ -10,10 +10,10 @@ from harness.solving.integration import solve
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
 from problems.base import Problem, Transfer
-from problems.evolution import Evolution
-from problems.expression import evaluate, symbols
 from problems.model import Model
-from problems.parsing import parse
+from problems.model.evolution import Evolution
+from problems.model.expression import evaluate, symbols
+from problems.model.parsing import parse
 
 ZERO_PREDICTION = 1.0
 """The relative error of predicting zero, which is the trivial answer for all other quantities."""

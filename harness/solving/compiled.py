@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from harness.solving.lines import MethodOfLines
-from problems.algebra import substitute
 from problems.arrays import Floats
-from problems.calculus import call
-from problems.edges import clamped
-from problems.expression import Expression, evaluate, symbols
-from problems.inputs import Input
+from problems.model.algebra import substitute
+from problems.model.calculus import call
+from problems.model.edges import clamped
+from problems.model.expression import Expression, evaluate, symbols
+from problems.model.inputs import Input
 
 _TIMES = 2048
 _STEPS_PER_SAMPLE = 25

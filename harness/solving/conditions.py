@@ -2,8 +2,8 @@
 
 from problems.errors import InputError
 from problems.model import Model
-from problems.parts import Condition
-from problems.task import Domain
+from problems.model.parts import Condition
+from problems.model.task import Domain
 
 
 def described(condition: Condition) -> str:

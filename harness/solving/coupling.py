@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from problems.expression import Expression, symbols
 from problems.model import Model
+from problems.model.expression import Expression, symbols
 
 
 def fields_read(model: Model, expression: Expression) -> list[str]:

@@ -10,11 +10,11 @@ from harness.solving.fitted import FittedDraws, Forcing, space_time_points
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.evolution import Evolution
-from problems.expression import Expression, evaluate, symbols
-from problems.inputs import Input
-from problems.names import Order
-from problems.task import Domain, spans
+from problems.model.evolution import Evolution
+from problems.model.expression import Expression, evaluate, symbols
+from problems.model.inputs import Input
+from problems.model.names import Order
+from problems.model.task import Domain, spans
 
 _DENSE = 1000
 

@@ -11,12 +11,12 @@ from harness.solving.conditions import described
 from harness.solving.differences import weights
 from harness.solving.fitted import EDGE_NODES
 from problems.arrays import Floats
-from problems.calculus import call, partial_derivative
-from problems.edges import clamped
 from problems.errors import InputError
-from problems.evolution import Evolution
-from problems.expression import Expression, Symbol, compiled, symbols
-from problems.parts import Condition
+from problems.model.calculus import call, partial_derivative
+from problems.model.edges import clamped
+from problems.model.evolution import Evolution
+from problems.model.expression import Expression, Symbol, compiled, symbols
+from problems.model.parts import Condition
 
 _EXTRAPOLATED = 4
 

@@ -12,9 +12,9 @@ from methods.base import Fit, Function, Learned, Method
 from methods.draws import checked_draws
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.evolution import Evolution
-from problems.expression import Expression, symbols
-from problems.task import Task
+from problems.model.evolution import Evolution
+from problems.model.expression import Expression, symbols
+from problems.model.task import Task
 
 Forcing = Callable[[Mapping[str, Floats]], Floats]
 """A term's values, from those of the coordinates."""

@@ -20,9 +20,9 @@ from harness.solving.turns import turning_times
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.evolution import Evolution
 from problems.model import Model
-from problems.task import Domain, spans
+from problems.model.evolution import Evolution
+from problems.model.task import Domain, spans
 
 _TRIAL_DRAWS = 4
 # The default and the most draws. A draw of a PDE, or of a fit to a long record, costs far more.

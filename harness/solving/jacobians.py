@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.solving.differences import reach, window
 from problems.arrays import Floats
-from problems.evolution import Evolution
+from problems.model.evolution import Evolution
 
 
 def node_order(evolution: Evolution, count: int) -> tuple[Any, Any]:

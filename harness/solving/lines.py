@@ -14,10 +14,10 @@ from harness.solving.differences import differentiate, sixth_differences
 from harness.solving.faces import Face, faces_of
 from harness.solving.fitted import FittedDraws, Forcing
 from problems.arrays import Floats
-from problems.edges import clamped
-from problems.evolution import Evolution
-from problems.expression import Expression, compiled, evaluate, symbols
-from problems.inputs import Input
+from problems.model.edges import clamped
+from problems.model.evolution import Evolution
+from problems.model.expression import Expression, compiled, evaluate, symbols
+from problems.model.inputs import Input
 
 _SIGN_WIDTH = 1e-3
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from methods.base import Draws
-from problems.algebra import solve_for
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.expression import Expression, evaluate, symbols
-from problems.task import Task, evaluation_grid
+from problems.model.algebra import solve_for
+from problems.model.expression import Expression, evaluate, symbols
+from problems.model.task import Task, evaluation_grid
 
 
 @dataclass(frozen=True)

@@ -19,12 +19,12 @@ from harness.storage.experiments import Experiment
 from methods.base import Fit
 from methods.draws import checked_draws, mean_values
 from problems.arrays import Floats
-from problems.edges import clamped
 from problems.errors import InputError
-from problems.evolution import Evolution
-from problems.expression import evaluate, symbols
-from problems.roughness import turns
-from problems.task import Task
+from problems.model.edges import clamped
+from problems.model.evolution import Evolution
+from problems.model.expression import evaluate, symbols
+from problems.model.roughness import turns
+from problems.model.task import Task
 
 _DRAWS, _NODES, _TIMES = 8, 101, 25
 _PDE_STRETCHES, _TURNS, _MOST_SAMPLES = 3, 4, 300

@@ -10,12 +10,12 @@ from harness.solving.driving import finite_values
 from harness.solving.lines import MethodOfLines
 from harness.storage.opened import OpenRun
 from methods.base import noise_key
-from problems.algebra import solve_for
 from problems.arrays import Floats
-from problems.expression import Expression, evaluate, symbols
-from problems.inputs import Input
-from problems.roughness import model_free_noise
-from problems.task import covered_grid
+from problems.model.algebra import solve_for
+from problems.model.expression import Expression, evaluate, symbols
+from problems.model.inputs import Input
+from problems.model.roughness import model_free_noise
+from problems.model.task import covered_grid
 
 # As a share of a quantity's spread. Exact measurements are met no closer than this.
 _LEAST_NOISE = 1e-4

@@ -11,11 +11,11 @@ from harness.solving.lines import MethodOfLines
 from methods.base import Draws, Fit, Method
 from problems.arrays import Floats
 from problems.base import Transfer
-from problems.evolution import Evolution
-from problems.expression import evaluate
 from problems.model import Model
-from problems.parsing import parse
-from problems.task import Task
+from problems.model.evolution import Evolution
+from problems.model.expression import evaluate
+from problems.model.parsing import parse
+from problems.model.task import Task
 
 _DRAWS, _TOLERANCE = 200, 1e-8
 

@@ -12,7 +12,7 @@ import numpy as np
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.expression import Call, Expression, evaluate, symbols
+from problems.model.expression import Call, Expression, evaluate, symbols
 
 # The spacing of the samples, as a share of the fitted duration or of the time that has passed.
 _SPACING = 1e-5

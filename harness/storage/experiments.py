@@ -10,10 +10,10 @@ import numpy as np
 from harness.storage.record import Study
 from methods.base import Draws, Fit, Function, Learned, Method, noise_key
 from problems.arrays import Floats
-from problems.expression import to_text
 from problems.model import Model
-from problems.task import Observations, Task
-from problems.variants import is_shared, numbered, to_common
+from problems.model.expression import to_text
+from problems.model.task import Observations, Task
+from problems.model.variants import is_shared, numbered, to_common
 
 # Stands in for a state that a solver's trial step has taken to zero or below.
 _TINY = 1e-300

@@ -9,7 +9,7 @@ from harness.storage.csv_text import csv_text
 from harness.storage.opened import OpenRun
 from harness.storage.writing import make_folder, refuse_to_replace, replace_text
 from problems.model import Model
-from problems.task import Task
+from problems.model.task import Task
 
 if TYPE_CHECKING:
     import pandas as pd

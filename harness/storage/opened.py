@@ -17,9 +17,9 @@ from methods.base import Draws, Fit, Method
 from methods.draws import checked_draws, mean_values
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.expression import evaluate, symbols
 from problems.model import Model
-from problems.task import Task, evaluation_grid
+from problems.model.expression import evaluate, symbols
+from problems.model.task import Task, evaluation_grid
 
 MOST_DRAWS = 10_000
 _DRAWS_FOR_MEAN, _MOST_READ = 100, 100

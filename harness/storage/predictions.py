@@ -8,7 +8,7 @@ from harness.storage.record import Run
 from harness.storage.run_files import stored_arrays, stored_task
 from methods.packing import unpack
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from harness.reading.conventions import Conventions
 from harness.registry.aliases import CURRENT_NAMES
-from problems.logarithms import Logarithms
+from problems.model.logarithms import Logarithms
 
 FORMAT = 3
 

@@ -13,9 +13,9 @@ from methods.base import Fit
 from methods.packing import pack, unpack
 from problems.cache import UNREADABLE_ARRAYS, read_arrays
 from problems.errors import InputError
-from problems.inputs import Input
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.inputs import Input
+from problems.model.task import Observations, Task
 
 ARRAY_FILES = ("observations", "fit", "predictions")
 

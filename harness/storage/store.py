@@ -25,7 +25,7 @@ from harness.storage.run_files import (
 )
 from harness.storage.writing import PRIVATE, make_folder, refuse_foreign, replace_text
 from problems.cache import write_arrays
-from problems.task import Task
+from problems.model.task import Task
 
 _log = logging.getLogger(__name__)
 

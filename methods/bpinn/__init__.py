@@ -4,7 +4,7 @@ from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.bpinn.settings import BpinnSettings
 from methods.core.networks import pinn
 from problems.arrays import Floats
-from problems.task import FEATURES, Task
+from problems.model.task import FEATURES, Task
 
 
 class Bpinn(Method[BpinnSettings]):

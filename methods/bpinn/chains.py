@@ -30,7 +30,7 @@ from methods.core.networks.pinn_loss import Fixed, PinnLoss
 from methods.monitor import State, run_in_chunks
 from methods.packing import pack
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 # The most iterations, and the most leapfrog steps, between two reports of progress.
 _CHUNK, _CHUNK_STEPS = 25, 5000

@@ -12,7 +12,7 @@ from methods.core.networks import pinn
 from methods.core.networks.layers import Weights
 from methods.core.networks.layout import Layout, to_sites
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 100

@@ -18,7 +18,7 @@ from methods.core.networks.layout import Layout
 from methods.core.networks.pinn_loss import Fixed, PinnLoss
 from methods.core.networks.training_set import TrainingSet
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 
 class Posterior(NamedTuple):

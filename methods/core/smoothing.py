@@ -14,8 +14,8 @@ from typing import Any, Self
 import numpy as np
 
 from problems.arrays import Floats
-from problems.names import Order
-from problems.task import Observations
+from problems.model.names import Order
+from problems.model.task import Observations
 
 _DEGREE, _PENALISED = 5, 3
 FEWEST_TICKS = _PENALISED + 1

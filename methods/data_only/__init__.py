@@ -3,7 +3,7 @@
 from methods.base import PRESET_FOLDER, Draws, Fit, Method
 from methods.data_only.settings import DataOnlySettings
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 
 class DataOnly(Method[DataOnlySettings]):

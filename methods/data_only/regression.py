@@ -25,7 +25,7 @@ from methods.data_only.settings import DataOnlySettings
 from methods.monitor import report_progress
 from methods.packing import pack, unpack
 from problems.arrays import Floats
-from problems.task import Observations, Task
+from problems.model.task import Observations, Task
 
 _CHUNK = 4096
 # Inducing points for each coordinate beside the data's, so that draws vary across gaps.

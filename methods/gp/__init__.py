@@ -9,7 +9,7 @@ from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.gp.settings import GpSettings
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.task import FEATURES, Task
+from problems.model.task import FEATURES, Task
 
 
 class Gp(Method[GpSettings]):

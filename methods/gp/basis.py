@@ -10,7 +10,7 @@ from numpy.polynomial.chebyshev import chebder, chebvander
 from methods.core.linear_gaussian.posterior import Indices
 from methods.gp.enrichment import Enrichment
 from problems.arrays import Floats
-from problems.names import Order
+from problems.model.names import Order
 
 GRADED, STATIONARY = 1.0, 3.0
 """The boundary factors in use. In the middle third of a box, the angle is nearly linear in x."""

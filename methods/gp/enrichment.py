@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from methods.gp.settings import GpSettings
 from problems.arrays import Floats
-from problems.expression import symbols
 from problems.model import Model
-from problems.names import Order
-from problems.region import Region
-from problems.task import Task
+from problems.model.expression import symbols
+from problems.model.names import Order
+from problems.model.region import Region
+from problems.model.task import Task
 
 MOST_BREAKS = 40
 # How many derivatives may jump at a break, and the highest order of a pole.

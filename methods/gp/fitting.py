@@ -31,7 +31,7 @@ from methods.gp.smoothing import rates_of, smooth, unobserved
 from methods.gp.solving import Solver
 from methods.monitor import report_progress
 from methods.packing import pack
-from problems.task import Task
+from problems.model.task import Task
 
 # A hypothesis this far behind in log evidence gets no draw.
 _NEGLIGIBLE = 15.0

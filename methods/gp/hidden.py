@@ -11,8 +11,8 @@ from methods.gp.guess import Guess
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.misfits import Misfit
 from problems.arrays import Floats
-from problems.expression import Call
-from problems.task import Task
+from problems.model.expression import Call
+from problems.model.task import Task
 
 _STEPS, _HALVINGS = 20, 10
 # The noise that is assumed at least, as a share of each quantity's spread.

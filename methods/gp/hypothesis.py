@@ -6,12 +6,12 @@ from functools import cached_property, partial
 from typing import Literal
 
 from methods.core.residuals.arguments import Reads, chosen_arguments
-from problems.algebra import substitute
-from problems.calculus import ZERO, add, call, differentiate, multiply, partial_derivative
-from problems.expression import Expression, Number, Symbol, symbols
 from problems.model import Model
-from problems.names import Order
-from problems.task import Task
+from problems.model.algebra import substitute
+from problems.model.calculus import ZERO, add, call, differentiate, multiply, partial_derivative
+from problems.model.expression import Expression, Number, Symbol, symbols
+from problems.model.names import Order
+from problems.model.task import Task
 
 
 def process_symbol(correction: str, order: Order) -> Symbol:

@@ -14,7 +14,7 @@ from methods.core.residuals.blocks import ResidualBlock
 from methods.gp.basis import Tables
 from methods.gp.space import Space, Values
 from problems.arrays import Floats
-from problems.expression import evaluate, symbols
+from problems.model.expression import evaluate, symbols
 
 # Rows that are linearised at a time, so that memory does not grow with the observations.
 _ROWS = 4096

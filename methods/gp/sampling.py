@@ -21,7 +21,7 @@ from methods.gp.space import Process, Space, Values
 from methods.packing import pack, unpack
 from problems.arrays import Floats
 from problems.model import Model
-from problems.task import Task
+from problems.model.task import Task
 
 # Points, and draws times points, that are evaluated at a time.
 _POINTS, _CHUNK = 1024, 2**14

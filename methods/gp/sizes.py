@@ -8,11 +8,11 @@ from methods.core.residuals.blocks import ResidualBlock
 from methods.core.residuals.scales import Scales
 from methods.gp.envelope import Envelope
 from methods.gp.space import Space, Values
-from problems.algebra import coefficient, summands
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.expression import Expression, Symbol, symbols
-from problems.task import Task, uniform_grid
+from problems.model.algebra import coefficient, summands
+from problems.model.expression import Expression, Symbol, symbols
+from problems.model.task import Task, uniform_grid
 
 _PROBES = {1: 257, 2: 25, 3: 9}
 

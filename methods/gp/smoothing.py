@@ -19,8 +19,8 @@ from methods.gp.resolution import transferred, trimmed
 from methods.gp.settings import GpSettings
 from methods.gp.space import Process, Space
 from problems.arrays import Floats
-from problems.expression import Symbol
-from problems.task import Task, random_points
+from problems.model.expression import Symbol
+from problems.model.task import Task, random_points
 
 _UNOBSERVED_SIZE = 16
 _LONGEST_SERIES = 400

@@ -21,8 +21,8 @@ from methods.gp.smoothing import Start
 from methods.gp.space import Process
 from methods.gp.spectrum import Spectra
 from problems.arrays import Floats
-from problems.expression import Expression, Symbol, symbols
-from problems.task import Task
+from problems.model.expression import Expression, Symbol, symbols
+from problems.model.task import Task
 
 _ROUNDS = 8
 # Degrees along each input of a new correction that reads the state, by the number of inputs.

@@ -13,9 +13,9 @@ from methods.gp.envelope import Envelope
 from methods.gp.hypothesis import Hypothesis, read_process_symbol
 from methods.gp.spectrum import UNKNOWN_STD, Spectra
 from problems.arrays import Floats
-from problems.expression import Expression, evaluate, symbols
-from problems.inputs import given_value
-from problems.names import Order
+from problems.model.expression import Expression, evaluate, symbols
+from problems.model.inputs import given_value
+from problems.model.names import Order
 
 
 class Process(NamedTuple):

@@ -3,7 +3,7 @@
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.lvm_gp.settings import LvmGpSettings
 from problems.arrays import Floats
-from problems.task import FEATURES, Task
+from problems.model.task import FEATURES, Task
 
 
 class LvmGp(Method[LvmGpSettings]):

@@ -24,8 +24,8 @@ from methods.core.networks.layers import (
 from methods.core.networks.layout import Group, Layout, Networks
 from methods.lvm_gp.activations import mish, sigmoid, tanh
 from methods.lvm_gp.settings import CorrectionDecoder
-from problems.expression import Expression
 from problems.model import Model
+from problems.model.expression import Expression
 
 
 @dataclass(frozen=True)

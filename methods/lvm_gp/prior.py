@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from methods.core.networks.jets import Jet
 from problems.arrays import Floats
-from problems.names import Order
+from problems.model.names import Order
 
 _NODES = 96
 _VARIANCE_KEPT = 0.999

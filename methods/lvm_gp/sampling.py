@@ -17,7 +17,7 @@ from methods.lvm_gp.network import Architecture, Paths, Sites, noise_factors
 from methods.lvm_gp.prior import stored_prior
 from methods.packing import unpack
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 # Every call has this shape, so it compiles once, and memory does not grow with the request.
 _POINTS, _DRAWS = 128, 25

@@ -32,8 +32,8 @@ from methods.lvm_gp.settings import LvmGpSettings
 from methods.lvm_gp.weights import first_weights, prior_stds
 from methods.packing import pack
 from problems.arrays import Floats
-from problems.expression import Expression
-from problems.task import Task, uniform_grid
+from problems.model.expression import Expression
+from problems.model.task import Task, uniform_grid
 
 _KL_POINTS = 32
 

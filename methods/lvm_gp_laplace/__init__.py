@@ -6,7 +6,7 @@ from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.lvm_gp import LvmGp
 from methods.lvm_gp_laplace.settings import LaplaceSettings
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 
 class LvmGpLaplace(Method[LaplaceSettings]):

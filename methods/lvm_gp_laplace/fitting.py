@@ -24,7 +24,7 @@ from methods.lvm_gp_laplace.settings import LaplaceSettings
 from methods.lvm_gp_laplace.subspace import PowerLawPrior, Subspace, subspace
 from methods.monitor import report_progress
 from methods.packing import pack
-from problems.task import Task, uniform_grid
+from problems.model.task import Task, uniform_grid
 
 _TRAINING_SHARE = 0.5
 # Along each axis, by the number of axes.

@@ -14,7 +14,7 @@ from methods.core.residuals.blocks import OUTLIER, ResidualBlock
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.lvm_gp_laplace.subspace import Subspace
 from problems.arrays import Floats
-from problems.expression import Expression
+from problems.model.expression import Expression
 
 # Rows that are held at a time, so that memory does not grow with the observations.
 _ROWS = 2048

@@ -17,8 +17,8 @@ from methods.lvm_gp.network import Architecture, Paths, Sites
 from methods.lvm_gp.prior import stored_prior
 from methods.packing import unpack
 from problems.arrays import Floats
-from problems.expression import Expression
-from problems.task import Task
+from problems.model.expression import Expression
+from problems.model.task import Task
 
 LATENT = "latent.0"
 # Every call has this many points, so it compiles once.

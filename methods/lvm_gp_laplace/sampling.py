@@ -14,7 +14,7 @@ from methods.core.networks.layers import unflat
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.packing import unpack
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 # A finite difference in double precision is the linearisation, to about this share.
 _STEP = 1e-6

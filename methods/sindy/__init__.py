@@ -3,7 +3,7 @@
 from methods.base import ALL_FROM_STANDARD, PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.sindy.settings import SindySettings
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 
 class Sindy(Method[SindySettings]):

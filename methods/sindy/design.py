@@ -16,11 +16,11 @@ from methods.core.smoothing import Smoother
 from methods.sindy.settings import SindySettings
 from methods.sindy.terms import Library, by_parts, regressions, unknowns_of
 from problems.arrays import Floats
-from problems.calculus import ZERO
-from problems.edges import clamped
-from problems.evolution import Linear
-from problems.expression import Expression, evaluate, symbols
-from problems.task import Task, uniform_grid
+from problems.model.calculus import ZERO
+from problems.model.edges import clamped
+from problems.model.evolution import Linear
+from problems.model.expression import Expression, evaluate, symbols
+from problems.model.task import Task, uniform_grid
 
 # PySINDy joins the nodes by straight lines, so they are finer than the samples.
 _REFINEMENT, _FEWEST_NODES = {1: 3, 2: 3, 3: 2}, {1: 600, 2: 60, 3: 20}

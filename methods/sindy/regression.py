@@ -23,7 +23,7 @@ from methods.sindy.settings import SindySettings
 from methods.sindy.terms import Library
 from problems.arrays import Floats
 from problems.model import Model
-from problems.task import Task
+from problems.model.task import Task
 
 _THRESHOLDS, _RIDGES = np.geomspace(0.003, 1, 14), (1e-8, 1e-5, 1e-3, 3e-2)
 # A term with less than this share of its length apart from the parameters' terms is left out.

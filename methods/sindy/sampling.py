@@ -12,9 +12,9 @@ from methods.core.residuals.arguments import chosen_arguments
 from methods.core.smoothing import Curves, Smoother
 from methods.sindy.terms import Library
 from problems.arrays import Floats
-from problems.edges import clamped
-from problems.expression import Expression, evaluate, symbols
-from problems.task import Task
+from problems.model.edges import clamped
+from problems.model.expression import Expression, evaluate, symbols
+from problems.model.task import Task
 
 
 def _chosen(fit: Fit, draws: int, seed: int) -> NDArray[np.intp]:

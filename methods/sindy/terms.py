@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from methods.core.smoothing import off_grid
-from problems.algebra import coefficient, substitute
 from problems.arrays import Floats
-from problems.calculus import ZERO
 from problems.errors import InputError
-from problems.evolution import Linear
-from problems.expression import Expression, symbols
 from problems.model import Model
-from problems.task import Task
+from problems.model.algebra import coefficient, substitute
+from problems.model.calculus import ZERO
+from problems.model.evolution import Linear
+from problems.model.expression import Expression, symbols
+from problems.model.task import Task
 
 
 class Library(NamedTuple):

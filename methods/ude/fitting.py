@@ -26,7 +26,7 @@ from methods.ude import flow
 from methods.ude.layout import Readings, Shooting
 from methods.ude.settings import UdeSettings
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 _STAGES, _TRIALS = 4, 8
 # A stage ends when a step lowers the sum of squares by less than this, or than this share of it.

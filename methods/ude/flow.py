@@ -18,8 +18,8 @@ from methods.core.networks.jets import Array
 from methods.core.networks.layers import Weights, unflat
 from methods.core.networks.layout import Layout
 from methods.core.residuals.transforms import constrain
-from problems.evolution import Evolution
-from problems.expression import Expression, evaluate
+from problems.model.evolution import Evolution
+from problems.model.expression import Expression, evaluate
 
 
 @dataclass(frozen=True)

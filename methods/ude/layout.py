@@ -12,14 +12,14 @@ from methods.core.networks.layout import Layout
 from methods.core.residuals.scales import Scales, scale_key
 from methods.core.smoothing import Smoother, off_grid
 from methods.ude.settings import UdeSettings
-from problems.algebra import solve_for
 from problems.arrays import Floats
-from problems.edges import clamped
 from problems.errors import InputError
-from problems.evolution import Evolution
-from problems.expression import Expression, evaluate, symbols
 from problems.model import Model
-from problems.task import Task
+from problems.model.algebra import solve_for
+from problems.model.edges import clamped
+from problems.model.evolution import Evolution
+from problems.model.expression import Expression, evaluate, symbols
+from problems.model.task import Task
 
 # Gauss's points in a step. A cubic through them stands for an input there.
 _IN_STEP = (1 + np.polynomial.legendre.leggauss(4)[0]) / 2

@@ -9,10 +9,10 @@ from methods.core.networks.layout import Layout
 from methods.core.residuals.transforms import constrain
 from methods.packing import unpack
 from problems.arrays import Floats
-from problems.edges import clamped
-from problems.evolution import Evolution
-from problems.expression import Expression, evaluate, symbols
-from problems.task import Task
+from problems.model.edges import clamped
+from problems.model.evolution import Evolution
+from problems.model.expression import Expression, evaluate, symbols
+from problems.model.task import Task
 
 
 def _members(fit: Fit, draws: int, seed: int) -> tuple[NDArray[np.intp], dict[str, Floats]]:

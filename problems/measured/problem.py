@@ -10,11 +10,11 @@ import numpy as np
 from problems.arrays import Floats
 from problems.base import FORECAST, HeldOut, Problem
 from problems.errors import unknown_name
-from problems.inputs import Input
 from problems.measured.files import Record
 from problems.model import Model
-from problems.task import Observations, Task
-from problems.variants import uncorrected
+from problems.model.inputs import Input
+from problems.model.task import Observations, Task
+from problems.model.variants import uncorrected
 
 _TRAINING_SHARE = 0.75
 

@@ -9,10 +9,10 @@ import numpy as np
 from problems.arrays import Floats
 from problems.base import HeldOut
 from problems.errors import InputError
-from problems.evolution import Evolution
-from problems.expression import evaluate
 from problems.missing_term import TERM, MissingTermProblem
 from problems.model import Model
+from problems.model.evolution import Evolution
+from problems.model.expression import evaluate
 
 
 class OdeProblem(MissingTermProblem):

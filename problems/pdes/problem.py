@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 from problems.arrays import Floats
 from problems.base import HeldOut
 from problems.errors import InputError
-from problems.expression import evaluate, symbols
 from problems.missing_term import TERM, MissingTermProblem
+from problems.model.expression import evaluate, symbols
+from problems.model.task import Domain
 from problems.pdes.spectral import SpectralSolution
-from problems.task import Domain
 
 _solution = cache(SpectralSolution)
 

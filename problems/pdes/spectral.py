@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.algebra import solve_for
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.expression import Expression, compiled, evaluate, symbols
 from problems.model import Model
-from problems.names import Order
+from problems.model.algebra import solve_for
+from problems.model.expression import Expression, compiled, evaluate, symbols
+from problems.model.names import Order
 
 Spectrum = NDArray[np.complex128]
 

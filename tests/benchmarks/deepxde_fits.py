@@ -13,7 +13,7 @@ import torch
 os.environ["DDE_BACKEND"] = "pytorch"
 import deepxde as dde
 
-from problems.cavity.flow import ASSUMED_VISCOSITY, LID_SPEED, LID_STEEPNESS
+from problems.paper.cavity.flow import ASSUMED_VISCOSITY, LID_SPEED, LID_STEEPNESS
 
 ODE = {"width": 16, "depth": 2, "adam": 200, "rate": 0.02, "gain": 1.5}
 CAVITY = {"width": 32, "depth": 3, "adam": 200, "rate": 0.01, "gain": 1.5, "points": 150}

@@ -11,7 +11,7 @@ from methods.bpinn.posterior import posterior_of
 from methods.bpinn.preconditioning import preconditioned
 from methods.core.networks.layers import flat, unflat
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.task import Observations, Task
 
 METHOD = METHODS["bpinn"]
 

@@ -5,7 +5,7 @@ from harness.scoring.metrics import assess
 from methods import METHODS
 from problems import PROBLEMS
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.task import Observations, Task
 
 METHOD = METHODS["data-only"]
 MODEL = Model(coordinates=["t"], fields=["u"], equations=["u_t = s"], corrections={"s": ["t"]})

@@ -10,7 +10,7 @@ from methods.gp.fitting import hypotheses, prepare
 from methods.gp.spectrum import Spectra
 from problems import PROBLEMS
 from problems.model import Model
-from problems.task import Observations, Task, uniform_grid
+from problems.model.task import Observations, Task, uniform_grid
 
 GP = METHODS["gp"]
 

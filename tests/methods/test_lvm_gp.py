@@ -10,7 +10,7 @@ from methods.lvm_gp.network import encode, kernel, kl_divergence
 from methods.lvm_gp.prior import expand, white_noise
 from problems import PROBLEMS
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.task import Observations, Task
 
 METHOD = METHODS["lvm-gp"]
 NO_FEATURES = fourier_layer(0, 1.0, 1)

@@ -9,7 +9,7 @@ from methods.core.networks.pinn_loss import Fixed
 from methods.dropout import masks
 from methods.vi import NegativeElbo
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.task import Observations, Task
 
 
 def test_the_penalty_of_vi_is_the_divergence_from_the_prior():

@@ -4,7 +4,7 @@ import pytest
 from methods import METHODS
 from problems import PROBLEMS, SUITES
 from problems.model import Model
-from problems.task import Observations, Task, uniform_grid
+from problems.model.task import Observations, Task, uniform_grid
 
 SINDY = METHODS["sindy"]
 

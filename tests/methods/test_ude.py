@@ -8,9 +8,9 @@ from methods.core.networks.pinn import correction_stds
 from methods.ude import flow
 from methods.ude.fitting import Objective
 from methods.ude.layout import Shooting
-from problems.inputs import Input
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.inputs import Input
+from problems.model.task import Observations, Task
 
 UDE = METHODS["ude"]
 TIMES = np.linspace(0, 6, 40)

@@ -8,9 +8,9 @@ import pytest
 
 from harness import check_problem
 from problems import PROBLEMS
-from problems.algebra import summands
-from problems.expression import evaluate, symbols
-from problems.task import uniform_grid
+from problems.model.algebra import summands
+from problems.model.expression import evaluate, symbols
+from problems.model.task import uniform_grid
 
 every_problem = pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
 
@@ -108,7 +108,7 @@ def test_a_task_holds_no_path_to_the_reference(problem):
     assert {name for name in named if name.startswith("problems")} <= {
         f"problems.{module}" for module in ("expression", "model", "names", "parts", "task")
     }
-    assert "problems.task" in named
+    assert "problems.model.task" in named
 
 
 @pytest.mark.parametrize(

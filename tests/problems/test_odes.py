@@ -5,9 +5,9 @@ import pytest
 
 import harness
 from problems import SUITES
-from problems.algebra import solve_for
-from problems.expression import evaluate
-from problems.parsing import parse
+from problems.model.algebra import solve_for
+from problems.model.expression import evaluate
+from problems.model.parsing import parse
 
 ODES = SUITES["odes"]
 every_system = pytest.mark.parametrize("problem", ODES.values(), ids=ODES)

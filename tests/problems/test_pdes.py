@@ -6,7 +6,7 @@ from scipy.io import loadmat
 
 import harness
 from problems import SUITES
-from problems.expression import evaluate, symbols
+from problems.model.expression import evaluate, symbols
 
 PDES = SUITES["pdes"]
 every_equation = pytest.mark.parametrize("problem", PDES.values(), ids=PDES)

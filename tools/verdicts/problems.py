@@ -11,9 +11,9 @@ from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
 from problems.arrays import Floats
-from problems.expression import evaluate, symbols
-from problems.inputs import Input
-from problems.parsing import parse
+from problems.model.expression import evaluate, symbols
+from problems.model.inputs import Input
+from problems.model.parsing import parse
 from tools.verdicts.systems import SYSTEMS, System
 from tools.verdicts.waves import WAVES, Wave, measured, model_of
 

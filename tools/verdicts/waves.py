@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 from problems.arrays import Floats
-from problems.expression import evaluate
-from problems.parsing import parse
+from problems.model.expression import evaluate
+from problems.model.parsing import parse
 
 _NODES = 192
 

@@ -10,10 +10,10 @@ import numpy as np
 from harness.analysis.discovery.library import Term, constant_symbol
 from methods.gp.parametric.substitution import Parametric, free_symbol
 from methods.gp.spectrum import UNKNOWN_STD
-from problems.algebra import substitute
 from problems.arrays import Floats
-from problems.calculus import add, call, multiply
-from problems.expression import Expression, Number, Symbol
+from problems.model.algebra import substitute
+from problems.model.calculus import add, call, multiply
+from problems.model.expression import Expression, Number, Symbol
 
 _NUDGE = 1e-6
 

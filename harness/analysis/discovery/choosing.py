@@ -14,7 +14,7 @@ from harness.solving.forecast import Posterior, own_posterior
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
 from problems.errors import InputError, unknown_name
-from problems.evolution import Evolution
+from problems.model.evolution import Evolution
 
 CHOICES = ("auto", "formula", "function")
 # A side with less of the probability than this gets no draws.

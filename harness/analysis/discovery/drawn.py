@@ -10,8 +10,8 @@ from harness.analysis.discovery.library import Term
 from methods.base import Function
 from methods.gp.parametric.substitution import argument_symbol
 from problems.arrays import Floats
-from problems.calculus import add, multiply
-from problems.expression import Expression, Symbol
+from problems.model.calculus import add, multiply
+from problems.model.expression import Expression, Symbol
 
 
 class Drawn(NamedTuple):

@@ -17,8 +17,8 @@ from harness.analysis.trust import Trust
 from harness.storage.opened import OpenRun
 from methods.gp.parametric.adequacy import Adequacy, adequacy
 from problems.errors import InputError
-from problems.expression import evaluate, symbols
 from problems.model import Model
+from problems.model.expression import evaluate, symbols
 
 _log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ from harness.analysis.discovery.finding import Finding
 from harness.analysis.discovery.library import Term, constant_symbol
 from harness.analysis.discovery.rivals import separation
 from methods.gp.parametric.substitution import argument_symbol
-from problems.algebra import substitute
-from problems.expression import Expression, Number, to_text
 from problems.model import Model
+from problems.model.algebra import substitute
+from problems.model.expression import Expression, Number, to_text
 
 # A term that the formula lacks is named if it has this inclusion probability.
 _RIVAL = 0.15

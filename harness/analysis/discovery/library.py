@@ -16,9 +16,9 @@ import numpy as np
 
 from methods.gp.parametric.substitution import argument_symbol
 from problems.arrays import Floats
-from problems.edges import clamped
-from problems.expression import Expression, compiled
-from problems.parsing import parse
+from problems.model.edges import clamped
+from problems.model.expression import Expression, compiled
+from problems.model.parsing import parse
 
 _KINDS = {
     "constant": 1.5,

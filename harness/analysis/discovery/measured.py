@@ -14,7 +14,7 @@ from harness.analysis.discovery.likelihood import Likelihood, spread_out
 from harness.analysis.discovery.search import Grid
 from methods.gp.parametric.refit import Refit
 from problems.arrays import Floats
-from problems.expression import Number
+from problems.model.expression import Number
 
 _POINTS, _FROM_FAMILIES, _TOLERANCE = 400, 500, 1e-7
 _ABSORBED = 1e-5

@@ -13,8 +13,8 @@ from harness.analysis.discovery.library import constant_symbol, named
 from harness.analysis.discovery.sampling import FormulaDraws, projected
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
-from problems.expression import Expression, Symbol, to_text
 from problems.model import Model
+from problems.model.expression import Expression, Symbol, to_text
 
 
 def samples_of(

@@ -21,11 +21,11 @@ from methods.core.linear_gaussian.mixture import apportion
 from methods.gp.local.rows import Estimate
 from methods.gp.parametric.refit import Refit
 from methods.gp.parametric.substitution import arguments_of
-from problems.algebra import substitute
 from problems.arrays import Floats
-from problems.calculus import call
-from problems.evolution import Evolution
-from problems.expression import Expression, Symbol
+from problems.model.algebra import substitute
+from problems.model.calculus import call
+from problems.model.evolution import Evolution
+from problems.model.expression import Expression, Symbol
 
 # A draw may lose this much χ² by leaving the tangent plane. Beyond that its step is halved.
 _CURVED, _HALVINGS = 4.0, 6

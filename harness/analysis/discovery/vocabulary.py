@@ -7,11 +7,11 @@ import numpy as np
 from harness.analysis.discovery.correction_draws import CorrectionDraws
 from harness.analysis.discovery.library import ADDED, Term, default_terms
 from methods.gp.parametric.substitution import argument_symbol
-from problems.algebra import substitute
 from problems.errors import InputError, unknown_name
-from problems.expression import Expression, Symbol, evaluate, symbols, to_text
 from problems.model import Model
-from problems.parsing import check_size, parse
+from problems.model.algebra import substitute
+from problems.model.expression import Expression, Symbol, evaluate, symbols, to_text
+from problems.model.parsing import check_size, parse
 
 _MOST_ARGUMENTS = 6
 

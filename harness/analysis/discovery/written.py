@@ -6,11 +6,11 @@ from typing import Any
 
 from harness.analysis.discovery.findings import Findings
 from harness.analysis.discovery.formulas import in_names
-from problems.calculus import add, multiply
 from problems.errors import InputError
-from problems.expression import Expression, Symbol
 from problems.model import Model
-from problems.variants import with_formulas
+from problems.model.calculus import add, multiply
+from problems.model.expression import Expression, Symbol
+from problems.model.variants import with_formulas
 
 
 def model_with_formulas(model: Model, findings: Findings) -> Model:

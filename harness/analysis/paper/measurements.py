@@ -9,7 +9,7 @@ from harness.analysis.results import Series
 from harness.scoring.metrics import rms
 from harness.storage.predictions import OnGrid
 from problems import PROBLEMS
-from problems.task import Observations
+from problems.model.task import Observations
 
 
 def source_errors(grid: OnGrid) -> tuple[float, float]:

@@ -17,8 +17,8 @@ from harness.presentation.figures.drawing import (
 from harness.storage.experiments import Experiment
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
-from problems.roughness import turns
-from problems.task import Task, evaluation_grid
+from problems.model.roughness import turns
+from problems.model.task import Task, evaluation_grid
 
 _DRAWS, _POINTS = 200, 600
 _MOST_MARKS, _MOST_COLUMNS, _MOST_PANELS = 2000, 4, 24

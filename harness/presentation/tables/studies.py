@@ -12,7 +12,7 @@ from harness.presentation.tables.marks import OURS_NOTE
 from harness.presentation.tables.markup import PlainTable
 from harness.storage.record import Run, Study
 from problems.model import Model
-from problems.variants import is_shared, numbered
+from problems.model.variants import is_shared, numbered
 
 _MOST_SHOWN = 24
 

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from harness.reading.tables.cells import folded, is_number, is_value
 from harness.reading.tables.request import Request, Wanted
 from problems.errors import InputError
-from problems.names import time_among
+from problems.model.names import time_among
 
 _UNIT = (
     r"[kcmµμunpMG]?(?:m|s|g|l|L|V|A|N|J|W|K|M|Hz|Pa|mol|bar|rad|Ω)|min|h|hr|d|days?|hours?|years?"

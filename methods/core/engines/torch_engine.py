@@ -21,7 +21,7 @@ from methods.core.networks.training_set import TrainingSet
 from methods.monitor import State
 from methods.packing import pack
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 
 class _Soap:

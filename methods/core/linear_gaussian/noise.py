@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from methods.core.linear_gaussian.settings import EvidenceSettings
 from methods.core.residuals.blocks import ResidualBlock
 from problems.arrays import Floats
-from problems.task import Task
+from problems.model.task import Task
 
 _LARGEST_NOISE = 10.0
 

@@ -15,8 +15,8 @@ import numpy as np
 
 from methods.core.residuals.blocks import ResidualBlock
 from problems.arrays import Floats
-from problems.expression import symbols
-from problems.task import Task
+from problems.model.expression import symbols
+from problems.model.task import Task
 
 NUGGETS = "remainder"
 """Their group among the arrays of a fit. Stored runs fix the name."""

@@ -13,7 +13,7 @@ from methods.core.networks.layers import Weights, perceptron
 from methods.core.networks.layout import Layout
 from methods.core.residuals.scales import scale_key
 from problems.arrays import Floats
-from problems.expression import Expression
+from problems.model.expression import Expression
 
 
 def _correction(

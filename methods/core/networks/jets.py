@@ -13,7 +13,7 @@ from operator import mul
 from types import ModuleType
 from typing import Any
 
-from problems.names import Order
+from problems.model.names import Order
 
 Array = Any
 Jet = dict[Order, Array]

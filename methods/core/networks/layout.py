@@ -13,11 +13,11 @@ from methods.core.residuals.arguments import CorrectionInputs, chosen_arguments
 from methods.core.residuals.scales import scale_key, to_unit_box
 from methods.core.residuals.transforms import constrain
 from problems.arrays import Floats
-from problems.edges import clamped
-from problems.expression import Expression, evaluate, symbols
 from problems.model import Model
-from problems.names import Order
-from problems.task import Task
+from problems.model.edges import clamped
+from problems.model.expression import Expression, evaluate, symbols
+from problems.model.names import Order
+from problems.model.task import Task
 
 # Under a root or a logarithm. In single precision it changes no argument above 10⁻¹², and the
 # derivative of an inverse root is still finite there.

@@ -12,8 +12,8 @@ from methods.core.networks.batches import Batch
 from methods.core.networks.jets import Array
 from methods.core.networks.layers import Weights
 from problems.arrays import Floats
-from problems.expression import Expression
-from problems.names import Order
+from problems.model.expression import Expression
+from problems.model.names import Order
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from methods.core.networks.layout import Layout, Networks, to_sites
 from methods.core.networks.settings import NetworkSettings
 from methods.packing import unpack
 from problems.arrays import Floats
-from problems.expression import Expression
-from problems.task import Task
+from problems.model.expression import Expression
+from problems.model.task import Task
 
 # Draws times points in one NumPy pass: small enough to stay in the processor's cache.
 _CHUNK = 2048

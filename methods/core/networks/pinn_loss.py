@@ -11,7 +11,7 @@ from methods.core.networks.jets import Array, Jet
 from methods.core.networks.layers import Weights, weight_penalty
 from methods.core.networks.layout import Layout
 from methods.core.networks.loss import Data, Pass, mean_square_loss, misfits
-from problems.expression import Expression
+from problems.model.expression import Expression
 
 
 class Fixed(NamedTuple):

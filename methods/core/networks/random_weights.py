@@ -20,7 +20,7 @@ from methods.core.networks.pinn_loss import Fixed, PinnLoss
 from methods.core.networks.settings import PinnSettings
 from methods.packing import pack, unpack
 from problems.arrays import Floats
-from problems.task import FEATURES, Task
+from problems.model.task import FEATURES, Task
 
 
 class RandomWeightSettings(PinnSettings):

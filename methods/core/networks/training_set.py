@@ -14,10 +14,10 @@ from methods.core.networks.loss import Data, Pass, Term
 from methods.core.networks.settings import NetworkSettings
 from methods.core.residuals.scales import Scales
 from problems.arrays import Floats
-from problems.edges import edge_symbols
-from problems.expression import Expression
-from problems.names import Order
-from problems.task import Task
+from problems.model.edges import edge_symbols
+from problems.model.expression import Expression
+from problems.model.names import Order
+from problems.model.task import Task
 
 _INTERIOR_POOL = 8192
 _FACE_POOL = 512

@@ -2,8 +2,8 @@
 
 from typing import Literal, get_args
 
-from problems.calculus import call
 from problems.model import Model
+from problems.model.calculus import call
 
 CorrectionInputs = Literal["coordinates", "state", "all"]
 Reads = CorrectionInputs | Literal["no-logarithms"]

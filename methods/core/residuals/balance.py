@@ -10,10 +10,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from methods.core.residuals.transforms import constrain
-from problems.algebra import summands
 from problems.arrays import Floats
-from problems.expression import Call, Expression, evaluate, symbols
-from problems.parts import Unknown
+from problems.model.algebra import summands
+from problems.model.expression import Call, Expression, evaluate, symbols
+from problems.model.parts import Unknown
 
 # A term is out of balance beyond these multiples of its neighbours.
 _LENIENT, _STRICT = (3e-3, 30.0), (0.4, 2.5)

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from problems.arrays import Floats
-from problems.expression import Expression, symbols
-from problems.task import Task
+from problems.model.expression import Expression, symbols
+from problems.model.task import Task
 
 FACE_POINTS = {0: 1, 1: 64, 2: 20}
 """Along each free axis of a face that has a condition, by the number of such axes."""

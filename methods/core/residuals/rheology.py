@@ -6,7 +6,7 @@ import numpy as np
 
 from methods.base import Draws
 from problems.arrays import Floats
-from problems.task import Task, uniform_grid
+from problems.model.task import Task, uniform_grid
 
 LOG_SHEAR_RATE, INDEX = "log_shear_rate", "n"
 _PROBES = 256

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from problems.algebra import coefficient, summands
 from problems.arrays import Floats
-from problems.expression import Expression, Symbol, evaluate, symbols
-from problems.task import Task
+from problems.model.algebra import coefficient, summands
+from problems.model.expression import Expression, Symbol, evaluate, symbols
+from problems.model.task import Task
 
 _PROBES = 512
 _MAGNITUDES = np.logspace(-25, 25, 20_001)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Floats
-from problems.parts import Unknown
+from problems.model.parts import Unknown
 
 
 def constrain(raw: Any, unknown: Unknown, xp: ModuleType) -> Any:

@@ -1,8 +1,8 @@
 """Which tasks the local representation can fit, and which it fits better than a global series."""
 
 from methods.gp.local.records import subjects_of
-from problems.expression import symbols
-from problems.task import Task
+from problems.model.expression import symbols
+from problems.model.task import Task
 
 # For more, a global series is too slow, whatever the corrections read.
 _MOST_EXPERIMENTS = 8

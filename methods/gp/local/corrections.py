@@ -13,10 +13,10 @@ from methods.gp.resolution import refined, transferred
 from methods.gp.smoothing import Start
 from methods.gp.space import Process, Space
 from methods.gp.spectrum import Spectra
-from problems.algebra import summands
 from problems.arrays import Floats
-from problems.calculus import partial_derivative
-from problems.expression import symbols
+from problems.model.algebra import summands
+from problems.model.calculus import partial_derivative
+from problems.model.expression import symbols
 
 # The most entries in the dense part of the Jacobian that a larger basis may bring.
 _MOST_ENTRIES = 10**7

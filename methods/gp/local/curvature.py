@@ -16,7 +16,7 @@ from methods.core.residuals.transforms import constrain, slope_of, unconstrain
 from methods.gp.local.rows import Estimate
 from methods.gp.local.step import Linearisation
 from problems.arrays import Floats
-from problems.parts import Unknown
+from problems.model.parts import Unknown
 
 _PROBED, _NEWTON_STEPS, _HALVINGS = 8, 5, 3
 # Rows times draws that are evaluated at a time.

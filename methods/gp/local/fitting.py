@@ -21,8 +21,8 @@ from methods.gp.local.switches import between_samples, has_switches
 from methods.gp.settings import GpSettings
 from methods.monitor import report_progress
 from methods.packing import pack
-from problems.task import Task
-from problems.variants import experiments_of
+from problems.model.task import Task
+from problems.model.variants import experiments_of
 
 # A hypothesis with less of the probability than this gets no draw.
 _NEGLIGIBLE = 0.03

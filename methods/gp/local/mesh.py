@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from methods.core.linear_gaussian.posterior import Indices
 from problems.arrays import Floats
-from problems.names import Order
+from problems.model.names import Order
 
 STAGES = 4
 RADAU = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real) + 1) / 2

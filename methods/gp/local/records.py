@@ -12,10 +12,10 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from methods.core.linear_gaussian.posterior import Indices
 from methods.gp.local.mesh import STAGES
 from problems.arrays import Floats
-from problems.expression import symbols
-from problems.inputs import given_value
 from problems.model import Model
-from problems.task import Task
+from problems.model.expression import symbols
+from problems.model.inputs import given_value
+from problems.model.task import Task
 
 
 class Readings(NamedTuple):

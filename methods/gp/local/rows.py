@@ -14,8 +14,8 @@ from methods.gp.local.mesh import Mesh, Places
 from methods.gp.local.records import Records
 from methods.gp.space import Space, Values
 from problems.arrays import Floats
-from problems.expression import Expression, evaluate
-from problems.parts import SMOOTHNESS
+from problems.model.expression import Expression, evaluate
+from problems.model.parts import SMOOTHNESS
 
 
 def raw_symbol(parameter: str) -> str:

@@ -24,11 +24,11 @@ from methods.gp.sampling import functions_of, read_space, shared_out, stored_spa
 from methods.gp.space import Space
 from methods.packing import pack, unpack
 from problems.arrays import Floats
-from problems.edges import clamped
-from problems.expression import symbols
 from problems.model import Model
-from problems.task import Copies, Task
-from problems.variants import experiment_of, is_shared, numbered, to_common
+from problems.model.edges import clamped
+from problems.model.expression import symbols
+from problems.model.task import Copies, Task
+from problems.model.variants import experiment_of, is_shared, numbered, to_common
 
 # Draws times points that are evaluated at a time.
 _CHUNK = 2**16

@@ -15,8 +15,8 @@ from methods.gp.local.smoother import Curve, smoothed
 from methods.gp.local.survey import Survey
 from methods.gp.local.system import Formulation, System
 from problems.arrays import Floats
-from problems.roughness import turns
-from problems.task import Task
+from problems.model.roughness import turns
+from problems.model.task import Task
 
 _FEWEST_INTERVALS, _DEGREES_PER_INTERVAL, _INPUT_SAMPLES = 4, 2.5, 3
 # No interval starts longer than this many radians of the signal.

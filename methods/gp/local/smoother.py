@@ -17,7 +17,7 @@ from methods.core.linear_gaussian.posterior import Indices
 from methods.core.residuals.blocks import OUTLIER
 from methods.gp.local.records import Readings
 from problems.arrays import Floats
-from problems.roughness import model_free_noise
+from problems.model.roughness import model_free_noise
 
 _DEGREE, _PENALISED = 5, 3
 _PENALTIES = 10.0 ** np.arange(-4, 8.5)

@@ -16,11 +16,11 @@ from methods.gp.local.system import Formulation
 from methods.gp.local.weighting import Noise, Sizes
 from methods.gp.settings import GpSettings
 from methods.gp.space import Space
-from problems.algebra import solve_for
 from problems.arrays import Floats
-from problems.edges import rounded
 from problems.errors import InputError
-from problems.expression import Expression, evaluate, symbols
+from problems.model.algebra import solve_for
+from problems.model.edges import rounded
+from problems.model.expression import Expression, evaluate, symbols
 
 # The range over which an edge is rounded, as a share of the argument's size.
 _ROUNDED = {"sign": 1e-3, "log": 1e-7, "sqrt": 1e-5, "**": 1e-5}

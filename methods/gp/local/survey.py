@@ -11,7 +11,7 @@ from methods.core.linear_gaussian.posterior import Indices
 from methods.gp.local.records import Records
 from methods.gp.local.system import Formulation, System
 from problems.arrays import Floats
-from problems.names import Order
+from problems.model.names import Order
 
 # No experiment's spread counts as less than this share of the typical one.
 _LEAST_SPREAD = 0.05

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from methods.gp.local.records import Records
-from problems.inputs import Input
+from problems.model.inputs import Input
 
 # An input that changes at more than this share of its samples is a held signal, not a switch.
 _SELDOM = 0.25

@@ -29,10 +29,10 @@ from methods.gp.local.rows import (
     raw_symbol,
 )
 from problems.arrays import Floats
-from problems.calculus import ONE, call
-from problems.edges import rounded
-from problems.expression import Expression, Symbol
-from problems.parts import Condition
+from problems.model.calculus import ONE, call
+from problems.model.edges import rounded
+from problems.model.expression import Expression, Symbol
+from problems.model.parts import Condition
 
 HELD = "#held"
 """One where the equations hold, and zero in a gap that is not bridged."""

@@ -10,10 +10,10 @@ from methods.gp.local.rows import Estimate, LocalValues, Points, Rows
 from methods.gp.local.survey import Survey
 from methods.gp.local.system import HELD, System
 from methods.gp.spectrum import UNKNOWN_STD
-from problems.algebra import summands
 from problems.arrays import Floats
-from problems.calculus import partial_derivative
-from problems.expression import Expression
+from problems.model.algebra import summands
+from problems.model.calculus import partial_derivative
+from problems.model.expression import Expression
 
 # Of the prior on the state at the start, in units of its spread.
 _START_WIDTH = 10.0

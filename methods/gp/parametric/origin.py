@@ -25,8 +25,8 @@ from methods.gp.settings import GpSettings
 from methods.gp.space import Space
 from methods.packing import unpack
 from problems.arrays import Floats
-from problems.task import Task
-from problems.variants import experiments_of
+from problems.model.task import Task
+from problems.model.variants import experiments_of
 
 # The noise in the equations, relative to that in the measurements: as good as none.
 _RATIO = 3e-3

@@ -20,11 +20,11 @@ from methods.gp.local.weighting import Noise
 from methods.gp.parametric.origin import SYSTEMATIC, Origin
 from methods.gp.parametric.substitution import Parametric, arguments_of
 from methods.gp.spectrum import UNKNOWN_STD
-from problems.algebra import substitute
 from problems.arrays import Floats
-from problems.calculus import partial_derivative
-from problems.edges import clamped
-from problems.expression import Expression, compiled, symbols
+from problems.model.algebra import substitute
+from problems.model.calculus import partial_derivative
+from problems.model.edges import clamped
+from problems.model.expression import Expression, compiled, symbols
 
 # A fit has converged when its next step would gain less than this in χ².
 _SETTLED = 0.2

@@ -6,9 +6,9 @@ from itertools import count, islice
 from typing import NamedTuple
 
 from methods.gp.hypothesis import Hypothesis
-from problems.algebra import substitute
-from problems.expression import Expression, Symbol, symbols
 from problems.model import Model
+from problems.model.algebra import substitute
+from problems.model.expression import Expression, Symbol, symbols
 
 
 def argument_symbol(index: int) -> str:

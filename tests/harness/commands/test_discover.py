@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import harness
-from problems.parsing import parse
+from problems.model.parsing import parse
 
 
 def test_added_terms_are_checked(falling):

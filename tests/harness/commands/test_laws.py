@@ -15,7 +15,7 @@ import harness
 from harness.analysis.discovery import finding
 from harness.cli import app
 from harness.solving import integration
-from problems.parsing import parse
+from problems.model.parsing import parse
 
 pytestmark = pytest.mark.slow
 T = np.linspace(0, 10, 120)

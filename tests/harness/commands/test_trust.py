@@ -16,7 +16,7 @@ from harness.scoring.misfits import misfits_of
 from harness.storage.experiments import Experiment
 from methods.base import Fit, Method
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.task import Observations, Task
 
 T = np.linspace(0, 12, 240)
 WIDENED = "allows_for_correlation"

@@ -8,7 +8,7 @@ from harness import InputError
 from harness.reading.conventions import Conventions
 from harness.reading.points import read_points
 from problems.model import Model
-from problems.task import Task
+from problems.model.task import Task
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
 

@@ -8,8 +8,8 @@ from harness.solving.assimilation import Assimilation, Measured
 from harness.solving.coupling import subsystems
 from harness.solving.fitted import FittedDraws
 from harness.solving.lines import MethodOfLines
-from problems.evolution import Evolution
 from problems.model import Model
+from problems.model.evolution import Evolution
 
 DECAYS = {"fields": ["a", "b", "c"], "equations": ["a_t = -a", "b_t = -b", "c_t = -c"]}
 

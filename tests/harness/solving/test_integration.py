@@ -13,9 +13,9 @@ from harness.solving.integration import Integration
 from harness.solving.lines import MethodOfLines
 from harness.solving.outlook import Outlook
 from problems.errors import InputError
-from problems.evolution import Evolution
-from problems.expression import evaluate
 from problems.model import Model
+from problems.model.evolution import Evolution
+from problems.model.expression import evaluate
 
 ONE = np.ones(1)
 

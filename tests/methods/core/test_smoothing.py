@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from methods.core.smoothing import Smoother, grid_of, off_grid
-from problems.task import Observations, uniform_grid
+from problems.model.task import Observations, uniform_grid
 
 LINE, SQUARE = np.array([[0.0], [3.0]]), np.array([[0.0, 0.0], [3.0, 1.0]])
 

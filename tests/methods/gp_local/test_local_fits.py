@@ -7,10 +7,10 @@ from scipy.signal import lfilter
 
 from methods import METHODS
 from problems.errors import InputError
-from problems.inputs import Input
 from problems.model import Model
-from problems.task import Observations, Task
-from problems.variants import experiments_of, joint_task
+from problems.model.inputs import Input
+from problems.model.task import Observations, Task
+from problems.model.variants import experiments_of, joint_task
 
 GP = METHODS["gp"]
 POSITIVE = {"guess": 1, "min": 0}

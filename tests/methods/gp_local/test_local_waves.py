@@ -7,7 +7,7 @@ from numpy.polynomial import Polynomial
 from methods import METHODS
 from methods.gp.local.spatial.splines import Splines
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.task import Observations, Task
 
 GP = METHODS["gp"]
 

@@ -20,7 +20,7 @@ from methods.core.linear_gaussian.posterior import Indices
 from methods.gp.local.mesh import Mesh, Places
 from methods.gp.local.spatial.splines import Splines
 from problems.arrays import Floats
-from problems.names import Order
+from problems.model.names import Order
 
 TIME_DEGREE = 5
 SPARE_DEGREES = 4

@@ -21,8 +21,8 @@ from methods.gp.local.spatial.system import SpatialSystem
 from methods.gp.local.survey import Survey
 from methods.gp.local.system import Formulation, System
 from problems.arrays import Floats
-from problems.names import Order
-from problems.roughness import model_free_noise
+from problems.model.names import Order
+from problems.model.roughness import model_free_noise
 
 # The first cells' size, as a share of the length scale, and the fewest in time and in space.
 _CELL, _FEWEST_INTERVALS, _FEWEST_CELLS = 0.3, 3, 10

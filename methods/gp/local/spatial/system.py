@@ -20,7 +20,7 @@ from methods.gp.local.spatial.mesh import SPARE_DEGREES, SplineMesh
 from methods.gp.local.spatial.smoothness import smoothness_rows
 from methods.gp.local.system import HELD, Block, System
 from problems.arrays import Floats
-from problems.parts import Condition
+from problems.model.parts import Condition
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from methods import METHODS
 from methods.base import reason_to_skip
 from problems import PROBLEMS
 from problems.errors import NO_DATA
-from problems.ode import Ode
+from problems.paper.ode import Ode
 
 LIMITS = read_thresholds(PUBLISHED)
 OF_PAPER = [each for each in LIMITS if each.problem in PROBLEMS]

@@ -4,7 +4,7 @@ import pytest
 from methods import METHODS
 from problems import PROBLEMS
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.task import Observations, Task
 
 
 @pytest.mark.slow

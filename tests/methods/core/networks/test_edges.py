@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from methods import METHODS
-from problems.edges import clamped, edge_symbols
-from problems.expression import evaluate
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.edges import clamped, edge_symbols
+from problems.model.expression import evaluate
+from problems.model.task import Observations, Task
 
 TANKS = Model(
     coordinates=["t"], fields=["a", "y"], equations=["a_t = -sqrt(a)", "y_t = sqrt(a) + 0*sign(y)"]

@@ -18,8 +18,8 @@ from methods.lvm_gp.prior import expand
 from methods.lvm_gp.settings import LvmGpSettings
 from methods.lvm_gp.training import quadrature_nodes
 from methods.lvm_gp.weights import first_weights, prior_stds
-from problems.expression import Symbol
 from problems.model import Model
+from problems.model.expression import Symbol
 
 MODEL = Model(
     coordinates=["x", "y"],

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from methods.core.residuals.transforms import constrain
-from problems.parts import Unknown
+from problems.model.parts import Unknown
 
 
 @pytest.mark.parametrize("bounds", [{}, {"min": 0}, {"max": 3}, {"min": 1, "max": 5}])

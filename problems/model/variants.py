@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from problems.algebra import substitute
 from problems.arrays import Floats
-from problems.calculus import ZERO, call
 from problems.errors import InputError
-from problems.expression import Expression, Number, Symbol, symbols, to_text
-from problems.model import Model
-from problems.parsing import sides
-from problems.region import Region
-from problems.task import MANY_EXPERIMENTS, Copies, Task
+from problems.model.algebra import substitute
+from problems.model.calculus import ZERO, call
+from problems.model.expression import Expression, Number, Symbol, symbols, to_text
+from problems.model.model import Model
+from problems.model.parsing import sides
+from problems.model.region import Region
+from problems.model.task import MANY_EXPERIMENTS, Copies, Task
 
 Rename = Callable[[str], Expression]
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from problems.arrays import Floats
 from problems.errors import InputError, unknown_name
-from problems.expression import Expression, symbols
-from problems.inputs import Input, given_value
-from problems.model import Model
-from problems.region import Region
+from problems.model.expression import Expression, symbols
+from problems.model.inputs import Input, given_value
+from problems.model.model import Model
+from problems.model.region import Region
 
 Domain = Mapping[str, tuple[float, float]]
 
@@ -89,7 +89,7 @@ class Task:
     """Where each field's equations hold, if the model's region is `data`. By default that is
     where there are observations, and it stays so when some of them are held out."""
     copies: Copies | None = None
-    """For a task of several experiments; see `problems.variants.experiments_of`."""
+    """For a task of several experiments; see `problems.model.variants.experiments_of`."""
 
     def __post_init__(self) -> None:
         coordinates = self.model.coordinates

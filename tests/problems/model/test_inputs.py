@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from problems.errors import InputError
-from problems.inputs import Input
-from problems.region import Region
-from problems.task import uniform_grid
+from problems.model.inputs import Input
+from problems.model.region import Region
+from problems.model.task import uniform_grid
 
 BOX = np.array([[0.0, 0.0], [1.0, 1.0]])
 

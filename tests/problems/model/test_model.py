@@ -4,7 +4,7 @@ import pytest
 from problems import PROBLEMS
 from problems.errors import InputError
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.task import Observations, Task
 
 MODEL = Model(
     coordinates=["x", "t"],

@@ -10,7 +10,7 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.cache import cached_arrays
-from problems.task import uniform_grid
+from problems.model.task import uniform_grid
 
 _log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def lid(x: Floats, y: Floats) -> Floats:
 
 def solve_cavity(cells: int) -> dict[str, Floats]:
     """The flow at the vertices of a mesh, in units of the lid's speed (Re = 100)."""
-    from problems.cavity.solver import Flow, solve
+    from problems.paper.cavity.solver import Flow, solve
 
     return solve(Flow(CONSISTENCY * LID_SPEED ** (INDEX - 2), INDEX, lid), cells)
 

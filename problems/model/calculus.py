@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import reduce
 
-from problems.expression import Call, Expression, Number, Symbol
+from problems.model.expression import Call, Expression, Number, Symbol
 
 ZERO, ONE = Number(0.0), Number(1.0)
 

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from problems.calculus import ONE, ZERO, differentiate
 from problems.errors import InputError
-from problems.expression import FUNCTIONS, evaluate
 from problems.model import Model
-from problems.parsing import parse
-from problems.variants import joint, uncorrected
+from problems.model.calculus import ONE, ZERO, differentiate
+from problems.model.expression import FUNCTIONS, evaluate
+from problems.model.parsing import parse
+from problems.model.variants import joint, uncorrected
 
 OUTER = [f"{name}({{}})" for name in FUNCTIONS] + [
     "-({})",

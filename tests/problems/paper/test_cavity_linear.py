@@ -2,7 +2,7 @@ import numpy as np
 from scipy.sparse import diags_array, kronsum
 from scipy.sparse.linalg import splu
 
-from problems.cavity import linear
+from problems.paper.cavity import linear
 
 
 def laplacian(size):

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from problems.errors import InputError
-from problems.expression import evaluate, symbols
 from problems.model import Model
+from problems.model.expression import evaluate, symbols
 
 ODE = Model(
     coordinates=["t"],

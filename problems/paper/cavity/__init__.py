@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from problems.arrays import Floats
 from problems.base import Problem, Sampling
-from problems.cavity.flow import (
+from problems.model import Model
+from problems.paper.cavity.flow import (
     ASSUMED_VISCOSITY,
     GRID_SHAPE,
     INDEX,
@@ -16,7 +17,6 @@ from problems.cavity.flow import (
     reference,
     remembered,
 )
-from problems.model import Model
 
 _GRADIENT = ["u_x", "u_y", "v_x", "v_y"]
 _CURVATURE = ["u_xx", "u_xy", "u_yy", "v_xx", "v_xy", "v_yy"]

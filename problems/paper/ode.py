@@ -8,9 +8,9 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.base import Problem, Sampling, Transfer
-from problems.expression import evaluate
 from problems.model import Model
-from problems.parsing import parse
+from problems.model.expression import evaluate
+from problems.model.parsing import parse
 
 GROWTH_RATE = 1.5
 _FORCING = "sin(3*pi*t)"

@@ -16,7 +16,7 @@ from scipy.sparse import block_array, coo_array
 from skfem.helpers import ddot, div, dot, grad, mul, sym_grad
 
 from problems.arrays import Floats
-from problems.cavity.linear import RecyclingSolver, nested_dissection
+from problems.paper.cavity.linear import RecyclingSolver, nested_dissection
 
 VectorField = Callable[[Floats, Floats], Floats]
 """From x and y to the two components, stacked along a new first axis."""

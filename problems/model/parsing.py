@@ -7,8 +7,8 @@ from functools import lru_cache
 from itertools import accumulate
 
 from problems.errors import InputError, unknown_name
-from problems.expression import CONSTANTS, FUNCTIONS, Call, Expression, Number, Symbol, extent
-from problems.notation import advice, call_advice, plain_signs, with_products
+from problems.model.expression import CONSTANTS, FUNCTIONS, Call, Expression, Number, Symbol, extent
+from problems.model.notation import advice, call_advice, plain_signs, with_products
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100

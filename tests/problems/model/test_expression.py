@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from problems.algebra import solve_for
 from problems.errors import InputError
-from problems.expression import FUNCTIONS, evaluate, symbols, to_text
-from problems.parsing import parse
+from problems.model.algebra import solve_for
+from problems.model.expression import FUNCTIONS, evaluate, symbols, to_text
+from problems.model.parsing import parse
 
 
 def combine(children):

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from problems import PROBLEMS
-from problems.cavity import Cavity
-from problems.cavity.flow import CELLS, LID_SPEED, solve_cavity, splines
-from problems.cavity.solver import Flow, solve
+from problems.paper.cavity import Cavity
+from problems.paper.cavity.flow import CELLS, LID_SPEED, solve_cavity, splines
+from problems.paper.cavity.solver import Flow, solve
 
 
 def newtonian(lid):

@@ -8,13 +8,21 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError
 
-from problems.algebra import solve_for, substitute
 from problems.errors import InputError, invalid_values, unknown_name
-from problems.expression import CONSTANTS, FUNCTIONS, Call, Expression, Number, Symbol, symbols
-from problems.names import MAX_ORDER, Names, Order, check_extent, time_among
-from problems.notation import plain_signs
-from problems.parsing import sides
-from problems.parts import SMOOTHNESS, Condition, Correction, Hold, Record, Unknown
+from problems.model.algebra import solve_for, substitute
+from problems.model.expression import (
+    CONSTANTS,
+    FUNCTIONS,
+    Call,
+    Expression,
+    Number,
+    Symbol,
+    symbols,
+)
+from problems.model.names import MAX_ORDER, Names, Order, check_extent, time_among
+from problems.model.notation import plain_signs
+from problems.model.parsing import sides
+from problems.model.parts import SMOOTHNESS, Condition, Correction, Hold, Record, Unknown
 
 
 class Model(Record):

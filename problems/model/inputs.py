@@ -11,9 +11,9 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.model import Model
-from problems.names import Order
-from problems.parts import Hold
+from problems.model.model import Model
+from problems.model.names import Order
+from problems.model.parts import Hold
 
 _DEGREES = {"linear": 1, "smooth": 3}
 _NEIGHBOURS, _ROUNDING = 40, 1e-12

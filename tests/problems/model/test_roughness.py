@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from problems.edges import rounded
-from problems.expression import evaluate
-from problems.parsing import parse
-from problems.roughness import model_free_noise, turns
-from problems.task import uniform_grid
+from problems.model.edges import rounded
+from problems.model.expression import evaluate
+from problems.model.parsing import parse
+from problems.model.roughness import model_free_noise, turns
+from problems.model.task import uniform_grid
 
 UNIT_SQUARE = np.array([[0.0, 0], [1, 1]])
 

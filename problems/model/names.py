@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 from functools import partial
 from itertools import product
 
-from problems.calculus import ONE, ZERO, differentiate
 from problems.errors import InputError, unknown_name
-from problems.expression import Call, Expression, Number, Symbol, extent
-from problems.notation import plain_signs, with_diff
-from problems.parsing import DEEPEST, DIFF, MAX_DEPTH, parse
+from problems.model.calculus import ONE, ZERO, differentiate
+from problems.model.expression import Call, Expression, Number, Symbol, extent
+from problems.model.notation import plain_signs, with_diff
+from problems.model.parsing import DEEPEST, DIFF, MAX_DEPTH, parse
 
 Order = tuple[int, ...]
 """A derivative, as the sorted axes it is taken along: `()` is the value, `(0, 1)` is ∂²/∂x∂y."""

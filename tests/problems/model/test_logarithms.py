@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from problems.expression import evaluate
-from problems.logarithms import in_logarithms, logarithms_for
 from problems.model import Model
-from problems.task import Observations, Task
+from problems.model.expression import evaluate
+from problems.model.logarithms import in_logarithms, logarithms_for
+from problems.model.task import Observations, Task
 
 
 def transformed(**parts):

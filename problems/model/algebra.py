@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from problems.errors import InputError
-from problems.expression import Call, Expression, Number, Symbol, symbols
+from problems.model.expression import Call, Expression, Number, Symbol, symbols
 
 
 def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:

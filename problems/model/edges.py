@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from problems.calculus import call
-from problems.expression import Call, Expression, Number, evaluate, symbols
+from problems.model.calculus import call
+from problems.model.expression import Call, Expression, Number, evaluate, symbols
 
 _HALF = Number(0.5)
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.algebra import coefficient, substitute
 from problems.arrays import Floats
-from problems.calculus import ZERO
-from problems.edges import rounded
 from problems.errors import InputError
-from problems.expression import Expression, compiled, symbols
-from problems.model import Model
+from problems.model.algebra import coefficient, substitute
+from problems.model.calculus import ZERO
+from problems.model.edges import rounded
+from problems.model.expression import Expression, compiled, symbols
+from problems.model.model import Model
 
 
 class Linear(NamedTuple):
@@ -145,7 +145,10 @@ class Evolution:
     def solver(
         self, width: Callable[[str, Expression], float]
     ) -> Callable[[Mapping[str, Floats]], list[Floats]]:
-        """From the other symbols to the highest derivatives. For `width`, see `problems.edges`."""
+        """A function from the other symbols' values to those of the highest derivatives.
+
+        `width` rounds the edges of roots and signs, as in `edges.rounded`.
+        """
         if pairs := [tuple(map(compiled, each)) for each in self.explicit(width)]:
             return lambda values: [rest(values) / -factor(values) for rest, factor in pairs]
         factors = [[compiled(rounded(f, width)) for f in each.factors] for each in self._equations]

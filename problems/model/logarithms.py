@@ -16,16 +16,16 @@ from typing import Any
 
 import numpy as np
 
-from problems.algebra import solve_for
-from problems.calculus import call, partial_derivative
 from problems.errors import InputError
-from problems.expression import Call, Expression, Symbol, evaluate, symbols, to_text
-from problems.model import Model
-from problems.names import Names
-from problems.parsing import sides
-from problems.parts import Record
-from problems.task import Task
-from problems.variants import replaced
+from problems.model.algebra import solve_for
+from problems.model.calculus import call, partial_derivative
+from problems.model.expression import Call, Expression, Symbol, evaluate, symbols, to_text
+from problems.model.model import Model
+from problems.model.names import Names
+from problems.model.parsing import sides
+from problems.model.parts import Record
+from problems.model.task import Task
+from problems.model.variants import replaced
 
 _WIDE = 30.0
 
