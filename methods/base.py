@@ -6,10 +6,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from numpy.typing import NDArray
-from pydantic import AliasChoices, BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from problems.arrays import Floats
 from problems.errors import invalid_values, unknown_name
@@ -31,31 +31,9 @@ def noise_key(quantity: str) -> str:
 
 
 class Settings(BaseModel):
-    """A method's settings. Subclasses declare each with its type, limits and default.
-
-    A setting keeps a former name through `validation_alias=AliasChoices(name, former_name)`.
-    """
+    """A method's settings. Subclasses declare each with its type, limits and default."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    # Hidden from the type checker, which would otherwise accept any misspelt setting.
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any:
-            current = aliases_of(type(self)).get(name)
-            return getattr(self, current) if current else super().__getattr__(name)
-
-
-def aliases_of(settings_type: type[Settings]) -> dict[str, str]:
-    """The current name of each setting, by its former names."""
-    fields = settings_type.model_fields
-    return {
-        former: name
-        for name, each in fields.items()
-        if isinstance(choices := each.validation_alias, AliasChoices) and name in choices.choices
-        for former in choices.choices
-        if isinstance(former, str) and former not in fields
-    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,15 +152,10 @@ class Method(ABC, Generic[S]):
 
         A scope is a table inside the preset's, such as `noise-free`, `ode` or `ode.clean`.
         """
-        aliases = aliases_of(self.settings_type)
-        layers = [self.preset_values(self.base_presets.get(preset, preset), scopes)]
+        values = self.preset_values(self.base_presets.get(preset, preset), scopes)
         if preset in self.base_presets:
-            layers.append(Method.preset_values(self, preset, scopes))
-        values = {
-            aliases.get(name, name): value
-            for given in (*layers, changes)
-            for name, value in given.items()
-        }
+            values = values | Method.preset_values(self, preset, scopes)
+        values = values | changes
         for name in values:
             if name not in self.settings_type.model_fields:
                 raise unknown_name(f"{self.name} setting", name, self.settings_type.model_fields)
@@ -209,7 +182,7 @@ def reason_to_skip(method: Method[Any], task: Task) -> str | None:
     lacking = [text for name, text in task.features.items() if name not in method.features]
     if lacking and method.uses_equations:
         return f"it cannot fit a model with {' or '.join(lacking)}"
-    count = len(task.copies.boxes) if task.copies else 1
+    count = len(task.experiments)
     if count > (most := method.most_experiments(task)) and method.uses_equations:
         return f"it fits up to {most} experiments of this model at once, and there are {count:,}"
     return method.supports(task)

@@ -16,7 +16,6 @@ from harness.notation.numbers import number
 from harness.reading.model_file import DataSpec, Sections
 from harness.reading.tables.request import Layout
 from methods import METHODS
-from methods.base import aliases_of
 from problems import SUITES
 from problems.model import Model
 from problems.model.expression import CONSTANTS, FUNCTIONS
@@ -58,22 +57,15 @@ def settings() -> Iterator[str]:
     """Each setting stands once, under the set of methods that have it."""
     users: dict[tuple[str, ...], list[str]] = {}
     for method in METHODS.values():
-        former = {name: old for old, name in aliases_of(method.settings_type).items()}
         for name, field in method.settings_type.model_fields.items():
-            row = (
-                _code(name),
-                _code(field.default),
-                f"{field.description}.",
-                _code(former.get(name)),
-            )
+            row = _code(name), _code(field.default), f"{field.description}."
             users.setdefault(row, []).append(method.name)
     groups: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
     for cells, names in users.items():
         groups.setdefault(tuple(names), []).append(cells)
     for methods, rows in sorted(groups.items(), key=lambda group: -len(group[0])):
         yield f"## {', '.join(methods)}"
-        width = 4 if any(row[3] for row in rows) else 3
-        yield _table(["setting", "default", "meaning", "alias"][:width], (r[:width] for r in rows))
+        yield _table(["setting", "default", "meaning"], rows)
 
 
 def _entries(record: type[BaseModel]) -> Iterator[list[str]]:

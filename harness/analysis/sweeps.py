@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from harness.analysis.results import OURS, Series
-from harness.registry.aliases import setting_aliases
 from harness.running.sweeps import split_regime
 from harness.storage.record import Case, Run, grouped
 
@@ -50,7 +49,7 @@ def sweeps_of(runs: Iterable[Run]) -> list[Sweep]:
         if point:
             series, first = Series(tuple(own)), own[0]
             method, _, varied = point.name.rpartition(".")
-            varied = setting_aliases(method).get(varied, varied) if method == first.method else ""
+            varied = varied if method == first.method else ""
             others = {name: value for name, value in first.changes.items() if name != varied}
             label = first.updated(changes=others).label + OURS * series.ours
             curves = found.setdefault((case._replace(regime=regime), point.name), {})

@@ -10,7 +10,6 @@ Verdict = Literal["good", "doubtful", "failed"]
 VERDICTS: tuple[Verdict, ...] = ("good", "doubtful", "failed")
 # These speak of the search for the fit. The others speak of how well the model suits the data.
 _OF_THE_SEARCH = ("run", "method", "guess")
-_UNCHECKED = "it was stored by a release that did not check its fits; fit it again for a verdict"
 
 
 @dataclass(frozen=True)
@@ -46,8 +45,7 @@ def _doubts(run: Run) -> list[Doubt]:
     if "doubts" in run.diagnostics:
         return [Doubt(**each) for each in run.diagnostics["doubts"]]
     warned = run.diagnostics.get("warnings", ()) if run.failed_diagnostics else ()
-    found = [Doubt(check="method", text=text) for text in warned]
-    return [*found, Doubt(check="age", text=_UNCHECKED)] if run.study else found
+    return [Doubt(check="method", text=text) for text in warned]
 
 
 def repeated(run: Run) -> list[str]:

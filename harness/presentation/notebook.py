@@ -9,7 +9,7 @@ from harness.analysis.studies import comparisons, latest_studies
 from harness.analysis.sweeps import sweeps_of
 from harness.presentation.tables import benchmark
 from harness.presentation.tables.markup import PlainTable
-from harness.presentation.tables.studies import notes, study_tables, verdicts
+from harness.presentation.tables.studies import error_tables, learned_tables, notes, verdicts
 from harness.presentation.tables.sweeps import sweep_table
 
 if TYPE_CHECKING:
@@ -50,10 +50,11 @@ def block(parts: Iterable[str]) -> str:
 def results_html(results: RunSet) -> str:
     parts: list[str] = []
     for runs in latest_studies(results.runs):
+        parts += map(html_table, learned_tables(runs))
         for _, headline, reasons in verdicts(comparisons(runs)):
             items = "".join(f"<li>{escape(each)}</li>" for each in reasons)
             parts += [paragraph(headline, True), f"<ul>{items}</ul>" * bool(items)]
-        parts += [*map(html_table, study_tables(runs)), *map(paragraph, notes(comparisons(runs)))]
+        parts += [*map(html_table, error_tables(runs)), *map(paragraph, notes(comparisons(runs)))]
     parts += [html_table(sweep_table(each)) for each in sweeps_of(results.runs)]
     cases = list(results.benchmarks.by_case().items())
     for case, all_series in cases[:_MOST_CASES]:

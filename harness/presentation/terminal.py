@@ -21,7 +21,7 @@ from harness.notation.seeds import seeds_text
 from harness.presentation.tables.leaderboard import leaderboard_tables, setbacks
 from harness.presentation.tables.marks import OURS_NOTE, SPREAD_NOTE
 from harness.presentation.tables.markup import PlainTable
-from harness.presentation.tables.studies import notes, study_tables, verdicts
+from harness.presentation.tables.studies import error_tables, learned_tables, notes, verdicts
 from harness.presentation.tables.sweeps import sweep_notes, sweep_table
 from harness.registry.catalogue import Catalogue, catalogue
 from harness.storage.record import Run
@@ -56,6 +56,7 @@ def add_row(target: Table, *cells: str) -> None:
 def results_table(results: RunSet) -> Group:
     parts: list[RenderableType] = []
     for runs in latest_studies(results.runs):
+        parts += map(plain_table, learned_tables(runs))
         for _, headline, reasons in verdicts(comparisons(runs)):
             parts += [
                 Text(headline, "bold"),
@@ -63,7 +64,7 @@ def results_table(results: RunSet) -> Group:
             ]
         parts += [
             "",
-            *map(plain_table, study_tables(runs)),
+            *map(plain_table, error_tables(runs)),
             *map(Text, notes(comparisons(runs))),
             "",
         ]

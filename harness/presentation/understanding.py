@@ -6,7 +6,6 @@ import numpy as np
 from rich.console import Group
 from rich.text import Text
 
-from harness.notation.numbers import MISSING
 from harness.presentation.tables.markup import PlainTable
 from harness.presentation.terminal import as_text, plain_table
 from problems.model import Model
@@ -29,7 +28,7 @@ def understanding(
         [
             name,
             _role(model, name),
-            columns.get(name, MISSING),
+            columns.get(name, ""),
             _noise(tasks, name, relative),
             *_extent(tasks, name),
         ]
@@ -77,21 +76,21 @@ def _noise(tasks: Sequence[Task], name: str, relative: Collection[str]) -> str:
         if name in relative:
             return "relative, estimated" if seen.noise is None else f"{100 * seen.noise:g}%"
         return "estimated" if seen.noise is None else f"{seen.noise:g}"
-    return MISSING
+    return ""
 
 
 def _extent(tasks: Sequence[Task], name: str) -> list[str]:
     """How many values it has, and the least and the greatest."""
     if name in tasks[0].domain:
         ends = [end for task in tasks for end in task.domain[name]]
-        return [MISSING, f"{min(ends):g}", f"{max(ends):g}"]
+        return ["", f"{min(ends):g}", f"{max(ends):g}"]
     own = [
         each.values
         for task in tasks
         if (each := task.observations.get(name) or task.inputs.get(name))
     ]
     if not own:
-        return [MISSING] * 3
+        return [""] * 3
     values = np.concatenate(own)
     return [f"{len(values):,}", f"{values.min():g}", f"{values.max():g}"]
 

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from harness.reading.tables.cells import is_number
-from harness.reading.tables.encoding import read_text
 from harness.reading.tables.request import Layout
+from harness.reading.tables.text import read_text
 from harness.reading.tables.times import UNIT_NAMES, microseconds_in
 from problems.errors import InputError, invalid_values, unknown_name
 from problems.model import Model

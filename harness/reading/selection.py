@@ -1,6 +1,7 @@
 """Which rows of a table are used, and which experiment each belongs to."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -21,6 +22,11 @@ _GUARD = re.compile(r"^'(?=[=+\-@'])")
 def where_key(heading: str) -> str:
     """No name in a model starts with a colon."""
     return f":where {heading}"
+
+
+def _as_seen(label: str) -> str:
+    """A label with ordinary spaces and composed accents, since no reader can see the difference."""
+    return re.sub(r"[^\S\n\t]", " ", unicodedata.normalize("NFC", label))
 
 
 def _number(label: str) -> float | None:
@@ -60,7 +66,9 @@ def experiments_of(table: Table) -> dict[str, NDArray[np.intp]]:
     if GROUP not in table.columns:
         return {"": np.arange(len(table))}
     heading = table.columns[GROUP].heading
-    labels = [_GUARD.sub("", label) for label in table.labels(GROUP)]
+    labels = table.labels(GROUP)
+    typed = {label: _GUARD.sub("", _as_seen(label)) for label in set(labels)}
+    labels = [typed[label] for label in labels]
     if "" in labels:
         raise table.error(labels.index(""), f"{heading!r} is empty. Give each row its experiment.")
     if len(distinct := set(labels)) > MAX_GROUPS:

@@ -26,8 +26,8 @@ from methods.base import Fit
 from methods.monitor import Monitor, monitored
 from methods.packing import pack
 from problems.errors import InputError
+from problems.model.joint import leading_quantities
 from problems.model.task import Task, evaluation_grid
-from problems.model.variants import leading_quantities
 
 Arrays = dict[str, NDArray[Any]]
 

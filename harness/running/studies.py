@@ -12,9 +12,10 @@ from harness.reading.model_file import ModelFile
 from harness.running.plan import OWN_DATA, Job, Methods, check_runs, chosen_methods, make_job
 from harness.storage.record import Case, Study
 from harness.storage.run_files import task_arrays
+from problems.model.joint import joint_task
 from problems.model.logarithms import in_logarithms, logarithms_for
 from problems.model.task import Task
-from problems.model.variants import joint_task, uncorrected
+from problems.model.variants import uncorrected
 
 _STUDY_DRAWS = 400
 

@@ -16,7 +16,7 @@ import cloudpickle
 import psutil
 from loky.backend import get_context
 
-from harness.running.environment import mend_compile_cache, trim_compile_cache, worker_environment
+from harness.running.environment import worker_environment
 from harness.running.execute import Outcome, execute, failed
 from harness.storage import provenance
 from harness.storage.checkpoint import Checkpoints
@@ -63,8 +63,6 @@ def _serve(connection: Connection, parent: int) -> None:
     # The parent decides what Ctrl-C does, and its stdout is for results alone.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
-    trim_compile_cache()
-    mend_compile_cache()
     watch = _Watch(parent)
     watch.start()
     try:

@@ -10,13 +10,15 @@ import numpy as np
 from harness.scoring.confounding import confounded, is_sure
 from harness.scoring.doubts import doubts_of
 from harness.scoring.held_out import held_out
+from harness.scoring.learned import learned_values
 from harness.storage.experiments import separate
+from harness.storage.opened import OpenRun
 from harness.storage.record import Doubt, Run
 from methods.base import Fit, Method, noise_key
 from methods.draws import checked_draws
 from problems.model import Model
+from problems.model.joint import joint_name
 from problems.model.task import Task, covered_grid
-from problems.model.variants import numbered
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,7 @@ def assess(
         diagnostics |= {"heldout_blocks": found.blocks, "heldout_unconverged": found.unconverged}
     count = len(run.study.experiments)
     for (name, logarithm), index in product(run.study.logarithms.of.items(), range(count)):
-        name, logarithm = (
-            numbered(each, index) if count > 1 else each for each in (name, logarithm)
-        )
+        name, logarithm = (joint_name(model, each, index, count) for each in (name, logarithm))
         if logarithm in metrics:
             metrics[name] = metrics.pop(logarithm) | {"relative": 1.0}
     doubts = [
@@ -84,6 +84,7 @@ def assess(
             if n in own and is_sure(own[n])
         ),
     ]
+    diagnostics["correction_values"] = learned_values(OpenRun(run, fit, experiments))
     return Assessment(metrics, diagnostics | {"doubts": [each.model_dump() for each in doubts]})
 
 

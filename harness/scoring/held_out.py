@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from harness.scoring.metrics import coverage, rms
 from methods.base import Fit, Method, noise_key
 from methods.draws import checked_draws
+from problems.arrays import Floats
 from problems.model import Model
+from problems.model.joint import joint_task, stretched, subset
 from problems.model.roughness import turns
-from problems.model.task import Copies, Observations, Task
-from problems.model.variants import to_common
+from problems.model.task import Observations, Task
 
 _DRAWS = 100
 # More would cost time, and change no verdict.
@@ -84,18 +85,20 @@ def shortened(task: Task) -> Task:
 
     if variation(span := max(spans, key=variation)) < 0:
         return task
-    observations = {
-        name: replace(
-            seen, points=seen.points[rows(seen, span)], values=seen.values[rows(seen, span)]
-        )
-        for name, seen in task.observations.items()
-    }
-    ends, copies = np.array(span)[:, None], task.copies
-    if copies:
-        boxes = np.array([to_common(ends, task.bounds, box) for box in copies.boxes])
-        copies = Copies(_within(copies.model, boxes[:, 0].max(), boxes[:, 1].min()), boxes)
-    model = _within(task.model, *span)
-    return replace(task, model=model, domain={time: span}, observations=observations, copies=copies)
+    part = subset(task, {name: rows(seen, span) for name, seen in task.observations.items()})
+    boxes = [_box(np.array(span), task, each) for each in part.experiments]
+    lows, highs = zip(*boxes, strict=True)
+    model = _within(task.experiments[0].model, max(lows), min(highs))
+    pairs = zip(part.experiments, boxes, strict=True)
+    return joint_task([replace(each, model=model, domain={time: box}) for each, box in pairs])
+
+
+def _box(span: Floats, task: Task, experiment: Task) -> tuple[float, float]:
+    """A span of the whole task in an experiment's own time, which holds all its observations."""
+    if len(task.experiments) > 1:
+        span = stretched(span, task.bounds, experiment.bounds)
+    times = np.concatenate([span, *(e.points[:, 0] for e in experiment.observations.values())])
+    return float(times.min()), float(times.max())
 
 
 def _within(model: Model, low: float, high: float) -> Model:
@@ -105,22 +108,14 @@ def _within(model: Model, low: float, high: float) -> Model:
 
 def training_tasks(task: Task, folds: int) -> Iterator[Task]:
     """Sources are kept whole: they drive the equation, and are not what it predicts."""
-    kept = {}
-    for name, seen in task.observations.items():
-        blocks = (
-            blocks_of(task, name, folds)
-            if name not in task.model.sources
-            else np.full(len(seen.values), KEPT)
-        )
-        kept[name] = [
-            np.flatnonzero((blocks == KEPT) | (blocks % folds != k)) for k in range(folds)
-        ]
+    blocks = {
+        name: np.full(len(seen.values), KEPT)
+        if name in task.model.sources
+        else blocks_of(task, name, folds)
+        for name, seen in task.observations.items()
+    }
     for fold in range(folds):
-        observations = {}
-        for name, seen in task.observations.items():
-            rows = kept[name][fold]
-            observations[name] = Observations(seen.points[rows], seen.values[rows], seen.noise)
-        yield replace(task, observations=observations)
+        yield subset(task, {n: (own == KEPT) | (own % folds != fold) for n, own in blocks.items()})
 
 
 def held_out(

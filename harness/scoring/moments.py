@@ -11,8 +11,8 @@ from harness.storage.opened import OpenRun
 from methods.base import Fit, Method, noise_key
 from methods.draws import checked_draws
 from problems.arrays import Floats
+from problems.model.joint import joint_name
 from problems.model.task import Task
-from problems.model.variants import is_shared, numbered
 
 # Draws times points that are held at once, for each quantity.
 _CHUNK = 2**20
@@ -73,8 +73,7 @@ def predicted(
         inside, is_outside = each.task.clipped(points)
         found = moments(each.method, each.task, opened.fit, inside, draws, opened.run.seed)
         for name in found.mean:
-            is_own = len(opened.experiments) > 1 and not is_shared(opened.model, name)
-            key = numbered(name, index) if is_own else name
+            key = joint_name(opened.model, name, index, len(opened.experiments))
             blank = np.where(is_outside & (name not in opened.model.unknowns), np.nan, 0.0)
             mean[key], std[key] = found.mean[name] + blank, found.std[name] + blank
     return mean, std

@@ -16,8 +16,6 @@ from problems.model.inputs import Input
 from problems.model.names import Order
 from problems.model.task import Domain, spans
 
-_DENSE = 1000
-
 
 def finite_values(
     name: str, expression: Expression, at: Mapping[str, Floats], shape: tuple[int, ...]
@@ -71,17 +69,8 @@ class Driving:
             for each in timed
             if each.hold == "smooth"
         )
-        is_dense = not self.evolution.space and any(len(each.values) > _DENSE for each in timed)
-        return MethodOfLines(
-            self.evolution,
-            draws,
-            self.nodes,
-            forcing,
-            breaks,
-            min(gaps, default=np.inf),
-            is_dense,
-            sampled,
-        )
+        longest = min(gaps, default=np.inf)
+        return MethodOfLines(self.evolution, draws, self.nodes, forcing, breaks, longest, sampled)
 
     def _sampler(self, given: Input, order: Order) -> Forcing:
         evolution, clock = self.evolution, self.evolution.time

@@ -217,6 +217,8 @@ class Forecaster:
                 f"{', '.join(own)} is that of the first experiment, "
                 f"{opened.experiments[0].label!r}; the bands do not allow for another value."
             )
+        for name in lines.unsolved_outputs:
+            yield f"{name} is left out, since the equations do not give its derivatives."
         for face in (each for each in lines.faces if each.fitted):
             yield f"{self._lacking(lines, face)}, so the forecast follows the fitted values there."
 

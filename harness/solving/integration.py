@@ -1,4 +1,4 @@
-"""All draws of an equation through time, by SciPy's solvers.
+"""All draws of an equation through time, by one of SciPy's solvers, which the equation decides.
 
 The draws share their steps, so one that runs away or stalls would hold up all. It is stopped, and
 the others go on. The number of steps is bounded, so that nothing hangs. Each step and each stop is
@@ -9,14 +9,14 @@ interpolants. So the state at one time does not depend on which other times are 
 import warnings
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.solving.bands import half_bandwidth, node_order
 from harness.solving.compiled import compiled_solver
 from harness.solving.coupling import subsystems
-from harness.solving.jacobians import by_differences, half_bandwidth, node_order
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
 from problems.errors import InputError
@@ -39,22 +39,17 @@ _MOST_RECORDS = 30
 _WINDOW = 250
 # The draws that set the pace change this many times faster than the median draw.
 _CULPRIT = 30.0
-# An explicit method is given up as too slow beyond this many steps for each sample of the inputs.
-_EXPLICIT_STEPS = 25
 # Radau's steps are longer and dearer, so each counts as this many.
 _RADAU_SHARE = 4
-_STEP_COSTS = {"RK45": 3.0, "LSODA": 1.0, "Radau": 12.0}
-# The Runge–Kutta methods are far more accurate than the estimates that control their steps.
-_EXPLICIT_TOLERANCE, _RADAU_SLACK = 1e-5, 10.0
+_STEP_COSTS = {"LSODA": 1.0, "Radau": 12.0}
+# Radau's method is far more accurate than the estimate that controls its steps.
+_RADAU_SLACK = 10.0
 
-# The relative step of the Jacobian's differences.
-_NUDGE = 1e-7
 # The samples of the inputs from which compiling pays, and the tolerance of the compiled solver.
 _WORTH_COMPILING, _COMPILED_TOLERANCE = 4000, 1e-6
 # The samples of the inputs in one call of the compiled solver.
 _PIECE = 1024
 
-Method = Literal["RK45", "LSODA", "Radau"]
 Mask = NDArray[np.bool_]
 
 
@@ -69,7 +64,7 @@ class Integration:
         most_steps: int | None = None,
         may_compile: bool = False,
     ) -> None:
-        """From `start` at the first of the `times`, up to the last of them at most.
+        """Integrate from `start` at the first of the `times`, up to the last of them at most.
 
         `sizes` has one entry for each state variable. Compiling takes seconds, so only a caller
         that solves once should allow it.
@@ -86,8 +81,9 @@ class Integration:
         self._floors = np.minimum(sizes, lines.fitted.floors)
         self._breaks = np.unique(lines.breaks)
         self._steps, self._stops, self._mark = 0, 0, (0, self.now)
-        self._method: Method = "RK45" if lines.is_densely_driven else self._stiff_method
-        is_long = lines.is_densely_driven and self._input_samples > _WORTH_COMPILING
+        # LSODA's backward differences are unstable for the quick waves of a third derivative.
+        self._method = "Radau" if 3 in lines.evolution.orders_in_space.values() else "LSODA"
+        is_long = not lines.evolution.space and self._input_samples > _WORTH_COMPILING
         self._compiled = (
             compiled_solver(lines, self._floors, _COMPILED_TOLERANCE)
             if is_long and may_compile
@@ -96,7 +92,6 @@ class Integration:
         self._order, self._back = node_order(lines.evolution, len(lines.nodes))
         self._solver: OdeSolver | None = None
         self._interpolant: Callable[[], Any] | None = None
-        self._restarted = 0, self.now
         self._before = self.now, self.state
         self._has_faulted = False
 
@@ -141,11 +136,6 @@ class Integration:
             self.now, self.state = end, path[-1]
         return path[:-1]
 
-    @property
-    def _stiff_method(self) -> Method:
-        """LSODA's backward differences are unstable for the quick waves of a third derivative."""
-        return "Radau" if 3 in self.lines.evolution.orders_in_space.values() else "LSODA"
-
     @cached_property
     def _input_samples(self) -> int:
         return max((len(each.values) for each, _ in self.lines.sampled.values()), default=0)
@@ -165,7 +155,7 @@ class Integration:
             + elapsed / self.lines.max_step
         )
         usual = min(_STEPS, afforded) + min(_PER_SAMPLE, afforded / 1e3) * samples
-        share = _RADAU_SHARE if self._stiff_method == "Radau" else 1
+        share = _RADAU_SHARE if self._method == "Radau" else 1
         return float((self._most_steps or usual) / share + _PER_STOP * self._stops)
 
     def _rates(self, time: float, state: Floats) -> Floats:
@@ -177,7 +167,7 @@ class Integration:
         return rates
 
     def _new_solver(self) -> "OdeSolver":
-        """From the present state up to the next jump of the forcing."""
+        """A solver from the present state up to the next jump of the forcing."""
         from scipy import integrate
 
         shape, margin = self.state.shape, 1e-11 * max(abs(self.now), self.lines.fitted.duration)
@@ -190,27 +180,24 @@ class Integration:
             rates = self._rates(min(time, jump - margin), flat.reshape(shape)[:, self._back])
             return rates[:, self._order].ravel()
 
-        self._restarted = self._steps, self.now
         solver: OdeSolver = getattr(integrate, self._method)(
             rhs,
             self.now,
             self.state[:, self._order].ravel(),
             end,
             max_step=self.lines.max_step,
-            **self._options(end - self.now, rhs),
+            **self._options(end - self.now),
         )
         return solver
 
-    def _options(self, span: float, rhs: Callable[[float, Floats], Floats]) -> dict[str, Any]:
-        is_explicit = self._method == "RK45"
-        tolerance = max(self._tolerance, _EXPLICIT_TOLERANCE * is_explicit)
-        tolerance *= _RADAU_SLACK if self._method == "Radau" else 1
+    def _options(self, span: float) -> dict[str, Any]:
+        from scipy.sparse import diags_array
+
+        tolerance = self._tolerance * (_RADAU_SLACK if self._method == "Radau" else 1)
         found: dict[str, Any] = {
             "rtol": tolerance,
             "atol": np.broadcast_to(0.1 * tolerance * self._floors, self.state.shape).ravel(),
         }
-        if is_explicit:
-            return found | {"first_step": min(span, self.lines.max_step)}
         # The solvers' own choice of a first step reads the end of the span.
         speeds = np.abs(self._rates(self.now, self.state)) / (np.abs(self.state) + self._floors)
         first = min(tolerance * self.lines.fitted.duration, np.sqrt(tolerance) / speeds.max())
@@ -218,8 +205,9 @@ class Integration:
         band = half_bandwidth(self.lines.evolution, self.state.size)
         if self._method == "LSODA":
             return found | {"lband": band, "uband": band}
-        nudges = _NUDGE * np.broadcast_to(self._sizes, self.state.shape).ravel()
-        return found | {"jac": by_differences(rhs, nudges, band)}
+        offsets, shape = range(-band, band + 1), (self.state.size,) * 2
+        pattern = diags_array([1.0] * len(offsets), offsets=offsets, shape=shape)
+        return found | {"jac_sparsity": pattern}
 
     def _step(self) -> None:
         """Take one step, and then stop the draws that cannot go on."""
@@ -238,19 +226,14 @@ class Integration:
             self.now, self.state = solver.t, solver.y.reshape(self.state.shape)[:, self._back]
             self.work += self.state.shape[1] * _STEP_COSTS[self._method]
             self._check()
-        elif self._method == "RK45":
-            self._method, self._solver = self._stiff_method, None
         else:
             self._stop(self._culprits(must_find=True))
 
     def _check(self) -> None:
-        steps, since = self._steps - self._restarted[0], self.now - self._restarted[1]
         if self._steps >= self._allowance(self.now):
             self._stop(np.isinf(self.ends))
         elif (runaways := self._runaways()).any():
             self._stop(runaways)
-        elif self._method == "RK45" and steps > _EXPLICIT_STEPS * (2 + since / self.lines.max_step):
-            self._method, self._solver = self._stiff_method, None
         elif self._steps - self._mark[0] >= _WINDOW:
             progress, self._mark = self.now - self._mark[1], (self._steps, self.now)
             duration = self.lines.fitted.duration

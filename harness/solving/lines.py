@@ -4,7 +4,6 @@ An ODE has one node. On a ring the last node repeats the first.
 """
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -35,8 +34,6 @@ class MethodOfLines:
     breaks: tuple[float, ...] = ()
     """Times at which the forcing jumps or turns, which no step may cross."""
     max_step: float = np.inf
-    is_densely_driven: bool = False
-    """If so, the inputs' samples limit the steps, and a one-step method wastes less on them."""
     sampled: Mapping[str, tuple[Input, int]] = field(default_factory=dict)
     """That part of the forcing which is given by samples, each with the order of its derivative."""
     _recipes: dict[str, Recipe] = field(default_factory=dict)
@@ -106,6 +103,19 @@ class MethodOfLines:
                 found[name] = [compiled(model.argument(own[text])) for text in function.arguments]
         return found
 
+    @cached_property
+    def unsolved_outputs(self) -> list[str]:
+        """The outputs that read a derivative in time which the equations do not give."""
+        evolution, model = self.evolution, self.evolution.model
+
+        def is_given(name: str) -> bool:
+            base, in_time, _ = evolution.split(name)
+            return evolution.is_known(name) or evolution.rate(base, in_time) in evolution.highest
+
+        return [
+            name for name in model.outputs if not all(map(is_given, symbols(model.output(name))))
+        ]
+
     def values(self, time: float | Floats, state: Floats) -> "Symbols":
         """With the boundary conditions met."""
         if not self.evolution.space:
@@ -129,10 +139,8 @@ class MethodOfLines:
             found = {
                 name: values[name] for name in (*model.fields, *model.sources, *model.corrections)
             }
-            for name in model.outputs:
-                # An output may read a derivative in time that the equations do not give.
-                with suppress(KeyError):
-                    found[name] = evaluate(clamped(model.output(name)), values)
+            for name in (name for name in model.outputs if name not in self.unsolved_outputs):
+                found[name] = evaluate(clamped(model.output(name)), values)
         return {name: values.whole(each) for name, each in (found | self.fitted.unknowns).items()}
 
     def rates(self, time: float, state: Floats) -> Floats:

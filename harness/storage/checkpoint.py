@@ -1,8 +1,9 @@
 """Saving a long fit's state, so that an interrupted command carries on from it."""
 
+import logging
+import math
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from harness.storage.writing import replacing
 from methods.monitor import Monitor
 from methods.packing import pack, unpack
 from problems.cache import UNREADABLE_ARRAYS, read_arrays, write_arrays
+
+_log = logging.getLogger(__name__)
 
 INTERVAL_SECONDS = 30.0
 
@@ -25,9 +28,10 @@ class Checkpoints(Monitor):
     ) -> None:
         self._path, self._on_progress, self._interval = path, on_progress, interval
         self._arrays: dict[str, NDArray[Any]] = {}
-        # Without a readable checkpoint the fit starts afresh, and ends on the same numbers.
-        with suppress(*UNREADABLE_ARRAYS):
-            self._arrays = read_arrays(path)
+        try:
+            self._arrays = read_arrays(path) if path.exists() else {}
+        except UNREADABLE_ARRAYS:
+            _log.warning("The checkpoint %s is damaged, so its fit starts afresh.", path)
         self.earlier_seconds = float(self._arrays.get("seconds", 0.0))
         self._first: float | None = None
         self._saved = 0.0
@@ -47,6 +51,14 @@ class Checkpoints(Monitor):
         if elapsed - self._saved >= self._interval:
             self._saved = elapsed
             self._arrays["seconds"] = np.array(self.earlier_seconds + elapsed)
-            # A fit can finish without its checkpoints.
-            with suppress(OSError), replacing(self._path) as partial:
-                write_arrays(partial, self._arrays)
+            try:
+                with replacing(self._path) as partial:
+                    write_arrays(partial, self._arrays)
+            except OSError as error:
+                self._interval = math.inf
+                _log.warning(
+                    "Cannot write the checkpoint %s: %s. The fit goes on, but an interruption "
+                    "would lose its progress.",
+                    self._path,
+                    error.strerror,
+                )

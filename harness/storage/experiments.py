@@ -1,8 +1,7 @@
 """A fit of a user's data, taken apart into a view of each experiment in the user's own terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ from methods.base import Draws, Fit, Function, Learned, Method, noise_key
 from problems.arrays import Floats
 from problems.model import Model
 from problems.model.expression import to_text
-from problems.model.task import Observations, Task
-from problems.model.variants import is_shared, numbered, to_common
+from problems.model.joint import joint_name, stretched
+from problems.model.logarithms import Logarithms
+from problems.model.task import Task
 
 # Stands in for a state that a solver's trial step has taken to zero or below.
 _TINY = 1e-300
@@ -29,28 +29,18 @@ class Experiment:
 
 
 def separate(method: Method[Any], task: Task, study: Study) -> list[Experiment]:
-    """The inverse of `in_logarithms` and `joint_task`. Relative noise stays a share."""
+    """A view of the fit for each experiment, with the logarithms of relative noise undone."""
     if len(study.experiments) == 1 and not study.logarithms.of:
         return [Experiment(next(iter(study.experiments)), task, method)]
     model, logged, found = Model(**study.model), study.logarithms.of, []
-    for index, (label, domain) in enumerate(study.experiments.items()):
-        view = _View(method, task, model, study, index)
-        bounds = np.array([domain[name] for name in model.coordinates]).T
-        move = partial(to_common, own=task.bounds, common=bounds)
+    for index, (label, own) in enumerate(zip(study.experiments, task.experiments, strict=True)):
         observations = {
-            name: Observations(
-                move(seen.points),
-                np.exp(seen.values) if name in logged else seen.values,
-                seen.noise,
-            )
+            name: replace(seen, values=np.exp(seen.values)) if name in logged else seen
             for name in model.measurable
-            if (seen := task.observations.get(view.copy_of(logged.get(name, name))))
+            if (seen := own.observations.get(logged.get(name, name)))
         }
-        inputs = {
-            name: task.inputs[view.copy_of(name)].moved(move, len(model.coordinates))
-            for name in model.given
-        }
-        found.append(Experiment(label, Task(model, domain, observations, inputs=inputs), view))
+        view = _View(method, task, model, study.logarithms, index)
+        found.append(Experiment(label, replace(own, model=model, observations=observations), view))
     return found
 
 
@@ -58,24 +48,23 @@ class _View(Method[Any]):
     """A method's fit of the whole task, as if it were a fit of one of the experiments."""
 
     def __init__(
-        self, method: Method[Any], whole: Task, model: Model, study: Study, index: int
+        self, method: Method[Any], whole: Task, model: Model, logarithms: Logarithms, index: int
     ) -> None:
         self._method, self._whole, self._model, self._index = method, whole, model, index
-        self._logarithms, self._is_joint = study.logarithms, len(study.experiments) > 1
+        self._logarithms = logarithms
         self.name = method.name  # type: ignore[misc]
         self.uses_equations = method.uses_equations  # type: ignore[misc]
 
     def copy_of(self, name: str, index: int | None = None) -> str:
-        """The name in the whole task."""
-        if not self._is_joint or is_shared(self._model, name):
-            return name
-        return numbered(name, self._index if index is None else index)
+        """The whole task's name for a quantity of this experiment, or of the one at `index`."""
+        index = self._index if index is None else index
+        return joint_name(self._model, name, index, len(self._whole.experiments))
 
     def fit(self, task: Task, settings: Any, seed: int) -> Fit:
         return self._method.fit(self._whole, settings, seed)
 
     def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:
-        moved = to_common(points, task.bounds, self._whole.bounds)
+        moved = stretched(points, task.bounds, self._whole.bounds)
         logged, quantities = self._logarithms.of, task.model.quantities()
         names = {self.copy_of(name) for name in (*quantities, *logged.values())}
         found = self._method.sample_of(names, self._whole, fit, moved, draws, seed)

@@ -8,11 +8,12 @@ from typing import Any, get_args
 
 import numpy as np
 
-from harness.reading.tables.numbers import numbers
+from harness.reading.tables.numbers import numbers_and_unit
 from harness.reading.tables.request import Layout, Request, Wanted
 from harness.reading.tables.sources import read_table
 from harness.reading.tables.table import Table
 from harness.storage.csv_text import csv_text, plain
+from harness.storage.migrations import migrated
 from harness.storage.record import Run, Status
 from harness.storage.writing import write_output
 from problems.arrays import Floats
@@ -74,7 +75,7 @@ def read_metrics(path: Path) -> list[Run]:
         path, Request(tuple(wanted), Layout(encoding="utf-8", decimal="."), may_be_empty=True)
     )
     texts = {name: list(map(plain, table.labels(name))) for name in table.columns}
-    seeds, values = numbers(table, "seed"), _values(table, texts["value"])
+    seeds, values = numbers_and_unit(table, "seed")[0], _values(table, texts["value"])
     entries: dict[tuple[object, ...], dict[str, Any]] = {}
     for row, seed in enumerate(seeds.tolist()):
         cells = {name: own[row] for name, own in texts.items()}
@@ -92,7 +93,7 @@ def read_metrics(path: Path) -> list[Run]:
         metrics = entries[key]["metrics"]
         if cells["metric"]:
             metrics.setdefault(cells["quantity"], {})[cells["metric"]] = float(values[row])
-    return [Run(**entry) for entry in entries.values()]
+    return [migrated(Run(**entry)) for entry in entries.values()]
 
 
 def _changes(table: Table, row: int, text: str) -> dict[str, Any]:
@@ -110,5 +111,5 @@ def _changes(table: Table, row: int, text: str) -> dict[str, Any]:
 def _values(table: Table, texts: list[str]) -> Floats:
     """Unlike a measurement, a metric may be infinite."""
     values = np.array([{"inf": math.inf, "-inf": -math.inf}.get(t.lower(), 0.0) for t in texts])
-    values[values == 0] = numbers(table.take(values == 0), "value")
+    values[values == 0] = numbers_and_unit(table.take(values == 0), "value")[0]
     return values

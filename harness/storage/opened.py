@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from harness.reading.conventions import Conventions
-from harness.reading.tables.headings import split_unit
-from harness.reading.units import stated_unit
 from harness.registry.catalogue import catalogue
 from harness.storage.experiments import Experiment, separate
 from harness.storage.record import Run
@@ -63,14 +61,7 @@ class OpenRun:
 
     @property
     def conventions(self) -> Conventions:
-        if not self.run.study:
-            return Conventions()
-        if (found := self.run.study.conventions).units is not None:
-            return found
-        # A run that was stored without its units shows some of them in its other entries.
-        units = {name: stated_unit(split_unit(text)[1]) for name, text in found.headings.items()}
-        units |= {self.model.time: found.time_unit} if self.model.time and found.time_unit else {}
-        return found.model_copy(update={"units": {n: each for n, each in units.items() if each}})
+        return self.run.study.conventions if self.run.study else Conventions()
 
     @property
     def relative(self) -> tuple[str, ...]:

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from harness.reading.conventions import Conventions
-from harness.registry.aliases import CURRENT_NAMES
 from problems.model.logarithms import Logarithms
 
 FORMAT = 3
@@ -74,12 +73,12 @@ class Run(BaseModel):
     method: str
     preset: str
     seed: int
-    changes: Annotated[dict[str, Any], CURRENT_NAMES] = {}
+    changes: dict[str, Any] = {}
     status: Status = "ok"
     reason: str = ""
 
     engine: str = ""
-    settings: Annotated[dict[str, Any], CURRENT_NAMES] = {}
+    settings: dict[str, Any] = {}
     model: dict[str, Any] = {}
     forms: dict[str, dict[str, Any]] = {}
     domain: dict[str, tuple[float, float]] = {}
@@ -112,12 +111,7 @@ class Run(BaseModel):
     @property
     def failed_diagnostics(self) -> bool:
         """Whether the method warned that its own fit is not to be trusted."""
-        if (count := self.metrics.get("run", {}).get("failed_diagnostics")) is not None:
-            return count > 0
-        # For runs stored without that metric. A study's warnings also speak of its model.
-        if self.study:
-            return self.diagnostics.get("mixed") is False
-        return bool(self.diagnostics.get("warnings"))
+        return self.metrics.get("run", {}).get("failed_diagnostics", 0) > 0
 
     def __str__(self) -> str:
         if self.study:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.storage.migrations import migrated
 from harness.storage.record import FORMAT, Run
 from methods.base import Fit
 from methods.packing import pack, unpack
@@ -15,6 +16,8 @@ from problems.cache import UNREADABLE_ARRAYS, read_arrays
 from problems.errors import InputError
 from problems.model import Model
 from problems.model.inputs import Input
+from problems.model.joint import restored
+from problems.model.logarithms import logarithmic
 from problems.model.task import Observations, Task
 
 ARRAY_FILES = ("observations", "fit", "predictions")
@@ -30,7 +33,7 @@ def read_run(folder: Path) -> Run:
     try:
         entries = json.loads(path.read_text("utf-8"))
         if entries["format"] <= FORMAT:
-            return Run(**entries, folder=folder)
+            return migrated(Run(**entries, folder=folder))
     except (OSError, ValueError, KeyError, TypeError):
         raise DamagedRunError(path) from None
     raise InputError(
@@ -48,7 +51,7 @@ def stored_arrays(run: Run, file: str) -> dict[str, NDArray[Any]]:
 
 
 def task_arrays(task: Task) -> dict[str, NDArray[Any]]:
-    """Its observations and its inputs."""
+    """The arrays that store a task's observations and inputs."""
     return pack(
         points={name: observed.points for name, observed in task.observations.items()},
         values={name: observed.values for name, observed in task.observations.items()},
@@ -71,7 +74,7 @@ def stored_task(run: Run) -> Task:
         )
         for name, axes in unpack(arrays, "input_axes").items()
     }
-    return Task(
+    task = Task(
         model,
         run.domain,
         {
@@ -81,6 +84,10 @@ def stored_task(run: Run) -> Task:
         {name: Model(**form) for name, form in run.forms.items()},
         inputs,
     )
+    if not (study := run.study) or len(study.experiments) == 1:
+        return task
+    own = logarithmic(Model(**study.model), study.logarithms)
+    return restored(task, own, list(study.experiments.values()))
 
 
 def stored_fit(run: Run) -> Fit:

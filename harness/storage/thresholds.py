@@ -13,8 +13,7 @@ from pydantic import (
 )
 
 from harness.notation.seeds import parse_seeds
-from harness.reading.tables.encoding import read_text
-from harness.registry.aliases import CURRENT_NAMES
+from harness.reading.tables.text import read_text
 from harness.registry.catalogue import select_one
 from harness.storage.record import Case
 from methods.base import PRESETS
@@ -40,7 +39,7 @@ class Threshold(BaseModel):
     physics: str = "corrected"
     preset: str = "standard"
     method: str
-    changes: Annotated[dict[str, bool | int | float | str], CURRENT_NAMES] = {}
+    changes: dict[str, bool | int | float | str] = {}
     """Settings that differ from the preset's. Runs with just these changes get these limits."""
     seeds: str | int = "0-2"
     """Those that are run when no folder is given."""

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import AliasChoices, Field
+from pydantic import Field
 
 from methods.core.linear_gaussian.settings import EvidenceSettings
 
@@ -26,7 +26,6 @@ class GpSettings(EvidenceSettings):
     prior_inflation: float = Field(
         2.5,
         ge=1,
-        validation_alias=AliasChoices("prior_inflation", "slack"),
         description="Factor on a graded prior's amplitude, after the evidence has set it",
     )
     form: Literal["given", "viscosity", "shear-rate"] = Field(

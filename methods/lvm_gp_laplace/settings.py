@@ -1,6 +1,6 @@
 """The settings of LVM-GP with a Laplace posterior."""
 
-from pydantic import AliasChoices, Field
+from pydantic import Field
 
 from methods.core.linear_gaussian.settings import EvidenceSettings, min_noise_field
 from methods.lvm_gp.settings import LvmGpSettings
@@ -19,7 +19,6 @@ class LaplaceSettings(EvidenceSettings, LvmGpSettings):
     amplitude_z_score: float = Field(
         0.5,
         ge=0,
-        validation_alias=AliasChoices("amplitude_z_score", "caution"),
         description="Standard errors by which each log prior amplitude is raised above its "
         "estimate",
     )
@@ -33,13 +32,11 @@ class LaplaceSettings(EvidenceSettings, LvmGpSettings):
         0.0,
         ge=-1,
         le=1,
-        validation_alias=AliasChoices("spectral_decay", "tilt"),
         description="Prior mean of the exponent of the prior's spectrum: below 0 rougher, above"
         " 0 smoother",
     )
     spectral_decay_std: float = Field(
         0.3,
         gt=0,
-        validation_alias=AliasChoices("spectral_decay_std", "tilt_spread"),
         description="Prior standard deviation of that exponent",
     )

@@ -180,7 +180,7 @@ def _authors_workbook(path: Path) -> "pd.DataFrame":
     import pandas as pd
 
     try:
-        sheets = pd.read_excel(path, sheet_name=None, engine="openpyxl")
+        sheets = pd.read_excel(path, sheet_name=None, engine="calamine")
     except Exception as error:
         raise files.unreadable(path, f"it is not a workbook ({type(error).__name__})") from None
     table = pd.concat(each.assign(ball=name) for name, each in sheets.items())

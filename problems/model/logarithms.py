@@ -86,7 +86,12 @@ def in_logarithms(task: Task, names: Logarithms) -> Task:
         else seen
         for name, seen in task.observations.items()
     }
-    return Task(_Rewriter(task.model, names).model(), task.domain, observations, inputs=task.inputs)
+    return Task(logarithmic(task.model, names), task.domain, observations, inputs=task.inputs)
+
+
+def logarithmic(model: Model, names: Logarithms) -> Model:
+    """The model, rewritten for the logarithms of its quantities that have relative noise."""
+    return _Rewriter(model, names).model() if names.of else model
 
 
 def _held_value(model: Model, equation: str, field: str) -> Expression | None:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,18 +65,18 @@ class Observations:
                 f"A noise level must be 0 or more, or None if unknown; got {self.noise}."
             )
 
-
-class Copies(NamedTuple):
-    """What the joint model of several experiments was made from."""
-
-    model: Model
-    boxes: Floats
-    """Each experiment's own bounds, shape (experiments, 2, coordinates)."""
+    def take(self, rows: NDArray[np.bool_]) -> "Observations":
+        return Observations(self.points[rows], self.values[rows], self.noise)
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A model, its domain and observations. It holds no path back to the reference."""
+    """A list of experiments to fit. It holds no path back to the reference.
+
+    Most tasks are a single experiment: a model, its domain and observations. A task of several
+    lists them in `experiments`. Its other entries then show them as one model, with a numbered
+    copy of the fields for each experiment, so a method needs no code of its own for that case.
+    """
 
     model: Model
     domain: Domain
@@ -88,8 +88,8 @@ class Task:
     regions: Mapping[str, Region] = field(default_factory=dict)
     """Where each field's equations hold, if the model's region is `data`. By default that is
     where there are observations, and it stays so when some of them are held out."""
-    copies: Copies | None = None
-    """For a task of several experiments; see `problems.model.variants.experiments_of`."""
+    # `replace` resets this, so that a changed task never lists experiments that differ from it.
+    _experiments: tuple["Task", ...] = field(default=(), init=False, repr=False)
 
     def __post_init__(self) -> None:
         coordinates = self.model.coordinates
@@ -125,6 +125,16 @@ class Task:
             points = np.concatenate([each.points for each in self.observations.values()])
             regions = dict.fromkeys(self.model.fields, Region(points, self.bounds))
             object.__setattr__(self, "regions", regions)
+
+    @property
+    def experiments(self) -> tuple["Task", ...]:
+        """Each experiment as a task of its own, in its own names and coordinates."""
+        return self._experiments or (self,)
+
+    def made_of(self, experiments: Sequence["Task"]) -> "Task":
+        task = copy(self)
+        object.__setattr__(task, "_experiments", tuple(experiments))
+        return task
 
     @property
     def bounds(self) -> Floats:

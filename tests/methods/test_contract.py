@@ -21,8 +21,8 @@ from methods.monitor import monitored
 from problems import PROBLEMS, SUITES
 from problems.errors import InputError
 from problems.model import Model
+from problems.model.joint import joint_task
 from problems.model.task import Observations, Task
-from problems.model.variants import joint_task
 
 UNTRAINED = ("gp", "data-only", "sindy")
 every_method = pytest.mark.parametrize("name", METHODS)

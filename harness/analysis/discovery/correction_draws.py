@@ -8,8 +8,8 @@ from harness.storage.opened import OpenRun
 from methods.base import Draws
 from problems.arrays import Floats
 from problems.errors import InputError
+from problems.model.joint import is_shared
 from problems.model.task import covered_grid
-from problems.model.variants import is_shared
 
 
 class CorrectionDraws(NamedTuple):

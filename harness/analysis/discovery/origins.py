@@ -6,8 +6,8 @@ from harness.storage.opened import OpenRun
 from methods.gp import Gp
 from methods.gp.local.choice import prefers_local
 from methods.gp.parametric.origin import Origin
+from problems.model.joint import joint_task
 from problems.model.logarithms import Logarithms, in_logarithms
-from problems.model.variants import joint_task
 
 # A coefficient and two constants for each term.
 _CONSTANTS = 3 * MOST_TERMS

@@ -13,6 +13,7 @@ from harness.registry.catalogue import catalogue
 from harness.running.plan import Job, plan
 from harness.storage.loading import load_runs
 from harness.storage.metrics_csv import read_metrics
+from harness.storage.migrations import migrated
 from harness.storage.record import Run
 from harness.storage.store import Store
 from harness.storage.thresholds import Threshold
@@ -39,6 +40,11 @@ def _misstated(folder: Path, stored: RunSet) -> Iterator[str]:
     path, by_name = folder / "metrics.csv", {run.name: run for run in stored.runs if run.folder}
     for listed in read_metrics(path) if by_name and path.exists() else ():
         run = by_name.get(listed.name)
+        listed = (
+            migrated(listed.updated(diagnostics=run.diagnostics, study=run.study))
+            if run
+            else listed
+        )
         if run and (run.status, run.metrics) != (listed.status, listed.metrics):
             yield f"{path} differs from the stored run of {run}; delete it, and repeat the run"
 

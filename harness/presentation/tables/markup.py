@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from harness.notation.numbers import MISSING
 
 _LATEX = str.maketrans(
     {char: f"\\{char}" for char in "&%$#_{}"}
@@ -62,6 +64,12 @@ class PlainTable:
     labels: int
     """How many columns hold words. Those after them hold numbers."""
     note: str = ""
+
+    def trimmed(self) -> "PlainTable":
+        """The table without the columns that have no value in any row."""
+        kept = [i for i in range(len(self.header)) if any(row[i] != MISSING for row in self.rows)]
+        header, *rows = ([row[i] for i in kept] for row in (self.header, *self.rows))
+        return replace(self, header=header, rows=rows, labels=sum(i < self.labels for i in kept))
 
 
 def markdown_text(text: str) -> str:

@@ -1,7 +1,8 @@
-"""The tables of a study."""
+"""The tables of a fit to a user's data: what was learned, and how well that predicts."""
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from harness.analysis.results import Series
@@ -10,9 +11,9 @@ from harness.analysis.trust import Trust
 from harness.notation.numbers import MISSING, fixed, number
 from harness.presentation.tables.marks import OURS_NOTE
 from harness.presentation.tables.markup import PlainTable
-from harness.storage.record import Run, Study
+from harness.storage.record import Run
 from problems.model import Model
-from problems.model.variants import is_shared, numbered
+from problems.model.joint import owners
 
 _MOST_SHOWN = 24
 
@@ -34,7 +35,7 @@ class Judged(NamedTuple):
 
 
 def verdicts(ranked: Sequence[Comparison]) -> list[Judged]:
-    """On each method that was not skipped, the best first."""
+    """The verdict on each method that was not skipped, with the best first."""
     said = {
         "good": "is good: it passed every check.",
         "doubtful": "is doubtful:",
@@ -76,7 +77,7 @@ def ranking(name: str, ranked: Sequence[Comparison]) -> PlainTable:
     rows = [
         [
             each.corrected.marked + " (!)" * bool(each.corrected.flagged),
-            each.needed if each.uncorrected else MISSING,
+            each.needed if each.uncorrected and each.needed != "untested" else MISSING,
             _error(each.corrected),
             _error(each.uncorrected),
             fixed(each.corrected.centre("run", "fit_seconds"), 1),
@@ -99,6 +100,7 @@ def ranking(name: str, ranked: Sequence[Comparison]) -> PlainTable:
         OURS_NOTE * any(each.corrected.ours for each in ranked),
     ]
     header = ["method", "correction needed", "error with it", "error without", "fit_seconds"]
+    rows = rows if any(row[2] != MISSING for row in rows) else []
     return PlainTable(f"{name}: held-out error", header, rows, 2, " ".join(filter(None, notes)))
 
 
@@ -110,39 +112,50 @@ def _both(ranked: Sequence[Comparison]) -> Iterator[tuple[str, Series]]:
             yield "uncorrected", each.uncorrected
 
 
-def _measured(series: Series, metric: str) -> list[str]:
-    """The quantities that have a metric, without those of the later of many experiments."""
-    study = series.first.study
-    count, model = (len(study.experiments), Model(**study.model)) if study else (0, None)
-    own = [name for name in model.quantities() if not is_shared(model, name)] if model else []
-    later = {numbered(name, index) for name in own for index in range(_MOST_SHOWN, count)}
-    found = (n for run in series.succeeded for n, each in run.metrics.items() if metric in each)
-    return [name for name in dict.fromkeys(found) if name not in later]
+def _rows(ranked: Sequence[Comparison], *metrics: str) -> Iterator[tuple[Series, str, list[str]]]:
+    """Each stored quantity that has one of the metrics, with the labels of its row in a table."""
+    for model, series in _both(ranked):
+        study = series.first.study
+        labels = list(study.experiments) if study else []
+        numbered = owners(Model(**study.model), len(labels)) if study else {}
+        stored = (
+            n for m in metrics for r in series.succeeded for n, e in r.metrics.items() if m in e
+        )
+        for key in dict.fromkeys(stored):
+            name, index = numbered.get(key, (key, 0))
+            if index < _MOST_SHOWN:
+                whose = labels[index] if key in numbered else "all" * bool(numbered)
+                yield series, key, [series.label, model, name, whose or MISSING]
 
 
-def _whose(name: str, study: Study) -> str:
-    named = [f"{numbered(name, i)} is that of {each!r}" for i, each in enumerate(study.experiments)]
-    rest = ", and so on. The first are shown, and metrics.csv has all" * (len(named) > _MOST_SHOWN)
-    return f"Experiments: {', '.join(named[:_MOST_SHOWN])}{rest}."
+def _cut_note(ranked: Sequence[Comparison]) -> str:
+    study = ranked[0].corrected.first.study
+    is_cut = study is not None and len(study.experiments) > _MOST_SHOWN
+    return f"The first {_MOST_SHOWN} experiments are shown, and metrics.csv has all." * is_cut
+
+
+def corrections(name: str, best: Comparison) -> Iterator[PlainTable]:
+    """A few values of each correction, in the best method's fit on its lowest seed."""
+    for run in best.corrected.succeeded[:1]:
+        for correction, columns in run.diagnostics.get("correction_values", {}).items():
+            *arguments, _, _ = columns
+            rows = [
+                [number(each) for each in (*at, mean, mean - 1.96 * std, mean + 1.96 * std)]
+                for *at, mean, std in zip(*columns.values(), strict=True)
+            ]
+            title = f"{name}: the correction {correction} that {run.label} learned"
+            note = "These values lie on the fitted solution. 'harness discover' seeks a formula."
+            yield PlainTable(title, [*arguments, correction, "95% from", "to"], rows, 0, note)
 
 
 def parameters(name: str, ranked: Sequence[Comparison]) -> PlainTable:
     rows = [
-        [
-            series.label,
-            model,
-            each,
-            *(number(series.centre(each, m), 4) for m in ("mean", "std", "low95", "high95")),
-        ]
-        for model, series in _both(ranked)
-        for each in _measured(series, "low95")
+        [*labels, *(number(series.centre(key, m), 4) for m in ("mean", "std", "low95", "high95"))]
+        for series, key, labels in _rows(ranked, "low95")
     ]
-    header = ["method", "model", "parameter", "mean", "std", "95% from", "to"]
-    study, note = ranked[0].corrected.first.study, ""
-    if study and len(study.experiments) > 1:
-        own = [name for name, each in Model(**study.model).unknowns.items() if each.per_experiment]
-        note = _whose(own[0], study) if own else ""
-    return PlainTable(f"{name}: parameters", header, rows, 3, note)
+    header = ["method", "model", "parameter", "experiment", "mean", "std", "95% from", "to"]
+    note = _cut_note(ranked) * any(row[3] != "all" for row in rows)
+    return PlainTable(f"{name}: parameters", header, rows, 4, note)
 
 
 def _level(series: Series, quantity: str, metric: str) -> str:
@@ -154,29 +167,25 @@ def _level(series: Series, quantity: str, metric: str) -> str:
 def measurements(name: str, ranked: Sequence[Comparison]) -> PlainTable:
     rows = [
         [
-            series.label,
-            model,
-            each,
-            *(_level(series, each, metric) for metric in ("noise", "heldout_rmse")),
-            fixed(series.centre(each, "heldout_coverage95"), 2),
+            *labels,
+            *(_level(series, key, metric) for metric in ("noise", "heldout_rmse")),
+            fixed(series.centre(key, "heldout_coverage95"), 2),
         ]
-        for model, series in _both(ranked)
-        for each in dict.fromkeys([*_measured(series, "heldout_rmse"), *_measured(series, "noise")])
+        for series, key, labels in _rows(ranked, "heldout_rmse", "noise")
     ]
-    note = (
-        "In your units, or in percent for relative noise. The noise is given where it was "
-        "estimated. The coverage is the share of held-out measurements in the 95% band, noise "
-        "included."
-    )
-    first = ranked[0].corrected.first
-    if rows and first.study and len(first.study.experiments) > 1:
-        note += " " + _whose(rows[0][2].rpartition("_")[0], first.study)
-    header = ["method", "model", "quantity", "noise", "held-out rmse", "coverage"]
-    return PlainTable(f"{name}: measurements", header, rows, 3, note)
+    notes = [
+        "The values are in your units, or in percent for relative noise.",
+        "The noise is shown where it was estimated." * any(row[4] != MISSING for row in rows),
+        "The coverage is the share of held-out measurements that lie in the 95% band, which "
+        "includes the noise." * any(row[-1] != MISSING for row in rows),
+        _cut_note(ranked),
+    ]
+    header = ["method", "model", "quantity", "experiment", "noise", "held-out rmse", "coverage"]
+    return PlainTable(f"{name}: measurements", header, rows, 4, " ".join(filter(None, notes)))
 
 
 def notes(ranked: Sequence[Comparison]) -> Iterator[str]:
-    """What the verdicts have not said."""
+    """The warnings and preferences that the verdicts have not mentioned."""
     for model, series in _both(ranked):
         doubts, texts = Trust.of(series.succeeded).doubts, series.notes()
         if model == "uncorrected":
@@ -187,9 +196,21 @@ def notes(ranked: Sequence[Comparison]) -> Iterator[str]:
             yield from series.preferences()
 
 
-def study_tables(runs: Sequence[Run]) -> list[PlainTable]:
+def learned_tables(runs: Sequence[Run]) -> list[PlainTable]:
+    """What was learned. If the best fit is in doubt, each title says so."""
+    if not (ranked := comparisons(runs)):
+        return []
+    name, verdict = runs[0].problem, ranked[0].trust.verdict
+    caveat = f", from a {verdict} fit" * (verdict != "good")
+    tables = (*corrections(name, ranked[0]), parameters(name, ranked))
+    return [replace(each.trimmed(), title=each.title + caveat) for each in tables if each.rows]
+
+
+def error_tables(runs: Sequence[Run]) -> list[PlainTable]:
     ranked = comparisons(runs)
-    tables = (
-        make(runs[0].problem, ranked) for make in (ranking, parameters, measurements) if ranked
-    )
-    return [table for table in tables if table.rows]
+    tables = (make(runs[0].problem, ranked) for make in (ranking, measurements) if ranked)
+    return [table.trimmed() for table in tables if table.rows]
+
+
+def study_tables(runs: Sequence[Run]) -> list[PlainTable]:
+    return [*learned_tables(runs), *error_tables(runs)]

@@ -3,7 +3,6 @@
 import io
 import math
 import struct
-import warnings
 import zipfile
 import zlib
 from collections import Counter
@@ -67,8 +66,7 @@ def read_matlab(path: Path, content: bytes, request: Request) -> Table:
         raise InputError(f"{path} is in MATLAB's 7.3 format. Save it with save(…, '-v7').")
     try:
         check_bytes(path, 0, sum(_unpacked_sizes(content)), _MOST_UNPACKED)
-        with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(io.BytesIO(content), simplify_cells=True)  # type: ignore[arg-type]
+        variables = loadmat(io.BytesIO(content), simplify_cells=True)  # type: ignore[arg-type]
     except InputError:
         raise
     except Exception as error:  # SciPy passes on whatever its parsers raise.

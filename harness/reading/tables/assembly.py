@@ -1,122 +1,123 @@
-"""From the rows under a header to a table, for text files and workbooks alike."""
+"""From rows of cells to a table, for text files and workbooks alike. Every row is accounted for."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice, zip_longest
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice, takewhile, zip_longest
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.reading.tables.cells import (
-    DASHES,
-    Cell,
-    as_text,
-    folded,
-    is_missing,
-    is_number,
-    is_value,
-)
+from harness.reading.tables.cells import BLANKS, DASHES, as_text, folded, is_missing, is_value
 from harness.reading.tables.headings import Placement, is_unit, place, split_unit
-from harness.reading.tables.limits import check_rows
+from harness.reading.tables.limits import MAX_CELLS, MAX_ROWS, check_rows
 from harness.reading.tables.request import Request
 from harness.reading.tables.table import Column, Table
 from problems.errors import InputError
 
-Record = tuple[int, Sequence[Cell]]
-"""A line's number, and its cells."""
+Record = tuple[int, Sequence[Any]]
+"""The number of a line or row, and its cells."""
 
-# Rows that are held as Python objects at a time.
-_CHUNK = 20_000
 _MOST_UNIT_ROWS = 3
 
 
-def is_row(cells: Sequence[Cell], numeric: Sequence[int]) -> bool:
+class Header(NamedTuple):
+    placement: Placement
+    above: int
+    """The number of lines above the table."""
+    end: int
+    """The number of the header's last line. The table's rows follow it."""
+    units: Sequence[Record] = ()
+    """The rows under the header that describe its columns."""
+    fits: bool = True
+    """Whether a row of data follows, with a cell for each heading."""
+
+
+def is_row(cells: Sequence[Any], numeric: Iterable[int]) -> bool:
     """Whether the cells could be a row of data: values or blanks, where numbers are expected."""
     own = [cells[index] for index in numeric if index < len(cells) and not is_missing(cells[index])]
     return bool(own) and all(map(is_value, own))
 
 
-def unit_rows(placement: Placement, request: Request, below: Sequence[Sequence[Cell]]) -> int:
-    """How many of the rows `below` the header describe its columns."""
-    for count, cells in enumerate(below[:_MOST_UNIT_ROWS]):
-        texts = list(map(as_text, cells))
-        own = [texts[i] for i in placement.numeric(request) if i < len(texts)]
-        words = [text for text in own if not is_missing(text) and text != "1"]
-        # A dash is the usual unit of a pure number.
-        if not words and own and set(own) <= DASHES:
-            continue
-        if not words or any(
-            (is_value(text) or text[0].isdigit()) and not is_unit(text) for text in words
-        ):
-            return count
-        if any(text.startswith("#") for text in words) or (
-            not any(map(is_unit, words)) if not request.wanted else place(texts, request)
-        ):
-            return count
-    return min(len(below), _MOST_UNIT_ROWS)
+def as_header(
+    cells: Sequence[Any], lines: range, below: Iterable[Record], request: Request
+) -> Header | None:
+    """The cells on some `lines` as the table's header, or None if they lack the wanted headings."""
+    stated = request.layout.header
+    if stated not in (None, lines.start) or (request.is_positional and not stated):
+        return None
+    if not (placement := place(list(map(as_text, cells)), request)):
+        return None
+    below, numeric = list(islice(below, _MOST_UNIT_ROWS + 1)), placement.numeric(request)
+    units = list(takewhile(lambda row: _holds_units(row[1], numeric, request), below[:-1] or below))
+    row = below[len(units)][1] if below[len(units) :] else ()
+    own = [row[index] for index in numeric if len(row) == len(cells)]
+    fits = bool(own) and (any(map(is_value, own)) or all(map(is_missing, own)))
+    return Header(placement, lines.start - 1, lines[-1], units, fits)
 
 
-def first_row(
-    placement: Placement, request: Request, below: Sequence[Sequence[Cell]]
-) -> Sequence[Cell] | None:
-    """The first row under a header, if it is one of data."""
-    for cells in below[unit_rows(placement, request, below) :][:1]:
-        own = [cells[index] for index in placement.numeric(request) if index < len(cells)]
-        return cells if any(map(is_value, own)) or all(map(is_missing, own)) else None
+def headless(top: Iterable[Record], request: Request) -> Header | None:
+    """A table without a header starts at the first row that has values in the wanted positions."""
+    if request.layout.header or (request.wanted and not request.is_positional):
+        return None
+    for number, cells in top:
+        found = place([f"column {index + 1}" for index in range(len(cells))], request)
+        if found and len(cells) > 1 and is_row(cells, found.numeric(request)):
+            return Header(found, number - 1, number - 1)
     return None
 
 
-def headless(cells: Sequence[Cell], request: Request) -> Placement | None:
-    """The placement by positions alone, if the cells are the first row of a table."""
-    headings = [f"column {index + 1}" for index in range(len(cells))]
-    if not (found := place(headings, request)):
-        return None
-    return found if is_row(cells, found.numeric(request)) else None
+def _holds_units(cells: Sequence[Any], numeric: Sequence[int], request: Request) -> bool:
+    texts = list(map(as_text, cells))
+    own = [texts[index] for index in numeric if index < len(texts)]
+    if not (words := [text for text in own if not is_missing(text) and text != "1"]):
+        # A dash is the usual unit of a pure number.
+        return bool(own) and set(own) <= DASHES
+    if any((is_value(w) or w[0].isdigit() or w[0] == "#") and not is_unit(w) for w in words):
+        return False
+    return (
+        not place(texts, request) if request.wanted else 2 * sum(map(is_unit, words)) >= len(words)
+    )
 
 
 def collect(
     source: str,
-    placement: Placement,
+    header: Header,
     request: Request,
-    records: Iterable[Record],
-    skipped: Counter[str],
-    is_text: bool,
+    records: Callable[[Counter[str]], Iterator[Record]],
     line_word: str = "row",
 ) -> Table:
-    """`records` follow the header. Those that are not rows are counted in `skipped`."""
-    records, indices = iter(records), placement.indices
-    chunk = list(islice(records, _MOST_UNIT_ROWS))
-    count = unit_rows(placement, request, [cells for _, cells in chunk])
-    skipped["units"] += count
-    units = {
-        i: as_text(cell).strip("[]()")
-        for _, cells in chunk[:count][:1]
-        for i, cell in enumerate(cells)
-    }
-    repeats = {tuple(cells) for _, cells in chunk[:count]} | {tuple(placement.headings)}
-    parts: dict[int, list[NDArray[Any]]] = {index: [] for index in indices}
-    lines: list[int] = []
-    kind: Any = np.dtypes.StringDType() if is_text else object
-    chunk, size = chunk[count:], max(1, _CHUNK * 10 // max(10, len(placement.headings)))
-    while chunk := chunk + list(islice(records, size)):
-        rows = []
-        for line, cells in chunk:
-            if tuple(cells) in repeats:
-                skipped["repeated header"] += 1
+    """The table under a header. `records` yields its full-width rows, and counts those it skips."""
+    placement, indices = header.placement, header.placement.indices
+    skipped = Counter({"above the table": header.above, "empty": 0})
+    kinds = {tuple(map(as_text, cells)): "units" for _, cells in header.units}
+    kinds = {(): "empty", tuple(placement.headings): "repeated header", **kinds}
+    kinds = {tuple(filter(None, texts)): kind for texts, kind in kinds.items()}
+    # Looking at one cell is enough to tell that an ordinary row is none of those.
+    key, pick = (placement.numeric(request) or indices)[0], itemgetter(*indices, indices[0])
+    suspects = {"", *(text for texts in kinds for text in texts)}
+    most, lines, flat = min(MAX_ROWS // placement.copies, MAX_CELLS // len(indices)), [], []
+    for line, cells in records(skipped):
+        if str(cells[key]).strip(BLANKS) in suspects:
+            texts = tuple(filter(None, (as_text(cell).strip(BLANKS) for cell in cells)))
+            if texts in kinds:
+                skipped[kinds[texts]] += 1
                 continue
-            rows.append(cells)
-            lines.append(line)
-        check_rows(source, len(lines) * placement.copies)
-        check_rows(source, len(lines), len(indices))
-        for index, own in parts.items():
-            own.append(np.array([row[index] if index < len(row) else "" for row in rows], kind))
-        chunk = []
-    arrays = {index: np.concatenate(parts.pop(index) or [np.array([], kind)]) for index in indices}
-    rows_at = np.array(lines, np.int64)
-    return assemble(
-        source, placement, request, arrays, rows_at, units, skipped=skipped, line_word=line_word
-    )
+        lines.append(line)
+        flat += pick(cells)
+        if len(lines) > most:
+            check_rows(source, len(lines), len(indices))
+            break
+    arrays = {
+        index: np.array(
+            [c.strip(BLANKS) if type(c) is str else c for c in flat[at :: len(indices) + 1]], object
+        )
+        for at, index in enumerate(indices)
+    }
+    units = [as_text(cell).strip("[]()") for _, cells in header.units[:1] for cell in cells]
+    more = {"skipped": skipped, "line_word": line_word}
+    return assemble(source, placement, request, arrays, np.array(lines, int), units, **more)
 
 
 def assemble(
@@ -125,22 +126,21 @@ def assemble(
     request: Request,
     arrays: Mapping[int, NDArray[Any]],
     lines: NDArray[np.int64],
-    units: Mapping[int, str] | None = None,
+    units: Sequence[str] = (),
     **more: Any,
 ) -> Table:
-    """From the cells of each placed column. A wide table becomes a long one."""
+    """A table from the cells of each placed column. A wide table becomes a long one."""
     if placement.problem:
         raise InputError(f"{source} {placement.problem}")
     if not len(lines) and not request.may_be_empty:
         raise InputError(f"{source} has a header and no rows; add some.")
-    headings, wide, notes = placement.headings, placement.wide, []
-    copies = placement.copies
+    headings, wide, copies, notes = placement.headings, placement.wide, placement.copies, []
     check_rows(source, len(lines) * copies)
     columns = {
         name: Column(
             headings[index],
-            np.concatenate([arrays[index]] * copies) if wide else arrays[index],
-            (units or {}).get(index) or split_unit(headings[index])[1],
+            np.tile(arrays[index], copies),
+            "".join(units[index : index + 1]) or split_unit(headings[index])[1],
             index,
         )
         for name, index in placement.places.items()
@@ -158,23 +158,21 @@ def assemble(
             own = [arrays[at[name]].astype(object) if name in at else blank for at in wide.values()]
             first = next(at[name] for at in wide.values() if name in at)
             columns[name] = Column(name, np.concatenate(own), split_unit(headings[first])[1])
-        notes.append(f"It has a column for each of {copies} values of {placement.across}.")
-        lines = np.tile(lines, copies)
+        notes.append(f"The table has a column for each of {copies} values of {placement.across}.")
     used = set(placement.indices)
     unused = tuple(text for index, text in enumerate(headings) if text and index not in used)
+    lines = np.tile(lines, copies)
     return Table(source, columns, lines, unused, request.layout, notes=notes, **more)
 
 
 def transposed(source: str, records: Sequence[Record], request: Request) -> Table | None:
-    """The table, if each quantity is a row that starts with its name."""
+    """The table, if each quantity is a row that starts with its name; otherwise None."""
     rows = [cells for _, cells in records if len(cells) > 2]
-    turned = list(enumerate(zip_longest(*rows, fillvalue=""), 1))
-    if not turned or not (placement := place(list(map(as_text, turned[0][1])), request)):
+    first, *rest = list(enumerate(zip_longest(*rows, fillvalue=""), 1)) or [(1, ())]
+    header = as_header(first[1], range(1, 2), rest, request) if rest else None
+    if not header or not header.fits or header.placement.wide:
         return None
-    if placement.wide or not any(is_number(cell) for _, cells in turned[1:3] for cell in cells):
-        return None
-    skipped = Counter({"title": len(records) - len(rows)})
-    filled = (each for each in turned[1:] if any(cell != "" for cell in each[1]))
-    table = collect(source, placement, request, filled, skipped, False, "column")
-    table.note("Each quantity is a row of it, so it is read with rows and columns swapped.")
+    table = collect(source, header, request, lambda _: iter(rest), "column")
+    table.skipped["title"] = len(records) - len(rows)
+    table.note("Each quantity has a row, so the table is read with rows and columns swapped.")
     return table

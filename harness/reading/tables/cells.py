@@ -1,4 +1,4 @@
-"""What one cell may hold. These tests find a table's layout; values are read a column at a time."""
+"""Tests of what a single cell holds, which serve to find a table's layout."""
 
 import datetime
 import re
@@ -10,9 +10,7 @@ Cell = str | float
 
 DASHES = frozenset(("-", "--", "–", "—"))
 MISSING = DASHES | {"", "na", "n/a", "#n/a", "nan", "-nan", "<na>", "nat", "null", "none"}
-UNSAVED = "=(no saved value)"
-"""Stands for a formula that its workbook has not calculated."""
-_INVISIBLE = " \t\r\n\xa0\u200b\ufeff\u2009\u202f\u3000"
+BLANKS = " \t\r\n\xa0\u200b\ufeff\u2009\u202f\u3000"
 _VALUE = re.compile(r"[+\-−]?[.,]?\d[\d.,:/\-+−eEdDTZ'’\s]*(\s?[^\W\d_]\S*|\s?[°%‰]\S*)?")
 _DATE = re.compile(
     r"(?=.*\d{2})(.*\d:\d\d|.*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))", re.I
@@ -20,12 +18,8 @@ _DATE = re.compile(
 _PLAIN = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+\-−]?\d+)?")
 
 
-def stripped(text: str) -> str:
-    return text.strip(_INVISIBLE)
-
-
 def folded(text: str) -> str:
-    """A heading or a label, whatever its case and spacing."""
+    """A form of a heading or a label that is the same whatever its case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
@@ -39,7 +33,7 @@ def is_number(cell: Cell) -> bool:
 
 def is_value(cell: Cell) -> bool:
     """Whether it looks like a number, with or without a unit, or like a date or a time."""
-    if not isinstance(cell, str) or cell == UNSAVED:
+    if not isinstance(cell, str):
         return True
     return len(cell) < 60 and bool(_VALUE.fullmatch(cell) or _DATE.match(cell))
 
@@ -52,7 +46,9 @@ def as_text(cell: Cell) -> str:
 
 
 def as_cell(value: object) -> Cell:
-    """From a workbook's or a DataFrame's value. Times become text that has only one reading."""
+    """A workbook's or a DataFrame's value as a cell. Times become text with only one reading."""
+    if type(value) is float:
+        return value
     if value is None:
         return ""
     if isinstance(value, Real) and not isinstance(value, bool):
@@ -62,4 +58,8 @@ def as_cell(value: object) -> Cell:
         return f"{value.total_seconds():.6f} seconds"
     if isinstance(value, datetime.datetime):
         return value.isoformat().removesuffix("T00:00:00")
-    return stripped(value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value))
+    # A workbook's error, such as #N/A, has its text as its `value`.
+    value = value.value if type(value).__name__ == "CellError" else value  # type: ignore[attr-defined]
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip(
+        BLANKS
+    )

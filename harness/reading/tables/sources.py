@@ -1,19 +1,16 @@
 """A table from a file or a DataFrame. A file's kind is told by its content."""
 
-import io
-import zipfile
-from contextlib import suppress
+import re
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from harness.reading.tables.arrays import read_matlab, read_numpy
 from harness.reading.tables.delimited import read_delimited
-from harness.reading.tables.encoding import read_bytes
 from harness.reading.tables.frames import read_frame, read_parquet
 from harness.reading.tables.request import Request
-from harness.reading.tables.sheets import xls_sheets, xlsx_sheets
 from harness.reading.tables.table import Table
+from harness.reading.tables.text import read_bytes
 from harness.reading.tables.workbooks import read_workbook
 from problems.errors import InputError
 
@@ -25,12 +22,11 @@ def read_table(given: Any, request: Request) -> Table:
         return read_frame(given, request)
     path = Path(given)
     content = read_bytes(path)
-    if content.startswith(b"PK\x03\x04") and not _holds_arrays(content):
-        return read_workbook(path, content, request, xlsx_sheets)
-    if content.startswith((b"PK\x03\x04", b"\x93NUMPY")):
+    # An .npz file is an archive whose first member is an array.
+    if re.match(rb"(?s)\x93NUMPY|PK\x03\x04.{26}[^\0]*?\.npy", content):
         return read_numpy(path, content, request)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return read_workbook(path, content, request, xls_sheets)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return read_workbook(path, content, request)
     if content.startswith(b"PAR1") and b"\0" in content[:4096]:
         return read_parquet(path, content, request)
     # MATLAB's oldest format has no mark.
@@ -40,11 +36,3 @@ def read_table(given: Any, request: Request) -> Table:
     for kind in (kind for mark, kind in _UNREAD.items() if content.startswith(mark)):
         raise InputError(f"{path} is {kind}. Save its table as CSV, Parquet or .npz.")
     return read_delimited(path, content, request)
-
-
-def _holds_arrays(content: bytes) -> bool:
-    with suppress(zipfile.BadZipFile, ValueError, NotImplementedError, OSError):
-        return any(
-            name.endswith(".npy") for name in zipfile.ZipFile(io.BytesIO(content)).namelist()
-        )
-    return False

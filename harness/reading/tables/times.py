@@ -2,9 +2,7 @@
 
 import re
 import warnings
-from contextlib import suppress
-from datetime import datetime
-from itertools import product
+from datetime import datetime, timedelta
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -30,22 +28,13 @@ _UNITS = {
     "year yr": 365.25 * _DAY,
 }
 UNIT_NAMES = tuple(each.split()[0] for each in _UNITS)
-_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?(?: ?([ap])\.?m\.?)?", re.IGNORECASE)
+_CLOCK = re.compile(r"(?i)(?:^|,? )(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?(?: ?([ap])\.?m\.?)?$")
+_ISO = re.compile(r"\d{4}-\d\d(-\d\d|$)|\d{8}T")
 _DURATION = re.compile(r"-?P[\dT].*|[+-]?[\d.]+ ?(?:[dhs]|[nmuµ]s|min|sec|hr|hour|day|week).*")
-_DAYS = (
-    *(f"%d{s}%m{s}{y}" for s, y in product("/-.", ("%Y", "%y"))),
-    *(f"%m{s}%d{s}{y}" for s, y in product("/-", ("%Y", "%y"))),
-    *(f"%y{s}%m{s}%d" for s in "/-"),
-    *(f"%Y{s}%m{s}%d" for s in "/.-"),
-    *(f"%d{s}{m}{s}{y}" for s, m, y in product(" -", ("%b", "%B"), ("%Y", "%y"))),
-    *(f"{m} %d{s} %Y" for m, s in product(("%b", "%B"), (",", ""))),
-)
-_HOURS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %H:%M:%S,%f", " %I:%M %p", " %I:%M:%S %p")
-_ISO = "ISO8601"
 # The formats of dates that are written as whole numbers, with their digits.
 _PACKED = {"%Y%m%d": 8, "%Y%m%d%H": 10, "%Y%m%d%H%M": 12, "%Y%m%d%H%M%S": 14, "%Y%m": 6}
 _PACKED |= {"%y%m%d": 6, "%d%m%Y": 8, "%m%d%Y": 8, "%d%m%y": 6, "%m%d%y": 6}
-# Each one's unit, and its values from about 1990 to 2060.
+# The unit of each kind of serial date, and its range from about 1990 to 2060.
 _SERIAL_DATES = {
     "a spreadsheet's serial date": ("days", 33e3, 59e3),
     "Unix time": ("seconds", 0.6e9, 2.9e9),
@@ -57,11 +46,11 @@ Kind = Literal["number", "duration", "date", "clock"]
 
 class Times(NamedTuple):
     values: Floats
-    """In the model's unit for a number or a duration. Otherwise microseconds, since 1970 or since
-    midnight."""
+    """Numbers and durations are in the model's unit. Dates are in microseconds since 1970, and
+    clock times in microseconds since midnight."""
     kind: Kind
     unit: str = ""
-    """That of plain numbers, if the table states it."""
+    """The unit of plain numbers, if the table states one."""
 
 
 def microseconds_in(unit: str) -> float | None:
@@ -74,7 +63,7 @@ def microseconds_in(unit: str) -> float | None:
 
 
 def read_coordinate(table: Table, name: str, unit: str | None, is_time: bool = True) -> Times:
-    """`unit` is the model's `time_unit`."""
+    """A coordinate's column as numbers or as moments. `unit` is the model's `time_unit`."""
     heading, cells, *_ = table.columns[name]
     size = microseconds_in(unit or "s") or _SECOND
     if cells.dtype.kind in "mM":
@@ -166,7 +155,7 @@ def _converted(table: Table, heading: str, values: Floats, own: str, unit: str |
 
 
 def _from_text(table: Table, name: str, stated: str | None) -> Times | None:
-    """None if the first cell is no time at all."""
+    """A column of dates, clock times or durations; None if its first cell is none of those."""
     cells = table.labels(name)
     rows = np.array([i for i, cell in enumerate(cells) if not is_missing(cell)], np.intp)
     texts, present = [" ".join(as_text(cells[row]).split()) for row in rows], table.take(rows)
@@ -180,8 +169,10 @@ def _from_text(table: Table, name: str, stated: str | None) -> Times | None:
         own = own % _DAY if kind == "clock" else own
     elif _CLOCK.fullmatch(texts[0]):
         kind, own = "clock", _clock_times(present, name, texts)
-    elif formats := _formats(texts[0]):
-        own = _dates(present, name, texts, formats)
+    elif _ISO.match(texts[0]) and np.isfinite(_parsed(texts[:1], "ISO8601")[0]):
+        own = _parsed(texts, "ISO8601")
+    elif orders := _orders(_CLOCK.sub("", texts[0])):
+        own = _dates(present, name, texts, orders)
     elif _DURATION.fullmatch(texts[0]):
         kind, own = "duration", _durations(texts)
     else:
@@ -196,18 +187,6 @@ def _from_text(table: Table, name: str, stated: str | None) -> Times | None:
     return Times(values, kind)
 
 
-def _formats(text: str) -> list[str]:
-    """Those in which the text is a date."""
-    if re.match(r"\d{4}-\d\d(-\d\d|$)|\d{8}T", text) and np.isfinite(_parsed([text], _ISO)[0]):
-        return [_ISO]
-    found = []
-    for day, hour in product(_DAYS, _HOURS):
-        with suppress(ValueError):
-            datetime.strptime(text, day + hour)
-            found.append(day + hour)
-    return found
-
-
 def _parsed(texts: list[str], form: str) -> Floats:
     import pandas as pd
 
@@ -220,29 +199,60 @@ def _parsed(texts: list[str], form: str) -> Floats:
     return np.asarray(since / np.timedelta64(1, "us"))
 
 
-def _dates(table: Table, name: str, texts: list[str], formats: list[str]) -> Floats:
-    """By the format that reads the most cells. Two that read them all must agree."""
+def _orders(day: str) -> list[str]:
+    """The orders of day, month and year in which a text is a date.
+
+    With a month's name or with dots, the day comes before the year unless the year has four digits.
+    """
+    usual = ["dmy"] if re.search(r"[^\d/ -]", day) else ["dmy", "mdy", "ymd"]
+    orders = ["ymd"] if re.match(r"\d{4}", day) else usual
+    return [order for order in orders if np.isfinite(_day(day, order))]
+
+
+def _day(text: str, order: str) -> float:
+    """A date in microseconds since 1970, or NaN if the text is no date in this order."""
+    from dateutil.parser import parse
+
+    try:
+        first = {"dayfirst": order == "dmy", "yearfirst": order == "ymd"}
+        date = parse(text, default=datetime.min, ignoretz=True, **first)  # type: ignore[call-overload]
+    except (ValueError, OverflowError):
+        return np.nan
+    # dateutil changes the order without a word where the stated one gives no date.
+    written = [int(digits) % 100 for digits in re.findall(r"\d+", text)]
+    parts = {"d": date.day, "m": date.month, "y": date.year % 100}
+    if date.year < 1000 or written != [parts[k] for k in order if k != "m" or len(written) == 3]:
+        return np.nan
+    return float((date - datetime(1970, 1, 1)) / timedelta(microseconds=1))
+
+
+def _dates(table: Table, name: str, texts: list[str], orders: list[str]) -> Floats:
+    """Dates in the order that reads the most cells. Two orders that read them all must agree."""
+    clocks = [_CLOCK.search(text) for text in texts]
+    days = [text[: at.start()] if at else text for text, at in zip(texts, clocks, strict=True)]
+    hours = np.array([_clock(each, is_hours=True) if each else 0.0 for each in clocks])
     readings = {}
-    for form in formats:
-        own, day = _parsed(texts, form), form.split(" %H")[0].split(" %I")[0]
-        # A program may leave out the seconds when they are zero, or the hour at midnight.
-        for hour in _HOURS if form != _ISO and np.isfinite(own).any() else ():
-            if len(rest := np.flatnonzero(np.isnan(own))):
-                own[rest] = _parsed([texts[row] for row in rest], day + hour)
-        readings[form] = own
-    whole = {form: own for form, own in readings.items() if np.isfinite(own).all()}
-    if not whole:
-        return max(readings.values(), key=lambda own: np.isfinite(own).sum())
-    (first, values), *others = whole.items()
-    for form, own in others:
-        if not np.array_equal(own - own[0], values - values[0]):
+    for order in orders:
+        known = {day: _day(day, order) for day in set(days)}
+        readings[order] = hours + [known[day] for day in days]
+    best = max(readings, key=lambda order: np.isfinite(readings[order]).sum())
+    for order, own in readings.items():
+        if np.isfinite(own).all() and np.ptp(own - readings[best]):
             raise table.error(
                 0,
                 f"the date {texts[0]!r} in {table.columns[name].heading!r} can be read in two "
-                "ways. "
-                f'Under [data], set date_format = "{first}" or date_format = "{form}".',
+                f'ways. Under [data], set date_format = "{_format(texts[0], best)}" or '
+                f'date_format = "{_format(texts[0], order)}".',
             )
-    return values
+    return np.asarray(readings[best])
+
+
+def _format(text: str, order: str) -> str:
+    """The `date_format` of a date that is written in digits."""
+    text, is_twelve = re.subn(r"(?i)[ap]m$", "%p", text)
+    codes = iter(order + ("IMSf" if is_twelve else "HMSf"))
+    form = re.sub(r"\d+", lambda _: f"%{next(codes)}", text)
+    return form.replace("%y", "%Y") if re.search(r"[/ -]\d{4}", text) else form
 
 
 def _clock_times(table: Table, name: str, texts: list[str]) -> Floats:

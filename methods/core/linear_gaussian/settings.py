@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import AliasChoices, Field
+from pydantic import Field
 
 from methods.base import Settings
 
@@ -12,7 +12,6 @@ def min_noise_field(default: float, least: float) -> Any:
         default,
         ge=least,
         le=0.1,
-        validation_alias=AliasChoices("min_noise", "floor"),
         description="Lower bound on every noise standard deviation, relative to its term's size",
     )
 
@@ -26,7 +25,6 @@ class EvidenceSettings(Settings):
     equation_noise_ratio: float = Field(
         0.03,
         ge=0,
-        validation_alias=AliasChoices("equation_noise_ratio", "leeway"),
         description="Lower bound on the relative noise in equations and conditions, as a "
         "multiple of that in the observations",
     )
@@ -35,7 +33,6 @@ class EvidenceSettings(Settings):
         24,
         ge=0,
         le=1000,
-        validation_alias=AliasChoices("hyperparameter_samples", "averaged"),
         description="Importance samples of the hyperparameters, in a model of up to 700 "
         "coefficients",
     )

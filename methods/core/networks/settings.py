@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from pydantic import AliasChoices, Field
+from pydantic import Field
 
 from methods.base import Settings
 from methods.core.residuals.arguments import CorrectionInputs
@@ -25,13 +25,11 @@ class NetworkSettings(Settings):
         0,
         ge=0,
         le=1024,
-        validation_alias=AliasChoices("fourier_frequencies", "waves"),
         description="Frequencies of the Fourier features that replace the coordinates; 0 for none",
     )
     fourier_scale: float = Field(
         3.0,
         gt=0,
-        validation_alias=AliasChoices("fourier_scale", "frequency"),
         description="Standard deviation of those frequencies, in radians per half domain",
     )
     input_gain: float = Field(2.0, gt=0, description="Size of the first layer's weights")

@@ -9,7 +9,7 @@ _MOST_EXPERIMENTS = 8
 
 
 def why_not_local(task: Task) -> str | None:
-    model = task.copies.model if task.copies else task.model
+    model = task.experiments[0].model
     if len(model.coordinates) > 2 or not model.time or model.time in model.periodic:
         return "it needs equations in time, and in at most one more coordinate"
     if model.region == "data":
@@ -25,7 +25,7 @@ def prefers_local(task: Task) -> bool:
     """A correction of a coordinate is as rough as the fields, and a global series suits that."""
     if why_not_local(task):
         return False
-    model, count = (task.copies.model, len(task.copies.boxes)) if task.copies else (task.model, 1)
+    model, count = task.experiments[0].model, len(task.experiments)
     arguments = [text for each in model.corrections.values() for text in each.arguments]
     is_large = task.is_long or count > _MOST_EXPERIMENTS
     return is_large or set(model.coordinates).isdisjoint(symbols(*map(model.argument, arguments)))

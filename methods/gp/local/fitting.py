@@ -22,7 +22,6 @@ from methods.gp.settings import GpSettings
 from methods.monitor import report_progress
 from methods.packing import pack
 from problems.model.task import Task
-from problems.model.variants import experiments_of
 
 # A hypothesis with less of the probability than this gets no draw.
 _NEGLIGIBLE = 0.03
@@ -34,7 +33,7 @@ class _Timing(NamedTuple):
 
 
 def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
-    records = Records(experiments_of(task))
+    records = Records(list(task.experiments))
     if len(task.model.coordinates) > 1:
         floor = max(settings.min_noise, LEAST_NOISE)
         settings = settings.model_copy(update={"min_noise": floor})
@@ -59,10 +58,8 @@ def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
     preferred = preference({c.reads: float(w) for c, w in zip(choices, weights, strict=True)})
     summary = "; ".join(filter(None, [preferred["summary"], diagnostics["summary"]]))
     diagnostics |= preferred | {"summary": summary, "form": "given", "representation": "local"}
-    if not task.copies:
-        return Fit(pack(**arrays), diagnostics)
-    diagnostics["model"] = task.copies.model.model_dump(mode="json")
-    return Fit(pack(**arrays) | {"boxes": task.copies.boxes}, diagnostics)
+    boxes = np.array([each.bounds for each in task.experiments])
+    return Fit(pack(**arrays) | ({"boxes": boxes} if len(boxes) > 1 else {}), diagnostics)
 
 
 def _timing(records: Records, hypothesis: Hypothesis, settings: GpSettings) -> _Timing:

@@ -1,9 +1,7 @@
 """Storing a local fit, and evaluating its draws in one experiment after another."""
 
-import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,11 +22,10 @@ from methods.gp.sampling import functions_of, read_space, shared_out, stored_spa
 from methods.gp.space import Space
 from methods.packing import pack, unpack
 from problems.arrays import Floats
-from problems.model import Model
 from problems.model.edges import clamped
 from problems.model.expression import symbols
-from problems.model.task import Copies, Task
-from problems.model.variants import experiment_of, is_shared, numbered, to_common
+from problems.model.joint import joint_name, owners, stretched
+from problems.model.task import Task
 
 # Draws times points that are evaluated at a time.
 _CHUNK = 2**16
@@ -77,15 +74,9 @@ class Part(NamedTuple):
         return np.asarray(centre + (loadings[self.own] @ steps if loadings.size else steps))
 
 
-@lru_cache(maxsize=8)
-def _model(text: str) -> Model:
-    return Model(**json.loads(text))
-
-
-def _copies(fit: Fit) -> Copies | None:
-    if "boxes" not in fit.arrays:
-        return None
-    return Copies(_model(json.dumps(fit.diagnostics["model"])), fit.arrays["boxes"])
+def _experiments(task: Task, fit: Fit) -> tuple[Task, ...]:
+    """The experiments that the fit treated as separate blocks."""
+    return task.experiments if "boxes" in fit.arrays else (task,)
 
 
 def parts_of(task: Task, fit: Fit, draws: int, seed: int) -> Iterator[Part]:
@@ -101,22 +92,20 @@ def sample(
     task: Task, fit: Fit, names: Collection[str] | None, points: Floats, draws: int, seed: int
 ) -> Draws:
     """Of the quantities that are named, or of all."""
-    if not (copies := _copies(fit)):
+    if (count := len(experiments := _experiments(task, fit))) == 1:
         return _evaluate(task, fit, 0, names, points, draws, seed)
-    model, found = copies.model, {}
-    wanted: dict[int, list[str] | None] = dict.fromkeys(range(len(copies.boxes)))
+    model, found = experiments[0].model, {}
+    wanted: dict[int, list[str] | None] = dict.fromkeys(range(count))
     if names is not None:
-        wanted = {}
+        wanted, numbered = {}, owners(model, count)
         for name in names:
-            base, _, number = name.rpartition("_")
-            is_common = name in model.unknowns and is_shared(model, name)
-            index, base = (0, name) if is_common else (int(number) - 1, base)
+            base, index = numbered.get(name, (name, 0))
             wanted[index] = [*(wanted.get(index) or ()), base]
     for index, own in wanted.items():
-        moved = to_common(points, task.bounds, copies.boxes[index])
-        values = _evaluate(experiment_of(task, copies, index), fit, index, own, moved, draws, seed)
+        moved = stretched(points, task.bounds, experiments[index].bounds)
+        values = _evaluate(experiments[index], fit, index, own, moved, draws, seed)
         for name in (name for name in model.quantities() if name in values):
-            copy = name if is_shared(model, name) else numbered(name, index)
+            copy = joint_name(model, name, index, count)
             found[copy] = values[name]
             if noise_key(name) in values and copy in task.observations:
                 found[noise_key(copy)] = values[noise_key(name)]
@@ -188,13 +177,13 @@ def _values(task: Task, part: Part, index: int, needed: set[str], at: Floats) ->
 
 
 def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
-    copies = _copies(fit)
-    first = experiment_of(task, copies, 0) if copies else task
+    experiments = _experiments(task, fit)
+    first, count = experiments[0], len(experiments)
     return [
         Learned(
             part.rows,
             functions_of(
-                task.model, part.space, part.shared, lambda n: numbered(n, 0) if copies else n
+                task.model, part.space, part.shared, lambda n: joint_name(first.model, n, 0, count)
             ),
         )
         for part in parts_of(first, fit, draws, seed)

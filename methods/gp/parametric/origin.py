@@ -26,7 +26,6 @@ from methods.gp.space import Space
 from methods.packing import unpack
 from problems.arrays import Floats
 from problems.model.task import Task
-from problems.model.variants import experiments_of
 
 # The noise in the equations, relative to that in the measurements: as good as none.
 _RATIO = 3e-3
@@ -68,7 +67,7 @@ class Origin:
 
     @cached_property
     def _part(self) -> Part:
-        parts = parts_of(experiments_of(self.task)[0], self.fit, _DRAWS, 0)
+        parts = parts_of(self.task.experiments[0], self.fit, _DRAWS, 0)
         return max(parts, key=lambda each: len(each.rows))
 
     def substitution(self, formulas: Mapping[str, Parametric]) -> tuple[Substitution, Space]:

@@ -157,21 +157,24 @@ def test_oversized_files_are_refused_before_they_are_read(series, monkeypatch):
     with pytest.raises(harness.InputError, match="unpacks to"):
         series(file.getvalue())
     monkeypatch.setattr(limits, "MAX_ROWS", 5)
-    monkeypatch.setattr("harness.reading.tables.workbooks.collect", None)
     with pytest.raises(harness.InputError, match="more than 5 rows"):
         series(workbook([["t", "h"], *ROWS]))
 
 
-def test_a_text_file_is_counted_before_it_is_read(series, monkeypatch):
-    for module in ("limits", "delimited"):
-        monkeypatch.setattr(f"harness.reading.tables.{module}.MAX_ROWS", 6)
+def test_only_the_rows_of_a_text_file_count_towards_its_limit(series, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_ROWS", 6)
     rows = "".join(f'{t},{h},"a\nb"\n' for t, h in ROWS)
     assert series(f"t,h,note\ns,m,\n{rows}# end\n\n") == {"": ROWS}
-    monkeypatch.setattr("harness.reading.tables.delimited.collect", None)
     with pytest.raises(harness.InputError, match="more than 6 rows"):
         series(f"t,h,note\n{rows}7,1,\n")
 
 
-def test_a_sheet_is_not_parsed_to_learn_its_size(series, monkeypatch):
-    monkeypatch.setattr("openpyxl.worksheet._reader.WorkSheetParser.parse_dimensions", None)
-    assert series(workbook([["t", "h"], *ROWS])) == {"": ROWS}
+def test_a_cell_far_from_all_others_does_not_exhaust_the_memory(series):
+    with pytest.raises(harness.InputError, match="limit"):
+        series(workbook([["t", "h"], *ROWS], lambda sheet: sheet.cell(2**20, 2**14, 1)))
+
+
+def test_an_error_value_is_refused_unless_it_says_that_nothing_was_measured(series):
+    assert series(workbook([["t", "h"], *ROWS, [7, "#N/A"]])) == {"": ROWS}
+    with pytest.raises(harness.InputError, match="row 8: 'h' is '#DIV/0!'"):
+        series(workbook([["t", "h"], *ROWS, [7, "#DIV/0!"]]))

@@ -113,7 +113,7 @@ def test_a_time_and_a_temperature_are_told_apart_by_case():
     ("content", "message"),
     [
         (CLEAN.replace("46.5", "46.5 m"), r"data\.csv, line 4: 'Höhe' is '46\.5 m'"),
-        (CLEAN.replace("46.5", "46,5"), "line 4: 4 cells under 3 headings"),
+        (CLEAN.replace("46.5", "46,5"), "line 4: it has 4 cells under 3 headings"),
         (
             CLEAN.replace(",", ";").replace("46.5", "1,465"),
             "line 4: the comma in '1,465' is ambiguous",

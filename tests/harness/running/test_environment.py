@@ -1,6 +1,5 @@
 """What the user's machine and settings must not change."""
 
-import os
 import subprocess
 import sys
 
@@ -8,21 +7,18 @@ import psutil
 import pytest
 
 import harness
-from harness.running.environment import trim_compile_cache
+from harness.running.environment import worker_environment
 from harness.running.worker import has_ended
 from harness.storage import provenance
 from methods.core.engines.jax_engine import fixed_arithmetic
 from tests import toys
 
 
-def test_the_compile_cache_keeps_its_newest_entries_within_the_cap(tmp_path, monkeypatch):
-    monkeypatch.setenv("HARNESS_CACHE", str(tmp_path))
-    (folder := tmp_path / "jax").mkdir()
-    for age, name in enumerate(["new-cache", "older-cache", "oldest-cache", "notes"]):
-        (folder / name).write_bytes(bytes(100))
-        os.utime(folder / name, (1000 - age, 1000 - age))
-    trim_compile_cache(250)
-    assert {path.name for path in folder.iterdir()} == {"new-cache", "older-cache", "notes"}
+def test_only_our_own_compile_cache_is_capped(monkeypatch):
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+    assert int(worker_environment()["JAX_COMPILATION_CACHE_MAX_SIZE"]) == 500 * 10**6
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "theirs")
+    assert not any("CACHE_DIR" in name or "MAX_SIZE" in name for name in worker_environment())
 
 
 def test_a_dead_process_is_noticed_without_asking_for_a_parent():

@@ -9,8 +9,8 @@ from methods import METHODS
 from problems.errors import InputError
 from problems.model import Model
 from problems.model.inputs import Input
+from problems.model.joint import joint_task
 from problems.model.task import Observations, Task
-from problems.model.variants import experiments_of, joint_task
 
 GP = METHODS["gp"]
 POSITIVE = {"guess": 1, "min": 0}
@@ -170,7 +170,7 @@ def test_each_experiment_has_its_own_times_parameter_and_noise():
             task_of(["x_t = -k*x"], t, {"x": np.exp(rate * (1 - t))}, level, parameters=own)
         )
     task = joint_task(tasks)
-    assert experiments_of(task)[2].observations["x"].points[:, 0] == pytest.approx(t)
+    assert task.experiments[2].observations["x"].points[:, 0] == pytest.approx(t)
     _, draws = fitted(task, task.bounds[1])
     for index, (rate, level) in enumerate(zip(rates, levels, strict=True), 1):
         assert_learned(draws[f"k_{index}"], rate, 0.03)
