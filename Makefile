@@ -3,13 +3,12 @@ PYTHON ?= python3
 GPU ?= auto
 OUT ?= results/latest
 BIN := .venv/bin
-SMOKE := build/smoke
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-# The tests start hundreds of processes, each of which would otherwise compile the source again.
+# The tests start many processes, each of which would otherwise compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install dev lint quick test smoke docs reference pictures regression package bench
+.PHONY: run install dev lint quick test docs reference pictures regression package bench
 
 run: install
 	$(BIN)/harness run --problem cavity --methods all
@@ -25,20 +24,15 @@ lint: dev
 	$(BIN)/lint-imports --no-logo
 
 quick: lint
-	$(PYTEST) --quiet -m "not slow"
+	$(PYTEST) --quiet -m "not slow and not regression"
 
-# mypy and the cavity's reference each use one core, so they run side by side.
+# The linters use one core, so the manual is built beside them.
 test: dev
-	$(MAKE) --no-print-directory --jobs 2 smoke lint docs
-	HARNESS_SMOKE_RUNS=$(SMOKE) $(PYTEST) --durations 10
-
-# The tests reuse these runs, and so does the next call if the code that decides them is the same.
-# Their data is made on one thread, as in the tests, since its rounding is part of their names.
-smoke: install
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/harness check --preset smoke --out $(SMOKE)
+	$(MAKE) --no-print-directory --jobs 2 lint docs
+	$(PYTEST) -m "not regression" --durations 10
 
 docs: dev
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python -m tools.manual
 
 reference: dev
 	$(BIN)/python -m tools.reference
@@ -46,7 +40,8 @@ reference: dev
 pictures: dev
 	$(BIN)/python -m tools.pictures
 
-regression: install
+regression: dev
+	$(PYTEST) -m regression
 	$(BIN)/harness check --out $(OUT)
 
 package: dev

@@ -1,20 +1,20 @@
 site_name: misspecbench
+# tools/manual.py copies the pages there, and builds the site with Zensical.
+docs_dir: build/pages
 site_dir: build/manual
 # The built manual then opens from disk, with no server.
 use_directory_urls: false
 theme:
-  name: material
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections]
 extra_css: [style.css]
-hooks: [tools/mkdocs_hooks.py]
-watch: [harness, methods, problems]
 
 plugins:
   - search
   - mkdocstrings:
       handlers:
         python:
+          paths: [.]
           options:
             filters: ["!^_", "!^model_config$"]
             heading_level: 3
@@ -36,9 +36,6 @@ markdown_extensions:
 
 validation:
   anchors: warn
-  omitted_files: warn
-  unrecognized_links: warn
-not_in_nav: /results/
 
 nav:
   - Home: index.md

@@ -32,7 +32,7 @@ class Transfer:
     """Another run of an ODE, of which a method sees nothing."""
 
     forcing: Mapping[str, str]
-    """Each source, as an expression in time."""
+    """The new formula of each source, as an expression in time."""
     initial: Mapping[str, float]
 
 
@@ -45,13 +45,13 @@ class HeldOut:
     """An experiment that no method sees. The fitted equations must forecast it."""
 
     points: Floats
-    """Shape (count, coordinates), in the order of time."""
+    """The points of the experiment in the order of time, with shape (count, coordinates)."""
     values: Mapping[str, Floats]
-    """Of some fields at those points, with NaN where there is none."""
+    """The values of some fields at those points, with NaN where there is none."""
     initial: Mapping[str, float | str] = field(default_factory=dict)
     """The state at the start, as numbers or as expressions in space, and perhaps the time."""
     first_rows: int = 0
-    """How many of the values set the rest of that state. They are not scored."""
+    """The number of first rows that set the rest of the starting state. They are not scored."""
     inputs: Mapping[str, Input] = field(default_factory=dict)
     name: str = ""
     """If given, the experiments of this name are also scored apart, in their own units."""
@@ -67,9 +67,9 @@ class Problem(ABC):
     suite: ClassVar[str] = ""
     """The suite that it joins, and whose settings every method then uses on it."""
     has_reference: ClassVar[bool] = True
-    """If not, its data is measured, and a fit is scored by its forecasts alone."""
+    """Whether the true solution is known. If not, a fit is scored by its forecasts alone."""
     domain: ClassVar[Domain]
-    """In the order of the models' coordinates."""
+    """The range of each coordinate, in the order in which the models list them."""
     regimes: ClassVar[Mapping[str, Mapping[str, Sampling]]]
     """How each quantity is observed in each regime, the default regime first."""
     models: ClassVar[Mapping[str, Model]]
@@ -79,14 +79,14 @@ class Problem(ABC):
     constants: ClassVar[Mapping[str, float]] = {}
     """True values of the known model's unknown parameters, and of constants that methods derive."""
     transfer: ClassVar[Transfer | None] = None
-    """If given, `reference` has each field of that run, as `<field>_transfer`."""
+    """Another run to forecast. `reference` then has each field of it, as `<field>_transfer`."""
     grid_shape: ClassVar[tuple[int, ...]]
     headline: ClassVar[tuple[str, ...]] = ()
     """The quantities that the table shows; all when empty."""
     ranked_on: ClassVar[tuple[str, ...]] = ()
-    """Those of them by which a report ranks the methods; all when empty."""
+    """The headline quantities by which a report ranks the methods; all of them if empty."""
     draws: ClassVar[int] = 1000
-    """How many draws a fit is scored on."""
+    """The number of draws on which a fit is scored."""
 
     @abstractmethod
     def reference(self, points: Floats) -> dict[str, Floats]:
@@ -105,7 +105,7 @@ class Problem(ABC):
         return np.array(list(self.domain.values()), dtype=np.float64).T
 
     def grid(self) -> Floats:
-        """The evaluation points."""
+        """The points at which a fit is scored."""
         return uniform_grid(self.bounds, self.grid_shape)
 
     def observe(self, regime: str, seed: int) -> dict[str, Observations]:

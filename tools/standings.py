@@ -1,6 +1,6 @@
 """The published leaderboard, as the README and the manual show it."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -8,7 +8,7 @@ from pathlib import Path
 from harness.analysis.leaderboard.boards import Board, boards
 from harness.analysis.results import RunSet
 from harness.presentation.tables.advice import advice
-from harness.presentation.tables.leaderboard import basis, details, standings
+from harness.presentation.tables.leaderboard import basis, beside_published, by_regime, standings
 from harness.presentation.tables.markup import PlainTable, markdown, markdown_text
 from harness.storage.loading import merged_runs
 from problems import SUITES
@@ -16,7 +16,7 @@ from problems import SUITES
 RESULTS = Path(__file__).parents[1] / "results"
 FIGURES = RESULTS / "leaderboard"
 _FIGURE_NAMES = {"critical-difference": "Mean ranks", "profile": "Performance profile"}
-_NOT_IN_README = ("forecast R²", "forecast coverage", "forecast too wide")
+_IN_README = ("method", "mean rank", "error", "coverage", "seconds")
 
 
 def folders() -> list[Path]:
@@ -31,33 +31,22 @@ def _boards() -> list[Board]:
     return sorted(boards(RunSet(merged_runs(folders()))), key=lambda board: -board.size)
 
 
-def _body(table: PlainTable, without: Collection[str] = ()) -> str:
-    """With no title and no note."""
-    kept = [at for at, name in enumerate(table.header) if name not in without]
+def _body(table: PlainTable, columns: Collection[str] = ()) -> str:
+    """A table as Markdown, with no title and no note, and perhaps with only some `columns`."""
+    kept = [at for at, name in enumerate(table.header) if name in columns or not columns]
     header, *rows = ([row[at] for at in kept] for row in (table.header, *table.rows))
     return markdown([replace(table, header=header, rows=rows, note="")]).split("\n\n")[1].strip()
 
 
-def _figures(board: Board, folder: str, separator: str) -> str:
-    return separator.join(
-        f"![{title} on {board.suite}]({folder}/{board.suite}-{name}.png)"
-        for name, title in _FIGURE_NAMES.items()
-    )
-
-
-def _opening(board: Board) -> Sequence[str]:
-    return f"### `{board.suite}`", markdown_text(advice(board))
-
-
 def readme() -> Iterator[str]:
-    for board in _boards():
-        yield from (*_opening(board), _body(standings(board), _NOT_IN_README))
-        yield f"| {_figures(board, 'results/leaderboard', ' | ')} |\n|---|---|"
+    yield _body(standings(_boards()[0]), _IN_README)
 
 
 def manual() -> Iterator[str]:
     for board in _boards():
-        yield from (*_opening(board), _body(standings(board)), markdown_text(basis(board)))
-        yield _figures(board, "../../results/leaderboard", "\n\n")
-        for table in details(board):
-            yield from (markdown_text(table.note), _body(table))
+        yield from (f"## `{board.suite}`", markdown_text(advice(board)), _body(standings(board)))
+        yield markdown_text(basis(board))
+        for name, title in _FIGURE_NAMES.items():
+            yield f"![{title} on {board.suite}](../../results/leaderboard/{board.suite}-{name}.png)"
+        for table in (by_regime(board), beside_published(board)):
+            yield from (markdown_text(table.note), _body(table)) if table.rows else ()

@@ -56,7 +56,7 @@ class Comparison:
         if any(doubt.check != "age" for doubt in self.trust.doubts):
             return "the fit with it is in doubt"
         is_sound = not self.uncorrected or Trust.of(self.uncorrected.runs).has_found_its_best
-        return "" if is_sound else "the fit without it may not have found its best"
+        return "" if is_sound else "the fit without it may have missed its optimum"
 
     @property
     def needed(self) -> Literal["yes", "no", "unclear", "untested"]:

@@ -119,7 +119,7 @@ class Formula(SparseFit):
         rows = [[sum_text(each.terms), fixed(each.probability, 2)] for each in self.runners_up]
         close = [each for each in self.runners_up if each.is_close]
         note = " ".join(self._advice(each) for each in close[:2])
-        title = f"Runners-up, beside a probability of {self.probability:.2f} for the best"
+        title = f"Runners-up (the best formula has a probability of {self.probability:.2f})"
         return [self.table(), PlainTable(title, [self.name, "probability"], rows, 1, note)]
 
     def _notes(self) -> Iterator[str]:
@@ -128,49 +128,49 @@ class Formula(SparseFit):
             return
         for term, own in self.constants.items():
             estimates = " and ".join(f"{number(v, 4)} ± {number(std, 2)}" for v, std in own)
-            yield f"Inside {term}: {estimates}."
+            yield f"The constants inside {term} are fitted as {estimates}."
         if self.terms and (judged := self.adequacy):
             yield (
-                "Fitted to the measurements, it follows them as closely as the learned function."
+                "The formula follows the measurements as closely as the learned function does."
                 if judged.explains
                 else f"It is an approximation: it misses the measurements by {judged.share:.1%} of "
                 f"their spread, and the learned function by {judged.flexible_share:.1%}. Both "
                 "leave systematic errors, which the intervals do not fully allow for."
             )
         elif self.terms:
-            yield f"It is within {self.misfit:.2%} of the posterior mean."
+            yield f"The formula is within {self.misfit:.2%} of the learned function."
         if self.parameters:
             settled = ", ".join(f"{name} = {number(v)}" for name, v in self.parameters.items())
-            yield f"It goes with {settled}."
+            yield f"With this formula, the parameters are {settled}."
         if self.rivals:
             rivals = ", ".join(f"{term} ({share:.2f})" for term, share in self.rivals.items())
-            yield f"Other likely terms: {rivals}."
+            yield f"These other terms are likely too, with their probabilities: {rivals}."
 
     def _refusal(self) -> Iterator[str]:
         closest = sum_text(self.runners_up[0].terms) if self.runners_up else "0"
         if (judged := self.adequacy) and not judged.explains:
             yield (
-                f"The closest, {closest}, misses the measurements by {judged.share:.2%} of their "
-                f"spread, and the learned function by {judged.flexible_share:.2%}."
+                f"The closest formula, {closest}, misses the measurements by {judged.share:.2%} of "
+                f"their spread. The learned function misses them by {judged.flexible_share:.2%}."
             )
         elif self.misfit > self.band:
             yield (
-                f"The closest, {closest}, misses the learned function by {self.misfit:.1%}, and "
-                f"that function's band is {self.band:.1%}."
+                f"The closest formula, {closest}, misses the learned function by "
+                f"{self.misfit:.1%}, and that function's band is {self.band:.1%}."
             )
         else:
-            yield f"The fit gives too little support to the closest, {closest}."
+            yield f"The fit gives too little support to the closest formula, {closest}."
         yield "Add terms with --terms, or read the function's plot in the report."
 
     def _advice(self, rival: RunnerUp) -> str:
         opening = f"The data cannot tell the best formula from {sum_text(rival.terms)}."
         if not rival.separation:
-            return f"{opening} They agree well beyond the data, so only less noise would."
+            return f"{opening} They agree far beyond the data too, so only less noise would help."
         place = ", ".join(f"{name} = {v:.4g}" for name, v in rival.separation.place.items())
         ours, theirs = map(number, rival.separation.values)
         return (
-            f"{opening} An experiment that starts at or reaches {place} would: there they give "
-            f"{ours} and {theirs}."
+            f"{opening} An experiment that starts at or reaches {place} would tell them apart, "
+            f"because there they give {ours} and {theirs}."
         )
 
 

@@ -36,7 +36,9 @@ def html_table(table: PlainTable) -> str:
 
     body = "".join(row(each, "td") for each in table.rows[:_MOST_ROWS])
     grid = f"<table><thead>{row(table.header, 'th')}</thead><tbody>{body}</tbody></table>"
-    cut = f"The first {_MOST_ROWS} of {len(table.rows):,} rows." * (len(table.rows) > _MOST_ROWS)
+    cut = f"The first {_MOST_ROWS} of {len(table.rows):,} rows are shown." * (
+        len(table.rows) > _MOST_ROWS
+    )
     return "".join(
         [paragraph(table.title, True), grid * bool(body), paragraph(cut), paragraph(table.note)]
     )
@@ -63,7 +65,9 @@ def results_html(results: RunSet) -> str:
         ]
     if len(cases) > _MOST_CASES:
         parts.append(
-            paragraph(f"The first {_MOST_CASES} of {len(cases)} cases. The report has all.")
+            paragraph(
+                f"The first {_MOST_CASES} of {len(cases)} cases are shown. The report has all."
+            )
         )
     if (troubles := benchmark.troubles(results.benchmarks)).rows:
         parts.append(html_table(troubles))

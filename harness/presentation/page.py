@@ -41,10 +41,10 @@ from problems.errors import InputError
 _MOST_ROWS, _MOST_SECTIONS = 200, 40
 _MOST_DRAWN, _MOST_DRAWN_OF_MANY, _MANY_RUNS = 12, 4, 2000
 _FIGURES = {
-    "Error against time: a mark for each seed. Lower left is better.": figures.error_against_time,
+    "Error against time, for each seed. The lower left is best.": figures.error_against_time,
     "Reliability. Under the diagonal, the bands are too narrow.": figures.reliability,
     "Predictions, for each method's lowest seed.": figures.predictions,
-    "Errors of those predictions: mean minus truth.": figures.errors,
+    "The errors of those predictions, as the mean minus the truth.": figures.errors,
     "Loss (for a sampler, potential energy), for up to five seeds.": figures.losses,
 }
 

@@ -89,15 +89,18 @@ def results_table(results: RunSet) -> Group:
             parts += [*remarks, ""]
     if len({run.seed for run in results.runs}) > 1:
         parts.append(
-            Text("Medians over seeds; coverage95 is the mean, and compile_seconds the largest.")
+            Text(
+                "Each value is a median over the seeds, except that coverage95 is their mean and "
+                "compile_seconds their largest."
+            )
         )
     if any(run.status == "ok" for run in results.runs):
         parts.append(Text(SPREAD_NOTE))
     if any(variant(run) == VARIANTS["standard"] for run in results.runs):
         parts.append(
             Text(
-                f"{METHOD} is as tuned here. '--preset paper' runs it as published, and 'harness "
-                "report' shows both."
+                f"{METHOD} ran with the settings that were tuned here. '--preset paper' runs it as "
+                "published, and 'harness report' shows both."
             )
         )
     if any(Series((run,)).ours for run in results.runs):
@@ -222,7 +225,8 @@ def catalogue_table(catalogue: Catalogue) -> Group:
     for each in (suites, methods):
         each.columns[0].no_wrap = True
     presets = Text(
-        f"Presets: {', '.join(catalogue.presets)}. The first of each list is the default."
+        f"Presets: {', '.join(catalogue.presets)}. The first preset, regime and physics are the "
+        "defaults."
     )
     return Group(problems, "", suites, "", methods, "", Text(OURS_NOTE), presets)
 

@@ -10,7 +10,7 @@ from problems.model.expression import Expression, symbols, to_text
 from problems.model.parsing import check_size
 
 Assignments = str | Sequence[str] | Mapping[str, float | str] | None
-"""`"h=47,h_t=0"`, several such texts, or `{"h": 47, "h_t": 0}`."""
+"""Values by name, as in `"h=47,h_t=0"`, several such texts, or `{"h": 47, "h_t": 0}`."""
 
 
 def read_assignments(

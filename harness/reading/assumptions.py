@@ -55,7 +55,7 @@ def _lines(task: Task, axis: int) -> Iterator[tuple[Floats, Floats]]:
 
 
 def _log_odds(places: Floats, values: Floats, period: float, rival: float) -> float:
-    """For one period against another, by the residuals that a Fourier series leaves."""
+    """The log odds of one period against a rival, by the residuals that a Fourier series leaves."""
     harmonics = np.arange(1, min(len(np.unique(places)) // 4, _MOST_HARMONICS) + 1)
 
     def squares(length: float) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 from problems.errors import InputError, unknown_name
 
 Changes = Mapping[str, Any] | Iterable[str]
-"""`{"lvm-gp.beta": 0.1}`, or `["lvm-gp.beta=0.1"]`."""
+"""Changed settings, as in `{"lvm-gp.beta": 0.1}` or `["lvm-gp.beta=0.1"]`."""
 
 
 def parse_changes(changes: Changes, methods: list[str]) -> dict[str, dict[str, Any]]:

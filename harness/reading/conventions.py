@@ -9,11 +9,11 @@ class Conventions(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     headings: dict[str, str] = {}
-    """Of the names whose columns the model file maps."""
+    """The heading of each name that the model file maps to a column."""
     layout: Layout = Layout()
     """The decimal mark, the date format and the missing values, if they were stated."""
     units: dict[str, str] | None = None
-    """Of the names whose unit the data or `time_unit` states. None if they were not recorded."""
+    """The unit of each name for which the data or `time_unit` states one; None if not recorded."""
     time_unit: str | None = None
     origins: dict[str, dict[str, tuple[str, float]]] = {}
     """By experiment and coordinate: `date` or `clock`, and the moment that counts as zero, in

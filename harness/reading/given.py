@@ -25,7 +25,9 @@ def read_given(table: Table, model: Model, name: str, points: Floats, values: Fl
         return Input.constant(values[rows[0]])
     first = model.coordinates.index(model.time) if model.time else 0
     if len(rows) < len(values):
-        table.note(f"Where {heading!r} is empty it is not zero, but follows from its other rows.")
+        table.note(
+            f"Where {heading!r} is empty it is filled in from its other rows, not with zero."
+        )
         is_held = model.inputs.get(name) == "steps" or not np.ptp(values[rows])
         if is_held and model.time and points[rows, first].min() > points[:, first].min():
             raise table.error(

@@ -27,12 +27,12 @@ from problems.model.task import Observations, Task
 
 FEWEST_VALUES = 5
 MOST_VALUES = 150_000
-"""Of all the quantities and experiments together. A long oscillation takes 17 kB for each."""
+"""The most measurements in one fit. Each one of a long oscillation takes 17 kB of memory."""
 
 
 class Measurements(NamedTuple):
     experiments: dict[str, Task]
-    """By label. Without `group` there is one, labelled ''."""
+    """The experiments by label. Without `group` there is one, labelled ''."""
     notes: list[str]
     """What was used, and what was dropped."""
     headings: dict[str, str]
@@ -41,7 +41,7 @@ class Measurements(NamedTuple):
 
     @property
     def excess(self) -> str:
-        """Why they are too many to fit; empty if they are not."""
+        """The reason why there are too many measurements to fit; empty if there are not."""
         every = (seen for task in self.experiments.values() for seen in task.observations.values())
         count = sum(len(seen.values) for seen in every)
         return (
@@ -51,7 +51,7 @@ class Measurements(NamedTuple):
 
 
 def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
-    """`given` is a path or a DataFrame, in place of the file that the model names."""
+    """Read a model's data. `given` is a path or a DataFrame, in place of the file that it names."""
     model, spec = file.model, file.data
     if given is None and spec.file is None:
         raise InputError(
@@ -206,8 +206,8 @@ def _task(
             raise InputError(
                 " ".join(
                     [
-                        f"no quantity has more measurements than {most}. Give "
-                        f"{FEWEST_VALUES} or more.",
+                        f"there are too few measurements: {most} at most of any one quantity. "
+                        f"Give {FEWEST_VALUES} or more.",
                         *twins,
                     ]
                 )

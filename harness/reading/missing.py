@@ -15,7 +15,7 @@ _APART = 3.0
 
 
 def without_codes(table: Table, name: str, values: Floats, is_coordinate: bool = False) -> Floats:
-    """With NaN for the numbers under `missing`. If that is not stated, a usual code is refused.
+    """The values, with NaN for those under `missing`. Without that entry, usual codes are refused.
 
     A coordinate may pass through a stated number, such as 0, so there it must also lie apart.
     """
@@ -41,7 +41,7 @@ def without_codes(table: Table, name: str, values: Floats, is_coordinate: bool =
 
 
 def _lie_apart(values: Floats, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Those of some values that lie far outside the range of the rest."""
+    """Which of the values marked in `among` lie far outside the range of the rest."""
     if not among.any() or not len(rest := np.unique(values[~among & ~np.isnan(values)])):
         return np.zeros(len(values), bool)
     gap = np.diff(rest).max() if len(rest) > 1 else abs(rest[0])

@@ -94,12 +94,12 @@ class ModelFile:
     model: Model
     data: DataSpec
     domain: Mapping[str, tuple[float, float]]
-    """Of those coordinates for which the data's range is not to be used."""
+    """The stated ranges. Any other coordinate has the range of its data."""
     folder: Path
 
 
 def read_model(source: str | Path | Mapping[str, Any] | Model) -> ModelFile:
-    """From a file, from a dictionary with the same entries, or from a Model."""
+    """Read a model from a file, from a dictionary with the same entries, or from a Model."""
     if isinstance(source, Model):
         return ModelFile("model", source, DataSpec(), {}, Path())
     if isinstance(source, Mapping):

@@ -27,7 +27,7 @@ from problems.model.task import Task
 class Points:
     table: Table
     values: Floats
-    """Shape (rows, coordinates)."""
+    """The coordinates of the points, with shape (rows, coordinates)."""
 
 
 def read_points(

@@ -51,7 +51,7 @@ def column_remarks(file: ModelFile, table: Table, tasks: Mapping[str, Task]) -> 
 
 
 def domain_remarks(file: ModelFile, tasks: Mapping[str, Task]) -> Iterator[str]:
-    """Of the first experiment, apart from the count of replicates."""
+    """Remarks on the first experiment's period and gaps, and on the replicates in all of them."""
     model, (label, task) = file.model, next(iter(tasks.items()))
     whose = f" This is in experiment {label!r}." if label else ""
     for name in (name for name in model.periodic if name not in file.domain):
@@ -65,7 +65,7 @@ def domain_remarks(file: ModelFile, tasks: Mapping[str, Task]) -> Iterator[str]:
     # The observations are sorted, so equal ones are neighbours.
     steps = (np.diff(np.c_[seen.points, seen.values], axis=0) for seen in every)
     if repeats := sum(int((~each.any(axis=1)).sum()) for each in steps):
-        yield f"{repeats:,} measurements equal another at the same point, and count as replicates."
+        yield f"{repeats:,} measurements repeat a value at the same point, and count as replicates."
 
 
 class Gaps(NamedTuple):

@@ -42,7 +42,7 @@ class _Roles:
 
 
 def template(path: Path, file: str) -> str:
-    """`file` is the table's path as the model file is to give it."""
+    """The text of a first model file for a table, whose path it gives as `file`."""
     table = read_table(path, Request())
     return "\n".join(_lines(table, _roles(table), file)) + "\n"
 

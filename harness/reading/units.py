@@ -11,7 +11,7 @@ from problems.errors import InputError
 
 
 def stated_unit(text: str) -> str:
-    """Without blanks, and empty for the marks of a pure number."""
+    """A unit without its blanks, or an empty text if it marks a pure number."""
     return "" if text.strip() in {*DASHES, "1"} else "".join(text.split())
 
 

@@ -85,7 +85,7 @@ def run_on_cluster(
         try:
             outcome = future.result()
         except KilledWorker:
-            outcome = failed(job.run, "each Dask worker that it was given to died")
+            outcome = failed(job.run, "every Dask worker that tried this run died")
         except Exception as error:
             if isinstance(error, CancelledError) or client.status != "running":
                 raise ConnectionError(0, "The Dask scheduler was lost") from None

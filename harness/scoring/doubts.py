@@ -159,13 +159,14 @@ def _departure_doubts(
         yield Doubt(
             check="solution",
             verdict="failed" if worst.share > _FAILING_DEPARTURE else "doubtful",
-            text=f"{opening} does not give the fitted {worst.field} back, but leaves it by "
+            text=f"{opening} departs from the fitted {worst.field} by "
             f"{amount}; the equations were not met, so {remedy}, or compare another method",
         )
     elif is_exact and worst.share > _EXACT_DEPARTURE:
         yield Doubt(
             check="solution",
-            text=f"{opening} leaves the fitted {worst.field} by {worst.share:.0%} of its spread, "
-            "so the data fix the fit too loosely for its bands to be reliable; add samples or "
+            text=f"{opening} departs from the fitted {worst.field} by "
+            f"{worst.share:.0%} of its spread, so the "
+            "data fix the fit too loosely for its bands to be reliable; add samples or "
             "experiments, or reduce their noise",
         )

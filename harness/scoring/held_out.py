@@ -25,11 +25,11 @@ KEPT = -1
 
 class HeldOut(NamedTuple):
     metrics: dict[str, dict[str, float]]
-    """By observed quantity."""
+    """The held-out metrics of each observed quantity."""
     blocks: list[float]
     """Each block's mean square error, in units of each quantity's variance."""
     unconverged: int
-    """How many of the folds' fits say that they did not converge."""
+    """The number of folds whose fits did not converge."""
 
 
 def blocks_of(task: Task, name: str, folds: int) -> NDArray[np.intp]:
@@ -121,7 +121,7 @@ def training_tasks(task: Task, folds: int) -> Iterator[Task]:
 def held_out(
     method: Method[Any], task: Task, fit: Callable[[Task, int], Fit], folds: int, seed: int
 ) -> HeldOut:
-    """`fit(task, fold)` fits all but one fold."""
+    """Cross-validate a method. `fit(task, fold)` fits the task that lacks one fold."""
     task = shortened(task)
     names = [name for name in task.observations if name not in task.model.sources]
     blocks = {name: blocks_of(task, name, folds) for name in names}

@@ -109,4 +109,4 @@ class Driving:
         for name, given in self._sampled.items():
             if name not in self.columns and (experiments > 1 or given.axes):
                 whose = "first fitted experiment" if experiments > 1 else "fitted data"
-                yield f"The points have no column {name}, so it is that of the {whose}."
+                yield f"The points have no column {name}, so its values are taken from the {whose}."

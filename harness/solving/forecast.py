@@ -175,7 +175,7 @@ class Forecaster:
                     "as wide as its range in the fit. Raise --start-from, or give it in --initial."
                 )
         elif self._given and (rest := [n for n in self._evolution.state if n not in settled[0]]):
-            warnings.append(f"{', '.join(rest)} is not in --initial, and starts as it was fitted.")
+            warnings.append(f"{', '.join(rest)} is not in --initial, so it starts from its fit.")
         return lines, list(states), warnings
 
     def _refuse_unknown(self, lines: MethodOfLines) -> None:
@@ -214,7 +214,7 @@ class Forecaster:
         own = [name for name, each in opened.model.unknowns.items() if each.per_experiment]
         if own and len(opened.experiments) > 1:
             yield (
-                f"{', '.join(own)} is that of the first experiment, "
+                f"{', '.join(own)} has the value from the first experiment, "
                 f"{opened.experiments[0].label!r}; the bands do not allow for another value."
             )
         for name in lines.unsolved_outputs:

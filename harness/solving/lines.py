@@ -40,7 +40,8 @@ class MethodOfLines:
 
     @cached_property
     def fitted_start(self) -> Floats:
-        """Shape (draws, nodes, state variables), as every state has."""
+        """The fitted state at the start. Every state has the shape (draws, nodes, state
+        variables)."""
         return np.stack([self.fitted.start[name] for name in self.evolution.state], axis=-1)
 
     def width(self, function: str, argument: Expression) -> float:
@@ -78,7 +79,7 @@ class MethodOfLines:
 
     @cached_property
     def _dispersive(self) -> dict[str, float]:
-        """Of each field that a third derivative drives, the factor on its sixth differences.
+        """The factor on the sixth differences of each field that a third derivative drives.
 
         They bias the derivative upwind, at an error of third order. That damps the waves that are
         too short for the grid, which would otherwise set the length of the steps for ever.
@@ -92,7 +93,7 @@ class MethodOfLines:
 
     @cached_property
     def arguments(self) -> dict[str, list[Recipe]]:
-        """What each correction of the state reads."""
+        """For each correction of the state, the functions that compute its arguments."""
         model = self.evolution.model
         found: dict[str, list[Recipe]] = {}
         for name, correction in model.corrections.items():
@@ -117,7 +118,7 @@ class MethodOfLines:
         ]
 
     def values(self, time: float | Floats, state: Floats) -> "Symbols":
-        """With the boundary conditions met."""
+        """The value of each symbol in a state, once the boundary conditions are imposed on it."""
         if not self.evolution.space:
             return Symbols(self, time, state)
         state, step = state.copy(), float(self.nodes[1] - self.nodes[0])
@@ -144,7 +145,8 @@ class MethodOfLines:
         return {name: values.whole(each) for name, each in (found | self.fitted.unknowns).items()}
 
     def rates(self, time: float, state: Floats) -> Floats:
-        """Of the state. Those of the nodes that the boundary conditions decide are zero."""
+        """The state's rates of change, which are zero at the nodes that boundary conditions
+        decide."""
         evolution, values = self.evolution, self.values(time, state)
         values.update(zip(evolution.highest, self._highest(values), strict=True))
         found = np.empty(state.shape)
@@ -198,5 +200,5 @@ class Symbols(dict[str, Floats]):
         return value if getattr(value, "shape", ()) == self.shape else value + np.zeros(self.shape)
 
     def arguments(self, correction: str) -> list[Floats]:
-        """Of a correction that reads the state."""
+        """The values of the arguments of a correction that reads the state."""
         return [self.whole(each(self)) for each in self._lines.arguments[correction]]

@@ -132,8 +132,8 @@ class Outlook:
                 said.add((name, text))
                 yield (
                     f"At {self._when(time)}, {text} is outside the range that the data covered "
-                    f"({number(low)} to {number(high)}). {name} is extrapolated there, and "
-                    "less sure."
+                    f"({number(low)} to {number(high)}). {name} is extrapolated there, so the "
+                    "forecast is less certain."
                 )
         stopped, blew_up = self.stopped, self._draws.blew_up
         fates = {

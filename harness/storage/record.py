@@ -25,7 +25,7 @@ class Case(NamedTuple):
 
     @property
     def short(self) -> str:
-        """Without the defaults."""
+        """The case's description, without the parts that have their default value."""
         return ", ".join(part for part in self if part not in ("corrected", "standard", "own-data"))
 
     def __str__(self) -> str:
@@ -38,12 +38,13 @@ class Study(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     model: dict[str, Any]
-    """As the user wrote it. The run's own has a copy of the fields for each experiment."""
+    """The model as the user wrote it. The run's own has a copy of the fields for each
+    experiment."""
     experiments: dict[str, dict[str, tuple[float, float]]]
-    """Each one's domain, by label."""
+    """The domain of each experiment, by its label."""
     folds: int
     digest: str
-    """Of the model file and the data, to tell which runs belong together."""
+    """A digest of the model file and the data, which tells which runs belong together."""
     logarithms: Logarithms = Logarithms()
     """The names that the run's own model has for the quantities with relative noise."""
     conventions: Conventions = Conventions()

@@ -55,7 +55,9 @@ def diagnose(
     }
     preferred = preference(by_choice)
     parts = [preferred["summary"], f"{space.size} coefficients"]
-    parts += [f"{count} outlying values of {name} count less" for name, count in outliers.items()]
+    parts += [
+        f"{count} outlying values of {name} have less weight" for name, count in outliers.items()
+    ]
     return preferred | {
         "representation": "global",
         "log_evidence": best.evidence.log_marginal,

@@ -221,5 +221,5 @@ def fit(task: Task, settings: UdeSettings, seed: int) -> Fit:
         "member_losses": losses[:, 0].tolist(),
     }
     if lost := len(rows) - len(kept):
-        diagnostics["summary"] = f"{lost} of {len(rows)} members are left out, as stuck"
+        diagnostics["summary"] = f"{lost} of {len(rows)} members are stuck and left out"
     return Fit(arrays, diagnostics)

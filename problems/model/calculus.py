@@ -59,7 +59,7 @@ def differentiate(expression: Expression, of_symbol: Callable[[str], Expression]
 
 
 def partial_derivative(expression: Expression, name: str) -> Expression:
-    """By one symbol, with all the others held."""
+    """The derivative by one symbol, with all the others held constant."""
     return differentiate(expression, lambda other: ONE if other == name else ZERO)
 
 

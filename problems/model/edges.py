@@ -21,7 +21,7 @@ def _positive_part(argument: Expression, width: float) -> Expression:
 def rounded(
     expression: Expression, width: Callable[[str, Expression], float], floor: float = 0.0
 ) -> Expression:
-    """Roots, fractional powers and logarithms of the positive part, and a sign with no jump.
+    """The expression with its roots, logarithms and signs made safe at the edges of their domains.
 
     A trial solution, or noise, can take a level below zero, where these are not defined.
     `width(function, argument)` is the range of the argument over which an edge is rounded, and
@@ -45,12 +45,13 @@ def _is_whole(exponent: Expression) -> bool:
 
 
 def clamped(expression: Expression, floor: float = 0.0) -> Expression:
-    """Unchanged wherever it was defined. A `floor` above zero keeps its gradient finite too."""
+    """The expression with roots and logarithms of their arguments' positive part. A `floor` above
+    zero keeps its gradient finite too."""
     return rounded(expression, lambda *_: 0.0, floor)
 
 
 def edge_symbols(expression: Expression) -> set[str]:
-    """Those inside a root, a fractional power or a logarithm."""
+    """The symbols that stand inside a root, a fractional power or a logarithm."""
     found: set[str] = set()
 
     def note(function: str, argument: Expression) -> float:

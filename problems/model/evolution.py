@@ -17,7 +17,7 @@ from problems.model.model import Model
 
 
 class Linear(NamedTuple):
-    """Σ factor · unknown + rest = 0."""
+    """An equation in the form Σ factor · unknown + rest = 0."""
 
     factors: tuple[Expression, ...]
     rest: Expression
@@ -53,7 +53,8 @@ class Evolution:
 
     @cached_property
     def time(self) -> str:
-        """By its name, or else the one coordinate in which the equations are of first order."""
+        """The coordinate that is named as time, or else the only one in which the equations are of
+        first order; empty if there is none."""
         model = self.model
         orders = [
             model.derivative(name)[1] for name in symbols(*map(model.residual, model.equations))
@@ -88,7 +89,7 @@ class Evolution:
 
     @cached_property
     def orders(self) -> dict[str, int]:
-        """Each field's highest derivative in time."""
+        """The order of each field's highest derivative in time."""
         used = [
             self.split(name) for name in symbols(*map(self.model.residual, self.model.equations))
         ]
@@ -99,7 +100,8 @@ class Evolution:
 
     @cached_property
     def orders_in_space(self) -> dict[str, int]:
-        """Of each field that has one, through the corrections' arguments too."""
+        """The order of each field's highest derivative in space, counting the corrections'
+        arguments."""
         model = self.model
         written = symbols(*map(model.residual, model.equations))
         used = [self.split(each) for name in written for each in model.needs(name)]
@@ -113,7 +115,7 @@ class Evolution:
 
     @cached_property
     def state(self) -> tuple[str, ...]:
-        """What an initial condition gives, such as h and h_t."""
+        """The variables that an initial condition must give, such as h and h_t."""
         return tuple(self.rate(f, k) for f, order in self.orders.items() for k in range(order))
 
     @cached_property
@@ -135,7 +137,8 @@ class Evolution:
     def explicit(
         self, width: Callable[[str, Expression], float]
     ) -> list[tuple[Expression, Expression]]:
-        """Each equation as rest + factor · (its field's highest derivative) = 0, if all are so."""
+        """The pairs (rest, factor) with which each equation reads rest + factor · (its field's
+        highest derivative) = 0; empty unless every equation has that form."""
         return [
             (rounded(rest, width), rounded(factors[index], width))
             for index, (factors, rest) in enumerate(self._equations)

@@ -87,7 +87,8 @@ def evaluate(expression: Expression, values: Mapping[str, Any], xp: ModuleType =
 
 
 def compiled(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
-    """`evaluate` on NumPy arrays, as a closure, which is several times quicker on small ones."""
+    """A function that evaluates the expression, several times quicker than `evaluate` on small
+    NumPy arrays."""
     if isinstance(expression, Symbol):
         return operator.itemgetter(expression.name)
     if not isinstance(expression, Call) or not symbols(expression):
@@ -107,7 +108,7 @@ def compiled(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
 
 
 def extent(expression: Expression) -> tuple[int, int]:
-    """How many nodes the tree has, and how deep it is. Shared branches are visited once."""
+    """The number of nodes in the tree, and its depth. Shared branches are visited once."""
     known: dict[int, tuple[int, int]] = {}
 
     def visit(node: Expression) -> tuple[int, int]:

@@ -26,7 +26,7 @@ class Input:
     axes: tuple[int, ...]
     """The coordinates that it varies with. A constant has none."""
     points: Floats
-    """Distinct and sorted, of shape (count, axes)."""
+    """The distinct, sorted places of the samples, with shape (count, axes)."""
     values: Floats
     hold: Hold = "steps"
 
@@ -60,13 +60,13 @@ class Input:
         raise InputError(f"it has two values at {place}. Give it one value at each point")
 
     def moved(self, move: Callable[[Floats], Floats], dimensions: int) -> Self:
-        """With its points mapped by a function that stretches each coordinate."""
+        """The same input, with its points mapped by a function that stretches each coordinate."""
         whole = np.zeros((len(self.points), dimensions))
         whole[:, self.axes] = self.points
         return replace(self, points=move(whole)[:, self.axes])
 
     def at(self, points: Floats, order: Order = ()) -> Floats:
-        """Its values, or one of its derivatives, at points that have all the coordinates."""
+        """The input or one of its derivatives, at points that have all the coordinates."""
         if not self.axes or not set(order) <= set(self.axes):
             return np.full(len(points), 0.0 if order else self.values[0])
         asked = points[:, self.axes]
@@ -95,7 +95,8 @@ class Input:
         return found.x[:-1][is_whole], found.c.T[is_whole]
 
     def in_time(self, order: int) -> Callable[[float], float]:
-        """As `at`, for one time after another of an ODE, with far less work for each."""
+        """A function that gives a derivative of an ODE's input at one time, far quicker than
+        `at`."""
         starts, powers = (each.tolist() for each in self.pieces(order))
         low, high = self.bounds[:, 0].tolist() if self.axes else (0.0, 0.0)
         nudge = _ROUNDING * max(abs(low), abs(high)) * (self.hold == "steps")
@@ -120,7 +121,8 @@ class Input:
         return bool(ticks[0] - slack <= low and (self.hold == "steps" or high <= ticks[-1] + slack))
 
     def breaks(self, axis: int) -> Floats:
-        """Where along an axis a solver must restart: at jumps, corners and the ends of rests."""
+        """The places along an axis where a solver must restart: jumps, corners and ends of
+        rests."""
         if axis not in self.axes or not self.is_on_grid:
             return np.zeros(0)
         ticks = self._ticks[own := self.axes.index(axis)]

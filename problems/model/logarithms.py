@@ -31,20 +31,20 @@ _WIDE = 30.0
 
 
 class Logarithms(Record):
-    """The new names, which is all that it takes to get back to the user's model."""
+    """The names that the rewritten model has, which suffice to get back to the user's model."""
 
     of: dict[str, str] = {}
     """The name of each logarithm, by the quantity that has relative noise."""
     fields: tuple[str, ...] = ()
     """The fields that their logarithm replaces."""
     wide: tuple[str, ...] = ()
-    """Those of them that span orders of magnitude."""
+    """The replaced fields whose measurements span orders of magnitude."""
     rates: dict[str, tuple[str, str]] = {}
-    """By correction: the name of its rate, and the field that multiplies the rate."""
+    """For each correction that becomes a rate, the rate's name and the field that multiplies it."""
 
 
 def logarithms_for(model: Model, relative: Collection[str], tasks: Iterable[Task]) -> Logarithms:
-    """`tasks` are the experiments."""
+    """Choose the new names for a model with `relative` noise, whose experiments are `tasks`."""
 
     def fresh(name: str) -> str:
         return fresh(f"{name}_") if name in model.declared else name

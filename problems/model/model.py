@@ -29,12 +29,12 @@ class Model(Record):
     """Coordinates, fields, equations and what is unknown in them."""
 
     coordinates: tuple[str, ...] = Field(min_length=1, max_length=3)
-    """One to three names, such as `["x", "time"]`."""
+    """The names of one to three coordinates, such as `["x", "time"]`."""
     fields: tuple[str, ...] = Field(min_length=1)
     """The unknown functions of the coordinates. One that is not measured is inferred from the
     equations."""
     equations: tuple[str, ...] = Field(min_length=1)
-    """Each is written as `left = right`."""
+    """The equations, each written as `left = right`."""
     sources: tuple[str, ...] = ()
     """Forcing terms that are known only through measurements. Each enters one equation,
     linearly."""
@@ -125,11 +125,11 @@ class Model(Record):
         return {self.derivative(name)[0] for name in symbols(*expressions)}
 
     def symbolic(self, equation: str) -> Expression:
-        """`left - right` of an equation or a condition."""
+        """An equation's or a condition's `left - right`, with its parameters as symbols."""
         return Call("-", tuple(map(self.names.read, sides(equation))))
 
     def residual(self, equation: str) -> Expression:
-        """`left - right` of an equation or a condition, with the known parameters filled in."""
+        """An equation's or a condition's `left - right`, with the known parameters filled in."""
         return substitute(self.symbolic(equation), self._known())
 
     def argument(self, text: str) -> Expression:
@@ -138,7 +138,7 @@ class Model(Record):
 
     @cached_property
     def formulas(self) -> dict[str, Expression]:
-        """Each output, written without other outputs."""
+        """The formula of each output, written without other outputs."""
         found: dict[str, Expression] = {}
         earlier: dict[str, Expression] = {}
         for name, text in self.outputs.items():

@@ -22,7 +22,7 @@ _DOTS = {"\u0307": 1, "\u0308": 2}
 
 
 def time_among(names: Sequence[str]) -> str | None:
-    """The one whose name says that it is time, such as `t`, `Time` or `time_s`."""
+    """The name among these that stands for time, such as `t`, `Time` or `time_s`, if any."""
     words = {name.casefold().split("_")[0]: name for name in reversed(names)}
     return (
         "t" if "t" in names else next((words[each] for each in _TIME_WORDS if each in words), None)
@@ -30,7 +30,7 @@ def time_among(names: Sequence[str]) -> str | None:
 
 
 def check_extent(expression: Expression, subject: str) -> None:
-    """Derivatives of products, and outputs of outputs, can grow exponentially."""
+    """Refuse too large a tree. Derivatives of products and nested outputs grow exponentially."""
     size, depth = extent(expression)
     if size > _MOST_NODES or depth > (MAX_DEPTH + DEEPEST) / 2:
         raise InputError(
@@ -105,7 +105,7 @@ class Names:
         return expression
 
     def hint(self, name: str) -> str:
-        """What to write for a name that is not declared, if it is a common slip."""
+        """Advice on an undeclared name that is a common slip; empty for any other."""
         for base in sorted(self._functions):
             if name.startswith(base) and (order := self._spelled(name[len(base) :])):
                 return f" Write the derivative as {self.of_derivative(base, order)}."

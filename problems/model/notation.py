@@ -33,7 +33,7 @@ _HINTS = (
 
 
 def plain_signs(text: str) -> str:
-    """With ASCII operators, superscripts as powers, and each letter in its usual form (NFKC)."""
+    """The text with ASCII operators, superscripts as powers, and letters in their usual form."""
     if not text.isascii():
         runs = (("".join(run), is_raised) for is_raised, run in groupby(text, _is_superscript))
         text = "".join(f"^({run})" if is_raised else run for run, is_raised in runs)
@@ -48,7 +48,7 @@ def _is_superscript(character: str) -> bool:
 
 
 def advice(text: str) -> str:
-    """What to change in an expression that could not be parsed."""
+    """Advice on how to mend an expression that could not be parsed."""
     for pattern, fix in _HINTS:
         if found := re.search(pattern, text):
             return fix.format(found[0])
@@ -58,7 +58,7 @@ def advice(text: str) -> str:
 
 
 def call_advice(name: str, arguments: str) -> str:
-    """What to write for `name(arguments)`, where the name is no function.
+    """Advice on how to mend `name(arguments)`, where the name is no function.
 
     It may be a product, a field with its arguments, or a value at another time or place.
     """
@@ -76,7 +76,7 @@ def call_advice(name: str, arguments: str) -> str:
 
 
 def with_products(text: str, functions: Collection[str]) -> str:
-    """With a '*' wherever two factors stand side by side, and brackets as in sin(x)."""
+    """The text with a '*' between factors that stand side by side, and brackets as in sin(x)."""
     result, last, end = "", "", 0
     for token in _TOKEN.finditer(text):
         word, gap = token[0], text[end : token.start()]
@@ -93,7 +93,7 @@ def with_products(text: str, functions: Collection[str]) -> str:
 
 
 def with_diff(text: str, coordinates: Sequence[str], declared: Collection[str]) -> str:
-    """With dS/dt, ∂²u/∂x², d/dx(k*u_x) and x'' as calls of diff.
+    """The text with dS/dt, ∂²u/∂x², d/dx(k*u_x) and x'' rewritten as calls of diff.
 
     Where `dt` is a declared name, dS/dt stays a quotient.
     """
@@ -126,7 +126,7 @@ def _count(order: str) -> int:
 
 
 def _leibniz(left: str, right: str) -> tuple[str, str, str, str] | None:
-    """What precedes a derivative, its order, what it differentiates, and what follows it."""
+    """Split a derivative into the text before it, its order, its operand and the text after it."""
     sign = rf"(?<![\w.])[d∂]({_ORDER}) ?"
     if found := re.search(rf"{sign}$", left):
         name = re.match(rf" ?(?:{_NAME})?", right)

@@ -12,7 +12,7 @@ from problems.model.notation import advice, call_advice, plain_signs, with_produ
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
-"""These two limit what a user writes; see `check_size`."""
+"""The limits on the length and the nesting of an expression that a user writes."""
 DEEPEST = 150
 """The limit on any tree. It leaves room for what is derived from a user's expression."""
 DIFF = "diff"
@@ -139,7 +139,8 @@ def _chain(node: ast.expr, signs: str) -> list[tuple[str, ast.expr]]:
 
 
 def _joined(terms: Sequence[tuple[str, Expression]], signs: str) -> Expression:
-    """Relative to the first term's sign. A long chain is halved, which keeps its tree shallow."""
+    """Join signed terms into a tree whose sign is that of the first. A long chain is halved, which
+    keeps the tree shallow."""
     if len(terms) == 1:
         return terms[0][1]
     cut = len(terms) // 2 if len(terms) > _LONGEST_FOLDED else len(terms) - 1

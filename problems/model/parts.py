@@ -36,7 +36,8 @@ class Correction(Record):
     """An unknown function. A bare list is read as its `arguments`."""
 
     arguments: tuple[str, ...] = Field(min_length=1)
-    """What it may depend on: coordinates, fields, their derivatives, inputs, constants, or
+    """What the correction may depend on: coordinates, fields, their derivatives, inputs,
+    constants, or
     expressions in them."""
     positive_near: float | None = Field(default=None, gt=0)
     """A guess at the size of a function that must be positive, such as a diffusivity."""
@@ -55,11 +56,11 @@ class Condition(Record):
     at: dict[str, float] = Field(min_length=1)
     """The values of the coordinates at which it holds, as in `{ t = 0 }`."""
     equation: str
-    """What holds there, as in `"h_t = 0"`."""
+    """The equation that holds there, as in `"h_t = 0"`."""
 
 
 Hold = Literal["steps", "linear", "smooth"]
 """How an input goes from one sample to the next."""
 
 SMOOTHNESS: dict[Hold, int] = {"steps": 0, "linear": 1, "smooth": 2}
-"""How many derivatives an input has."""
+"""The number of derivatives that an input of each kind has."""

@@ -24,9 +24,9 @@ _LEAST_RADIUS = {1: 3.0, 2: 1.7, 3: 1.8}
 
 class Gap(NamedTuple):
     centre: Floats
-    """Of the largest ball in it."""
+    """The centre of the largest ball in the gap."""
     radii: Floats
-    """That ball's reach along each coordinate."""
+    """The radius of that ball along each coordinate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Region:
         )
 
     def gaps(self) -> list[Gap]:
-        """The largest first."""
+        """The gaps in the data, with the largest first."""
         from scipy import ndimage
 
         (probes, radii), dimensions = self._balls, self.points.shape[1]

@@ -91,7 +91,7 @@ def _scattered(
 
 
 def turns(times: Floats, values: Floats) -> int:
-    """How many peaks and troughs of a series stand out from its noise and its slow drift."""
+    """Count the peaks and troughs of a series that stand out from its noise and slow drift."""
     from scipy.signal import find_peaks
 
     noise, found = np.nan_to_num(model_free_noise([(times[:, None], values)])), 0

@@ -29,7 +29,7 @@ FEATURES = {
 _EVALUATION_GRIDS = {1: (201,), 2: (41, 41), 3: (11, 11, 11)}
 _LONG, _LONG_GRID = 500, 2001
 MANY_EXPERIMENTS = 24
-"""More are too many for a method whose cost grows faster than their number."""
+"""The most experiments that a method takes, if its cost grows faster than their number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +37,9 @@ class Observations:
     """Measurements of one field, source or output."""
 
     points: Floats
-    """Shape (count, coordinates)."""
+    """The places of the measurements, with shape (count, coordinates)."""
     values: Floats
-    """Shape (count,)."""
+    """The measured values, with shape (count,)."""
     noise: float | None = None
     """The noise's standard deviation: 0 for exact values, None when it is not known."""
 
@@ -157,7 +157,7 @@ class Task:
 
     @property
     def features(self) -> dict[str, str]:
-        """What it asks of a method beyond the basics, each with its description."""
+        """The features that the task needs of a method, each with its description."""
         model = self.model
         highest = max((len(model.derivative(name)[1]) for name in model.used), default=0)
         asked = {
@@ -170,18 +170,19 @@ class Task:
         return {name: text for name, text in FEATURES.items() if asked[name]}
 
     def given(self, points: Floats) -> dict[str, Floats]:
-        """Each input and constant at the points, and the derivatives that the model uses."""
+        """The values at some points of each input and constant, and of the inputs' derivatives."""
         model = self.model
         return {name: given_value(model, self.inputs, name, points) for name in model.given_symbols}
 
     def region_of(self, expression: Expression) -> Region | None:
-        """Where an equation holds; None if it holds in the whole domain."""
+        """The region in which an equation holds; None if it holds in the whole domain."""
         bases = (self.model.derivative(name)[0] for name in symbols(expression))
         regions = [self.regions[base] for base in bases if base in self.regions]
         return next(iter(regions or self.regions.values()), None)
 
     def holds(self, expression: Expression, points: Floats) -> NDArray[np.bool_]:
-        """At which of the points an equation holds. One that is stated in a gap holds at all."""
+        """Whether an equation holds at each point. If all the points lie in gaps, it holds at
+        all."""
         region = self.region_of(expression)
         inside = region.contains(points) if region else np.ones(len(points), bool)
         return inside if inside.any() else ~inside

@@ -21,7 +21,7 @@ def renamed_equation(model: Model, equation: str, rename: Rename) -> str:
 
 
 def uncorrected(model: Model) -> Model:
-    """Each correction is zero; a positive one, such as a viscosity, is an unknown constant."""
+    """The model with each correction set to zero, or made an unknown constant if it is positive."""
     constants = {
         name: {"guess": each.positive_near, "min": 0.0}
         for name, each in model.corrections.items()
@@ -50,7 +50,7 @@ def uncorrected(model: Model) -> Model:
 def with_formulas(
     model: Model, formulas: Mapping[str, Expression], parameters: Mapping[str, Any]
 ) -> Model:
-    """With an expression in place of each of some corrections, which become outputs."""
+    """The model with formulas in place of some corrections, which become outputs."""
 
     def rename(name: str) -> Expression:
         base, order = model.derivative(name)

@@ -35,7 +35,7 @@ def _model(reaction: str, rate: Any, **parts: Any) -> Model:
 
 @cache
 def solution(degree: int = 64) -> Callable[[Floats], Floats]:
-    """u at points (x, t), by Chebyshev collocation in x (Trefethen, 2000) and Radau IIA in t.
+    """The reference u(x, t), by Chebyshev collocation in x (Trefethen, 2000) and Radau IIA in t.
 
     The initial state's curvature does not vanish at the walls, so thin layers start there.
     Chebyshev points crowd at the walls and resolve them.

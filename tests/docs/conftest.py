@@ -1,10 +1,13 @@
+import io
+import runpy
 import shlex
 import shutil
-import subprocess
-import sys
+from contextlib import chdir, redirect_stdout
 from functools import cache
 
 import pytest
+
+from harness.cli import main
 
 
 @pytest.fixture(scope="session")
@@ -17,12 +20,16 @@ def shell(examples, tmp_path_factory):
     @cache
     def run(line):
         program, *arguments = shlex.split(line, comments=True)
-        start = {"harness": ["-m", "harness"], "python": []}[program]
-        done = subprocess.run(
-            [sys.executable, *start, *arguments], cwd=folder, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        return done.stdout
+        with chdir(folder), redirect_stdout(io.StringIO()) as printed:
+            if program == "harness":
+                with pytest.raises(SystemExit) as leaving:
+                    main(arguments)
+                assert not leaving.value.code
+            else:
+                if arguments[0] == "-c":
+                    (folder / "script.py").write_text(arguments.pop())
+                runpy.run_path(arguments[0].replace("-c", "script.py"), run_name="__main__")
+        return printed.getvalue()
 
     run.folder = folder
     return run

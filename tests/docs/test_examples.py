@@ -4,6 +4,7 @@ import io
 import re
 import shlex
 import subprocess
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ def test_the_tutorial_finds_the_drag_and_forecasts_with_it(shell):
 
 def test_the_readmes_commands_run(shell):
     """make is only asked what it would do, since this test is a part of `make test`."""
-    run, test, activate, *lines = commands("README.md")
+    run, test, compare, report, check, reproduce, *lines = commands("README.md")
     planned = [
         subprocess.run(
             [*shlex.split(line, comments=True), "--dry-run", "--always-make"],
@@ -56,14 +57,18 @@ def test_the_readmes_commands_run(shell):
         for line in (run, test)
     ]
     assert [set(re.findall(r"-m venv (\S+)", each)) for each in planned] == [{".venv"}] * 2
-    assert "harness run --problem cavity --methods all" in planned[0]
-    assert activate == "source .venv/bin/activate"
+    (model,), (example,) = blocks("README.md", "toml"), blocks(TUTORIAL, "toml")
+    assert tomllib.loads(model) == tomllib.loads(example)
 
-    outputs = "".join(map(shell, lines))
-    assert all(text in outputs for text in ("is needed", "h_t**2", "h_mean", "coverage95"))
-    assert "is the most accurate" in (shell.folder / "results/latest/report.html").read_text(
-        "utf-8"
-    )
+    # The smoke fits and the tests of `reproduce` make these fits. A quicker case serves here.
+    assert compare in planned[0]
+    shell(compare.replace("cavity", "ode").replace("all", "gp,data-only"))
+    assert reproduce.startswith("harness reproduce --table ")
+    assert reproduce.split()[-1] in shell("harness reproduce --help")
+    outputs = "".join(map(shell, [report, check, *lines]))
+    assert all(text in outputs for text in ("is needed", "h_t**2", "h_mean", "limits"))
+    page = shell.folder / "results/latest/report.html"
+    assert "is the most accurate" in page.read_text("utf-8")
 
 
 def test_the_python_example_of_the_benchmark_runs(shell):

@@ -82,7 +82,7 @@ def test_the_thresholds_example_is_valid(tmp_path):
     assert read_thresholds(tmp_path / "example.toml")[0].rel_l2 == {"u": 0.001, "phi": 0.02}
 
 
-def readme_cell(heading, problem, regime, quantity):
+def table_cell(heading, problem, regime, quantity):
     preset = "paper" if heading.endswith("as published") else "standard"
     found = published(preset)[problem, regime, "corrected", preset]
     own = [each for each in found if each.first.method == heading.split()[0]]
@@ -100,13 +100,14 @@ def published(preset):
     return harness.load(ROOT / "results" / preset).by_case()
 
 
-def test_the_readmes_table_is_that_of_the_published_metrics():
+def test_the_table_of_the_papers_problems_is_that_of_the_published_metrics():
+    section = (ROOT / "docs/benchmark/results.md").read_text("utf-8").split("\n##")[5]
     header, *rows = re.findall(
-        r"^\| (\S+?)(?:, (\w+))? \| (\w+) \| (.*) \|$", PAGES[0].read_text("utf-8"), re.MULTILINE
+        r"^\| (\S+?)(?:, (\w+))? \| (\w+) \| (.*) \|$", section, re.MULTILINE
     )
     assert len(rows) == 9
     for *row, cells in rows:
-        assert cells.split(" | ") == [readme_cell(each, *row) for each in header[3].split(" | ")]
+        assert cells.split(" | ") == [table_cell(each, *row) for each in header[3].split(" | ")]
 
 
 def test_the_published_metrics_are_within_the_published_thresholds():

@@ -1,6 +1,7 @@
 import pytest
 
 from harness import Run, fit
+from harness.storage.migrations import migrated
 
 
 @pytest.fixture
@@ -30,7 +31,7 @@ def make_runs():
                 if error is None
                 else {"metrics": dict.fromkeys(quantities, u) | {"run": {"fit_seconds": seconds}}}
             )
-            runs.append(Run(name=f"{method}-{seed}", seed=seed, **keys, **outcome))
+            runs.append(migrated(Run(name=f"{method}-{seed}", seed=seed, **keys, **outcome)))
         return runs
 
     return make

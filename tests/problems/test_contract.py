@@ -106,7 +106,7 @@ def test_a_task_holds_no_path_to_the_reference(problem):
         each for _, each, _ in pickletools.genops(cloudpickle.dumps(task)) if isinstance(each, str)
     }
     assert {name for name in named if name.startswith("problems")} <= {
-        f"problems.{module}" for module in ("expression", "model", "names", "parts", "task")
+        f"problems.model.{module}" for module in ("expression", "model", "names", "parts", "task")
     }
     assert "problems.model.task" in named
 

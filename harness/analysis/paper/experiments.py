@@ -183,7 +183,7 @@ EXPERIMENTS = {
         },
         (Lower("u", S3, S2, least_gain=4), Lower("v", S3, S2, least_gain=4)),
         {"standard": "0-5", "paper": "0"},
-        "S2 and S3 weight the equations alike, so that they bind: "
+        "S2 and S3 weight the equations alike, so that they constrain the fit: "
         f"{', '.join(f'{name}={value}' for name, value in BINDING.items())}. "
         "The ensemble keeps its preset's weights, with which it is more accurate.",
     ),

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.analysis.leaderboard.boards import Board, Entry
+from harness.analysis.leaderboard.boards import GOOD_SKILL, Board, Entry
 from harness.notation.numbers import number
 from harness.presentation.tables.findings import listed
 from harness.scoring.trivial import ZERO_PREDICTION
@@ -25,7 +25,7 @@ def some_of(names: Sequence[str]) -> str:
 
 
 def _is_sound(entry: Entry) -> bool:
-    """Most of its runs neither fail nor warn against themselves."""
+    """Whether most of a method's runs neither fail nor give a warning."""
     return 2 * (entry.series.failures + entry.series.flagged) <= len(entry.series.runs)
 
 
@@ -43,7 +43,7 @@ def _has_usable_bands(entry: Entry) -> bool:
 
 
 def _like_with_like(entries: Sequence[Entry]) -> list[Entry]:
-    """On the problems that all of them were tried on."""
+    """The entries, cut down to the problems that all of them were tried on."""
     return [
         replace(
             entry,
@@ -82,18 +82,21 @@ def _recommendation(board: Board) -> Iterator[str]:
     for entry, purpose in _uses(board):
         purposes.setdefault(entry.label, []).append(purpose)
     if not purposes:
-        yield "No method finishes most of its runs without a warning."
+        yield "No method can be recommended, since most runs of each fail or give a warning."
         return
-    yield f"Use {'; '.join(f'{label} for {listed(own)}' for label, own in purposes.items())}."
+    yield from (f"Use {label} for {listed(own)}." for label, own in purposes.items())
     if not any(_BEST_BANDS in own for own in purposes.values()):
-        yield "No method's bands can be recommended."
+        yield "No method gives bands that are reliably of the right width."
     first, *others = board.entries
     if not _is_sound(first):
-        yield f"{first.label} ranks first, but most of its runs fail or warn against themselves."
+        yield f"{first.label} ranks first, but most of its runs fail or give a warning."
     tied = [each.label for each in others if each.mean_rank - first.mean_rank < board.least_gap]
     if tied:
-        rivals = "any other method" if len(tied) == len(others) > 1 else listed(tied)
-        yield f"{len(board.problems)} problems cannot tell the rank of {first.label} from {rivals}."
+        rivals = "the other methods" if len(tied) == len(others) > 1 else listed(tied)
+        yield (
+            f"With {len(board.problems)} problems, the lead of {first.label} over {rivals} is not "
+            "statistically significant."
+        )
 
 
 def _lost_cases(board: Board, ours: Sequence[str], others: Sequence[str]) -> Iterator[str]:
@@ -110,19 +113,21 @@ def _lost_cases(board: Board, ours: Sequence[str], others: Sequence[str]) -> Ite
             if 0 < other.median_error < own.median_error:
                 factors[case] = own.median_error / other.median_error
     count = sum(map(len, lost.values()))
-    subject = f"This project's own ({listed(ours)}) lose on"
-    total = f"{len(board.cases)} {'cases' if has_regimes else 'problems'}"
+    subject = f"Another method does better than this project's own ({listed(ours)}) on"
+    total = (
+        f"the {len(board.cases)} {'pairs of a problem and a regime' if has_regimes else 'problems'}"
+    )
     by_size = sorted(lost.items(), key=lambda each: -len(each[1]))
     if not lost:
-        yield f"{subject} none of the {total}."
+        yield f"{subject} none of {total}."
     elif count <= _MOST_LOSSES_NAMED:
-        places = "; ".join(f"to {label} on {some_of(cases)}" for label, cases in by_size)
+        places = "; ".join(f"{label} on {some_of(cases)}" for label, cases in by_size)
         yield f"{subject} {count} of {total}: {places}."
     else:
-        counts = listed([f"{len(cases)} to {label}" for label, cases in by_size])
+        counts = listed([f"{label} on {len(cases)}" for label, cases in by_size])
         yield f"{subject} {count} of {total}: {counts}."
         if worst := sorted(factors, key=lambda case: -factors[case])[:_MOST_NAMED]:
-            yield f"They lose by the most on {listed(worst)}."
+            yield f"The gap in error is widest on {listed(worst)}."
 
 
 def _losses(board: Board) -> Iterator[str]:
@@ -136,8 +141,8 @@ def _losses(board: Board) -> Iterator[str]:
     )
     if other.good_forecasts > own.good_forecasts:
         yield (
-            f"{other.label} has more good forecasts: {other.good_forecasts:.0%}, against "
-            f"{own.good_forecasts:.0%} for {own.label}."
+            f"{other.good_forecasts:.0%} of the forecasts of {other.label} reach R² > "
+            f"{GOOD_SKILL}, against {own.good_forecasts:.0%} of those of {own.label}."
         )
     own, other = _like_with_like(
         [
@@ -147,7 +152,7 @@ def _losses(board: Board) -> Iterator[str]:
     )
     if 0 < 2 * other.median("seconds") < own.median("seconds"):
         factor = number(own.median("seconds") / other.median("seconds"), 2)
-        yield f"{other.label} fits {factor} times sooner than {own.label}."
+        yield f"{other.label} fits {factor} times as fast as {own.label}."
 
 
 def advice(board: Board) -> str:

@@ -49,7 +49,8 @@ def answer(results: RunSet) -> PlainTable:
         ["case", *(f"best for {criterion}" for criterion in CRITERIA)],
         rows,
         labels=4,
-        note="Medians over seeds; lower is better. Accuracy is the geometric mean of the relative "
+        note="Each score is a median over the seeds, and lower is better. "
+        "Accuracy is the geometric mean of the relative "
         "errors of the learned term and the solution, calibration the mean of their calibration "
         "errors, and cost the fit time without compilation. A run that failed, or whose "
         "diagnostics did, counts as the worst. A baseline with no equations is not ranked. The "
@@ -99,8 +100,9 @@ def scores(case: Case, all_series: Sequence[Series]) -> PlainTable:
                 )
                 start = ["", ""]
     note = (
-        "Median over the finished seeds (coverage95: mean), with a bootstrap interval. That is "
-        "a 95% interval from 6 seeds on, and about the range of fewer. "
+        "Each value is the median over the finished seeds, or the mean for coverage95. The "
+        "brackets give a 95% bootstrap interval, which for fewer than 6 seeds is about their "
+        "range. "
         f"{SPREAD_NOTE}"
     )
     if any(series.flagged for series in all_series):
@@ -128,7 +130,8 @@ def costs(case: Case, all_series: Sequence[Series]) -> PlainTable:
         ["method", "engine", *_COSTS],
         rows,
         2,
-        "Medians; compile_seconds is the largest, since seeds share a compilation.",
+        "Each value is a median over the seeds. compile_seconds is the largest instead, since the "
+        "seeds share one compilation.",
     )
 
 
@@ -159,7 +162,8 @@ def gains(case: Case, all_series: Sequence[Series]) -> PlainTable:
         ["quantity", "method", "finding", "wins", "gain", "p"],
         rows,
         3,
-        "The gain is the error with no equations over the method's, as a median over the seeds. "
+        "The gain is the error of the baseline with no equations, divided by the method's error, "
+        "as a median over the seeds. "
         "Below 1, regression of the observations alone is more accurate. Flagged runs are left "
         "out.",
     )
@@ -177,10 +181,11 @@ def comparisons(case: Case, all_series: Sequence[Series]) -> PlainTable:
         ["for", "A", "B", "finding", "A wins", "B / A", "p"],
         rows,
         labels=4,
-        note=f"On {', '.join(ranked_quantities(all_series)) or 'no shared quantity'}. "
+        note="The methods are compared on "
+        f"{', '.join(ranked_quantities(all_series)) or 'no shared quantity'}. "
         "Methods see the same data for each seed, and a flagged run loses to a sound one. "
-        f"Wilcoxon's signed-rank test at {SIGNIFICANCE}, which needs {FEWEST_SEEDS} seeds or "
-        "more; p is not adjusted for the number of comparisons."
+        f"The test is Wilcoxon's signed-rank test at the level {SIGNIFICANCE}, which needs "
+        f"{FEWEST_SEEDS} seeds or more. Its p is not adjusted for the number of comparisons."
         + f" Only the best {MOST_COMPARED} are compared."
         * (len(all_series) > MOST_COMPARED),
     )

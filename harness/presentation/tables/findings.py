@@ -31,7 +31,11 @@ def winner(all_series: Sequence[Series], criterion: Criterion) -> tuple[Series |
         flagged = any(series.flagged for series in contenders(all_series))
         return None, math.nan, f"no method {'passed its diagnostics' if flagged else 'finished'}"
     if not found.pairings:
-        caveat = "the only sound method" if found.contenders > 1 else "the only method"
+        caveat = (
+            "the only method that passed its diagnostics"
+            if found.contenders > 1
+            else "the only method"
+        )
     elif max(each.seeds for each in found.pairings.values()) < FEWEST_SEEDS:
         caveat = "too few seeds to be sure"
     else:
@@ -68,7 +72,8 @@ def _rival(best: Series, all_series: Sequence[Series], terms: Sequence[str]) -> 
     rival = min([best, *sound], key=lambda series: joint_error(series, terms))
     if _errors(rival, terms) == _errors(best, terms):
         return ""
-    return f"On the learned term alone, {qualified(rival)} errs least: {_errors(rival, terms)}."
+    errors = _errors(rival, terms)
+    return f"On the learned term alone, {qualified(rival)} has the least error: {errors}."
 
 
 def finding(all_series: Sequence[Series]) -> str:
@@ -86,12 +91,12 @@ def finding(all_series: Sequence[Series]) -> str:
         for baseline in (each for each in all_series if each.is_baseline and each is not best):
             if own := [name for name in shown if baseline.values(name, "rel_l2")]:
                 sentences.append(
-                    f"With no equations, {baseline.label} has {_errors(baseline, own)}."
+                    f"With no equations, {baseline.label} has an error of {_errors(baseline, own)}."
                 )
     flagged = [series for series in all_series if series.flagged]
     sentences += [
         f"{series.label} failed its diagnostics on {series.flagged} of {len(series.runs)} "
-        f"{'seed' if len(series.runs) == 1 else 'seeds'}, where it wins nothing."
+        f"{'seed' if len(series.runs) == 1 else 'seeds'}, and ranks last on those."
         for series in flagged[:MOST_COMPARED]
     ]
     return " ".join(filter(None, sentences))

@@ -25,9 +25,11 @@ LEGEND = (
     "that of the simulation. A run that failed, and a problem that a method was not tried on, take "
     "the last place. The mean rank weights all problems alike, and has a 95% confidence interval "
     "over them. The other columns cover only the problems that a method was tried on. Error, R² "
-    "and seconds are medians, and coverage is the mean of the 95% band's. A band is too narrow if "
+    "and seconds are medians, and coverage is the mean share of the truth in the 95% band. A "
+    "band is too narrow if "
     f"the error is over {RIGHT_WIDTH:g} times its standard deviation, and too wide if it is under "
-    f"1/{RIGHT_WIDTH:g} of it. A flagged run warned against itself, and is ranked by its error. "
+    f"1/{RIGHT_WIDTH:g} of it. "
+    "A flagged run is one whose method gave a warning about its fit; it is still ranked. "
     + OURS_NOTE
 )
 
@@ -51,7 +53,8 @@ def basis(board: Board) -> str:
         alike.setdefault(design(name), []).append(name)
     designs = (f"{some_of(own)} with " * (len(alike) > 1) + each for each, own in alike.items())
     count = len(board.problems)
-    text = f"{count}{f' of {board.size}' * (count < board.size)} problems: {'; '.join(designs)}."
+    share = f" of the suite's {board.size}" * (count < board.size)
+    text = f"These standings rest on {count}{share} problems: {'; '.join(designs)}."
     if board.unshared:
         text += (
             f" {listed(board.unshared)} cannot be ranked, since no regime and seed was run by all "
@@ -131,7 +134,7 @@ def by_regime(board: Board) -> PlainTable:
         if len(regimes) > 1
     ]
     header = ["measure", "regime", *(entry.series.marked for entry in board.entries)]
-    note = "The standings in each regime alone, on the problems that have it."
+    note = "Each regime is ranked alone here, on the problems that have it."
     return PlainTable(f"{name_of(board)}: standings in each regime", header, rows, 2, note)
 
 
@@ -142,7 +145,7 @@ def by_problem(board: Board) -> PlainTable:
 
     rows = [[name, *(cell(entry, name) for entry in board.entries)] for name in board.problems]
     header = ["problem", *(entry.series.marked for entry in board.entries)]
-    note = "The median relative error, over the regimes and the seeds."
+    note = "Each cell is the median relative error over the regimes and the seeds."
     return PlainTable(f"{name_of(board)}: error on each problem", header, rows, 1, note)
 
 
@@ -173,7 +176,8 @@ def beside_published(board: Board) -> PlainTable:
         ["record", "unit", "method", "RMS error", "coverage"],
         rows,
         3,
-        "Free simulations. Coverage is that of the measurements, by the 95% band with its noise. "
+        "Each test record is simulated freely from its start. Coverage is the share of its "
+        "measurements that lie in the 95% band, which includes the noise. "
         "A row marked as published is the score that others report, and was not run here.",
     )
 

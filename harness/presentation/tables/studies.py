@@ -68,8 +68,8 @@ def necessity(found: Comparison) -> str:
         obstacle = found.obstacle or "a fit with it to part of the data did not converge"
         finding = f"The correction may help, but {obstacle}"
     return (
-        f"{finding}: {found.corrected.label}'s held-out error is {with_it} with it and "
-        f"{without} without."
+        f"{finding}: the held-out error of {found.corrected.label} is {with_it} with it and "
+        f"{without} without it."
     )
 
 
@@ -89,11 +89,11 @@ def ranking(name: str, ranked: Sequence[Comparison]) -> PlainTable:
         "The error is the RMS error on stretches of the data that a fit did not see, as a share "
         "of the measurements' spread.",
         "The best method is first." * (len(ranked) > 1),
-        "(!) marks failed diagnostics, which rank a method after those without."
+        "(!) marks a method whose diagnostics failed; it is ranked after the others."
         * any(each.corrected.flagged for each in ranked),
         *(
-            f"{each.corrected.label} uses no equations, so it is not ranked; an error below its "
-            "own is what the physics adds."
+            f"{each.corrected.label} uses no equations, so it is not ranked. It shows how well "
+            "the data can be predicted without physics."
             for each in ranked
             if each.corrected.is_baseline
         ),

@@ -41,7 +41,8 @@ def sweep_table(sweep: Sweep) -> PlainTable:
             cells = [_cell(curve[value], name) for name in quantities]
             rows.append(["" if index else label, value, curve[value].finished, *cells])
     notes = [
-        "Median rel_l2 over the finished seeds. In brackets are the mean coverage95 and the "
+        "Each cell has the median rel_l2 over the finished seeds. In brackets are the mean "
+        "coverage95 and the "
         "median error_over_std.",
         _MEANINGS.get(sweep.name, ""),
         OURS_NOTE * any(label.endswith(OURS) for label in sweep.curves),

@@ -41,10 +41,10 @@ def comparison_table(runs: Iterable[Run]) -> PlainTable:
         cases_by_difference.setdefault(difference, []).append(case.short)
         uses_stored |= is_stored(published)
     notes = [
-        "As published is the paper preset, with every setting that the paper states. As tuned here "
-        "is the standard preset. With correction=state the correction is the same function in "
-        "every draw, which lowers both its error and its coverage.",
-        "Rows as published that were not run here are this project's stored results." * uses_stored,
+        "'As published' is the paper preset, with every setting that the paper states. "
+        "'As tuned here' is the standard preset. With correction=state the correction is the "
+        "same function in every draw, which lowers both its error and its coverage.",
+        "Where the paper preset was not run here, the rows are our stored results." * uses_stored,
         "Tuning changes these main settings.",
         *(f"For {' and '.join(cases)}: {text}." for text, cases in cases_by_difference.items()),
     ]

@@ -51,7 +51,8 @@ def read_numpy(path: Path, content: bytes, request: Request) -> Table:
 
 
 def _array(path: Path, content: bytes) -> NDArray[Any]:
-    """Its header is checked first, since NumPy would allocate whatever size that states."""
+    """Read one array. Its header is checked first, since NumPy allocates the size that it
+    states."""
     file = io.BytesIO(content)
     is_first = npy.read_magic(file) == (1, 0)
     shape, _, kind = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
@@ -75,7 +76,7 @@ def read_matlab(path: Path, content: bytes, request: Request) -> Table:
 
 
 def _unpacked_sizes(content: bytes) -> Iterator[int]:
-    """Of each variable, from its tag alone."""
+    """The unpacked size of each variable in a MATLAB file, read from its tag alone."""
     tag = struct.Struct("<II" if content[126:128] == b"IM" else ">II")
     at = _MAT_HEADER if content.startswith(b"MATLAB") else len(content)
     while at + tag.size <= len(content):
@@ -87,7 +88,7 @@ def _unpacked_sizes(content: bytes) -> Iterator[int]:
 
 
 def _flattened(variables: Mapping[str, Any]) -> Iterator[tuple[str, NDArray[Any]]]:
-    """A struct's members keep their own names, unless another variable has that name."""
+    """The arrays among some variables. A struct's members keep their names if those are unique."""
     for name, value in variables.items():
         if isinstance(value, Mapping):
             for member, own in _flattened(value):

@@ -48,6 +48,7 @@ class Dialect:
         usual = r"%|#(?!N/A|[A-Z/0]+[!?])" if layout.comment is None else "(?!)"
         marker = re.escape(layout.comment or "") or usual
         self.is_marked = re.compile(rf"(?: *|\s*(?!.*\t))(?:{marker})").match
+        self.openers = f"{BLANKS}#%{layout.comment or ''}"
 
     def reader(self, lines: Iterable[str]) -> Any:
         separator = self.separator
@@ -80,7 +81,7 @@ def read_delimited(path: Path, content: bytes, request: Request) -> Table:
     spelled = {f(name) for name in names if not name.isascii() for f in (str, str.lower, str.title)}
     pages = [p for p in _CODE_PAGES if any(n.encode(p, "namereplace") in content for n in spelled)]
     encoding = layout.encoding or encoding_of(content, pages[:1] or [WESTERN])
-    lines = read_lines(path, content, encoding)
+    lines = read_lines(path, content, encoding, is_stated=bool(layout.encoding))
     separators = {None: _SEPARATORS, " ": _SEPARATORS[-2:]}.get(layout.separator)
     dialects = [Dialect(lines, each, layout) for each in separators or [str(layout.separator)]]
     if readings := [each for dialect in dialects for each in _headers(dialect, request)]:
@@ -99,7 +100,7 @@ def read_delimited(path: Path, content: bytes, request: Request) -> Table:
 
 
 def _headers(dialect: Dialect, request: Request) -> Iterator[tuple[Any, Dialect, Header]]:
-    """Each line that could be the header, after its rank, in which the lowest is the best.
+    """Yield each line that could be the header, with a rank that is lowest for the best.
 
     A title or a comment may have the names among its words. So a header that fits the next row
     comes first, and comments and blanks between cells are tried last.
@@ -176,8 +177,8 @@ class _Body:
     def _error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self._path}, line {line}: {cause}")
 
-    def _records(self) -> Iterator[tuple[int, list[str]]]:
-        lines, start = self._dialect.lines, self._header.end
+    def _rows(self, skipped: Counter[str]) -> Iterator[Record]:
+        lines, start, width = self._dialect.lines, self._header.end, self._width
         # A quote that is never closed takes in the line that is added here.
         reader, end = self._dialect.reader([*lines[start:], "\n"]), start
         try:
@@ -185,25 +186,21 @@ class _Body:
                 line, end = end + 1, start + reader.line_num
                 if end > line:
                     self._refuse_stray_quote(line, end, cells)
-                if line <= len(lines) and lines[line - 1]:
-                    yield line, cells
+                if line > len(lines) or not (text := lines[line - 1]):
+                    continue
+                if text[0] in self._dialect.openers and self._dialect.is_marked(text):
+                    # A label such as #1 starts a row. A marked number is a row commented out.
+                    if self._request.layout.comment or not self._is_row(cells):
+                        skipped["comment"] += 1
+                        continue
+                    self._marked.setdefault(cells[0].strip(BLANKS), line)
+                yield line, cells if len(cells) == width else self._padded(line, cells)
         except csv.Error:
             raise self._error(
                 end + 1,
                 f"a cell has more than {csv.field_size_limit():,} characters. Shorten it, or close "
                 "its quote if it opens one.",
             ) from None
-
-    def _rows(self, skipped: Counter[str]) -> Iterator[Record]:
-        lines, is_marked, width = self._dialect.lines, self._dialect.is_marked, self._width
-        for line, cells in self._records():
-            if is_marked(lines[line - 1]):
-                # A label such as #1 starts a row. A marked number is a row commented out.
-                if self._request.layout.comment or not self._is_row(cells):
-                    skipped["comment"] += 1
-                    continue
-                self._marked.setdefault(cells[0].strip(BLANKS), line)
-            yield line, cells if len(cells) == width else self._padded(line, cells)
 
     def _is_row(self, cells: Sequence[str]) -> bool:
         numeric = self._numeric if self._request.wanted else range(1, self._width)
@@ -264,7 +261,7 @@ class _Body:
             )
 
     def _refuse_doubtful_comments(self) -> None:
-        rows = (cells for _, cells in self._records() if self._is_row(cells))
+        rows = (cells for _, cells in self._rows(Counter()) if self._is_row(cells))
         plain = {cells[0].strip(BLANKS) for cells in rows} - {"", *self._marked}
         is_numbered = all(map(_WHOLE.fullmatch, plain))
         for label, line in self._marked.items() if plain else ():
@@ -276,7 +273,7 @@ class _Body:
                 )
 
     def _decimal_marks(self) -> frozenset[str]:
-        """Those that the first rows show. A note such as "1,2" may be a list, and shows nothing."""
+        """The decimal marks that the first rows show. A note such as "1,2" may be a list."""
         top = (cells for _, cells in self._dialect.records(self._header.end, with_marked=True))
         rows = [row for row in top if any(is_value(row[i]) for i in self._numeric if i < len(row))]
         marks, used = frozenset[str](), set(self._header.placement.indices)

@@ -30,9 +30,9 @@ class Placement:
     across: str = ""
     """The coordinate whose values are in the headings of a wide table."""
     wide: dict[str, dict[str, int]] = field(default_factory=dict)
-    """For each of its values, the index of each measurement."""
+    """For each value of that coordinate, the index of each measurement's column."""
     problem: str = ""
-    """What is wrong, if this line is indeed the header."""
+    """The error to raise if this line is chosen as the header; empty if there is none."""
 
     @property
     def indices(self) -> list[int]:
@@ -41,7 +41,7 @@ class Placement:
 
     @property
     def copies(self) -> int:
-        """How many rows of the long table each row of the source gives."""
+        """The number of rows of the long table that each row of the source gives."""
         return max(1, len(self.wide))
 
     def numeric(self, request: Request) -> list[int]:
@@ -51,7 +51,7 @@ class Placement:
 
 
 def split_unit(heading: str) -> tuple[str, str]:
-    """`v (m/s)`, `v [m/s]` or `v / m s⁻¹` as its name and its unit. COMSOL's `@ …` is dropped."""
+    """Split a heading such as `v (m/s)`, `v [m/s]` or `v / m s⁻¹` into its name and its unit."""
     text = " ".join(heading[:_LONGEST_HEADING].split()).partition(" @ ")[0]
     if found := _BRACKETED.fullmatch(text):
         return found[1], found[2] or found[3] or found[4] or ""
@@ -66,7 +66,7 @@ def is_unit(text: str) -> bool:
 
 
 def place(headings: Sequence[str], request: Request) -> Placement | None:
-    """None if these headings are not those of the request."""
+    """Find the wanted columns among some headings; None if a required one is absent."""
     if not request.wanted:
         is_header = any(headings) and not any(map(is_value, headings))
         return (
@@ -123,7 +123,7 @@ def _matched(headings: Sequence[str], wanted: Sequence[Wanted]) -> tuple[dict[st
 
 
 def _wide(headings: Sequence[str], request: Request, across: Wanted) -> Placement | None:
-    """With a column for each value of a coordinate: `u @ t=0.1`, `t=0.1` or just `0.1`."""
+    """Place a table with a column for each value of a coordinate: `u @ t=0.1`, `t=0.1` or `0.1`."""
     measured = [each for each in request.wanted if each.role == "measurement"]
     names = {folded(text) for text in (across.name, *across.headings) if isinstance(text, str)}
     wide: dict[str, dict[str, int]] = {}
@@ -158,7 +158,8 @@ def _wide(headings: Sequence[str], request: Request, across: Wanted) -> Placemen
 
 
 def no_header(source: str, readings: Iterable[Sequence[str]], request: Request) -> InputError:
-    """`readings` are the table's first lines, as cells in each way that they can be split."""
+    """The error for a table that lacks the wanted header. `readings` are its first lines, split in
+    each possible way."""
     readings = [each for each in readings if any(each)]
     if not readings:
         return InputError(f"{source} needs a header line and rows under it. It is empty.")

@@ -9,7 +9,7 @@ MAX_UNPACKED = 5 * MAX_BYTES
 """A sheet's XML is several times the size of the same table as text."""
 MAX_ROWS = 1_000_000
 MAX_CELLS = 20 * MAX_ROWS
-"""In the columns that are read."""
+"""The most cells in the columns that are read."""
 MAX_LINE = 1_000_000
 HEADER_WITHIN = 1000
 

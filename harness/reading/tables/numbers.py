@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from itertools import product, repeat
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from harness.reading.tables.cells import MISSING
 from harness.reading.tables.table import Table
 from problems.arrays import Floats
 
+_MISSING_IN_ANY_CASE = {
+    "".join(letters)
+    for word in MISSING
+    for letters in product(*zip(word, word.upper(), strict=True))
+}
 _OTHER = {".": ",", ",": "."}
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 # These patterns read all of a column's cells at once, as one text with a line for each.
@@ -47,9 +53,11 @@ def numbers_and_unit(table: Table, name: str) -> tuple[Floats, str]:
     if cells.dtype.kind in "biuf":
         values = cells.astype(np.float64)
     else:
-        is_text = np.array([isinstance(cell, str) for cell in cells.tolist()], bool)
-        values, words = np.where(is_text, np.nan, cells).astype(float), table.layout.missing or ()
-        is_text[is_text] = [c.lower() not in MISSING and c not in words for c in cells[is_text]]
+        is_text = np.fromiter(map(isinstance, cells, repeat(str)), bool)
+        values, texts = np.full(len(cells), np.nan), cells[is_text].tolist()
+        values[~is_text] = cells[~is_text]
+        words = {*_MISSING_IN_ANY_CASE, *(table.layout.missing or ())}
+        is_text[is_text] = ~np.fromiter(map(words.__contains__, texts), bool)
         if is_text.any():
             values[is_text], own = _parsed(written := table.take(is_text), name)
             if own and len(written) < np.isfinite(values).sum():
@@ -124,7 +132,7 @@ def _customary(table: Table, texts: Sequence[str]) -> set[str]:
 
 def _plain(cells: Iterable[str]) -> str:
     """A line for each cell, with ASCII digits and signs, and with no spaces between thousands."""
-    text = "\n".join([cell.replace("\n", " ") for cell in cells])
+    text = "\n".join([cell.replace("\n", " ") if "\n" in cell else cell for cell in cells])
     if not text.isascii():
         # Superscripts and fractions must not turn into ordinary digits.
         odd = (each for each in set(text) if unicodedata.category(each) != "No")
@@ -132,4 +140,4 @@ def _plain(cells: Iterable[str]) -> str:
         text = text.translate(usual).replace("−", "-").replace("–", "-")
     if any(each in text for each in " '’"):
         text = _SPACED.sub(lambda found: re.sub("[ '’]", "", found[0]), text)
-    return _FORTRAN.sub("e", text)
+    return _FORTRAN.sub("e", text) if "d" in text.lower() else text

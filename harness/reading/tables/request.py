@@ -11,7 +11,7 @@ Heading = str | int
 
 
 class Layout(BaseModel):
-    """Each of these is found from the file if it is left out."""
+    """How a table is written. Whatever is left out is found from the file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -53,16 +53,17 @@ class Layout(BaseModel):
 
 class Wanted(NamedTuple):
     name: str
-    """The key of its column in the table that is read."""
+    """The key of the column in the table that is read."""
     headings: tuple[Heading, ...]
-    """What it may be called in the file, the preferred one first."""
+    """The headings that the column may have, with the preferred one first."""
     role: Literal["coordinate", "measurement", "number", "label"]
     required: bool = True
 
 
 @dataclass(frozen=True)
 class Request:
-    """If it wants measurements, a table must have one of them. If it wants nothing, it gets every
+    """The columns to read, of which one must be a measurement if any is. An empty request gets
+    every
     column, by its position."""
 
     wanted: tuple[Wanted, ...] = ()
@@ -77,6 +78,6 @@ class Request:
 
     @property
     def is_positional(self) -> bool:
-        """Whether it can do without a header."""
+        """Whether the columns are given by position, so that the table needs no header."""
         placed = [each for each in self.wanted if isinstance(each.headings[0], int)]
         return bool(placed) and all(each in placed or not each.required for each in self.wanted)

@@ -18,28 +18,28 @@ class Column(NamedTuple):
     """Text, numbers, dates or durations; or objects, which are text and numbers mixed."""
     unit: str = ""
     place: int | None = None
-    """Its index in the source. A column that a wide table spreads over many has none."""
+    """The column's index in the source; None if a wide table spreads it over many."""
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     source: str
-    """The file, or whatever else it is in."""
+    """The name of the file or DataFrame, for messages."""
     columns: dict[str, Column]
     lines: NDArray[np.int64]
-    """Where each row is in the source."""
+    """The number of each row's line in the source."""
     unused: tuple[str, ...]
     """The headings of the other columns."""
     layout: Layout
     line_word: str = "row"
     decimal_marks: frozenset[str] = frozenset()
-    """Those that the file shows beyond doubt."""
+    """The decimal marks that the file shows beyond doubt."""
     expects_points: bool = False
-    """Whether its kind has decimal points by custom, as a file with commas between cells has."""
+    """Whether such a file has decimal points by custom, as one with commas between cells has."""
     skipped: Counter[str] = field(default_factory=Counter)
     """The lines that are not rows, by what they are."""
     notes: list[str] = field(default_factory=list)
-    """What a user should know of how it was read. Reading a column may add to them."""
+    """Remarks for the user on how the table was read. Reading a column may add to them."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -52,7 +52,7 @@ class Table:
             self.notes.append(text)
 
     def take(self, rows: NDArray[Any] | slice) -> "Table":
-        """Some of the rows. Notes are still added to this table's."""
+        """A table of some of the rows, which shares its notes with this one."""
         columns = {n: each._replace(cells=each.cells[rows]) for n, each in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[rows])
 

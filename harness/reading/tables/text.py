@@ -37,15 +37,24 @@ def encoding_of(content: bytes, code_pages: Sequence[str] = (WESTERN,)) -> str:
     return found["encoding"] or "utf-8"
 
 
-def read_lines(path: Path, content: bytes, encoding: str) -> list[str]:
-    """The lines of a text. A byte that the encoding lacks becomes an escape, such as `\\x81`."""
+def read_lines(path: Path, content: bytes, encoding: str, is_stated: bool = False) -> list[str]:
+    """The lines of a text.
+
+    A byte that the encoding lacks is refused if the encoding `is_stated`. Otherwise it becomes an
+    escape, such as `\\x81`, so that a foreign remark does not keep the numbers from being read.
+    """
     # Some programs follow each row with an empty line.
     check_rows(str(path), max(content.count(b"\n"), content.count(b"\r")) // 4)
-    lines = io.TextIOWrapper(io.BytesIO(content), encoding, "backslashreplace").readlines() or [""]
+    try:
+        text = content.decode(encoding, "strict" if is_stated else "backslashreplace")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line} is not in {encoding}. Save it as UTF-8.") from None
+    lines = io.StringIO(text, newline=None).readlines() or [""]
     # Loggers pad their files, and DOS marks the end of one.
     lines[-1] = lines[-1].rstrip("\x1a\0")
     lines[0] = lines[0].lstrip("\ufeff")
-    if "\0" in "".join(lines):
+    if "\0" in text.rstrip("\x1a\0"):
         raise InputError(f"{path} is not a text file. Save it as plain text (CSV, for a table).")
     if len(longest := max(lines, key=len)) > MAX_LINE:
         raise InputError(

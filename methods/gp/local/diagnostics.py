@@ -38,7 +38,10 @@ def diagnose(found: Search, draws: Ensemble, settings: GpSettings) -> dict[str, 
         "the inputs seem to switch between their samples" * bool(records.bracket),
         f"correlated residuals widen the bands {np.sqrt(noise.tempering):.1f} times"
         * (noise.tempering > _CORRELATED),
-        *(f"{count} outlying values of {name} count less" for name, count in outliers.items()),
+        *(
+            f"{count} outlying values of {name} have less weight"
+            for name, count in outliers.items()
+        ),
     ]
     return {
         "log_evidence": path.likeliest.log_evidence,

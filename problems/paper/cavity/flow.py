@@ -37,7 +37,7 @@ def solve_cavity(cells: int) -> dict[str, Floats]:
 
 
 def splines(vertices: dict[str, Floats]) -> dict[str, Any]:
-    """u, v and p through their values at the vertices.
+    """Splines for u, v and p through their values at the vertices.
 
     The elements are most accurate at the vertices, and their own second derivatives jump from
     cell to cell. Quintic splines keep the accuracy and give the correction smooth ones.

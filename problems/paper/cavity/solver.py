@@ -19,7 +19,7 @@ from problems.arrays import Floats
 from problems.paper.cavity.linear import RecyclingSolver, nested_dissection
 
 VectorField = Callable[[Floats, Floats], Floats]
-"""From x and y to the two components, stacked along a new first axis."""
+"""A function of x and y that gives two components, stacked along a new first axis."""
 
 # Keeps the viscosity's derivative finite where the fluid is at rest.
 _SMALLEST_SHEAR = 1e-6

@@ -14,6 +14,7 @@ from harness.analysis.trust import Trust
 from harness.scoring.doubts import doubts_of
 from harness.scoring.misfits import misfits_of
 from harness.storage.experiments import Experiment
+from harness.storage.migrations import migrated
 from methods.base import Fit, Method
 from problems.model import Model
 from problems.model.task import Observations, Task
@@ -148,7 +149,7 @@ def test_a_long_oscillation_is_learned_and_called_good(tmp_path):
     t = np.arange(1000) * 0.2
     fitted = oscillator(tmp_path, ["x", "x_t"], t, folds=2)
     assert (fitted.trust, fitted.doubts, fitted.correction_needed) == ("good", (), "yes")
-    assert str(fitted).startswith("The fit of gp is good")
+    assert re.match(r"(?s)model: the correction s that gp learned\n.*gp is good", str(fitted))
     found, (x, v) = harness.predict(fitted.folder, {"t": t}), van_der_pol(t)
     errors = found.s_mean - (1 - x**2) * v
     assert np.linalg.norm(errors) < 0.05 * np.linalg.norm((1 - x**2) * v)
@@ -169,6 +170,7 @@ def test_a_doubt_comes_first_and_is_repeated_and_its_advice_mends_the_fit(tmp_pa
     t = np.arange(150) * 0.2
     fitted = oscillator(tmp_path / "wrong", ["x"], t, folds=0)
     assert fitted.trust != "good"
+    assert str(fitted).partition("\n")[0].endswith(f"from a {fitted.trust} fit")
     assert "let the correction depend on more" in fitted.doubts[0]
     page = fitted.report.read_text("utf-8")
     assert page.index(f'class="verdict {fitted.trust}"') < page.index("x_tt = -x + s")
@@ -229,7 +231,7 @@ def test_many_experiments_are_fitted_by_gp_and_skipped_by_the_networks(tmp_path)
     assert "it fits up to 24 experiments of this model at once, and there are 60" in " ".join(
         str(fitted).split()
     )
-    assert "x_25" not in str(fitted)
+    assert re.findall(r"corrected +x +(\d+)", str(fitted))[:25] == [*map(str, range(24)), "0"]
     (term,) = harness.discover(fitted.folder).formulas["s"].terms
     assert (term.term, term.mean) == ("x**2", pytest.approx(-1, rel=0.02))
     assert harness.predict(fitted.folder, {"t": t}).x_60_mean.to_numpy() == pytest.approx(
@@ -237,7 +239,7 @@ def test_many_experiments_are_fitted_by_gp_and_skipped_by_the_networks(tmp_path)
     )
 
     unchecked = {name: each for name, each in fitted.best.diagnostics.items() if name != "doubts"}
-    assert Trust.of([fitted.best.updated(diagnostics=unchecked)]).verdict == "doubtful"
+    assert Trust.of([migrated(fitted.best.updated(diagnostics=unchecked))]).verdict == "doubtful"
 
 
 @pytest.mark.slow

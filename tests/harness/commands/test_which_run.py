@@ -62,6 +62,7 @@ def test_an_interrupted_fit_is_not_replaced_by_the_one_before(folder, monkeypatc
             call()
 
 
+@pytest.mark.workers
 def test_a_fit_that_ended_with_an_error_is_not_replaced_either(folder):
     assert not fit(folder, rate=1.5, timeout=1e-3).ok
     with pytest.raises(harness.InputError, match="ran past the timeout"):

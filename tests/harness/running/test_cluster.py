@@ -16,6 +16,8 @@ from harness.running import cluster
 from tests import toys
 from tests.harness.running.test_faults import finish, start
 
+pytestmark = pytest.mark.workers
+
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -13,6 +13,8 @@ from harness.storage import provenance
 from methods.core.engines.jax_engine import fixed_arithmetic
 from tests import toys
 
+pytestmark = pytest.mark.workers
+
 
 def test_only_our_own_compile_cache_is_capped(monkeypatch):
     monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")

@@ -12,6 +12,7 @@ import pytest
 import harness
 from tests import toys
 
+pytestmark = pytest.mark.workers
 TOYS = ["--plugin", toys.__file__, "--problem", "decay", "--methods", "polynomial"]
 
 
@@ -117,11 +118,8 @@ def test_two_commands_share_a_folder(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_truncated_entry_of_the_compile_cache_is_named_and_replaced(tmp_path):
-    script = (
-        "from harness.running.environment import mend_compile_cache; mend_compile_cache();"
-        "import jax; print(jax.jit(lambda x: 2 * x)(21))"
-    )
+def test_a_truncated_entry_of_the_compile_cache_is_reported_and_compiled_again(tmp_path):
+    script = "import jax; print(jax.jit(lambda x: 2 * x)(21))"
     environment = os.environ | {
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
@@ -137,5 +135,4 @@ def test_a_truncated_entry_of_the_compile_cache_is_named_and_replaced(tmp_path):
     compute()
     (entry,) = tmp_path.glob("*lambda*-cache")
     os.truncate(entry, 50)
-    assert f"{entry} is damaged" in compute()
-    assert entry.stat().st_size > 50
+    assert "Error reading persistent compilation cache entry" in compute()

@@ -69,7 +69,7 @@ def test_a_method_that_nothing_varies_runs_once():
         (["--vary", "noise=nan"], "above 0"),
         (["--vary", "observations=2.5"], "whole numbers"),
         (["--vary", "gp.prior_inflaton=1,2"], "Did you mean 'prior_inflation'"),
-        (["--vary", "gp.slack=2,0"], "must be at least 1"),
+        (["--vary", "gp.prior_inflation=2,0"], "must be at least 1"),
         (["--vary", "lvm-gp.beta=1"], "no method of this run"),
         (["--vary", "noise=0.1", "--regime", "clean"], "no noise to vary"),
         (["--timeout", "0"], "above 0"),

@@ -5,6 +5,8 @@ import pytest
 
 from tests import toys
 
+pytestmark = pytest.mark.workers
+
 
 @pytest.mark.slow
 def test_workers_have_one_thread_and_their_number_changes_nothing(tmp_path):

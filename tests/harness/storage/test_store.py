@@ -15,6 +15,7 @@ from harness.storage import provenance, store
 from tests import toys
 
 
+@pytest.mark.workers
 def test_results_are_stored_in_the_documented_layout(tmp_path, capfd):
     results = toys.run(tmp_path, problem=toys.DecayFromOne, seeds="0-2")
     assert capfd.readouterr().out == ""

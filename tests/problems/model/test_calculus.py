@@ -7,8 +7,9 @@ from problems.errors import InputError
 from problems.model import Model
 from problems.model.calculus import ONE, ZERO, differentiate
 from problems.model.expression import FUNCTIONS, evaluate
+from problems.model.joint import _joint_model
 from problems.model.parsing import parse
-from problems.model.variants import joint, uncorrected
+from problems.model.variants import uncorrected
 
 OUTER = [f"{name}({{}})" for name in FUNCTIONS] + [
     "-({})",
@@ -49,7 +50,7 @@ def test_without_corrections_a_positive_one_is_a_constant():
 
 
 def test_a_stretched_experiment_keeps_its_equation():
-    both = joint(HEAT, [np.array([[0.0, 10], [1, 11]]), np.array([[0.0, 6], [2, 14]])])
+    both = _joint_model(HEAT, [np.array([[0.0, 10], [1, 11]]), np.array([[0.0, 6], [2, 14]])])
     own = {"u_t": 1.0, "u_x": 2.0, "u_xx": 3.0, "k": 4.0, "k_x": 5.0, "s": 6.0, "t": 8.0}
     copy = {
         "u_2_t": 8.0,

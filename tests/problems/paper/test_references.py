@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from problems import PROBLEMS, reaction_diffusion
+from problems import PROBLEMS
+from problems.paper import reaction_diffusion
 
 
 def test_ode():

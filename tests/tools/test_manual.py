@@ -3,12 +3,12 @@ import re
 from latex2mathml.converter import convert
 
 from tests.manual import PAGES
-from tools.mkdocs_hooks import on_page_content
+from tools.manual import with_mathml
 
 
 def test_mathematics_becomes_mathml():
     page = r'<span class="arithmatex">\(a &lt; b\)</span><div class="arithmatex">\[\sqrt{x}\]</div>'
-    shown = on_page_content(page)
+    shown = with_mathml(page)
     assert re.findall(r'display="(\w+)"', shown) == ["inline", "block"]
     assert "<msqrt>" in shown
     assert "\\" not in shown
