@@ -23,6 +23,7 @@ def test_the_table_gives_both_shares():
 
 
 @pytest.mark.slow
+@pytest.mark.regression
 def test_a_false_optimum_of_a_long_record_with_a_hidden_field_is_not_called_good():
     found = judged(110, 46, "gp", 0)
     assert (found["system"], found["hidden"], found["cycles"]) == ("FitzHugh-Nagumo", "w", 60)

@@ -177,7 +177,7 @@ class _Body:
     def _error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self._path}, line {line}: {cause}")
 
-    def _rows(self, skipped: Counter[str]) -> Iterator[Record]:
+    def _rows(self, skipped: Counter[str], pad: bool = True) -> Iterator[Record]:
         lines, start, width = self._dialect.lines, self._header.end, self._width
         # A quote that is never closed takes in the line that is added here.
         reader, end = self._dialect.reader([*lines[start:], "\n"]), start
@@ -194,7 +194,7 @@ class _Body:
                         skipped["comment"] += 1
                         continue
                     self._marked.setdefault(cells[0].strip(BLANKS), line)
-                yield line, cells if len(cells) == width else self._padded(line, cells)
+                yield line, self._padded(line, cells) if len(cells) != width and pad else cells
         except csv.Error:
             raise self._error(
                 end + 1,
@@ -232,7 +232,9 @@ class _Body:
 
     def _refuse_split_numbers(self) -> None:
         """Where some rows are short, those of full width may be short rows with a split number."""
-        full = [(line, cells) for line, cells in self._records() if self._is_row(cells)]
+        full = [
+            (line, cells) for line, cells in self._rows(Counter(), pad=False) if self._is_row(cells)
+        ]
         is_last_used = self._width - 1 in self._header.placement.indices
         if full and not is_last_used and all(self._may_be_split(cells) for _, cells in full):
             raise self._error(
@@ -261,7 +263,7 @@ class _Body:
             )
 
     def _refuse_doubtful_comments(self) -> None:
-        rows = (cells for _, cells in self._rows(Counter()) if self._is_row(cells))
+        rows = (cells for _, cells in self._rows(Counter(), pad=False) if self._is_row(cells))
         plain = {cells[0].strip(BLANKS) for cells in rows} - {"", *self._marked}
         is_numbered = all(map(_WHOLE.fullmatch, plain))
         for label, line in self._marked.items() if plain else ():

@@ -89,9 +89,12 @@ def _from_cells(table: Table, name: str, unit: str | None, is_time: bool) -> Tim
     if not stated and not (isinstance(first, str) and first.endswith(" seconds")):
         try:
             values, own = numbers_and_unit(table, name)
-        except InputError:
-            if is_number(first) or not (found := _from_text(table, name, None)):
+        except InputError as error:
+            if is_number(first):
                 raise
+            if not (found := _from_text(table, name, None)):
+                fix = " If it is a date, state its date_format under [data]." * is_time
+                raise InputError(f"{error}{fix}") from None
             return found
         if not is_time:
             return Times(values, "number", own)

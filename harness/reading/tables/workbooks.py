@@ -78,7 +78,7 @@ def _read(path: Path, content: bytes, request: Request) -> Table:
         raise no_header(str(path), seen, request)
     name, header = chosen[0], headers[chosen[0]]
     source, sheet = f"{path}, sheet {name!r}", sheets[name]
-    rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False, preserve_errors=True)
     warnings, is_merged = list(_review(source, archive, name, header, request, rows)), False
     for (top, left), (bottom, _) in sheet.merged_cell_ranges if is_excel else ():
         for row in rows[top + 1 : bottom + 1] if left in header.placement.indices else ():

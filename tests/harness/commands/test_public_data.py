@@ -131,6 +131,7 @@ def test_cells_grow_as_well_as_spread(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.regression
 def test_solitons_give_their_nonlinear_term(tmp_path):
     model = {
         "coordinates": ["x", "t"],
@@ -146,6 +147,7 @@ def test_solitons_give_their_nonlinear_term(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.regression
 def test_the_numerical_errors_in_a_shock_are_not_taken_for_terms(tmp_path):
     model = {
         "coordinates": ["x", "t"],

@@ -30,6 +30,28 @@ def workbook(rows, change=None):
     return file.getvalue()
 
 
+def open_document(rows):
+    kind, file = "application/vnd.oasis.opendocument.spreadsheet", io.BytesIO()
+    number = '<table:table-cell office:value-type="float" office:value="{}"/>'
+    text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    cells = ("".join((text if isinstance(c, str) else number).format(c) for c in r) for r in rows)
+    body = "".join(f"<table:table-row>{each}</table:table-row>" for each in cells)
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("mimetype", kind)
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="a">{body}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+    return file.getvalue()
+
+
 def saved(write, *arguments, **more):
     write(file := io.BytesIO(), *arguments, **more)
     return file.getvalue()
@@ -41,6 +63,7 @@ def saved(write, *arguments, **more):
         workbook(
             [["Title"], [], ["# trial", "t", "h"], [None, "s", "m"], *([1, *row] for row in ROWS)]
         ),
+        open_document([["t", "h"], *ROWS]),
         saved(FRAME.set_index("t").to_parquet),
         saved(np.savez_compressed, t=FRAME.t, h=FRAME.h, other=np.ones((2, 2))),
         saved(
@@ -56,7 +79,7 @@ def saved(write, *arguments, **more):
         "t (s) h [m]\n" + "\n".join(f"{t} {h}" for t, h in ROWS),
         "t,h\n" + "\n".join(f"{t},{h} °C" for t, h in ROWS),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_each_kind_of_file_gives_the_same_rows(series, content):
     assert series(content) == {"": ROWS}

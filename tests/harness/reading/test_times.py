@@ -25,6 +25,9 @@ def table(times, heading="t"):
         "%m/%d/%Y %I:%M %p",
         "%d.%m.%y %H:%M",
         "%d %b %Y %H:%M:%S.%f",
+        "%B %d, %Y %H:%M",
+        "%d-%b-%y %H:%M",
+        "%Y/%m/%d %H:%M",
     ],
 )
 def test_dates_become_the_time_since_the_earliest_row(series, form):

@@ -69,12 +69,13 @@ def test_real_fits_hold_their_limits_and_spoiled_ones_breach(smoke, limit):
         means = {name: 0 * found.mean[name] + trivial[name] for name in terms}
         return replace(found, mean=found.mean | means)
 
+    intact = [rescored(run, scaled_bands(1)) for run in runs]
     for spoil, metric in [
         (zero_correction, "rel_l2"),
         (scaled_bands(20), "width95"),
         (scaled_bands(0), "coverage95"),
     ]:
-        assert not breached([rescored(run, scaled_bands(1)) for run in runs], limit, metric)
+        assert not breached(intact, limit, metric)
         assert terms <= breached([rescored(run, spoil) for run in runs], limit, metric), metric
 
 
