@@ -8,7 +8,7 @@ PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 # The tests start many processes, each of which would otherwise compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install dev lint quick test docs reference pictures regression package bench
+.PHONY: run install dev lint quick test pytest docs reference pictures regression package bench
 
 run: install
 	$(BIN)/harness run --problem cavity --methods all
@@ -26,9 +26,11 @@ lint: dev
 quick: lint
 	$(PYTEST) --quiet -m "not slow and not regression"
 
-# The linters use one core, so the manual is built beside them.
+# The linters and the manual use one core, so they run beside the tests.
 test: dev
-	$(MAKE) --no-print-directory --jobs 2 lint docs
+	$(MAKE) --no-print-directory --jobs 2 pytest lint docs
+
+pytest: dev
 	$(PYTEST) -m "not regression" --durations 10
 
 docs: dev

@@ -1,4 +1,3 @@
-import gc
 import os
 import runpy
 import shutil
@@ -16,9 +15,6 @@ from harness.storage.checkpoint import Checkpoints
 
 # Fits made inside the tests' own process get the workers' single thread and compile cache.
 os.environ.update(worker_environment())
-
-# The engines keep millions of objects alive, which each full collection would walk through.
-gc.set_threshold(50_000, 20, 100)
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")

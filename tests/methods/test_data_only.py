@@ -48,11 +48,11 @@ def test_it_reads_no_equation():
 @pytest.mark.slow
 def test_a_long_record_with_unknown_noise_and_many_cycles():
     random, at = np.random.default_rng(0), np.linspace(-1, 1, 1001)
-    t = random.uniform(-1, 1, 20_000)
-    task = task_of(t, np.sin(200 * t) + 0.1 * random.standard_normal(len(t)), None)
+    t = random.uniform(-1, 1, 6000)
+    task = task_of(t, np.sin(200 * t) + 0.05 * random.standard_normal(len(t)), None)
     draws = draws_of(task, at)[1]
     found = assess(draws["u"].mean(0), draws["u"].std(0), np.sin(200 * at))[0]
-    assert draws["u.noise"].mean() == pytest.approx(0.1, rel=0.15)
+    assert draws["u.noise"].mean() == pytest.approx(0.05, rel=0.15)
     assert found["rel_l2"] < 0.04
     assert 0.5 < found["error_over_std"] < 2
 

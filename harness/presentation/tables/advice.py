@@ -119,7 +119,7 @@ def _lost_cases(board: Board, ours: Sequence[str], others: Sequence[str]) -> Ite
     )
     by_size = sorted(lost.items(), key=lambda each: -len(each[1]))
     if not lost:
-        yield f"{subject} none of {total}."
+        yield f"No method does better than this project's own ({listed(ours)}) on any of {total}."
     elif count <= _MOST_LOSSES_NAMED:
         places = "; ".join(f"{label} on {some_of(cases)}" for label, cases in by_size)
         yield f"{subject} {count} of {total}: {places}."

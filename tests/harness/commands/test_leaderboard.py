@@ -112,10 +112,10 @@ def test_the_advice_says_what_to_use_and_where_ours_lose(folder_of):
     )
     text = " ".join(harness.leaderboard(folder).split())
     assert "Use gp for the least error in the learned term, the best bands and the qu" in text
-    assert "; sindy for the best forecasts." in text
+    assert "Use sindy for the best forecasts." in text
     assert (
-        "(gp) lose on 3 of 12 problems: to bpinn on rc-circuit and logistic-growth; to sindy on "
-        "overdamped-pendulum. sindy has more good forecasts: 100%, against 0% for gp."
+        "(gp) on 3 of the 12 problems: bpinn on rc-circuit and logistic-growth; sindy on "
+        "overdamped-pendulum. 100% of the forecasts of sindy reach R² > 0.9, against 0% of those"
     ) in text
 
 
@@ -124,12 +124,13 @@ def test_bands_are_recommended_only_if_their_width_is_right(folder_of, ratio, is
     folder = folder_of(runs_of("gp", 0.1, ratio=ratio), runs_of("sindy", 0.2, ratio=9))
     text = " ".join(harness.leaderboard(folder).split())
     assert ("the best bands and" in text or "the best bands," in text) == is_recommended
-    assert ("No method's bands can be recommended." in text) != is_recommended
+    assert ("No method gives bands that are reliably of the right width." in text) != is_recommended
 
 
 def test_the_bands_of_a_flagged_method_do_not_hide_that_none_is_recommended(folder_of):
     folder = folder_of(runs_of("gp", 0.1, ratio=9), runs_of("bpinn", 0.2))
-    assert "No method's bands can be recommended." in " ".join(harness.leaderboard(folder).split())
+    text = " ".join(harness.leaderboard(folder).split())
+    assert "No method gives bands that are reliably of the right width." in text
 
 
 def test_a_loss_in_one_regime_is_named(folder_of):
@@ -137,10 +138,8 @@ def test_a_loss_in_one_regime_is_named(folder_of):
     ours = [runs_of("gp", error, PROBLEMS[:2], regime=name) for name, error in errors.items()]
     theirs = [runs_of("ude", 0.2, PROBLEMS[:2], regime=name) for name in errors]
     text = harness.leaderboard(folder_of(*ours, *theirs), "markdown")
-    assert (
-        "lose on 2 of 6 cases: to ude on rc-circuit (sparse) and logistic-growth (sparse)" in text
-    )
-    assert "2 of 32 problems: noisy, sparse and very-noisy on seeds 0-1." in text
+    assert "2 of the 6 pairs of a problem and a regime: ude on rc-circuit (sparse) and log" in text
+    assert "2 of the suite's 32 problems: noisy, sparse and very-noisy on seeds 0-1." in text
 
 
 def test_many_losses_are_counted_and_the_heaviest_are_named(folder_of):
@@ -148,7 +147,7 @@ def test_many_losses_are_counted_and_the_heaviest_are_named(folder_of):
     least = {"rc-circuit": 0.3, "air-resistance": 0.05, "language-death": 0.1}
     theirs = runs_of("ude", lambda name: least.get(name, 0.19)), runs_of("vi", 0.01, PROBLEMS[1:2])
     assert (
-        "lose on 11 of 12 problems: 10 to ude and 1 to vi. They lose by the most on gompertz, "
+        "11 of the 12 problems: ude on 10 and vi on 1. The gap in error is widest on gompertz, "
         "logistic-growth, budworm and air-resistance."
     ) in harness.leaderboard(folder_of(ours, *theirs), "markdown")
 
@@ -173,13 +172,13 @@ def test_each_regime_has_standings_of_its_own(folder_of):
         "| R² \\> 0.9 | noisy | 100% | 100% | 100% |",
         "|  | sparse | 0% | 75% | – |",
     ]
-    assert "each regime" not in harness.leaderboard(folder_of(*noisy), "markdown")
+    assert "Each regime" not in harness.leaderboard(folder_of(*noisy), "markdown")
 
 
 def test_a_method_that_warns_against_itself_is_ranked_but_not_recommended(folder_of):
     text = harness.leaderboard(folder_of(runs_of("bpinn", 0.1), runs_of("vi", 0.2)), "markdown")
     assert "Use vi for the least error" in text
-    assert "bpinn ranks first, but most of its runs fail or warn" in text
+    assert "bpinn ranks first, but most of its runs fail or give a warning" in text
 
 
 def test_few_problems_settle_nothing(folder_of):
@@ -187,7 +186,9 @@ def test_few_problems_settle_nothing(folder_of):
         folder = folder_of(
             *(runs_of(n, e, PROBLEMS[:count]) for n, e in [("gp", 0.1), ("vi", 0.2)])
         )
-        assert ("cannot tell the rank" in harness.leaderboard(folder, "markdown")) == is_open
+        assert (
+            "not statistically significant" in harness.leaderboard(folder, "markdown")
+        ) == is_open
 
 
 def test_an_outsiders_folder_is_merged_on_the_seeds_that_all_share(folder_of, command):
@@ -306,4 +307,4 @@ def test_bands_around_a_useless_answer_are_not_recommended(folder_of):
     text = harness.leaderboard(
         folder_of(runs_of("gp", 0.1, ratio=5), runs_of("ude", 2)), "markdown"
     )
-    assert "No method's bands can be recommended" in text
+    assert "No method gives bands that are reliably of the right width" in text

@@ -86,6 +86,7 @@ def test_cooling_water_is_followed_by_the_solved_equation(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.regression
 def test_lynx_eat_hares(tmp_path):
     model = {
         "coordinates": ["t"],
@@ -113,6 +114,7 @@ def test_lynx_eat_hares(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.regression
 def test_cells_grow_as_well_as_spread(tmp_path):
     model = {
         "coordinates": ["x", "t"],

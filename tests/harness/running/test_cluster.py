@@ -22,8 +22,7 @@ DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
-@pytest.fixture
-def dask(tmp_path_factory):
+def running_cluster(tmp_path_factory):
     """The scheduler's address, and its process and the workers'."""
     processes = []
 
@@ -57,6 +56,10 @@ def dask(tmp_path_factory):
             if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+
+
+dask = pytest.fixture(running_cluster, name="dask", scope="module")
+doomed = pytest.fixture(running_cluster, name="doomed")
 
 
 def waiting_sweep(tmp_path):
@@ -97,12 +100,12 @@ def test_a_cluster_fits_a_shared_first_stage_once(dask, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_sweep_finishes_when_a_worker_is_killed_in_mid_fit(dask, tmp_path):
+def test_the_sweep_finishes_when_a_worker_is_killed_in_mid_fit(doomed, tmp_path):
     marker, options = waiting_sweep(tmp_path)
-    command = start(tmp_path / "out", *options, "--scheduler", dask[0])
+    command = start(tmp_path / "out", *options, "--scheduler", doomed[0])
     fit = waiting_fit(marker, tmp_path / "out")
     family = [each.pid for each in psutil.Process(fit).parents()]
-    for process in (each for each in dask[1] if each.pid in family):
+    for process in (each for each in doomed[1] if each.pid in family):
         for pid in family[: family.index(process.pid) + 1]:
             os.kill(pid, signal.SIGKILL)
     toys.until(lambda: toys.has_ended(fit) and len(toys.started(marker)) == 5)
@@ -114,8 +117,9 @@ def test_the_sweep_finishes_when_a_worker_is_killed_in_mid_fit(dask, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("killed", ["command", "scheduler"])
 def test_a_lost_command_or_scheduler_ends_the_fits_and_keeps_what_is_finished(
-    dask, tmp_path, killed
+    request, tmp_path, killed
 ):
+    dask = request.getfixturevalue("dask" if killed == "command" else "doomed")
     marker, options = waiting_sweep(tmp_path)
     command = start(tmp_path / "out", *options, "--scheduler", dask[0])
     fit = waiting_fit(marker, tmp_path / "out")

@@ -46,9 +46,11 @@ def test_matrix_products_are_asked_for_at_full_precision():
 
 
 @pytest.mark.slow
-def test_jax_settings_in_the_environment_change_no_number(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "methods", ["bpinn", pytest.param("lvm-gp-laplace", marks=pytest.mark.regression)]
+)
+def test_jax_settings_in_the_environment_change_no_number(tmp_path, monkeypatch, methods):
     def scores(folder):
-        methods = "lvm-gp-laplace,bpinn"
         assert harness.run("channel", methods, preset="smoke", out=folder, progress=False).ok
         return toys.scores(folder).value.tolist()
 

@@ -1,7 +1,7 @@
 """Short fits hold their published limits, and breach them once they are spoiled.
 
-`make test` fits every method on the cavity, or on the channel if it declines the cavity, and `gp`
-on every problem. `make regression` fits all the cases.
+`make test` holds every method to its limits on the cavity or on the channel, and `gp` on every
+problem. It also fits each method to the cavity once. `make regression` judges all the cases.
 """
 
 from dataclasses import replace
@@ -20,10 +20,10 @@ from harness.storage.store import Store
 from problems import PROBLEMS
 from problems.errors import NO_DATA
 from problems.paper.ode import Ode
-from tests.limits import LIMITS, OF_PAPER, OF_SUITES, assert_holds_and_can_fail, breached, watched
+from tests.limits import OF_PAPER, OF_SUITES, assert_holds_and_can_fail, breached, watched
 
 pytestmark = pytest.mark.slow
-ON_CAVITY = {each.method for each in LIMITS if each.problem == "cavity"}
+ON_CAVITY = ("lvm-gp", "lvm-gp-laplace", "bpinn", "ensemble")
 
 
 def cases(limits):
@@ -37,9 +37,12 @@ def cases(limits):
 
 
 @pytest.fixture(scope="module")
-def smoke(tmp_path_factory):
-    store = Store(tmp_path_factory.mktemp("smoke"))
+def store(tmp_path_factory):
+    return Store(tmp_path_factory.mktemp("smoke"))
 
+
+@pytest.fixture(scope="module")
+def smoke(store):
     def fitted(limit):
         results = fit_plan(threshold_jobs(limit), store, Resources(), False)
         found = judge(results, [limit])
@@ -77,6 +80,17 @@ def test_real_fits_hold_their_limits_and_spoiled_ones_breach(smoke, limit):
     ]:
         assert not breached(intact, limit, metric)
         assert terms <= breached([rescored(run, spoil) for run in runs], limit, metric), metric
+
+
+def test_all_methods_fit_the_cavity(store, command):
+    options = ["--problem", "cavity", "--methods", "all", "--preset", "smoke"]
+    assert command("run", *options, "--out", store.folder)[0] == 0
+    runs = [run for run in harness.load(store.folder).runs if run.problem == "cavity"]
+    errors = {run.method: run.metrics["u"]["rel_l2"] for run in runs if run.status == "ok"}
+    limits = [each for each in OF_PAPER if (each.problem, each.preset) == ("cavity", "smoke")]
+    assert set(errors) == {each.method for each in limits}
+    # The limits are for a median over three seeds, so one seed alone gets twice the room.
+    assert all(errors[each.method] < 2 * each.rel_l2["u"] for each in limits)
 
 
 @cases(OF_SUITES)

@@ -65,7 +65,7 @@ def test_the_baseline_is_shown_but_neither_wins_nor_hides_the_learned_term(make_
     ((case, all_series),) = harness.Results((*good, *bad, *baseline)).by_case().items()
     row = tables.gains(case, all_series).rows[0]
     assert row[:5] == ["u", "good", "data-only is better", "0 of 8", "0.25"]
-    assert "With no equations, data-only has 0.053 in u." in finding(all_series)
+    assert "With no equations, data-only has an error of 0.053 in u." in finding(all_series)
 
 
 def test_a_finding_names_a_sound_method_that_leads_on_the_learned_term_alone(make_runs):
@@ -82,7 +82,7 @@ def test_a_finding_names_a_sound_method_that_leads_on_the_learned_term_alone(mak
     overall, term = series("overall", [0.01] * 3, 0.1), series("term", [0.04] * 3, 0.05)
     text = finding([overall, term])
     assert text.startswith("overall is the most accurate")
-    assert "On the learned term alone, term errs least: 0.050 in phi." in text
+    assert "On the learned term alone, term has the least error: 0.050 in phi." in text
     for other in (series("failing", [0.04, 0.04, None], 0.05), series("behind", [0.04] * 3, 0.2)):
         assert "alone" not in finding([overall, other])
 
