@@ -12,7 +12,6 @@ from pydantic import BaseModel
 
 import harness
 from harness.cli import app
-from harness.notation.numbers import number
 from harness.reading.model_file import DataSpec, Sections
 from harness.reading.tables.request import Layout
 from methods import METHODS
@@ -105,18 +104,12 @@ def tuning() -> Iterator[str]:
     def budget(own: Sequence[Trial]) -> str:
         return f"{len(own)} ({sum(each.seconds for each in own) / 60:.0f} min)"
 
-    def gain(own: Sequence[Trial]) -> str:
-        return f"{number(own[0].score, 2)} to {number(min(each.score for each in own), 2)}"
-
-    for title, cell, columns in [
-        ("Trials, and their time on one core", budget, suites),
-        ("The score, from the first trial to the best", gain, [n for n in suites if n != "paper"]),
-    ]:
-        rows = (
-            [_code(name), *(cell(own) if (own := trials.get((name, n))) else "–" for n in columns)]
-            for name in PLAN["methods"]
-        )
-        yield from (f"## {title}", _table(["method", *map(_code, columns)], rows))
+    rows = (
+        [_code(name), *(budget(own) if (own := trials.get((name, n))) else "–" for n in suites)]
+        for name in PLAN["methods"]
+    )
+    yield "## Trials, and their time on one core"
+    yield _table(["method", *map(_code, suites)], rows)
 
 
 def pages() -> dict[Path, str]:

@@ -12,7 +12,7 @@ from tests.plain_lvm_gp import PlainLvmGp
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("problem", ["ode", "cavity"])
+@pytest.mark.parametrize("problem", [pytest.param("ode", marks=pytest.mark.regression), "cavity"])
 def test_nested_autograd_gives_the_same_loss_and_gradient(problem):
     # A β this large makes the KL term count in the comparison.
     (job,) = plan(problem, "lvm-gp", regime="clean", seeds=100, settings=["lvm-gp.beta=0.01"])

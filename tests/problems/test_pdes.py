@@ -26,7 +26,7 @@ def final(problem):
     ("name", "nodes", "steps"),
     [
         ("burgers", 256, 60),
-        ("kdv", 256, 1200),
+        pytest.param("kdv", 256, 1200, marks=pytest.mark.regression),
         ("allen-cahn", 128, 40),
         ("kuramoto-sivashinsky", 48, 1200),
         ("nonlinear-diffusion", 16, 100),
@@ -43,7 +43,14 @@ def test_the_order_in_time_is_four(name, nodes, steps):
 
 
 @pytest.mark.slow
-@every_equation
+@pytest.mark.parametrize(
+    "problem",
+    [
+        pytest.param(each, marks=[pytest.mark.regression] * (name == "kdv"))
+        for name, each in PDES.items()
+    ],
+    ids=PDES,
+)
 def test_the_error_in_space_falls_faster_than_a_power_and_the_reference_is_converged(problem):
     own, points = problem.solution(), problem.grid()
     finer = replace(own, nodes=3 * own.nodes // 2, steps=2 * own.steps + 1)

@@ -7,8 +7,6 @@ import harness
 from harness.analysis.paper.experiments import (
     EXPERIMENTS,
 )
-from harness.presentation import page
-from harness.presentation.figures.drawing import png
 from methods import METHODS
 
 
@@ -61,8 +59,14 @@ def test_every_table_and_figure_is_written(tmp_path, command, monkeypatch):
     pictures = list(folder.glob("*.png"))
     assert len(pictures) == 11
     assert all(len(Image.open(path).getcolors()) > 20 for path in pictures)
-    # Laying out these figures takes longer than drawing them. test_report.py tests the layout.
-    monkeypatch.setattr(page, "png", lambda figure: figure.set_layout_engine("none") or png(figure))
+
+
+@pytest.mark.slow
+@pytest.mark.regression
+def test_the_report_draws_every_case_of_the_paper(tmp_path, command, monkeypatch):
+    for name in METHODS:
+        monkeypatch.setitem(METHODS, name, Sketch(name))
+    assert command("reproduce", "--preset", "smoke", "--out", tmp_path)[0] == 0
     assert harness.report(tmp_path).read_text("utf-8").count("<img") > 40
 
 

@@ -32,7 +32,9 @@ def cooled(x, t):
     return np.sin(np.pi * x) * np.exp(-(0.5 + 0.1 * np.pi**2) * t)
 
 
-@pytest.mark.parametrize("using", ["function", "formula"])
+@pytest.mark.parametrize(
+    "using", ["function", pytest.param("formula", marks=pytest.mark.regression)]
+)
 def test_an_open_boundary_follows_its_fitted_values(rod, using):
     at = pd.DataFrame({"x": [0, 0.5, 0.3], "t": [1, 1, 0.01]})
     found = harness.forecast(rod, at, using=using)

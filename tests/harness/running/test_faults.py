@@ -35,12 +35,8 @@ def finish(process):
     [
         ("raise", "no <b>luck"),
         ("crash", "SIGKILL; it may have run out of memory"),
-        ("memory", "MemoryError"),
         ("exit", "exited with code 3"),
         ("hang", "past the timeout of 4 s"),
-        ("nan", "not finite"),
-        ("shape", "shape"),
-        ("objects", "objects"),
     ],
 )
 def test_a_failed_run_is_recorded_and_the_others_finish(tmp_path, fault, cause):

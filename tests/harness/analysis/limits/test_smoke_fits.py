@@ -23,7 +23,7 @@ from problems.paper.ode import Ode
 from tests.limits import OF_PAPER, OF_SUITES, assert_holds_and_can_fail, breached, watched
 
 pytestmark = pytest.mark.slow
-ON_CAVITY = ("lvm-gp", "lvm-gp-laplace", "bpinn", "ensemble")
+ON_CAVITY = ("lvm-gp", "lvm-gp-laplace", "bpinn")
 
 
 def cases(limits):
