@@ -6,6 +6,8 @@ import psutil
 import pytest
 from threadpoolctl import threadpool_limits
 
+from harness.running import workers
+
 _LINES = {"figure": {}, "ratio": {}}
 _SIDES = {}
 
@@ -51,3 +53,9 @@ def pytest_unconfigure():
     for kind, values in _LINES.items():
         for name, value in values.items():
             print(kind, name, f"{value:.0f}" if value >= 100 else f"{value:.3g}")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def run_jobs():
+    """A benchmark's fits run in worker processes, as a user's do."""
+    return workers.run_jobs
