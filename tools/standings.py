@@ -1,6 +1,6 @@
 """The published leaderboard, as the README and the manual show it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -31,15 +31,14 @@ def _boards() -> list[Board]:
     return sorted(boards(RunSet(merged_runs(folders()))), key=lambda board: -board.size)
 
 
-def _body(table: PlainTable, columns: Collection[str] = ()) -> str:
-    """A table as Markdown, with no title and no note, and perhaps with only some `columns`."""
-    kept = [at for at, name in enumerate(table.header) if name in columns or not columns]
-    header, *rows = ([row[at] for at in kept] for row in (table.header, *table.rows))
-    return markdown([replace(table, header=header, rows=rows, note="")]).split("\n\n")[1].strip()
+def _body(table: PlainTable) -> str:
+    """A table as Markdown, with no title and no note."""
+    return markdown([replace(table, note="")]).split("\n\n")[1].strip()
 
 
 def readme() -> Iterator[str]:
-    yield _body(standings(_boards()[0]), _IN_README)
+    table = standings(_boards()[0])
+    yield _body(table.select([table.header.index(name) for name in _IN_README]))
 
 
 def manual() -> Iterator[str]:

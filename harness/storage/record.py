@@ -38,8 +38,8 @@ class Study(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     model: dict[str, Any]
-    """The model as the user wrote it. The run's own has a copy of the fields for each
-    experiment."""
+    """The model as the user wrote it. `Run.model` is the joint model, which has a copy of the
+    fields for each experiment."""
     experiments: dict[str, dict[str, tuple[float, float]]]
     """The domain of each experiment, by its label."""
     folds: int

@@ -37,8 +37,7 @@ class Correction(Record):
 
     arguments: tuple[str, ...] = Field(min_length=1)
     """What the correction may depend on: coordinates, fields, their derivatives, inputs,
-    constants, or
-    expressions in them."""
+    constants, or expressions in them."""
     positive_near: float | None = Field(default=None, gt=0)
     """A guess at the size of a function that must be positive, such as a diffusivity."""
     same_as: str | None = None

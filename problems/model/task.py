@@ -181,8 +181,10 @@ class Task:
         return next(iter(regions or self.regions.values()), None)
 
     def holds(self, expression: Expression, points: Floats) -> NDArray[np.bool_]:
-        """Whether an equation holds at each point. If all the points lie in gaps, it holds at
-        all."""
+        """Whether an equation holds at each point.
+
+        If every point lies in a gap of the data, the equation is taken to hold at each of them.
+        """
         region = self.region_of(expression)
         inside = region.contains(points) if region else np.ones(len(points), bool)
         return inside if inside.any() else ~inside

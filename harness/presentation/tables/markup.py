@@ -67,7 +67,12 @@ class PlainTable:
 
     def trimmed(self) -> "PlainTable":
         """The table without the columns that have no value in any row."""
-        kept = [i for i in range(len(self.header)) if any(row[i] != MISSING for row in self.rows)]
+        return self.select(
+            [i for i in range(len(self.header)) if any(row[i] != MISSING for row in self.rows)]
+        )
+
+    def select(self, kept: Sequence[int]) -> "PlainTable":
+        """The table with only the columns at these indices."""
         header, *rows = ([row[i] for i in kept] for row in (self.header, *self.rows))
         return replace(self, header=header, rows=rows, labels=sum(i < self.labels for i in kept))
 

@@ -11,6 +11,7 @@ from harness.analysis.trust import Trust
 from harness.notation.numbers import MISSING, fixed, number
 from harness.presentation.tables.marks import OURS_NOTE
 from harness.presentation.tables.markup import PlainTable
+from harness.scoring.metrics import half_width
 from harness.storage.record import Run
 from problems.model import Model
 from problems.model.joint import owners
@@ -136,11 +137,12 @@ def _cut_note(ranked: Sequence[Comparison]) -> str:
 
 def corrections(name: str, best: Comparison) -> Iterator[PlainTable]:
     """A few values of each correction, in the best method's fit on its lowest seed."""
+    z = half_width(0.95)
     for run in best.corrected.succeeded[:1]:
         for correction, columns in run.diagnostics.get("correction_values", {}).items():
             *arguments, _, _ = columns
             rows = [
-                [number(each) for each in (*at, mean, mean - 1.96 * std, mean + 1.96 * std)]
+                [number(each) for each in (*at, mean, mean - z * std, mean + z * std)]
                 for *at, mean, std in zip(*columns.values(), strict=True)
             ]
             title = f"{name}: the correction {correction} that {run.label} learned"
