@@ -27,10 +27,14 @@ def learned_values(opened: OpenRun) -> dict[str, dict[str, list[float]]]:
     for name in names:
         values, texts = np.hstack([each[name] for each in draws]), model.corrections[name].arguments
         texts = texts if len(texts) <= _MOST_ARGUMENTS else model.coordinates
-        axis = np.nan_to_num(along[texts[0]] if len(texts) == 1 else values.mean(axis=0))
+        # An argument such as log(u) may have no value at some points of the mean solution.
+        defined = np.flatnonzero(np.isfinite([along[text] for text in texts]).all(axis=0))
+        if not len(defined):
+            continue
+        axis = (along[texts[0]] if len(texts) == 1 else values.mean(axis=0))[defined]
         levels = np.linspace(axis.min(), axis.max(), _ROWS)
-        rows = list(dict.fromkeys(np.abs(axis - levels[:, None]).argmin(axis=1)))
-        found[name] = {text: np.nan_to_num(along[text][rows]).tolist() for text in texts} | {
+        rows = list(dict.fromkeys(defined[np.abs(axis - levels[:, None]).argmin(axis=1)]))
+        found[name] = {text: along[text][rows].tolist() for text in texts} | {
             ":mean": values[:, rows].mean(axis=0).tolist(),
             ":std": values[:, rows].std(axis=0, ddof=1).tolist(),
         }

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import harness
+from harness.storage.opened import OpenRun
 
 COOLING = {
     "coordinates": ["t"],
@@ -34,6 +35,18 @@ def test_the_output_leads_with_what_was_learned_and_names_the_experiments(tmp_pa
     assert rows[:, 1] == pytest.approx(-rows[:, 0] / 2, abs=0.1)
     assert all(cup in rest for cup in ("glass", "steel"))
     assert not re.search(r"T_[12]|\s[–-]\s", text)
+
+
+def test_an_argument_without_a_value_is_not_shown_as_zero(tmp_path, monkeypatch):
+    along = OpenRun.along_solutions
+
+    def undefined_below_three(opened):
+        return {text: np.where(each < 3, np.nan, each) for text, each in along(opened).items()}
+
+    monkeypatch.setattr(OpenRun, "along_solutions", undefined_below_three)
+    shown = fit(COOLING, tmp_path).best.diagnostics["correction_values"]["s"]
+    assert min(shown["T"]) == pytest.approx(3, abs=0.1)
+    assert shown[":mean"] == pytest.approx(-np.array(shown["T"]) / 2, abs=0.1)
 
 
 def test_an_output_that_cannot_be_forecast_is_named(tmp_path, command):
