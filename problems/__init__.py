@@ -1,6 +1,7 @@
 """What is asked: the modelling language, and a folder of problems for each suite."""
 
 from problems.base import Problem
+from problems.generated.families import GENERATED
 from problems.measured.records import MEASURED
 from problems.odes.systems import ODES
 from problems.paper import PAPER
@@ -10,5 +11,6 @@ PROBLEMS: dict[str, Problem] = {problem.name: problem for problem in PAPER}
 """The paper's problems, by name."""
 
 SUITES: dict[str, dict[str, Problem]] = {"paper": PROBLEMS} | {
-    each[0].suite: {problem.name: problem for problem in each} for each in (ODES, PDES, MEASURED)
+    each[0].suite: {problem.name: problem for problem in each}
+    for each in (ODES, PDES, MEASURED, GENERATED)
 }

@@ -92,6 +92,28 @@ class Problem(ABC):
     def reference(self, points: Floats) -> dict[str, Floats]:
         """The true value of each quantity at points of shape (count, coordinates)."""
 
+    def for_seed(self, seed: int) -> "Problem":
+        """The problem to score a seed's run on. It is another one if the seed draws the system."""
+        return self
+
+    @property
+    def physics(self) -> tuple[str, ...]:
+        """The names of its `models`."""
+        return tuple(self.models)
+
+    @property
+    def tuned_as(self) -> str:
+        """The suite whose settings it takes, where a method has none for its own suite."""
+        return self.suite
+
+    def true_parameters(self, physics: str) -> Mapping[str, float]:
+        """The values of a model's unknown parameters. A constant of a wrong equation has none."""
+        return self.constants if physics == "known" else {}
+
+    def oracle(self, points: Floats) -> dict[str, Floats]:
+        """The learned terms, as estimated from the data by a fit that knows their true form."""
+        return {}
+
     def scored(self, quantity: str, points: Floats) -> NDArray[np.bool_]:
         """Which of the points count towards a quantity's metrics."""
         return np.ones(len(points), dtype=bool)

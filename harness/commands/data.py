@@ -28,7 +28,13 @@ def data(
             "files; docs/benchmark/suites.md says where they are."
         )
     regime = next(iter(chosen.regimes)) if regime is None else regime
-    observations = chosen.observe(regime, *parse_seeds([seed]))
+    chosen = chosen.for_seed(*parse_seeds([seed]))
+    if len(chosen.task(regime, chosen.physics[0], seed).experiments) > 1:
+        raise InputError(
+            f"{chosen.name} has several experiments, which one table of observations cannot hold. "
+            "Take them from the problem's task() in Python."
+        )
+    observations = chosen.observe(regime, seed)
     folder = Path(out)
     make_folder(folder)
 

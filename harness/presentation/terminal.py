@@ -211,7 +211,7 @@ def problems_table(problems: Iterable[Problem]) -> Table:
     result = table(["problem", "regimes", "physics", "what it is"])
     result.columns[0].no_wrap = True
     for each in problems:
-        add_row(result, each.name, ", ".join(each.regimes), ", ".join(each.models), each.summary)
+        add_row(result, each.name, ", ".join(each.regimes), ", ".join(each.physics), each.summary)
     return result
 
 

@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from harness.running.plan import Job
 from harness.running.sweeps import split_regime
 from harness.scoring.assessment import assess
+from harness.scoring.doubts import doubts_of
 from harness.scoring.forecasts import scored_forecasts
 from harness.scoring.moments import moments
 from harness.scoring.score import Scores, score
 from harness.solving.transfer import transfer_draws
 from harness.storage.checkpoint import Checkpoints
-from harness.storage.experiments import Experiment
+from harness.storage.experiments import separate
 from harness.storage.opened import OpenRun
 from harness.storage.record import Run
 from methods.base import Fit
@@ -94,7 +95,10 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
     grid = (
         job.problem.grid() if job.problem and job.problem.has_reference else evaluation_grid(task)
     )
-    prediction = moments(method, task, fit, grid, run.draws, run.seed, leading_quantities(task))
+    experiments = separate(method, task, run.study)
+    # A benchmark problem is scored on its first experiment.
+    shown, view = (experiments[0].task, experiments[0].method) if job.problem else (task, method)
+    prediction = moments(view, shown, fit, grid, run.draws, run.seed, leading_quantities(shown))
     if job.problem and method.uses_equations and (transfer := job.problem.transfer):
         for name, draws in transfer_draws(transfer, method, task, fit, grid, run.seed).items():
             prediction.mean[name], prediction.std[name] = draws.mean(0), draws.std(0, ddof=1)
@@ -106,10 +110,12 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
 
     diagnostics = dict(fit.diagnostics) | ({"resumed": True} if monitor.earlier_seconds else {})
     if job.problem:
-        scores = score(job.problem, task, run.physics, grid, prediction, run.seed)
+        scores = score(job.problem, shown, run.physics, grid, prediction, run.seed)
+        doubts = doubts_of(experiments, fit, (), {}, run.seed)
+        diagnostics["doubts"] = [each.model_dump() for each in doubts]
         regime = split_regime(run.regime)[0]
         if method.uses_equations and (others := job.test_records or job.problem.held_out(regime)):
-            opened = OpenRun(run, fit, [Experiment("", task, method)])
+            opened = OpenRun(run, fit, experiments)
             try:
                 found = scored_forecasts(opened, others, not job.problem.has_reference, prediction)
                 scores.metrics.update(found.metrics)
@@ -129,6 +135,7 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
         "predict_seconds": predicted - fitted,
         # So that metrics.csv alone is enough to keep such a run from winning.
         "failed_diagnostics": float(len(fit.diagnostics.get("warnings") or ())),
+        "flagged": float(bool(diagnostics["doubts"])),
     }
     on_grid = pack(
         mean=prediction.mean, std=prediction.std, noise=prediction.noise, reference=scores.reference

@@ -14,7 +14,7 @@ from harness.reading.changes import Changes, parse_changes
 from harness.registry.catalogue import Names, catalogue, select, select_names, select_problems
 from harness.running.sweeps import Variations, split_regime, sweep_points
 from harness.storage import provenance
-from harness.storage.record import Case, Run
+from harness.storage.record import Case, Experiments, Run
 from harness.storage.run_files import task_arrays
 from methods.base import Fit, Method, Settings
 from problems.base import HeldOut, Problem
@@ -90,7 +90,7 @@ def plan(
         for method, changes in own:
             batches[method if by_method else None] += [
                 replace(
-                    make_job(case, task, method, changes, seed, each, **scoring),
+                    make_job(case, task, method, changes, seed, each.for_seed(seed), **scoring),
                     obstacle=obstacle,
                     test_records=records,
                 )
@@ -142,7 +142,7 @@ def make_job(
 ) -> Job:
     regime = split_regime(case.regime)[0]
     if problem and problem.suite:
-        scopes: tuple[str, ...] = (problem.suite,)
+        scopes = tuple(dict.fromkeys([problem.tuned_as, problem.suite]))
     else:
         # A model file called "ode" must not pick up the benchmark's tuning.
         scopes = preset_scopes(task, case.problem if problem else OWN_DATA, regime, case.physics)
@@ -161,6 +161,7 @@ def make_job(
         forms={name: form.model_dump(mode="json") for name, form in task.forms.items()},
         domain=dict(task.domain),
         noise={name: observed.noise for name, observed in task.observations.items()},
+        experiments=Experiments.of(task) if problem else None,
         code=provenance.code_digest(),
         versions=provenance.versions(),
         **entries,
@@ -208,12 +209,12 @@ def _cases(
     models = (
         None
         if physics is None
-        else select_names("physics", physics, (n for p in problems for n in p.models))
+        else select_names("physics", physics, (n for p in problems for n in p.physics))
     )
     cases, left_out = [], []
     for problem in problems:
-        own = product(regimes or list(problem.regimes)[:1], models or list(problem.models)[:1])
-        found = [(problem, r, m) for r, m in own if r in problem.regimes and m in problem.models]
+        own = product(regimes or list(problem.regimes)[:1], models or problem.physics[:1])
+        found = [(problem, r, m) for r, m in own if r in problem.regimes and m in problem.physics]
         cases += found
         left_out += [] if found else [problem.name]
     if not cases:

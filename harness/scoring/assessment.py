@@ -67,7 +67,6 @@ def assess(
             metrics[name] = metrics.pop(logarithm) | {"relative": 1.0}
     doubts = [
         *doubts_of(experiments, fit, tuple(run.study.logarithms.of), metrics, run.seed),
-        *(Doubt(check="method", text=text) for text in warnings),
         *(
             Doubt(
                 check="spread",

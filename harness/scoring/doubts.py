@@ -52,7 +52,7 @@ def doubts_of(
             is_exact = bool(fit.diagnostics.get("is_exact"))
             found += _departure_doubts(departure, allows, is_exact, remedy)
         found += parameter_doubts(experiments, fit, seed)
-    return found
+    return found + [Doubt(check="method", text=t) for t in fit.diagnostics.get("warnings") or ()]
 
 
 def _remedy(model: Model) -> str:

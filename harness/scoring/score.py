@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from harness.scoring.metrics import assess, coverage
+from harness.scoring.metrics import assess, coverage, rms
 from harness.scoring.moments import Moments
 from problems.arrays import Floats
 from problems.base import Problem
@@ -32,8 +32,7 @@ def score(
         is_parameter = name in task.model.unknowns
         if is_parameter or name in problem.constants:
             scores.metrics[name] = {"mean": float(mean[0]), "std": float(std[0])}
-            # A constant of a wrong equation has no true value.
-            if name in problem.constants and (physics == "known" or not is_parameter):
+            if name in (problem.true_parameters(physics) if is_parameter else problem.constants):
                 truth = np.array([problem.constants[name]])
                 scores.metrics[name] |= assess(mean[:1], std[:1], truth)[0]
         elif name in reference:
@@ -49,6 +48,10 @@ def score(
                 scores.metrics[name]["coverage95_observed"] = coverage(
                     (mean - fresh)[kept], total[kept]
                 )
+    for name, best in problem.oracle(points).items():
+        if name in scores.metrics:
+            own = scores.metrics[name]
+            own["error_over_oracle"] = own["rmse"] / rms(best - reference[name])
     for name, metrics in scores.metrics.items():
         if not all(map(math.isfinite, metrics.values())):
             raise FloatingPointError(f"The metrics of {name!r} are not finite.")

@@ -1,4 +1,4 @@
-"""A fit of a user's data, taken apart into a view of each experiment in the user's own terms."""
+"""A fit, taken apart into a view of each experiment in the user's own terms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -28,18 +28,21 @@ class Experiment:
     method: Method[Any]
 
 
-def separate(method: Method[Any], task: Task, study: Study) -> list[Experiment]:
+def separate(method: Method[Any], task: Task, study: Study | None) -> list[Experiment]:
     """A view of the fit for each experiment, with the logarithms of relative noise undone."""
-    if len(study.experiments) == 1 and not study.logarithms.of:
-        return [Experiment(next(iter(study.experiments)), task, method)]
-    model, logged, found = Model(**study.model), study.logarithms.of, []
-    for index, (label, own) in enumerate(zip(study.experiments, task.experiments, strict=True)):
+    count, logarithms = len(task.experiments), study.logarithms if study else Logarithms()
+    labels = list(study.experiments) if study else [str(n + 1) * (count > 1) for n in range(count)]
+    if count == 1 and not logarithms.of:
+        return [Experiment(labels[0], task, method)]
+    model = Model(**study.model) if study else task.experiments[0].model
+    logged, found = logarithms.of, []
+    for index, (label, own) in enumerate(zip(labels, task.experiments, strict=True)):
         observations = {
             name: replace(seen, values=np.exp(seen.values)) if name in logged else seen
             for name in model.measurable
             if (seen := own.observations.get(logged.get(name, name)))
         }
-        view = _View(method, task, model, study.logarithms, index)
+        view = _View(method, task, model, logarithms, index)
         found.append(Experiment(label, replace(own, model=model, observations=observations), view))
     return found
 

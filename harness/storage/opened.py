@@ -40,11 +40,7 @@ class OpenRun:
                 f"Unknown method {stored.method!r}. Load the plugin that has it, with --plugin "
                 "FILE.py."
             )
-        task, study = stored_task(stored), stored.study
-        experiments = [Experiment("", task, method)]
-        if study:
-            experiments = separate(method, task, study)
-        return cls(stored, stored_fit(stored), experiments)
+        return cls(stored, stored_fit(stored), separate(method, stored_task(stored), stored.study))
 
     @property
     def model(self) -> Model:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from harness.reading.conventions import Conventions
 from problems.model.logarithms import Logarithms
+from problems.model.task import Task
 
 FORMAT = 3
 
@@ -50,8 +51,24 @@ class Study(BaseModel):
     conventions: Conventions = Conventions()
 
 
+class Experiments(BaseModel):
+    """What takes a benchmark problem's joint model apart, if it has several experiments."""
+
+    model_config = ConfigDict(frozen=True)
+
+    model: dict[str, Any]
+    domains: list[dict[str, tuple[float, float]]]
+
+    @classmethod
+    def of(cls, task: Task) -> "Experiments | None":
+        if len(task.experiments) == 1:
+            return None
+        model = task.experiments[0].model.model_dump(mode="json")
+        return cls(model=model, domains=[dict(each.domain) for each in task.experiments])
+
+
 class Doubt(BaseModel):
-    """A reason not to trust a fit. A study's runs have theirs among their diagnostics."""
+    """A reason not to trust a fit. A run has its own among its diagnostics."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -87,6 +104,7 @@ class Run(BaseModel):
     headline: tuple[str, ...] = ()
     draws: int = 0
     study: Study | None = None
+    experiments: Experiments | None = None
 
     code: str = ""
     versions: dict[str, str] = {}

@@ -84,6 +84,8 @@ def stored_task(run: Run) -> Task:
         {name: Model(**form) for name, form in run.forms.items()},
         inputs,
     )
+    if run.experiments:
+        return restored(task, Model(**run.experiments.model), run.experiments.domains)
     if not (study := run.study) or len(study.experiments) == 1:
         return task
     own = logarithmic(Model(**study.model), study.logarithms)

@@ -1,0 +1,1 @@
+"""The `generated` suite, in which a seed draws the system itself."""

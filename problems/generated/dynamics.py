@@ -1,0 +1,130 @@
+"""The true equations of a generated problem, and their solution in one experiment.
+
+A PDE is solved by Fourier collocation on a ring twice as long as its range. A start that is even
+or odd about the walls keeps its slope or its value there at zero.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from problems.arrays import Floats
+from problems.generated.systems import INPUT, System
+from problems.missing_term import TERM
+from problems.model.algebra import substitute
+from problems.model.expression import compiled
+from problems.model.inputs import Input
+from problems.model.parsing import parse
+
+RING = np.arange(48) / 24
+"""The nodes of a PDE."""
+_WAVENUMBERS = np.pi * np.arange(len(RING) // 2 + 1)
+# A solution beyond this size has run away.
+_LARGEST = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """A state has a row for each variable of an ODE, or for each node of a PDE."""
+
+    system: System
+    term: str
+    constants: Mapping[str, float]
+    assumed: str = ""
+    """A wrong term that the equations have beside the missing one."""
+
+    @cached_property
+    def _functions(self) -> list[Callable[[Mapping[str, Any]], Any]]:
+        """The missing term, and then each rate."""
+        added = {TERM: parse(f"{self.assumed or 0} + {self.term}")}
+        rates = (substitute(parse(text), added) for text in self.system.rates.values())
+        return list(map(compiled, [parse(self.term), *rates]))
+
+    @property
+    def waves(self) -> Floats:
+        """The functions that a PDE's start is made of, with shape (functions, nodes)."""
+        angles = np.pi * np.outer(np.arange(4), RING)
+        return np.cos(angles) if self.system.wall == "u_x" else np.sin(angles[1:])
+
+    def symbols(self, states: Floats, places: Floats | None = None) -> dict[str, Floats]:
+        """Of states of shape (rows, times): at the nodes, or at one place for each time."""
+        if not self.system.wall:
+            return dict(zip(self.system.rates, states, strict=True))
+        spectrum = np.fft.rfft(states.T)
+        spectra = {
+            f"u{'_' * bool(n)}{'x' * n}": spectrum * (1j * _WAVENUMBERS) ** n for n in range(3)
+        }
+        if places is None:
+            return {name: np.fft.irfft(each).T for name, each in spectra.items()}
+        waves = np.exp(1j * np.outer(places, _WAVENUMBERS)) / len(RING)
+        waves[:, 1:-1] *= 2
+        return {name: (each * waves).sum(axis=1).real for name, each in spectra.items()}
+
+    def values(self, states: Floats, places: Floats | None = None) -> dict[str, Floats]:
+        """The symbols, and the missing term."""
+        symbols = self.symbols(states, places)
+        return symbols | {TERM: self._functions[0]({**self.constants, **symbols})}
+
+    def rates(self, states: Floats, forcing: Floats | float) -> Floats:
+        values = {**self.constants, **self.symbols(states), INPUT: forcing}
+        return np.reshape([each(values) for each in self._functions[1:]], states.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    dynamics: Dynamics
+    start: Floats
+    duration: float
+    forcing: Input
+    kicks: Floats | None = None
+    """The process noise's increments over equal steps of time, with shape (rows, steps)."""
+
+    def forcing_at(self, times: Floats) -> Floats:
+        return self.forcing.at(times[:, None])
+
+    @cached_property
+    def states(self) -> Callable[[Floats], Floats]:
+        """The solution as a function of time. Raises FloatingPointError if it runs away."""
+        with np.errstate(all="ignore"):
+            return self._deterministic() if self.kicks is None else self._stochastic(self.kicks)
+
+    def _deterministic(self) -> Any:
+        from scipy.integrate import OdeSolution, solve_ivp
+
+        forcing = self.forcing.in_time(0)
+
+        def rates(time: float, state: Floats, last: float) -> Floats:
+            return self.dynamics.rates(_bounded(state), forcing(min(time, last)))
+
+        state, times, pieces = self.start, [0.0], []
+        options: dict[str, Any] = {"rtol": 1e-9, "atol": 1e-10, "dense_output": True}
+        for span in pairwise(np.unique([0, *self.forcing.breaks(0), self.duration])):
+            solved: Any = solve_ivp(rates, span, state, "LSODA", args=(span[1] - 1e-9,), **options)
+            if not solved.success:
+                raise FloatingPointError(solved.message)
+            state = solved.y[:, -1]
+            times += list(solved.t[1:])
+            pieces += solved.sol.interpolants
+        return OdeSolution(times, pieces)
+
+    def _stochastic(self, kicks: Floats) -> Any:
+        """By Heun's method, which has strong order one for additive noise."""
+        from scipy.interpolate import make_interp_spline
+
+        times, step = np.linspace(0, self.duration, kicks.shape[1] + 1, retstep=True)
+        states = [self.start]
+        for kick, forcing in zip(kicks.T, self.forcing_at(times[:-1]), strict=True):
+            slope = self.dynamics.rates(states[-1], forcing)
+            ahead = self.dynamics.rates(states[-1] + step * slope + kick, forcing)
+            states.append(_bounded(states[-1] + step * (slope + ahead) / 2 + kick))
+        return make_interp_spline(times, np.transpose(states), k=1, axis=1)
+
+
+def _bounded(state: Floats) -> Floats:
+    if not np.abs(state).max() < _LARGEST:
+        raise FloatingPointError("The solution runs away.")
+    return state

@@ -1,0 +1,163 @@
+"""A family of problems, of which each seed draws one."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from problems.arrays import Floats
+from problems.base import FORECAST, HeldOut, Problem
+from problems.errors import unknown_name
+from problems.generated.case import Case, Recipe, draw_case
+from problems.generated.dynamics import RING, Experiment
+from problems.generated.systems import INPUT
+from problems.generated.units import Units
+from problems.missing_term import TERM
+from problems.model import Model
+from problems.model.inputs import Input
+from problems.model.joint import joint_task
+from problems.model.task import Domain, Observations, Task, uniform_grid
+
+
+class _Drawn(NamedTuple):
+    case: Case
+    units: Units
+    models: dict[str, Model]
+
+
+@lru_cache(maxsize=8)
+def _drawn(name: str, recipe: Recipe, seed: int) -> _Drawn:
+    random = np.random.default_rng([seed, zlib.crc32(name.encode())])
+    case = draw_case(recipe, random)
+    units = Units.drawn(case, random)
+    return _Drawn(case, units, units.models(case.dynamics.system.arguments))
+
+
+class GeneratedProblem(Problem):
+    """An instance stands for the system of one seed. Its reference is of the first experiment."""
+
+    recipe: ClassVar[Recipe]
+
+    suite = "generated"
+    regimes = {"noisy": {}}
+    physics = ("corrected", "misspecified", "known")
+    headline, ranked_on = (TERM, FORECAST), (TERM,)
+    draws = 400
+
+    def __init__(self, seed: int = 0) -> None:
+        self._seed = seed
+
+    def for_seed(self, seed: int) -> "GeneratedProblem":
+        return type(self)(seed)
+
+    @property
+    def _case(self) -> Case:
+        return _drawn(self.name, self.recipe, self._seed).case
+
+    @property
+    def _units(self) -> Units:
+        return _drawn(self.name, self.recipe, self._seed).units
+
+    @property
+    def models(self) -> Mapping[str, Model]:  # type: ignore[override]
+        return _drawn(self.name, self.recipe, self._seed).models
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return self._domain(self._case.experiments[0])
+
+    @property
+    def grid_shape(self) -> tuple[int, ...]:  # type: ignore[override]
+        return (41, 16) if self._case.dynamics.system.wall else (401,)
+
+    @property
+    def constants(self) -> Mapping[str, float]:  # type: ignore[override]
+        true = self._case.dynamics.constants
+        return {name: self._units[name].shown(true[name]) for name in self._case.guesses}
+
+    @property
+    def tuned_as(self) -> str:
+        return "pdes" if self._case.dynamics.system.wall else "odes"
+
+    def true_parameters(self, physics: str) -> Mapping[str, float]:
+        return {} if physics == "misspecified" else self.constants
+
+    def reference(self, points: Floats) -> dict[str, Floats]:
+        return self._solved(self._case.experiments[0], points)
+
+    def oracle(self, points: Floats) -> dict[str, Floats]:
+        from problems.generated.oracle import oracle_term
+
+        if not self._case.term_constants:
+            return {}
+        return {TERM: self._units[TERM].shown(oracle_term(self._case, *self._plain(points)))}
+
+    def observe(self, regime: str, seed: int) -> dict[str, Observations]:
+        return dict(self.task(regime, "corrected", seed).observations)
+
+    def task(self, regime: str, physics: str, seed: int) -> Task:
+        if regime not in self.regimes:
+            raise unknown_name(f"{self.name} regime", regime, self.regimes)
+        if physics not in self.physics:
+            raise unknown_name(f"{self.name} physics", physics, self.physics)
+        drawn = self.for_seed(seed)
+        count = len(drawn._case.experiments)
+        return joint_task([drawn._task(physics, index) for index in range(count)])
+
+    def held_out(self, regime: str) -> Sequence[HeldOut]:
+        experiment, units = self._case.held_out, self._units
+        system, bounds = (
+            experiment.dynamics.system,
+            np.transpose([*self._domain(experiment).values()]),
+        )
+        points = uniform_grid(bounds, (21, 11) if system.wall else (101,))
+        points = points[points[:, -1].argsort(kind="stable")][21 if system.wall else 1 :]
+        solved = self._solved(experiment, points)
+        initial: dict[str, float | str] = {
+            name: float(units[name].shown(value))
+            for name, value in zip(system.rates, experiment.start, strict=False)
+        }
+        if system.wall:
+            initial = {"u": self._profile(experiment.start)}
+        values = {name: solved[name] for name in system.fields}
+        return [HeldOut(points, values, initial, inputs=self._inputs(experiment))]
+
+    def _profile(self, start: Floats) -> str:
+        """A PDE's start, which has three waves, as an expression in space."""
+        (scale, offset), field = self._units["x"], self._units["u"]
+        spectrum = 2 * field.scale * np.fft.rfft(start)[:4] / len(RING)
+        angle = f"pi*(x - {offset!r})/{scale!r}"
+        pairs = enumerate(zip(np.abs(spectrum).tolist(), np.angle(spectrum).tolist(), strict=True))
+        waves = (f"{size!r}*cos({n}*{angle} + {phase!r})" for n, (size, phase) in pairs if n)
+        return " + ".join([repr(float(field.offset + spectrum[0].real / 2)), *waves])
+
+    def _domain(self, experiment: Experiment) -> Domain:
+        units, ends = self._units, {"x": 1.0, "t": experiment.duration}
+        return {n: (units[n].offset, float(units[n].shown(ends[n]))) for n in units.coordinates}
+
+    def _inputs(self, experiment: Experiment) -> dict[str, Input]:
+        forcing, units = experiment.forcing, self._units
+        shown = Input((0,), units["t"].shown(forcing.points), units[INPUT].shown(forcing.values))
+        return {INPUT: shown} if forcing.axes else {}
+
+    def _task(self, physics: str, index: int) -> Task:
+        experiment, units, observations = self._case.experiments[index], self._units, {}
+        for each in (each for each in self._case.readings if each.experiment == index):
+            plain = {"x": each.places, "t": each.times}
+            points = np.column_stack([units[name].shown(plain[name]) for name in units.coordinates])
+            observations[each.field] = Observations(points, units[each.field].shown(each.values))
+        domain, inputs = self._domain(experiment), self._inputs(experiment)
+        return Task(self.models[physics], domain, observations, inputs=inputs)
+
+    def _plain(self, points: Floats) -> tuple[Floats, Floats | None]:
+        """The dimensionless times of some points, and their places if there is a space."""
+        places = self._units["x"].plain(points[:, 0]) if points.shape[1] > 1 else None
+        return self._units["t"].plain(points[:, -1]), places
+
+    def _solved(self, experiment: Experiment, points: Floats) -> dict[str, Floats]:
+        times, places = self._plain(points)
+        values = experiment.dynamics.values(experiment.states(times), places)
+        names = (*experiment.dynamics.system.fields, TERM)
+        return {name: self._units[name].shown(values[name]) for name in names}
