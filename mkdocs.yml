@@ -57,7 +57,7 @@ nav:
   - Methods:
       - methods/index.md
       - methods/gp.md
-      - methods/gp-local.md
+      - methods/gp-series.md
       - methods/lvm-gp.md
       - methods/lvm-gp-laplace.md
       - methods/bpinn.md
@@ -81,7 +81,7 @@ nav:
       - benchmark/metrics.md
       - benchmark/results.md
       - benchmark/reproduction.md
-      - benchmark/laws.md
+      - benchmark/calibration.md
       - benchmark/real-data.md
       - benchmark/performance.md
   - Reference:

@@ -31,7 +31,7 @@ from harness.registry.catalogue import Catalogue, catalogue
 from harness.registry.contract import ContractError, check_method, check_problem
 from harness.registry.plugins import load_plugin
 from harness.storage.record import Run
-from methods.base import Draws, Fit, Function, Learned, Method, Settings
+from methods.base import Disturbance, Draws, Fit, Function, Learned, Method, Settings
 from methods.monitor import report_progress
 from problems.base import HeldOut, Problem, Sampling, Transfer
 from problems.errors import InputError
@@ -47,6 +47,7 @@ __all__ = [
     "Check",
     "ContractError",
     "Discovery",
+    "Disturbance",
     "Draws",
     "Fit",
     "Fitted",

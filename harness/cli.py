@@ -97,7 +97,7 @@ def run(
         typer.Option(help=f"Problems: {_LIST}. Alone, 'all' is the paper's and plugins'."),
     ] = None,
     suite: Annotated[
-        str | None, typer.Option(help=f"Suites (paper, odes, pdes, measured): {_LIST}.")
+        str | None, typer.Option(help=f"Suites (paper, generated, odes, pdes, measured): {_LIST}.")
     ] = None,
     methods: Annotated[str, typer.Option(help=f"Methods: {_LIST}.")] = "all",
     regime: Annotated[

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from numpy.typing import NDArray
@@ -55,6 +56,19 @@ class Function(NamedTuple):
     """Those of its declared arguments that it reads."""
     evaluate: Callable[[Sequence[Floats]], Floats]
     """From an array of shape (draws, points) for each argument, to one of that shape."""
+    traced: Callable[[Sequence[Any], ModuleType], Any] | None = None
+    """The same on the arrays of a given library. With it, long forecasts are compiled by JAX."""
+
+
+class Disturbance(NamedTuple):
+    """White noise on the highest derivative in time of a field of an ODE."""
+
+    levels: Floats
+    """For each draw, the standard deviation of its integral over one unit of time."""
+    bandwidth: float
+    """The angular frequency up to which it matters."""
+    is_relative: bool = False
+    """Whether it is multiplied by the field."""
 
 
 class Learned(NamedTuple):
@@ -63,6 +77,8 @@ class Learned(NamedTuple):
     rows: slice | NDArray[Any]
     """Their places among the draws that `sample` gives."""
     functions: Mapping[str, Function]
+    disturbances: Mapping[str, Disturbance] = {}
+    """By field, where the method has found that random forces act."""
 
 
 S = TypeVar("S", bound=Settings)

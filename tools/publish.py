@@ -2,8 +2,9 @@
 
     python -m tools.publish odes results/odes
 
-Only the metrics are published. To keep the files small, they have six digits, and a run of `odes`
-or `pdes` keeps only those of the learned term, the forecast and the costs.
+Only the metrics are published. To keep the files small, they have six digits, and a run of
+`generated`, `odes` or `pdes` keeps only those of the learned term, the parameters, the forecast and
+the costs.
 """
 
 import argparse
@@ -14,16 +15,18 @@ from harness.storage.loading import merged_runs
 from harness.storage.metrics_csv import metrics_text
 from harness.storage.writing import replace_text
 from problems.base import FORECAST
+from problems.generated.problem import GeneratedProblem
 from problems.missing_term import TERM, MissingTermProblem
 
 
 def trimmed(run: harness.Run) -> harness.Run:
-    is_pooled = isinstance(harness.catalogue().every_problem.get(run.problem), MissingTermProblem)
+    problem = harness.catalogue().every_problem.get(run.problem)
+    is_pooled = isinstance(problem, MissingTermProblem | GeneratedProblem)
     return run.updated(
         metrics={
             quantity: {name: float(f"{value:.6g}") for name, value in own.items()}
             for quantity, own in run.metrics.items()
-            if not is_pooled or quantity in (TERM, FORECAST, "run")
+            if not is_pooled or quantity in (TERM, FORECAST, "run") or "mean" in own
         }
     )
 

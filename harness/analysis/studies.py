@@ -11,11 +11,14 @@ import numpy as np
 from harness.analysis.results import Series
 from harness.analysis.trust import VERDICTS, Trust
 from harness.storage.record import Run, grouped
+from methods.gp.mixture import probabilities
 
 # A gain counts if it is this many standard errors over the blocks, and this share of the error.
 _STANDARD_ERRORS, _LEAST_GAIN = 2.0, 0.02
 # One that falls short of those standard errors is dismissed if it is below this share.
 _CHANCE_GAIN = 0.05
+# The probability at which an explanation with no correction stands in the way.
+_POSSIBLE = 0.05
 
 
 def heldout_error(series: Series) -> float:
@@ -27,6 +30,17 @@ def heldout_error(series: Series) -> float:
         for run in series.runs
     ]
     return statistics.median(errors)
+
+
+def _may_be_forced_alone(run: Run) -> bool:
+    """The fit without the correction has exact equations, so it cannot tell this."""
+    structures = run.diagnostics.get("structures", ())
+    is_zero = [
+        each["noise"].startswith("forced")
+        and not (each["processes"] or any(own["terms"] for own in each["formulas"].values()))
+        for each in structures
+    ]
+    return bool(probabilities(structures) @ is_zero > _POSSIBLE)
 
 
 @dataclass(frozen=True)
@@ -55,6 +69,8 @@ class Comparison:
         """
         if any(doubt.check != "age" for doubt in self.trust.doubts):
             return "the fit with it is in doubt"
+        if any(map(_may_be_forced_alone, self.corrected.succeeded)):
+            return "random forces may explain the gain as well"
         is_sound = not self.uncorrected or Trust.of(self.uncorrected.runs).has_found_its_best
         return "" if is_sound else "the fit without it may have missed its optimum"
 

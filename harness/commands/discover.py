@@ -46,7 +46,7 @@ def discover(
     if write is not None:
         path = write_model(Path(write), model_with_formulas(opened.model, findings), opened)
         _log.info(f"The model is in {path}, with its data beside it. Fit it with 'harness fit'.")
-    found = answers(opened, findings, count)
+    found = answers(findings, count)
     return Discovery({each.name: Formula.of(each, samples) for each, samples in found}, doubts)
 
 

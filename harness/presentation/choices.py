@@ -13,12 +13,12 @@ def choice_text(choice: Choice, model: Model, is_auto: bool) -> str:
     if not choice.findings:
         return f"The forecast uses the learned function. {choice.obstacle}".strip()
     found = choice.findings.corrections
-    if not choice.findings.fit:
+    if not choice.findings.fit and choice.using == "function":
         names = ", ".join(name for name, each in found.items() if not each.fits)
         return f"The forecast uses the learned function, since no short formula fits {names}."
     best = "; ".join(
-        f"{name} = {sum_text(coefficients(each, each.best, model))} "
-        f"(probability {each.probabilities[0]:.2f})"
+        f"{name} = {sum_text(coefficients(each, each.formulas[0], model))} "
+        f"(probability {each.formulas[0].total:.2f})"
         for name, each in found.items()
     )
     if choice.using == "function":
@@ -28,11 +28,7 @@ def choice_text(choice: Choice, model: Model, is_auto: bool) -> str:
             f"The forecast uses formulas in {choice.share:.0%} of its draws and the learned "
             f"function in the rest, as the evidence weighs them. The best is {best}."
         )
-    reason = (
-        ", since the learned function fits the measurements poorly"
-        if choice.left_out
-        else ", which the evidence prefers to the learned function"
-    )
+    reason = ", which the evidence prefers to the learned function"
     return f"The forecast uses formulas{reason * is_auto}. The best is {best}."
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.scoring.confounding import confounded, is_sure
+from harness.scoring.confounding import confounded, is_sure, unidentified
 from harness.scoring.doubts import doubts_of
 from harness.scoring.held_out import held_out
 from harness.scoring.learned import learned_values
@@ -55,7 +55,11 @@ def assess(
     own = checked_draws(first.method, first.task, fit, probes, run.draws, run.seed)
     warnings = fit.diagnostics.get("warnings", ())
     tangled = dict(confounded(model, len(experiments), own)) if method.uses_equations else {}
-    diagnostics: dict[str, Any] = {"warnings": [*warnings, *tangled.values()]}
+    others = unidentified([n for n in fit.diagnostics.get("unidentified", ()) if n not in tangled])
+    diagnostics: dict[str, Any] = {"warnings": [*warnings, *tangled.values(), *others]}
+    # A formula settles the split, since it has no term for which a parameter can stand in.
+    structures = fit.diagnostics.get("structures", ())
+    has_formula = bool(structures and structures[0]["formulas"])
     if run.study.folds:
         found = held_out(method, task, refit, run.study.folds, run.seed)
         metrics |= {name: metrics.get(name, {}) | each for name, each in found.metrics.items()}
@@ -80,7 +84,7 @@ def assess(
         *(
             Doubt(check="confounding", text=text)
             for n, text in tangled.items()
-            if n in own and is_sure(own[n])
+            if n in own and is_sure(own[n]) and not has_formula
         ),
     ]
     diagnostics["correction_values"] = learned_values(OpenRun(run, fit, experiments))

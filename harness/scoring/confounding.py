@@ -1,6 +1,6 @@
 """Parameters that the data cannot tell apart from a correction."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -29,6 +29,17 @@ def confounded(model: Model, experiments: int, draws: Draws) -> Iterator[tuple[s
                     "it a known value, or read only their sum"
                 ),
             )
+
+
+def unidentified(names: Sequence[str]) -> Iterator[str]:
+    """A warning about the parameters that a method has found the data to leave open."""
+    if names:
+        them = "it" if len(names) == 1 else "one of them"
+        yield (
+            f"the data do not fix {' and '.join(names)}, since a change can be made up for by "
+            "another parameter or by a correction, or has no effect; the estimate rests on the "
+            f"priors. Give {them} a known value, or measure more"
+        )
 
 
 def is_sure(draws: Floats) -> bool:

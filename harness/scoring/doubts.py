@@ -21,14 +21,9 @@ from problems.model.expression import symbols
 _FAILING, _DOUBTFUL, _ALLOWED_FOR, _NEGLIGIBLE = 0.3, 0.02, 0.12, 0.002
 _ALL_NOISE = 0.8
 _NOISE_RATIO, _CORRELATION, _STANDARD_ERRORS = 1.5, 0.4, 3.0
-# Correlated noise hides from the model-free estimate, but hardly by this factor. A misfit beyond
-# it is the model's, and is allowed for only up to this share of the spread.
-_HIDDEN_RATIO, _ALLOWED_IF_NOT_NOISE = 5.0, 0.05
 _LEAST_COVERAGE = 0.7
 # A solution may leave the fitted fields by this share of their spread, and fails beyond the second.
 _DEPARTURE, _FAILING_DEPARTURE = 0.1, 0.5
-# The draws of a fit that takes its equations as exact must be closer to solutions than that.
-_EXACT_DEPARTURE = 0.05
 
 
 def doubts_of(
@@ -49,8 +44,8 @@ def doubts_of(
     found += _coverage_doubts(metrics, remedy)
     if uses_equations:
         if departure := worst_departure(experiments, fit, seed):
-            is_exact = bool(fit.diagnostics.get("is_exact"))
-            found += _departure_doubts(departure, allows, is_exact, remedy)
+            found += _departure_doubts(departure, remedy)
+        found += _wrong_equations(fit.diagnostics.get("wrong_equations", ()), remedy)
         found += parameter_doubts(experiments, fit, seed)
     return found + [Doubt(check="method", text=t) for t in fit.diagnostics.get("warnings") or ()]
 
@@ -92,13 +87,12 @@ def _place(experiment: Experiment | None, span: tuple[float, float] | None) -> s
 def _gravity(misfit: Misfit, allows: bool) -> int:
     """2 if a misfit beyond the noise fails the fit, 1 if it raises a doubt, and otherwise 0.
 
-    A method that `allows` for correlated residuals has widened its bands for a small misfit.
+    A fit that `allows` for correlated errors has put a small misfit down to its sensors.
     """
     chance = 1 + _STANDARD_ERRORS / np.sqrt(misfit.rows)
     if not misfit.level > max(_NOISE_RATIO, chance) * misfit.free:
         return 0
-    is_noise = misfit.level <= _HIDDEN_RATIO * misfit.free
-    limit = (_ALLOWED_FOR if is_noise else _ALLOWED_IF_NOT_NOISE) if allows else _DOUBTFUL
+    limit = _ALLOWED_FOR if allows else _DOUBTFUL
     return (misfit.excess > limit) + (misfit.excess > _FAILING)
 
 
@@ -138,6 +132,17 @@ def _misfit_doubts(
         )
 
 
+def _wrong_equations(numbers: Sequence[int], remedy: str) -> Iterator[Doubt]:
+    """A method that allows for random forces says where they are not random."""
+    if numbers:
+        which = f"equation{'s' * (len(numbers) > 1)} {' and '.join(str(n + 1) for n in numbers)}"
+        yield Doubt(
+            check="structure",
+            text=f"what the fit takes for noise in {which} depends on the state, so a term is "
+            f"wrong or missing there; {remedy}",
+        )
+
+
 def _coverage_doubts(metrics: Mapping[str, Mapping[str, float]], remedy: str) -> Iterator[Doubt]:
     shares = [own["heldout_coverage95"] for own in metrics.values() if "heldout_coverage95" in own]
     if shares and (share := float(np.mean(shares))) < _LEAST_COVERAGE:
@@ -148,11 +153,9 @@ def _coverage_doubts(metrics: Mapping[str, Mapping[str, float]], remedy: str) ->
         )
 
 
-def _departure_doubts(
-    worst: Departure, allows: bool, is_exact: bool, remedy: str
-) -> Iterator[Doubt]:
+def _departure_doubts(worst: Departure, remedy: str) -> Iterator[Doubt]:
     opening = f"{_place(*worst.stretch)}solving the fitted equations"
-    if worst.share > (1 + allows) * _DEPARTURE:
+    if worst.share > _DEPARTURE:
         amount = (
             f"{worst.share:.0%} of its spread" if worst.share < 10 else "far more than its spread"
         )
@@ -161,12 +164,4 @@ def _departure_doubts(
             verdict="failed" if worst.share > _FAILING_DEPARTURE else "doubtful",
             text=f"{opening} departs from the fitted {worst.field} by "
             f"{amount}; the equations were not met, so {remedy}, or compare another method",
-        )
-    elif is_exact and worst.share > _EXACT_DEPARTURE:
-        yield Doubt(
-            check="solution",
-            text=f"{opening} departs from the fitted {worst.field} by "
-            f"{worst.share:.0%} of its spread, so the "
-            "data fix the fit too loosely for its bands to be reliable; add samples or "
-            "experiments, or reduce their noise",
         )

@@ -1,4 +1,4 @@
-"""A long driven record, solved by diffrax (Kidger, 2021) where the equations are all formulas.
+"""A long driven record, solved by diffrax (Kidger, 2021) where JAX can trace it.
 
 Such a record takes a step or two for each of its samples. Compiling them costs seconds, and makes
 each about twenty times quicker. Whatever is stiff or runs away is left to `integration`.
@@ -11,10 +11,8 @@ import numpy as np
 
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
-from problems.model.algebra import substitute
 from problems.model.calculus import call
-from problems.model.edges import clamped
-from problems.model.expression import Expression, evaluate, symbols
+from problems.model.expression import evaluate, symbols
 from problems.model.inputs import Input
 
 _TIMES = 2048
@@ -28,13 +26,17 @@ The steps depend on the last of the times alone.
 
 
 def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> Advance | None:
-    """None if something that the equations read has no formula."""
-    evolution, fitted = lines.evolution, lines.fitted
-    if not (highest := _highest(lines)):
-        return None
-    constants = {**fitted.unknowns, **fitted.formula_constants}
-    used = set(symbols(*highest)) - {evolution.time, *evolution.state, *constants}
-    if not used <= set(lines.sampled):
+    """None if something that the equations read cannot be traced."""
+    evolution, fitted, model = lines.evolution, lines.fitted, lines.evolution.model
+    highest = [call("negate", call("/", *each)) for each in evolution.explicit(lines.width)]
+    corrections = {
+        name: (function, trees)
+        for name, trees in lines.argument_trees.items()
+        if (function := fitted.functions[model.function_of(name)].traced)
+    }
+    used = set(symbols(*highest, *(tree for _, own in corrections.values() for tree in own)))
+    used -= {evolution.time, *evolution.state, *fitted.unknowns, *corrections}
+    if not (highest and used <= set(lines.sampled)):
         return None
 
     import diffrax
@@ -46,12 +48,17 @@ def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> A
 
     def rates(time: Any, state: Any, given: Mapping[str, Any]) -> Any:
         values = {name: _piecewise(time, *table) for name, table in given.items()}
-        values |= {**constants, evolution.time: time}
+        values |= {**fitted.unknowns, evolution.time: time}
         values |= {name: state[..., index] for index, name in enumerate(evolution.state)}
+        zero = jnp.zeros(state.shape[:2])
+        for name, (function, trees) in corrections.items():
+            values[name] = function([evaluate(each, values, jnp) + zero for each in trees], jnp)
         pairs = zip(evolution.highest, highest, strict=True)
         values |= {name: evaluate(each, values, jnp) for name, each in pairs}
-        zero = jnp.zeros(state.shape[:2])
-        return jnp.stack([values[name] + zero for name in evolution.rates], axis=-1) / floors
+        found = [values[name] + zero for name in evolution.rates]
+        for name, index, force in lines.forces:
+            found[index] += force.at(time, jnp) * (values[name] if force.is_relative else 1.0)
+        return jnp.stack(found, axis=-1) / floors
 
     # Long arrays are arguments. XLA would fold them as constants, slowly and with an alarm.
     @jax.jit
@@ -89,16 +96,6 @@ def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> A
         return np.concatenate(paths)
 
     return advance
-
-
-def _highest(lines: MethodOfLines) -> list[Expression]:
-    """Each field's highest derivative, with the formulas in it; nothing if that is not explicit."""
-    evolution = lines.evolution
-    formulas = {name: clamped(each) for name, each in lines.fitted.formulas.items()}
-    return [
-        call("negate", substitute(call("/", rest, factor), formulas))
-        for rest, factor in evolution.explicit(lines.width)
-    ]
 
 
 def _table(given: Input, order: int) -> tuple[Floats, Floats, Floats, Floats]:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.solving.disturbances import Force
 from methods.base import Fit, Function, Learned, Method
 from methods.draws import checked_draws
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model.evolution import Evolution
-from problems.model.expression import Expression, symbols
+from problems.model.expression import symbols
 from problems.model.task import Task
 
 Forcing = Callable[[Mapping[str, Floats]], Floats]
@@ -53,9 +54,8 @@ class FittedDraws:
     """Their places among all the draws."""
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The least and the most that each field was."""
-    formulas: Mapping[str, Expression] = field(default_factory=dict)
-    """The corrections, if they are formulas in the model's symbols and in these constants:"""
-    formula_constants: Mapping[str, Floats] = field(default_factory=dict)
+    forces: Mapping[str, Force] = field(default_factory=dict)
+    """The random force on each field that has one."""
     duration: float = 1.0
     samples: int = 0
     """These two are the fitted record's length in time, and its number of distinct times."""
@@ -98,11 +98,11 @@ def transferable(
         for name, each in model.corrections.items()
         if not each.same_as and model.reads_state(each.arguments)
     }
-    if not needed:
-        return [Learned(slice(None), {})]
     parts = [
         each for each in method.learned(task, fit, draws, seed) if needed <= set(each.functions)
     ]
+    if not (needed or parts):
+        return [Learned(slice(None), {})]
     if 2 * sum(len(np.arange(count)[each.rows]) for each in parts) < count:
         raise NotTransferableError(
             f"This fit of {method.name} does not give {', '.join(sorted(needed))} as a function "
@@ -154,7 +154,7 @@ def fitted_draws(
         return lambda name, time: np.asarray(at_edges()[name](time))[rows]
 
     found = []
-    for rows, functions in transferable(
+    for rows, functions, disturbances in transferable(
         method, task, fit, draws, seed, len(sampled[model.fields[0]])
     ):
         own = {name: each[rows] for name, each in on_grid.items()}
@@ -193,6 +193,7 @@ def fitted_draws(
                 np.array([each.std() for each in paths]),
                 rows,
                 {name: _range(own[name].mean(axis=0)) for name in model.fields},
+                {name: Force(name, each) for name, each in disturbances.items()},
                 duration=float(np.ptp(task.domain[evolution.time])),
                 samples=samples,
                 edges=edges(rows),

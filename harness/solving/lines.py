@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from harness.solving.differences import differentiate, sixth_differences
+from harness.solving.disturbances import Force
 from harness.solving.faces import Face, faces_of
 from harness.solving.fitted import FittedDraws, Forcing
 from problems.arrays import Floats
@@ -94,15 +95,27 @@ class MethodOfLines:
     @cached_property
     def arguments(self) -> dict[str, list[Recipe]]:
         """For each correction of the state, the functions that compute its arguments."""
-        model = self.evolution.model
-        found: dict[str, list[Recipe]] = {}
+        return {name: list(map(compiled, own)) for name, own in self.argument_trees.items()}
+
+    @cached_property
+    def argument_trees(self) -> dict[str, list[Expression]]:
+        model, found = self.evolution.model, {}
         for name, correction in model.corrections.items():
             if function := self.fitted.functions.get(owner := model.function_of(name)):
                 own = dict(
                     zip(model.corrections[owner].arguments, correction.arguments, strict=True)
                 )
-                found[name] = [compiled(model.argument(own[text])) for text in function.arguments]
+                found[name] = [model.argument(own[text]) for text in function.arguments]
         return found
+
+    @cached_property
+    def forces(self) -> list[tuple[str, int, Force]]:
+        """Each random force, with its field and the state variable whose rate it is added to."""
+        evolution = self.evolution
+        return [
+            (name, evolution.rates.index(evolution.rate(name, evolution.orders[name])), force)
+            for name, force in self.fitted.forces.items()
+        ]
 
     @cached_property
     def unsolved_outputs(self) -> list[str]:
@@ -152,6 +165,8 @@ class MethodOfLines:
         found = np.empty(state.shape)
         for index, name in enumerate(evolution.rates):
             found[..., index] = values[name]
+        for name, index, force in self.forces:
+            found[..., index] += force.at(time) * (values[name] if force.is_relative else 1.0)
         for name, factor in self._dispersive.items():
             damping = sixth_differences(values[name], evolution.is_ring)
             found[..., evolution.state.index(name)] += factor * damping

@@ -28,7 +28,7 @@ from problems.model.task import Task
 
 _DRAWS, _NODES, _TIMES = 8, 101, 25
 _PDE_STRETCHES, _TURNS, _MOST_SAMPLES = 3, 4, 300
-_TOLERANCE, _BANDS = 1e-5, 10.0
+_TOLERANCE, _BANDS, _FORCED = 1e-5, 10.0, 30.0
 # A solver that stalls on a PDE would otherwise make the check far slower than the fit.
 _PDE_STEPS = 3000
 # The stretches that are solved, and the nodes and the points at once at which residuals are taken.
@@ -128,8 +128,9 @@ def _distances(
     # A distance within the fit's own band is no sign of anything.
     sizes = np.maximum(sizes, _BANDS * fitted.std(axis=0).mean(axis=(0, 1)))
     driving, rows, solved = Driving(evolution, nodes, task.inputs, {}, {}), [], []
+    is_forced = False
     for part in fitted_draws(method, task, fit, evolution, nodes, _DRAWS, seed, span):
-        lines = driving.lines(part)
+        lines, is_forced = driving.lines(part), is_forced or bool(part.forces)
         if any(face.fitted for face in lines.faces):
             raise InputError("The model leaves a boundary open.")
         most = _PDE_STEPS if evolution.space else None
@@ -142,5 +143,9 @@ def _distances(
         solved.append(np.transpose([[each[n] for n in fields] for each in values], (2, 0, 3, 1)))
         rows.append(np.arange(len(fitted))[part.rows])
     # The median draw, since the draws of a wide posterior need not each be a solution.
-    errors = np.median(np.concatenate(solved) - fitted[np.concatenate(rows), :_TIMES], axis=0)
+    errors = np.concatenate(solved) - fitted[np.concatenate(rows), :_TIMES]
+    if is_forced:
+        # Random forces take a solution away by as much as they set the draws apart.
+        sizes = np.maximum(sizes, _FORCED * np.sqrt(errors.var(axis=0).mean(axis=(0, 1))))
+    errors = np.median(errors, axis=0)
     return np.asarray(np.sqrt(np.mean(errors**2, axis=(0, 1))) / np.where(sizes > 0, sizes, 1.0))

@@ -85,6 +85,8 @@ class _View(Method[Any]):
         inner = {
             n: self.copy_of(rates[n][0] if n in rates else n, 0) for n in task.model.corrections
         }
+        logged = {name: self._logarithms.of[name] for name in self._logarithms.fields}
+        fields = {name: self.copy_of(logged.get(name, name)) for name in task.model.fields}
         return [
             Learned(
                 rows,
@@ -93,8 +95,13 @@ class _View(Method[Any]):
                     for name, other in inner.items()
                     if other in found and (function := self._function(name, other, found[other]))
                 },
+                {
+                    name: own._replace(is_relative=name in self._logarithms.fields)
+                    for name, other in fields.items()
+                    if (own := disturbances.get(other))
+                },
             )
-            for rows, found in self._method.learned(self._whole, fit, draws, seed)
+            for rows, found, disturbances in self._method.learned(self._whole, fit, draws, seed)
         ]
 
     def _function(self, name: str, other: str, function: Function) -> Function | None:
@@ -126,4 +133,5 @@ class _View(Method[Any]):
             ]
             return function.evaluate(inputs) * (values[factor] if factor else 1.0)
 
-        return Function(arguments, evaluate)
+        is_plain = not factor and len(arguments) == len(function.arguments) and not logged
+        return Function(arguments, evaluate, function.traced if is_plain else None)

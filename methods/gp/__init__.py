@@ -30,12 +30,12 @@ class Gp(Method[GpSettings]):
     def fit(self, task: Task, settings: GpSettings, seed: int) -> Fit:
         from methods.gp import fitting
         from methods.gp.local import fitting as local
-        from methods.gp.local.choice import prefers_local, why_not_local
+        from methods.gp.local.choice import why_not_local
 
         choice = settings.representation
         if choice == "local" and (reason := why_not_local(task)):
             raise InputError(f"Leave gp.representation=local out: {reason}.")
-        is_local = choice == "local" or (choice == "auto" and prefers_local(task))
+        is_local = choice == "local" or (choice == "auto" and not why_not_local(task))
         # A trial step may leave an equation's domain, which the line search then refuses.
         with np.errstate(all="ignore"):
             return (local.fit if is_local else fitting.fit)(task, settings, seed)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, reduce
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebvander
@@ -14,7 +16,9 @@ from problems.model.names import Order
 
 GRADED, STATIONARY = 1.0, 3.0
 """The boundary factors in use. In the middle third of a box, the angle is nearly linear in x."""
-_FEW_POINTS = 400
+_FEW_POINTS, _ROUNDING = 400, 1e-9
+# At the ends Tₖ has the slope ±k², which for a high degree says nothing of the function's trend.
+_STEEPEST = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,19 @@ class Basis:
     def tables(self, inputs: Sequence[Floats]) -> "Tables":
         return Tables(self, inputs)
 
+    def series(self, coefficients: Floats, inputs: Sequence[Any], xp: ModuleType) -> Any:
+        """As `Tables.series` for a row of inputs for each draw, on NumPy or on JAX."""
+        if xp is np:
+            return self.tables(inputs).series(coefficients)
+        found, (low, high) = coefficients[:, None], self.bounds
+        centres, half_widths = (low + high) / 2, (high - low) / 2 * self.boundary_factor
+        for axis, degrees in enumerate(self.modes.T):
+            unit = (inputs[axis][..., None] - centres[axis]) / half_widths[axis]
+            inside = xp.clip(unit, -1, 1)
+            factor = xp.cos(degrees * xp.arccos(inside)) * (1 + _rises(degrees, unit - inside))
+            found = found * factor
+        return found.sum(axis=-1)
+
 
 class Tables:
     """A basis at some inputs. Beyond the box, each polynomial goes on as a straight line."""
@@ -73,7 +90,9 @@ class Tables:
         ):
             unit = (np.asarray(values)[..., None] - centre) / half_width
             inside = unit.clip(-1, 1)
-            self._axes.append((_chebyshev(inside[..., 0], size), unit - inside))
+            # A point on a face may miss it by rounding.
+            beyond = np.where(np.abs(unit - inside) > _ROUNDING, unit - inside, 0.0)
+            self._axes.append((_chebyshev(inside[..., 0], size), beyond))
         self._waves = {
             axis: ((np.asarray(inputs[axis])[..., None] - low[axis]), (high - low)[axis])
             for axis in basis.periodic
@@ -123,10 +142,17 @@ class Tables:
             factor = rates**times * np.cos(rates * offsets + (times - degrees % 2) * np.pi / 2)
         elif times:
             factor = table @ _derivative(size, times) / self._half_widths[axis] ** times
-            factor = factor * (beyond == 0) if times > 1 else factor
+            if beyond.any():
+                slopes = table * _rises(np.arange(size), 1.0) * np.sign(beyond) * (times == 1)
+                factor = np.where(beyond == 0, factor, slopes / self._half_widths[axis])
         else:
-            factor = table + beyond * (table @ _derivative(size, 1)) if beyond.any() else table
+            factor = table * (1 + _rises(np.arange(size), beyond)) if beyond.any() else table
         return np.asarray(factor)
+
+
+def _rises(degrees: Indices, beyond: Any) -> Any:
+    """By what share each polynomial has grown, at some distance from its box."""
+    return np.minimum(degrees**2, _STEEPEST) * abs(beyond)
 
 
 def _chebyshev(inside: Floats, size: int) -> Floats:

@@ -1,16 +1,19 @@
-"""A model, with a choice of what its corrections read, in terms of Gaussian processes."""
+"""A model, with each correction as a Gaussian process, a formula or both."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Literal
 
 from methods.core.residuals.arguments import Reads, chosen_arguments
+from methods.gp.formulas.candidate import Formula
+from methods.gp.formulas.library import argument_symbol
 from problems.model import Model
 from problems.model.algebra import substitute
 from problems.model.calculus import ZERO, add, call, differentiate, multiply, partial_derivative
 from problems.model.expression import Expression, Number, Symbol, symbols
 from problems.model.names import Order
+from problems.model.parts import Unknown
 from problems.model.task import Task
 
 
@@ -24,10 +27,38 @@ def read_process_symbol(name: str) -> tuple[str, Order] | None:
     return (correction, tuple(map(int, rest[:-1]))) if rest else None
 
 
-@dataclass(frozen=True)
+def formula_arguments(model: Model, correction: str) -> tuple[str, ...]:
+    """What a formula may read. Its library has logarithms of its own."""
+    return chosen_arguments(model, correction, "no-logarithms")
+
+
+@dataclass(frozen=True, eq=False)
 class Hypothesis:
     task: Task
     reads: Reads
+    """Which arguments its Gaussian processes read."""
+    formulas: Mapping[str, Formula] = field(default_factory=dict)
+    """For those of the corrections with a function of their own that have one."""
+
+    def constants(self, correction: str) -> list[str]:
+        """The raw unknowns of a correction's formula. No model has such names."""
+        count = len(self.formulas[correction].units) if correction in self.formulas else 0
+        return [f"#{index}#{correction}#" for index in range(count)]
+
+    @cached_property
+    def unknowns(self) -> dict[str, Unknown]:
+        """The model's unknown parameters, and then those of the formulas."""
+        names = (name for correction in self.formulas for name in self.constants(correction))
+        return self.model.unknowns | dict.fromkeys(names, Unknown(guess=0.0))
+
+    @cached_property
+    def reads_time(self) -> bool:
+        return any(Symbol(self.model.time or "") in own for own in self.inputs.values())
+
+    def arguments_of(self, correction: str) -> dict[str, Expression]:
+        """What a correction gives to its formula, by the names that terms have for it."""
+        texts = enumerate(formula_arguments(self.model, correction))
+        return {argument_symbol(index): self.model.argument(text) for index, text in texts}
 
     @property
     def model(self) -> Model:
@@ -52,19 +83,32 @@ class Hypothesis:
             for name in model.corrections
         }
 
+    def function(self, correction: str) -> Expression:
+        """A correction in terms of its GP and its formula. A positive one multiplies the two."""
+        process, owner = process_symbol(correction, ()), self.model.function_of(correction)
+        size, formula = self.model.corrections[correction].positive_near, self.formulas.get(owner)
+        known = formula.expression(self.constants(owner)) if formula else Number(size or 0.0)
+        if formula and not formula.has_residual:
+            return known
+        return multiply(known, call("exp", process)) if size else add(known, process)
+
     def expand(self, expression: Expression) -> Expression:
-        """The expression with each correction, and each derivative of one, in terms of its GP."""
+        """The expression with each correction, and each derivative of one, written out."""
         replacements = {}
         for name in symbols(expression):
             base, order = self.model.derivative(name)
             if base in self.model.corrections:
-                value: Expression = process_symbol(base, ())
-                if size := self.model.corrections[base].positive_near:
-                    value = multiply(Number(size), call("exp", value))
+                value = substitute(
+                    self.function(base), self.arguments_of(base) if self.formulas else {}
+                )
                 for axis in order:
-                    value = self._derivative(value, partial(self.model.along, order=(axis,)))
+                    value = self._derivative(value, partial(self._along, axis))
                 replacements[name] = value
         return substitute(expression, replacements)
+
+    def _along(self, axis: int, plain: Expression) -> Expression:
+        is_constant = isinstance(plain, Symbol) and plain.name in self.unknowns
+        return ZERO if is_constant else self.model.along(plain, (axis,))
 
     def partials(self, expanded: Expression) -> dict[str, Expression]:
         """The partial derivative by each symbol that the coefficients decide."""

@@ -1,22 +1,22 @@
 """Storing a space, and evaluating the stored draws."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from methods.base import Draws, Fit, Function, Learned, noise_key
-from methods.core.linear_gaussian.mixture import antithetic_rows
+from methods.base import Draws, Fit, Learned, noise_key
 from methods.core.linear_gaussian.nugget import NUGGETS, nugget_values
 from methods.core.linear_gaussian.posterior import Indices
-from methods.core.residuals.arguments import READS, Reads, chosen_arguments
 from methods.core.residuals.rheology import with_power_law_index
 from methods.gp.basis import Basis, Tables
 from methods.gp.enrichment import stored_enrichment
 from methods.gp.envelope import Envelope
+from methods.gp.functions import learned_functions
 from methods.gp.hypothesis import Hypothesis, process_symbol
+from methods.gp.mixture import components
 from methods.gp.space import Process, Space, Values
 from methods.packing import pack, unpack
 from problems.arrays import Floats
@@ -71,25 +71,10 @@ def in_form(task: Task, form: str) -> Task:
     return task if form == "given" else task.in_form(form)
 
 
-def shared_out(
-    fit: Fit, draws: int, seed: int
-) -> Iterator[tuple[Reads, dict[str, NDArray[Any]], Indices, tuple[Indices, Indices]]]:
-    """For each hypothesis: its arrays, its places among the chosen draws, and which pair and side
-    of its own draws each of those is."""
-    stored = {reads: own for reads in READS if (own := unpack(fit.arrays, reads))}
-    counts = [len(own["draws"]) for own in stored.values()]
-    pairs, sides = antithetic_rows(sum(counts), draws, seed)
-    first = 0
-    for (reads, own), count in zip(stored.items(), counts, strict=True):
-        rows = np.flatnonzero((first <= pairs) & (pairs < first + count))
-        yield reads, own, rows, (pairs[rows] - first, sides[rows])
-        first += count
-
-
 def chosen_draws(task: Task, fit: Fit, draws: int, seed: int) -> Iterator[Part]:
-    for reads, own, rows, mine in shared_out(fit, draws, seed):
+    for hypothesis, own, rows, mine in components(task, fit, draws, seed):
         yield Part(
-            read_space(Hypothesis(task, reads), own),
+            read_space(hypothesis, own),
             rows,
             own["draws"][mine].astype(np.float64),
             {name: levels[mine[0]] for name, levels in unpack(own, "noise").items()},
@@ -130,30 +115,8 @@ def _add_nuggets(space: Space, values: Values, nuggets: dict[str, Floats]) -> No
         values[symbol] = values[symbol] + local * nugget_values(nugget, values.points)
 
 
-def functions_of(
-    model: Model, space: Space, coefficients: Floats, rename: Callable[[str], str] = str
-) -> dict[str, Function]:
-    """Those of a space's corrections that read the state. `rename` gives their names in `model`."""
-
-    def evaluate(name: str, arguments: Sequence[Floats]) -> Floats:
-        process, own = space.processes[name], coefficients[:, space.places[name]]
-        value = process.size * process.basis.tables(arguments).series(own)
-        size = model.corrections[rename(name)].positive_near
-        return np.asarray(size * np.exp(value) if size else value)
-
-    found = {}
-    for name in (name for name in space.processes if rename(name) in model.corrections):
-        arguments = chosen_arguments(model, rename(name), space.hypothesis.reads)
-        if model.reads_state(arguments):
-            found[rename(name)] = Function(arguments, partial(evaluate, name))
-    return found
-
-
 def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
     if fit.diagnostics["form"] != "given":
         return []
-    return [
-        Learned(part.rows, functions_of(task.model, part.space, part.coefficients))
-        for part in chosen_draws(task, fit, draws, seed)
-        if len(part.rows)
-    ]
+    parts = chosen_draws(task, fit, draws, seed)
+    return learned_functions(task.model, [(e.space, e.rows, e.coefficients) for e in parts])

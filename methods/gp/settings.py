@@ -48,6 +48,32 @@ class GpSettings(EvidenceSettings):
         description="In a local fit, the noise in the equations at the first and loosest stage, "
         "relative to their size",
     )
+    formulas: int = Field(
+        6,
+        ge=0,
+        le=50,
+        description="The most formulas for a correction that each round of the search fits in "
+        "full; 0 turns formulas off",
+    )
+    terms: tuple[str, ...] = Field((), description="Terms to try beside those of the library")
+    formula_probability: float = Field(
+        0.5, gt=0, lt=1, description="The prior probability that a correction has a formula"
+    )
+    residual_probability: float = Field(
+        0.3,
+        gt=0,
+        lt=1,
+        description="The prior probability that a formula needs a small Gaussian process beside it",
+    )
+    equation_noise: float = Field(
+        0.03,
+        ge=0,
+        description="The prior's median for the noise in an equation that is not exact, relative "
+        "to its size; 0 takes the equations as exact",
+    )
+    equation_noise_spread: float = Field(
+        2.5, gt=0, description="The prior's standard deviation for the logarithm of that noise"
+    )
     basis: int = Field(600, ge=24, le=5000, description="Most basis functions for one field")
     correction_basis: int = Field(
         300, ge=24, le=5000, description="Most basis functions for one correction"

@@ -57,6 +57,22 @@ class Space:
         fields = len(self.processes.keys() - self.hypothesis.model.corrections.keys())
         return Spectra(bases, fields, self.widths or [UNKNOWN_STD] * len(self.unknowns))
 
+    @property
+    def parameter_columns(self) -> list[int]:
+        """Where the model's own parameters are."""
+        return [self.places[n].start for n in self.unknowns if n in self.hypothesis.model.unknowns]
+
+    def columns(self, correction: str) -> list[int]:
+        """Where a correction's unknowns are: those of its formula, and then of its process."""
+        own = self.places.get(correction, slice(0, 0))
+        constants = self.hypothesis.constants(correction)
+        return [*(self.places[name].start for name in constants), *range(own.start, own.stop)]
+
+    def raws(self, correction: str, coefficients: Floats) -> Floats:
+        """The raw unknowns of a correction's formula, along the last axis."""
+        count = len(self.hypothesis.constants(correction))
+        return coefficients[..., self.columns(correction)[:count]]
+
     def owner(self, symbol: str) -> tuple[str, Order]:
         """The process or parameter that decides a symbol, and which of its derivatives that is."""
         model = self.hypothesis.model
@@ -96,7 +112,7 @@ class Values(dict[str, Floats]):
         owner, order = self._space.owner(symbol)
         own = self._coefficients[..., self._space.places[owner]]
         if owner in self._space.unknowns:
-            value = constrain(own, self._model.unknowns[owner], np)
+            value = constrain(own, self._space.hypothesis.unknowns[owner], np)
         else:
             process, series = self._space.processes[owner], self._tables(symbol).series(own, order)
             value = self._size(process) * series + (0.0 if order else process.centre)
@@ -108,7 +124,7 @@ class Values(dict[str, Floats]):
         owner, order = self._space.owner(symbol)
         if owner in self._space.unknowns:
             raw = self._coefficients[self._space.places[owner]]
-            return factor[:, None] * slope_of(raw, self._model.unknowns[owner])
+            return factor[:, None] * slope_of(raw, self._space.hypothesis.unknowns[owner])
         size = self._size(self._space.processes[owner])
         return (size * factor)[:, None] * self._tables(symbol).design(order)
 

@@ -72,7 +72,7 @@ class Case:
 
 def draw_case(recipe: Recipe, random: Generator) -> Case:
     """The kind of system is drawn once, so that the kinds which often fail are not rarer."""
-    kind = recipe.systems[random.integers(len(recipe.systems))]
+    kind = recipe.systems[int(random.integers(len(recipe.systems)))]
     while True:
         try:
             return _attempt(recipe, kind(random), random)

@@ -92,7 +92,7 @@ class Experiment:
         with np.errstate(all="ignore"):
             return self._deterministic() if self.kicks is None else self._stochastic(self.kicks)
 
-    def _deterministic(self) -> Any:
+    def _deterministic(self) -> Callable[[Floats], Floats]:
         from scipy.integrate import OdeSolution, solve_ivp
 
         forcing = self.forcing.in_time(0)
@@ -111,7 +111,7 @@ class Experiment:
             pieces += solved.sol.interpolants
         return OdeSolution(times, pieces)
 
-    def _stochastic(self, kicks: Floats) -> Any:
+    def _stochastic(self, kicks: Floats) -> Callable[[Floats], Floats]:
         """By Heun's method, which has strong order one for additive noise."""
         from scipy.interpolate import make_interp_spline
 

@@ -35,7 +35,7 @@ def accumulating(random: Generator, truth: Floats) -> Floats:
     changes = np.abs(np.gradient(truth))
     steps = changes + 0.1 * changes.mean() if random.random() < 0.5 else np.ones(len(truth))
     variances = 4 * np.cumsum(steps) / steps.sum()
-    return np.minimum(variances, variances[:, None])
+    return np.asarray(np.minimum(variances, variances[:, None]))
 
 
 def drawn(random: Generator, covariance: Floats) -> Floats:

@@ -43,8 +43,8 @@ def oracle_term(case: Case, times: Floats, places: Floats | None) -> Floats:
         seen = [_design(dynamics, each, grid, len(experiment.start)) for each in readings]
         if dynamics.system.wall:
             # It knows which waves make up a PDE's start.
-            others = sparse.coo_array(null_space(dynamics.waves).T)
-            others.resize(others.shape[0], equations.shape[1])
+            others: Any = sparse.coo_array(null_space(dynamics.waves).T)
+            others.resize((others.shape[0], equations.shape[1]))
             seen.append(others)
         by_states.append(sparse.vstack([equations, *seen]))
         exact = np.zeros(sum(each.shape[0] for each in seen[len(readings) :]))

@@ -80,9 +80,9 @@ class Units:
         dynamics, system = self.case.dynamics, self.case.dynamics.system
         equations = []
         for name in (name for name in system.rates if f"{name}_t" not in system.rates):
-            (known, host, _), lead = system.rates[name].partition(f" + {TERM}"), _rate_of(name)
+            (text, host, _), lead = system.rates[name].partition(f" + {TERM}"), _rate_of(name)
             wrong = f" + {dynamics.assumed}" * bool(host and dynamics.assumed)
-            side = self._translated(parse(known + wrong), lead)
+            side = self._translated(parse(text + wrong), lead)
             equations.append(f"{lead} = {to_text(side)}{host}")
         corrected = Model(
             coordinates=self.coordinates,

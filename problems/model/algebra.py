@@ -23,6 +23,28 @@ def summands(expression: Expression) -> list[Expression]:
     return [expression]
 
 
+def expanded_summands(expression: Expression) -> list[Expression]:
+    """As `summands`, with numbers multiplied into sums. A distance such as T − 273 stays whole."""
+    match expression:
+        case Call("-", (Symbol(), Number())):
+            pass
+        case Call("+" | "-" | "negate", branches):
+            return [term for each in branches for term in expanded_summands(each)]
+        case Call("*", (factor, rest)) if not symbols(factor):
+            return [Call("*", (factor, term)) for term in expanded_summands(rest)]
+    return [expression]
+
+
+def origins(expression: Expression, quantity: Expression) -> list[float]:
+    """The values other than zero from which an expression measures a quantity, as in T − 273."""
+    match expression:
+        case Call("-", (own, Number(value))) if own == quantity and value:
+            return [value]
+        case Call(_, branches):
+            return [value for each in branches for value in origins(each, quantity)]
+    return []
+
+
 def coefficient(expression: Expression, name: str) -> Expression:
     """The factor `a` in `expression = a * name + b`. Refuses what is not linear in `name`."""
     if name not in symbols(expression):

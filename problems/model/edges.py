@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from problems.model.calculus import call
 from problems.model.expression import Call, Expression, Number, evaluate, symbols
 
@@ -25,7 +27,7 @@ def rounded(
 
     A trial solution, or noise, can take a level below zero, where these are not defined.
     `width(function, argument)` is the range of the argument over which an edge is rounded, and
-    `floor` is added to the positive part.
+    `floor` is added to the positive part. A denominator keeps the sign of its width, if it has one.
     """
     if not isinstance(expression, Call) or not symbols(expression):
         return expression
@@ -35,6 +37,9 @@ def rounded(
     if symbols(first) and (is_root or function in ("sqrt", "log")):
         first = _positive_part(first, width(function, first))
         first = call("+", first, Number(floor)) if floor else first
+    elif function == "/" and symbols(rest[0]) and (own := width(function, rest[0])):
+        # Beyond its pole a quotient would change sign, and so open a false branch of solutions.
+        return call("/", first, call("*", Number(float(np.sign(own))), _hypot(rest[0], own)))
     elif function == "sign" and (own := width(function, first)):
         return call("/", first, _hypot(first, own))
     return call(function, first, *rest)
@@ -55,7 +60,7 @@ def edge_symbols(expression: Expression) -> set[str]:
     found: set[str] = set()
 
     def note(function: str, argument: Expression) -> float:
-        found.update(symbols(argument) if function != "sign" else ())
+        found.update(symbols(argument) if function not in ("sign", "/") else ())
         return 0.0
 
     rounded(expression, note)

@@ -94,6 +94,15 @@ def logarithmic(model: Model, names: Logarithms) -> Model:
     return _Rewriter(model, names).model() if names.of else model
 
 
+def in_logarithms_text(model: Model, names: Logarithms, term: str) -> str:
+    """A term of a correction, as one of the correction that the rewritten model has for it."""
+    rewriter, tree = _Rewriter(model, names), model.names.read(term)
+    for name, (_, field) in names.rates.items():
+        if set(symbols(tree)) <= set(model.needs(name)):
+            return to_text(rewriter.rewritten(call("/", tree, Symbol(field))))
+    return to_text(rewriter.rewritten(tree))
+
+
 def _held_value(model: Model, equation: str, field: str) -> Expression | None:
     """The value that a condition gives a field, if it does no more than that."""
     residual = model.residual(equation)
@@ -132,7 +141,7 @@ class _Rewriter:
 
     def model(self) -> Model:
         old, names = self._old, self._names
-        outputs = self._values | {name: self._new(each) for name, each in old.formulas.items()}
+        outputs = self._values | {name: self.rewritten(each) for name, each in old.formulas.items()}
         for name in (name for name in names.of if name not in names.fields):
             outputs[names.of[name]] = call("log", call("abs", outputs.get(name, Symbol(name))))
         return old.replace(
@@ -148,7 +157,7 @@ class _Rewriter:
             outputs={name: to_text(each) for name, each in outputs.items()},
         )
 
-    def _new(self, expression: Expression) -> Expression:
+    def rewritten(self, expression: Expression) -> Expression:
         def rename(name: str) -> Expression:
             base, order = self._old.derivative(name)
             if base not in self._values:
@@ -159,7 +168,7 @@ class _Rewriter:
 
     def _correction(self, name: str) -> dict[str, Any]:
         old, own = self._old, self._old.corrections[name]
-        arguments = [to_text(self._new(old.names.read(text))) for text in own.arguments]
+        arguments = [to_text(self.rewritten(old.names.read(text))) for text in own.arguments]
         uses = [
             c.arguments
             for n, c in old.corrections.items()
@@ -179,11 +188,11 @@ class _Rewriter:
                 return Call(term.function, tuple(map(divided, term.arguments)))
             return call("/", term, self._values[field]) if field else term
 
-        trees = (self._new(self._old.names.read(each)) for each in sides(text))
+        trees = (self.rewritten(self._old.names.read(each)) for each in sides(text))
         return " = ".join(to_text(divided(each)) for each in trees)
 
     def _condition(self, text: str) -> str:
         for field in self._names.fields:
             if value := _held_value(self._old, text, field):
-                return f"{self._inner[field]} = {to_text(call('log', self._new(value)))}"
+                return f"{self._inner[field]} = {to_text(call('log', self.rewritten(value)))}"
         return self._equation(text)

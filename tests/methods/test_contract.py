@@ -179,10 +179,10 @@ def test_a_viscosity_of_the_shear_rate_gives_the_power_law_index(name):
 
 
 def test_no_method_names_a_problem():
+    # A generated family is named after its difficulty, which a method may well speak of.
+    names = catalogue().every_problem.keys() - catalogue().suites["generated"].keys()
     for path in Path(methods.__file__).parent.rglob("*.py"):
-        assert not re.search(
-            "|".join(f'"{name}"' for name in catalogue().every_problem), path.read_text("utf-8")
-        ), path
+        assert not re.search("|".join(f'"{name}"' for name in names), path.read_text("utf-8")), path
 
 
 def test_declining_a_task_imports_no_engine():

@@ -6,8 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from methods.gp.parametric.adequacy import Adequacy
 from problems.arrays import Floats
+
+
+class Adequacy(NamedTuple):
+    """How a formula follows the measurements, beside the fit that has none."""
+
+    share: float
+    """The largest root mean square error of a quantity, as a share of its spread."""
+    flexible_share: float
+    """The same for the Gaussian process."""
+    explains: bool
+    """Whether formulas have a fair part of the probability with no Gaussian process beside them."""
 
 
 class Separation(NamedTuple):
@@ -52,7 +62,7 @@ class SparseFit:
     band: float = np.nan
     """The half-width of the function's 95% band, as a share of its size."""
     probability: float = np.nan
-    """That the function has exactly these terms."""
+    """That the function has these terms and no others, but for a small Gaussian process."""
     runners_up: tuple[RunnerUp, ...] = ()
     """The next likeliest formulas. If none fits, the first is the one that comes closest."""
     constants: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)

@@ -1,23 +1,34 @@
-"""Whether a forecast uses the formulas, the learned functions, or some draws of each."""
+"""Whether a forecast uses the formulas, the learned functions, or the posterior over both."""
 
 from collections.abc import Sequence
-from functools import cache
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, cast, get_args
 
 import numpy as np
 
-from harness.analysis.discovery.findings import DRAWS, Findings, find
-from harness.analysis.discovery.sampling import FormulaDraws
-from harness.analysis.discovery.vocabulary import TooManyArgumentsError
+from harness.analysis.discovery.correction_draws import correction_draws
+from harness.analysis.discovery.findings import (
+    DRAWS,
+    POINTS,
+    Findings,
+    TooManyArgumentsError,
+    find,
+    only,
+)
+from harness.analysis.discovery.from_draws import parameter_slopes, projected
+from harness.analysis.discovery.from_fit import Drawn
 from harness.solving.fitted import FittedDraws, transferable
 from harness.solving.forecast import Posterior, own_posterior
 from harness.storage.opened import OpenRun
+from methods.base import Function
+from methods.gp.formulas.library import named
+from methods.gp.mixture import Using, probabilities
 from problems.arrays import Floats
 from problems.errors import InputError, unknown_name
 from problems.model.evolution import Evolution
 
-CHOICES = ("auto", "formula", "function")
-# A side with less of the probability than this gets no draws.
+# A side with less of the probability than this is not worth a mention.
 _NEGLIGIBLE = 0.1
 
 
@@ -28,24 +39,22 @@ class Choice(NamedTuple):
     findings: Findings | None
     obstacle: str = ""
     """Why no formula was sought, if so."""
+    left_out: float = 0.0
+    """The probability that no formula is right, if it matters and no draw allows for it."""
 
     @property
     def using(self) -> str:
-        return {0.0: "function", 1.0: "formula"}.get(self.share, "blend")
-
-    @property
-    def left_out(self) -> float:
-        """The probability that no formula is right, if it matters and no draw allows for it."""
-        rest = 1 - _probability(self.findings) if self.findings and self.share == 1 else 0.0
-        return rest * (rest >= _NEGLIGIBLE)
+        if _NEGLIGIBLE < self.share < 1 - _NEGLIGIBLE:
+            return "blend"
+        return "formula" if self.share > 0.5 else "function"
 
 
 def chosen(opened: OpenRun, evolution: Evolution, using: str, extra: Sequence[str]) -> Choice:
-    if using not in CHOICES:
-        raise unknown_name("choice for --using", using, CHOICES)
-    own = own_posterior(opened, evolution)
+    if using not in get_args(Using):
+        raise unknown_name("choice for --using", using, get_args(Using))
+    functions = Choice(own_posterior(only(opened, "function"), evolution), 0.0, None)
     if using == "function" or (using == "auto" and not opened.model.corrections):
-        return Choice(own, 0.0, None)
+        return functions
     # Refuses a correction that holds along its own solution alone, before any formula is sought.
     first = opened.experiments[0]
     count = len(opened.sample(first, first.task.bounds[:1], DRAWS)[opened.model.fields[0]])
@@ -55,33 +64,53 @@ def chosen(opened: OpenRun, evolution: Evolution, using: str, extra: Sequence[st
     except TooManyArgumentsError as error:
         if using == "formula":
             raise
-        return Choice(own, 0.0, None, str(error))
-    if using == "formula" and not findings.fit:
-        names = ", ".join(name for name, each in findings.corrections.items() if not each.fits)
+        return functions._replace(posterior=own_posterior(opened, evolution), obstacle=str(error))
+    corrections, opened = findings.corrections, findings.opened
+    structures = opened.fit.diagnostics.get("structures", ())
+    has_draws = not findings.are_in_fit or probabilities(structures, "formula").any()
+    if using == "formula" and not (findings.fit and has_draws):
+        names = ", ".join(
+            name for name, each in corrections.items() if not (each.fits and has_draws)
+        )
         raise InputError(
             f"No short formula fits {names}; 'harness discover' shows what comes closest. Add "
             "terms with --terms, or forecast with --using function."
         )
-    share = 1.0 if using == "formula" else _share(findings)
-    formulas = cache(lambda count: FormulaDraws(findings, opened, count))
+    share = float(np.prod([sum(w.total for w in each.formulas) for each in corrections.values()]))
+    left_out = (1 - share) * (using == "formula" and 1 - share >= _NEGLIGIBLE)
+    share = 1.0 if using == "formula" else share
+    if findings.are_in_fit:
+        posterior = own_posterior(only(opened, cast(Using, using)), evolution)
+        return Choice(posterior, share, findings, left_out=left_out)
+    share *= findings.fit
 
-    def posterior(nodes: Floats, count: int) -> list[FittedDraws]:
-        ours = max(2, round(share * count)) if share else 0
-        found = [formulas(ours).fitted(own(nodes, ours), evolution, nodes)] if ours else []
-        return found + (own(nodes, max(2, count - ours)) if share < 1 else [])
+    def blend(nodes: Floats, count: int) -> list[FittedDraws]:
+        ours = round(share * count)
+        found = [_as_formulas(findings, functions.posterior(nodes, ours))] if ours > 1 else []
+        return found + (functions.posterior(nodes, count - ours) if count - ours > 1 else [])
 
-    return Choice(posterior, share, findings)
-
-
-def _probability(findings: Findings) -> float:
-    """That every correction has a formula of the library."""
-    return float(np.prod([each.probabilities.sum() for each in findings.corrections.values()]))
+    return Choice(blend, share, findings, left_out=left_out)
 
 
-def _share(findings: Findings) -> float:
-    if not findings.fit:
-        return 0.0
-    share, first = _probability(findings), next(iter(findings.corrections.values()))
-    # A flexible fit that follows the data less closely than a formula has missed its optimum.
-    is_stuck = first.has_failed or bool(first.adequacy and first.adequacy.is_closer)
-    return 1.0 if is_stuck or share > 1 - _NEGLIGIBLE else share * (share >= _NEGLIGIBLE)
+def _as_formulas(findings: Findings, flexible: list[FittedDraws]) -> FittedDraws:
+    """The fit's own draws, each moved onto a formula, with the parameters that follow from that."""
+    own = max(flexible, key=lambda each: each.count)
+    functions, unknowns = {}, dict(own.unknowns)
+    for name, finding in findings.corrections.items():
+        count = sum(each.count for each in flexible)
+        draws = correction_draws(findings.opened, name, count, POINTS).draws[: own.count]
+        parts, changes = projected(finding, draws)
+        functions[name] = Function(tuple(finding.arguments), partial(_evaluate, parts))
+        assert finding.likelihood is not None
+        for parameter, slopes in parameter_slopes(finding.function, finding.likelihood).items():
+            unknowns[parameter] = unknowns[parameter] + (changes @ slopes)[:, None]
+    along = {n: each for n, each in own.along.items() if n in findings.opened.model.sources}
+    return replace(own, functions=functions, along=along, unknowns=unknowns)
+
+
+def _evaluate(parts: Sequence[Drawn], arguments: Sequence[Floats]) -> Floats:
+    cuts = np.cumsum([len(each.values) for each in parts])[:-1]
+    pieces = zip(
+        parts, zip(*(np.split(each, cuts) for each in arguments), strict=True), strict=True
+    )
+    return np.concatenate([each.candidate.at(named(own), each.values) for each, own in pieces])

@@ -19,6 +19,8 @@ class CorrectionDraws(NamedTuple):
     """Shape (draws, points)."""
     unknowns: Draws
     """The parameters of the same draws, shape (draws, 1)."""
+    along: dict[str, Floats]
+    """All the corrections' arguments and the coordinates, at the same points."""
 
 
 def correction_draws(opened: OpenRun, name: str, count: int, most_points: int) -> CorrectionDraws:
@@ -58,4 +60,5 @@ def correction_draws(opened: OpenRun, name: str, count: int, most_points: int) -
         arguments,
         values,
         {n: constants[n][drawn] for n in model.unknowns if n in constants and is_shared(model, n)},
+        {text: each[rows] for text, each in along.items()},
     )

@@ -1,40 +1,50 @@
-"""The search for the formulas of all of a fit's corrections."""
+"""The formulas of all of a run's corrections."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.analysis.discovery.correction_draws import CorrectionDraws, correction_draws
-from harness.analysis.discovery.finding import Finding
-from harness.analysis.discovery.library import Term
-from harness.analysis.discovery.origins import origin_of
-from harness.analysis.discovery.posterior import ranked_on_draws
-from harness.analysis.discovery.refitting import FAILURES, Law, Ranking, Refitting
-from harness.analysis.discovery.vocabulary import checked_terms, library_for
+from harness.analysis.discovery.correction_draws import correction_draws
+from harness.analysis.discovery.from_draws import finding_in_draws
+from harness.analysis.discovery.from_fit import finding_in_fit, whole_task
+from harness.analysis.discovery.weighed import Finding
 from harness.analysis.trust import Trust
+from harness.storage.experiments import separate
 from harness.storage.opened import OpenRun
-from methods.gp.parametric.adequacy import Adequacy, adequacy
-from problems.errors import InputError
+from methods.gp import Gp
+from methods.gp.formulas.vocabulary import MOST_ARGUMENTS
+from methods.gp.local.choice import why_not_local
+from methods.gp.mixture import Using, restricted
+from problems.errors import InputError, unknown_name
 from problems.model import Model
-from problems.model.expression import evaluate, symbols
-
-_log = logging.getLogger(__name__)
+from problems.model.expression import evaluate, symbols, to_text
+from problems.model.logarithms import Logarithms, in_logarithms_text
+from problems.model.parsing import check_size
 
 DRAWS, POINTS = 200, 300
 
 
+class TooManyArgumentsError(InputError):
+    """The library would be too large to search."""
+
+
 @dataclass(frozen=True, eq=False)
 class Findings:
+    opened: OpenRun
+    """The run whose posterior they are part of, or whose draws they were fitted to."""
     corrections: dict[str, Finding]
     """Of those that have a function of their own."""
-    laws: list[Law]
-    """Those that were fitted to the measurements, the best first."""
+    added: Sequence[str]
+    """The user's terms."""
 
     @property
     def fit(self) -> bool:
         return all(each.fits for each in self.corrections.values())
+
+    @property
+    def are_in_fit(self) -> bool:
+        return all(each.adequacy for each in self.corrections.values())
 
 
 _recent: dict[tuple[object, ...], Findings] = {}
@@ -54,74 +64,84 @@ def find(opened: OpenRun, extra: Sequence[str] = (), draws: int | None = None) -
     return _recent[key]
 
 
+def only(opened: OpenRun, using: Using) -> OpenRun:
+    """The run, with its draws from some of its components alone."""
+    return replace(opened, fit=restricted(opened.fit, using))
+
+
 def _found(opened: OpenRun, extra: Sequence[str], count: int) -> Findings:
-    model = opened.model
-    names = [name for name, each in model.corrections.items() if not each.same_as]
-    if not names:
+    model, has_failed = opened.model, Trust.of([opened.run]).verdict == "failed"
+    declared = {
+        name: each.arguments for name, each in model.corrections.items() if not each.same_as
+    }
+    if not declared:
         raise InputError(
             f"The run of {opened.run} has no correction. Name a run with corrected physics."
         )
-    functions = {name: correction_draws(opened, name, count, POINTS) for name in names}
-    added = checked_terms(model, extra, functions)
-    terms = {name: library_for(model, name, each, added) for name, each in functions.items()}
-    laws, rankings, judged = _refitted(opened, functions, terms)
-    has_failed = Trust.of([opened.run]).verdict == "failed"
-    return Findings(
-        {
-            name: Finding(
-                name,
-                each,
-                rankings.get(name) or ranked_on_draws(each, terms[name], is_final=True),
-                {term.text: rank for rank, term in enumerate(terms[name])},
-                laws[0] if laws else None,
-                judged,
-                has_failed,
-            )
-            for name, each in functions.items()
-        },
-        laws,
+    for name in (name for name, own in declared.items() if len(own) > MOST_ARGUMENTS):
+        raise TooManyArgumentsError(
+            f"{name} reads {len(declared[name])} arguments, and a formula may have "
+            f"{MOST_ARGUMENTS}. Fit it with fewer."
+        )
+    added = _checked_terms(model, extra, list(declared.values()))
+    weighed, found = _with_formulas(opened, added), {}
+    for name, texts in declared.items():
+        function = correction_draws(only(weighed, "function"), name, count, POINTS)
+        arguments = {text: function.along[text] for text in texts}
+        own = finding_in_fit(weighed, name, function, arguments) if _has_formulas(weighed) else None
+        own = own or finding_in_draws(model, name, function, added)
+        found[name] = replace(
+            own, has_failed=has_failed and (weighed is opened or not own.adequacy)
+        )
+    return Findings(weighed, found, added)
+
+
+def _has_formulas(opened: OpenRun) -> bool:
+    return any(each["formulas"] for each in opened.fit.diagnostics.get("structures", ()))
+
+
+def _with_formulas(opened: OpenRun, added: Sequence[str]) -> OpenRun:
+    """The run itself if it has weighed these terms, or if `gp` cannot; and else a fit by `gp`."""
+    run, method, task = opened.run, Gp(), whole_task(opened)
+    has_searched = "structures" in opened.fit.diagnostics and run.settings.get("formulas")
+    is_given = opened.fit.diagnostics.get("form", "given") == "given"
+    if (has_searched and not added) or why_not_local(task) or not is_given:
+        return opened
+    logarithms = run.study.logarithms if run.study else Logarithms()
+    changes = {name: each for name, each in run.changes.items() if name != "formulas"}
+    settings = method.settings(
+        **(changes if run.method == method.name else {})
+        | {"terms": [in_logarithms_text(opened.model, logarithms, text) for text in added]}
     )
-
-
-def _refitted(
-    opened: OpenRun, functions: Mapping[str, CorrectionDraws], terms: Mapping[str, list[Term]]
-) -> tuple[list[Law], dict[str, Ranking], Adequacy | None]:
-    """Nothing, if the formulas cannot be fitted to the measurements."""
-    declared = {name: opened.model.corrections[name].arguments for name in functions}
     try:
-        if origin := origin_of(opened):
-            refitting = Refitting(
-                origin,
-                {n: tuple(map(declared[n].index, f.arguments)) for n, f in functions.items()},
-                terms,
-                {
-                    n: ranked_on_draws(f, terms[n], False).candidates[0]
-                    for n, f in functions.items()
-                },
-            )
-            laws, rankings = refitting.weighed()
-            return laws, rankings, adequacy(laws[0].refit, refitting.start.refit)
-    except (*FAILURES, InputError) as error:
-        _log.debug("The formulas could not be fitted to the measurements: %s", error)
-    return [], {}, None
+        fit = method.fit(task, settings, run.seed)
+    except FloatingPointError:
+        return opened
+    return OpenRun(run, fit, separate(method, task, run.study))
 
 
-def of_outputs(model: Model, finding: Finding) -> Iterator[Finding]:
+def _checked_terms(model: Model, extra: Sequence[str], lists: list[tuple[str, ...]]) -> list[str]:
+    for text in extra:
+        check_size(text)
+    known = [set(symbols(*map(model.argument, own))) for own in lists]
+    for text in extra:
+        used = symbols(model.names.read(text))
+        if not any(set(used) <= own for own in known):
+            valid = list(dict.fromkeys(each for own in lists for each in own))
+            stray = next((name for name in used if name not in valid), text)
+            raise InputError(f"In the term {text!r}: {unknown_name('argument', stray, valid)}")
+    return [to_text(model.names.read(text)) for text in extra]
+
+
+def of_outputs(findings: Findings, finding: Finding) -> Iterator[Finding]:
     """For each output that is a function of the correction and its arguments."""
-    function, quantities = finding.function, model.quantities()
+    model, function = findings.opened.model, finding.function
     values = {**function.arguments, **function.unknowns, finding.name: function.draws}
-    added = [t for each in finding.ranking.candidates for t in each.terms if t.label]
     for output in model.outputs:
-        if finding.name in (used := symbols(quantities[output])) and set(used) <= set(values):
+        quantity = model.quantities()[output]
+        if finding.name in (used := symbols(quantity)) and set(used) <= set(values):
             with np.errstate(all="ignore"):
-                if np.isfinite(draws := evaluate(quantities[output], values)).all():
+                if np.isfinite(draws := evaluate(quantity, values)).all():
                     own = function._replace(draws=draws)
-                    terms = library_for(model, output, own, [t.label for t in added])
-                    yield replace(
-                        finding,
-                        name=output,
-                        function=own,
-                        ranking=ranked_on_draws(own, terms, is_final=True),
-                        law=None,
-                        adequacy=None,
-                    )
+                    own_finding = finding_in_draws(model, output, own, findings.added)
+                    yield replace(own_finding, has_failed=finding.has_failed)

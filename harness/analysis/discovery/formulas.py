@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from harness.analysis.discovery.answers import RunnerUp, SparseFit, TermEstimate
-from harness.analysis.discovery.candidate import Candidate
-from harness.analysis.discovery.finding import Finding
-from harness.analysis.discovery.library import Term, constant_symbol
 from harness.analysis.discovery.rivals import separation
-from methods.gp.parametric.substitution import argument_symbol
+from harness.analysis.discovery.weighed import Finding, Weighed
+from methods.gp.formulas.candidate import Candidate
+from methods.gp.formulas.library import Term, argument_symbol, constant_symbol
 from problems.model import Model
 from problems.model.algebra import substitute
 from problems.model.expression import Expression, Number, to_text
@@ -22,37 +21,40 @@ _DECISIVE = 10.0
 
 
 def described(finding: Finding, model: Model) -> SparseFit:
-    best, probabilities = finding.best, finding.probabilities
-    stds = np.sqrt(finding.covariance(best).diagonal())
-    texts = dict(_texts(finding, best, model))
+    first, best = finding.formulas[0], finding.best
+    stds, texts = np.sqrt(first.covariance.diagonal()), dict(_texts(finding, first, model))
     terms = tuple(
         TermEstimate(text, float(best.values[i]), float(stds[i]), finding.inclusion(best.terms[i]))
         for i, text in texts.items()
     )
     constants = {
-        text: tuple(_constants(finding, best, index))
-        for index, text in texts.items()
-        if best.terms[index].constants
+        text: tuple(_constants(first, i)) for i, text in texts.items() if best.terms[i].constants
     }
     return SparseFit(
         finding.name,
-        tuple(finding.function.arguments),
+        tuple(finding.arguments),
         terms if finding.fits else (),
         finding.fits,
         finding.agreement.misfit,
         _rivals(finding, model) if finding.fits else {},
-        {n: finding.parameters[n] for n in finding.linked if finding.fits},
+        finding.parameters if finding.fits else {},
         finding.agreement.band,
-        float(probabilities[0]),
+        first.total,
         tuple(_runners_up(finding, model)),
         constants if finding.fits else {},
         finding.adequacy,
     )
 
 
-def coefficients(finding: Finding, candidate: Candidate, model: Model) -> dict[str, float]:
-    """By term, in the library's order."""
-    return {text: float(candidate.values[i]) for i, text in _texts(finding, candidate, model)}
+def coefficients(finding: Finding, formula: Weighed, model: Model) -> dict[str, float]:
+    """By term."""
+    return {text: float(formula.candidate.values[i]) for i, text in _texts(finding, formula, model)}
+
+
+def in_order(candidate: Candidate) -> list[int]:
+    """The places of its terms: those without constants first, and the shorter before the longer."""
+    keys = [(len(each.constants), len(each.text), each.text) for each in candidate.terms]
+    return sorted(range(len(keys)), key=keys.__getitem__)
 
 
 def in_names(model: Model, texts: list[str], term: Term, inner: Sequence[Expression]) -> Expression:
@@ -61,21 +63,19 @@ def in_names(model: Model, texts: list[str], term: Term, inner: Sequence[Express
     return substitute(term.expression, names | {constant_symbol(i): k for i, k in enumerate(inner)})
 
 
-def _constants(finding: Finding, candidate: Candidate, index: int) -> Iterator[tuple[float, float]]:
-    stds = np.sqrt(finding.covariance(candidate).diagonal())
+def _constants(formula: Weighed, index: int) -> Iterator[tuple[float, float]]:
+    candidate, stds = formula.candidate, np.sqrt(formula.covariance.diagonal())
     for each, place in zip(candidate.terms[index].constants, candidate.places[index], strict=True):
         value = float(each.value(candidate.values[place]))
         yield value, float(stds[place]) * (value if each.is_positive else 1.0)
 
 
-def _texts(finding: Finding, candidate: Candidate, model: Model) -> Iterator[tuple[int, str]]:
-    """Each term's place and text, in the library's order."""
-    for index, term in sorted(enumerate(candidate.terms), key=lambda e: finding.order[e[1].text]):
-        inner: list[Expression] = [
-            Number(_significant(*each)) for each in _constants(finding, candidate, index)
-        ]
-        text = term.label or to_text(in_names(model, list(finding.function.arguments), term, inner))
-        yield index, text.replace("+ -", "- ").replace("- -", "+ ")
+def _texts(finding: Finding, formula: Weighed, model: Model) -> Iterator[tuple[int, str]]:
+    """Each term's place and text."""
+    for index in in_order(formula.candidate):
+        inner: list[Expression] = [Number(_significant(*e)) for e in _constants(formula, index)]
+        tree = in_names(model, list(finding.arguments), formula.candidate.terms[index], inner)
+        yield index, to_text(tree).replace("+ -", "- ").replace("- -", "+ ")
 
 
 def _significant(value: float, std: float) -> float:
@@ -86,19 +86,19 @@ def _significant(value: float, std: float) -> float:
 
 def _rivals(finding: Finding, model: Model) -> dict[str, float]:
     seen, found = set(finding.best.key), {}
-    for candidate in finding.ranking.candidates:
-        for index, term in enumerate(candidate.terms):
+    for formula in finding.formulas:
+        for index, term in enumerate(formula.candidate.terms):
             if term.text not in seen and (inclusion := finding.inclusion(term)) >= _RIVAL:
-                found[dict(_texts(finding, candidate, model))[index]] = inclusion
+                found[dict(_texts(finding, formula, model))[index]] = inclusion
             seen.add(term.text)
     return found
 
 
 def _runners_up(finding: Finding, model: Model) -> Iterator[RunnerUp]:
-    pairs = list(zip(finding.ranking.candidates, finding.probabilities.tolist(), strict=True))
-    for candidate, probability in pairs[1 : 1 + _RUNNERS_UP] if finding.fits else pairs[:1]:
-        if probability >= _WORTH_LISTING or not finding.fits:
-            is_close = finding.fits and _DECISIVE * probability > pairs[0][1]
+    best, *others = finding.formulas
+    for each in others[:_RUNNERS_UP] if finding.fits else [best]:
+        if each.total >= _WORTH_LISTING or not finding.fits:
+            is_close = finding.fits and _DECISIVE * each.total > best.total
             with np.errstate(all="ignore"):
-                place = separation(finding, candidate) if is_close else None
-            yield RunnerUp(coefficients(finding, candidate, model), probability, is_close, place)
+                place = separation(finding, each) if is_close else None
+            yield RunnerUp(coefficients(finding, each, model), each.total, is_close, place)

@@ -5,9 +5,8 @@ from itertools import product
 import numpy as np
 
 from harness.analysis.discovery.answers import Separation
-from harness.analysis.discovery.candidate import Candidate
-from harness.analysis.discovery.finding import Finding
-from harness.analysis.discovery.library import named
+from harness.analysis.discovery.weighed import Finding, Weighed
+from methods.gp.formulas.library import named
 from problems.arrays import Floats
 
 _TRIED = 4000
@@ -18,9 +17,9 @@ _REACHES = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 _CLEAR = ((4.0, 0.15), (2.0, 0.15), (2.0, 0.05), (0.0, 0.05))
 
 
-def separation(finding: Finding, rival: Candidate) -> Separation | None:
+def separation(finding: Finding, rival: Weighed) -> Separation | None:
     """The point nearest the data at which the two differ clearly; None if there is none."""
-    seen = np.array(list(finding.function.arguments.values()))
+    seen = np.array(list(finding.arguments.values()))
     low, high = seen.min(axis=1, keepdims=True), seen.max(axis=1, keepdims=True)
     width, random = high - low, np.random.default_rng(0)
     # An argument that was never negative is taken for an amount, which cannot be.
@@ -28,12 +27,14 @@ def separation(finding: Finding, rival: Candidate) -> Separation | None:
     for (stds, share), reach in product(_CLEAR, _REACHES):
         bottom, top = np.maximum(low - reach * width, floor), high + reach * width
         points = _in_two_digits(random.uniform(bottom, top, (len(seen), _TRIED)), width)
-        (ours, one), (theirs, other) = (_band(finding, c, points) for c in (finding.best, rival))
-        size = np.maximum(np.maximum(abs(ours), abs(theirs)), finding.ranking.likelihood.typical)
+        (ours, one), (theirs, other) = (
+            _band(each, points) for each in (finding.formulas[0], rival)
+        )
+        size = np.maximum(np.maximum(abs(ours), abs(theirs)), np.sqrt(np.mean(finding.values**2)))
         needed = np.maximum(stds * np.hypot(one, other), share * size)
         clarity = np.nan_to_num(np.abs(ours - theirs) / needed, posinf=0.0)
         if clarity[best := int(clarity.argmax())] > 1:
-            place = dict(zip(finding.function.arguments, points[:, best].tolist(), strict=True))
+            place = dict(zip(finding.arguments, points[:, best].tolist(), strict=True))
             return Separation(place, (float(ours[best]), float(theirs[best])))
     return None
 
@@ -43,8 +44,8 @@ def _in_two_digits(points: Floats, widths: Floats) -> Floats:
     return np.asarray(np.round(points / steps) * steps)
 
 
-def _band(finding: Finding, candidate: Candidate, points: Floats) -> tuple[Floats, Floats]:
-    arguments = named(list(points))
+def _band(formula: Weighed, points: Floats) -> tuple[Floats, Floats]:
+    arguments, candidate = named(list(points)), formula.candidate
     slopes = candidate.jacobian(arguments)
-    variances = np.sum(slopes @ finding.covariance(candidate) * slopes, axis=1)
+    variances = np.sum(slopes @ formula.covariance * slopes, axis=1)
     return candidate.at(arguments), np.sqrt(variances.clip(0))

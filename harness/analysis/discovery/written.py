@@ -5,7 +5,7 @@ from itertools import count
 from typing import Any
 
 from harness.analysis.discovery.findings import Findings
-from harness.analysis.discovery.formulas import in_names
+from harness.analysis.discovery.formulas import in_names, in_order
 from problems.errors import InputError
 from problems.model import Model
 from problems.model.calculus import add, multiply
@@ -26,9 +26,7 @@ def model_with_formulas(model: Model, findings: Findings) -> Model:
     formulas: dict[str, Expression] = {}
     for name, finding in found.items():
         best, terms = finding.best, []
-        for index in sorted(
-            range(len(best.terms)), key=lambda i: finding.order[best.terms[i].text]
-        ):
+        for index in in_order(best):
             term, inner = best.terms[index], []
             parameters[factor := next(coefficients)] = {"guess": _short(best.values[index])}
             for constant, place in zip(term.constants, best.places[index], strict=True):
@@ -44,7 +42,7 @@ def model_with_formulas(model: Model, findings: Findings) -> Model:
                     model.corrections[name].arguments, model.corrections[use].arguments, strict=True
                 )
             )
-            read = [texts[text] for text in finding.function.arguments]
+            read = [texts[text] for text in finding.arguments]
             formulas[use] = add(*(multiply(c, in_names(model, read, t, k)) for c, t, k in terms))
         for parameter, value in finding.parameters.items():
             old = model.unknowns[parameter]

@@ -183,11 +183,12 @@ class Evidence:
         values, vectors = np.linalg.eigh(curvature)
         curvature = (vectors * np.maximum(values, 0)) @ vectors.T + np.diag(self.prior.std**-2)
         headroom = self.prior.upper_bounds - self.at.prior
-        step = _bounded_step(curvature, gradient, np.full(len(gradient), _TRUST_RADIUS), headroom)
+        radius = np.full(len(gradient), _TRUST_RADIUS)
+        step = bounded_step(curvature, gradient, -radius, np.minimum(radius, headroom))
         if self.last_step is not None and (back := step * self.last_step < 0).any():
             # Turning back means that the last step overshot, along a ridge that bends.
             radius = np.where(back, np.abs(self.last_step) / 3 + 0.02, _TRUST_RADIUS)
-            step = _bounded_step(curvature, gradient, radius, headroom)
+            step = bounded_step(curvature, gradient, -radius, np.minimum(radius, headroom))
 
         misfits, dof = self._noise_statistics(covariance, learned)
         ratio = np.maximum(misfits, 1e-30) / np.maximum(dof - self.noise_prior.exponent, 1e-30)
@@ -224,15 +225,15 @@ def convergence_tolerance(coefficients: int) -> float:
     return 0.05 + (coefficients / 700) ** 2
 
 
-def _bounded_step(curvature: Floats, gradient: Floats, radius: Floats, headroom: Floats) -> Floats:
+def bounded_step(curvature: Floats, gradient: Floats, low: Floats, high: Floats) -> Floats:
     """Solve (H + diag λ) δ = g, with the damping λ of Levenberg and Marquardt.
 
-    Each λᵢ grows from zero until |δᵢ| ≤ `radius` and δᵢ ≤ `headroom` (compare Nocedal and Wright,
+    Each λᵢ grows from zero until δᵢ lies between `low` and `high` (compare Nocedal and Wright,
     2006, section 10.3).
     """
     damping = np.zeros(len(gradient))
     while True:
         step = np.linalg.solve(curvature + np.diag(damping), gradient)
-        if not (far := (np.abs(step) > radius) | (step > headroom + 1e-3)).any():
+        if not (far := (step < low - 1e-3) | (step > high + 1e-3)).any():
             return np.asarray(step)
         damping[far] = 5 * damping[far] + 0.3 / np.linalg.inv(curvature).diagonal()[far]

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from problems.arrays import Floats
-from problems.model.algebra import coefficient, summands
-from problems.model.expression import Expression, Symbol, evaluate, symbols
+from problems.model.algebra import coefficient, expanded_summands, origins, summands
+from problems.model.expression import Call, Expression, Symbol, evaluate, symbols
 from problems.model.task import Task
 
 _PROBES = 512
@@ -36,7 +36,7 @@ class Scales:
             self._known[name] = (centre, spread)
         seen = [self._known[name][1] for name in self._model.fields if name in self._known]
         unseen = [name for name in self._model.fields if name not in self._known]
-        self._known |= dict.fromkeys(unseen, (0.0, max(seen, default=1.0)))
+        self._known |= {name: (self.origin(name), max(seen, default=1.0)) for name in unseen}
         # An additive correction counts as zero while the other terms, which size it, are measured.
         for name, correction in self._model.corrections.items():
             self._known[name] = (correction.positive_near or 0.0, 0.0)
@@ -58,6 +58,16 @@ class Scales:
         if not order:
             return self._known[name]
         return 0.0, self._known[base][1] * float(np.prod(self._rates[list(order)]))
+
+    def origin(self, field: str) -> float:
+        """The value from which the equations measure a field, if they do so everywhere."""
+        residuals = list(map(self._model.residual, self._model.equations))
+        values = [value for each in residuals for value in origins(each, Symbol(field))]
+        return (
+            values[0]
+            if len(set(values)) == 1 and len(values) == sum(_uses(e, field) for e in residuals)
+            else 0.0
+        )
 
     def of_expression(self, expression: Expression) -> tuple[float, float]:
         """The middle of its range, and half its width."""
@@ -115,13 +125,13 @@ class Scales:
                 continue
             field = self._model.derivative(used[0])[0]
             own = others = 0.0
-            for term in summands(residual):
+            for term in expanded_summands(residual):
                 if set(used) & set(symbols(term)):
                     own = max(own, _size(self._probe(term)))
                 else:
                     others = max(others, _size(self._probe(term)))
             if own and others:
-                return field, (0.0, self._known[field][1] * others / own)
+                return field, (self.origin(field), self._known[field][1] * others / own)
         return None
 
     def _correction_spread(self, name: str) -> float:
@@ -145,6 +155,12 @@ class Scales:
         with np.errstate(all="ignore"):
             probe = np.atleast_1d(evaluate(expression, values))
         return np.asarray(probe[np.isfinite(probe)])
+
+
+def _uses(expression: Expression, name: str) -> int:
+    if isinstance(expression, Call):
+        return sum(_uses(each, name) for each in expression.arguments)
+    return int(expression == Symbol(name))
 
 
 def scale_key(text: str) -> str:

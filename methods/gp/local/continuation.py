@@ -2,66 +2,70 @@
 
 Loose equations have few false optima, since each stretch of the record is then fitted by itself.
 Each stage starts from the one before (Ramsay et al., 2007). The path ends when the equations hold
-as good as exactly, or before the fields would leave so much of the signal that it passed for noise.
+as good as exactly, or when the evidence has fallen far below its peak.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
-from methods.gp.local.corrections import with_finer_bases
-from methods.gp.local.stage import DECISIVE, MOST_EFFECTIVE, Stage, adapted, settled
+import numpy as np
+
+from methods.gp.local.corrections import quickly_varying
+from methods.gp.local.optimise import FINAL, STAGE, Mode, adapted, attempts, optimise, refine_mode
 from methods.gp.local.step import State
 from methods.gp.settings import GpSettings
 
-_FACTOR, _MOST_FACTOR = 4.0, 30.0
-# The share of a quantity's spread that may be left unexplained on the way, beyond the noise.
-_MOST_MISFIT = 0.3
-_QUICK, _RETRIES, _ADAPTATIONS, _LOOSE = 3, 2, 3, 0.03
+# The equations are tightened by the first factor, or by up to the second after quick stages.
+_FACTOR, _MOST_FACTOR, _QUICK = 4.0, 30.0, 3
+# A change in the log evidence that no longer matters, and a fall that ends the path.
+_UNSEEN, _FALL = 0.3, 20.0
 
 
-def follow(state: State, settings: GpSettings, retries: int = _RETRIES) -> list[Stage]:
-    """The stages that succeeded. One that fails is tried again, up to `retries` times in all."""
-    stages: list[Stage] = []
-    factor = _FACTOR
-    count = sum(len(each.times) for each in state.system.records.readings.values())
-    least = max(state.noise.tempering, count / MOST_EFFECTIVE)
-    state = replace(state, noise=replace(state.noise, tempering=least))
+class Path(NamedTuple):
+    exact: Mode | None
+    """The mode with exact equations, if the path got there."""
+    loose: State
+    """The loosest stage that was about as likely as any."""
+    log_evidence: float
+    """That of the likeliest stage."""
+    converged: bool
+    """Whether that stage did."""
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients that its fields ended with."""
+        return (self.exact.state if self.exact else self.loose).system.mesh.size
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the data give little reason to think that the equations are off."""
+        return bool(self.exact and self.exact.log_evidence > self.log_evidence - _FALL)
+
+
+def run_continuation(state: State, settings: GpSettings, floor: float = -np.inf) -> Path:
+    """It also ends where the log evidence is below `floor`."""
+    stages: list[tuple[float, State, bool]] = []
+    factor, may_retry = _FACTOR, floor == -np.inf
     while True:
-        for _ in range(_ADAPTATIONS):
-            stage, linear = settled(state, settings)
-            state, has_grown = adapted(stage.state, settings)
-            if not (has_grown and stage.converged) or stage.tolerance > _LOOSE:
-                break
-        is_worse = any(stage.log_evidence < each.log_evidence - DECISIVE for each in stages)
-        is_off = is_worse and stage.misfit > _MOST_MISFIT
-        is_off = is_off and stages[-1].defect <= settings.tolerance
-        if is_worse and (is_off or not stage.converged):
-            # Back to the last good stage, for a shorter step. Corrections that could not follow
-            # the data get more freedom, and those that made the search wander get less.
-            if (retries := retries - 1) < 0:
-                break
-            state = stages[-1].state.measured()
-            if stage.converged:
-                stage, linear = settled(state, settings)
-                state = with_finer_bases(stage.state, linear, settings.correction_basis).measured()
-            else:
-                state = replace(
-                    state, noise=replace(state.noise, tempering=4 * state.noise.tempering)
-                )
-            factor = min(factor, _FACTOR**2) ** 0.5
-        else:
-            stages.append(stage)
-            if _has_ended(stages):
-                break
-            factor = min(3 * factor, _MOST_FACTOR) if stage.steps <= _QUICK else _FACTOR
-        ratio = max(state.noise.ratio / factor, state.system.tightest)
-        state = replace(state, noise=replace(state.noise, ratio=ratio))
-    return stages
-
-
-def _has_ended(stages: list[Stage]) -> bool:
-    noise = stages[-1].state.noise
-    if len(stages) < 2 or not stages[-1].is_tight:
-        return False
-    change = abs(stages[-1].log_evidence - stages[-2].log_evidence)
-    is_tightest = noise.ratio <= stages[-1].state.system.tightest
-    return is_tightest or min(change, stages[-1].slack) < max(0.3, noise.tempering / 2)
+        mode = optimise(state, settings, STAGE)
+        state = adapted(mode.state, mode.linear, settings)
+        peak = max([mode.log_evidence, *(each for each, *_ in stages)])
+        if mode.log_evidence < peak - _FALL and may_retry:
+            # The corrections may be too smooth to follow the data, or may lack the functions to.
+            quick = quickly_varying(state, settings.correction_basis)
+            starts = [state] * bool(mode.converged) + [quick] * (quick is not state)
+            retried = attempts(refine_mode, starts, settings, STAGE)
+            mode = max([mode, *retried], key=lambda each: each.log_evidence)
+            state, peak = mode.state.measured(), max(peak, mode.log_evidence)
+            may_retry = mode.log_evidence > peak - _FALL
+        has_fallen = state.system.may_be_forced and mode.log_evidence < max(peak - _FALL, floor)
+        change = abs(mode.log_evidence - stages[-1][0]) if stages else _FALL
+        room = state.noise.ratio(state.sizes.survey) / state.system.tightest
+        stages.append((mode.log_evidence, state, mode.converged))
+        if has_fallen or room < 2 or (mode.is_tight and min(change, mode.slack) < _UNSEEN):
+            break
+        factor = min(3 * factor, _MOST_FACTOR) if mode.steps <= _QUICK else _FACTOR
+        state = replace(state, noise=state.noise.tightened(min(factor, room)))
+    exact = None if has_fallen else refine_mode(state, settings, FINAL)
+    _, loose, converged = next(each for each in stages if each[0] >= peak - 1)
+    return Path(exact, loose, peak, converged)

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from methods.gp.basis import STATIONARY, Basis, lowest_modes
-from methods.gp.hypothesis import process_symbol
+from methods.gp.hypothesis import Hypothesis, process_symbol
+from methods.gp.local.sizes import Sizes
 from methods.gp.local.step import Linearisation, State
-from methods.gp.local.weighting import Sizes
+from methods.gp.local.system import Formulation
 from methods.gp.mode import Mode
 from methods.gp.resolution import refined, transferred
 from methods.gp.smoothing import Start
@@ -16,14 +17,20 @@ from methods.gp.spectrum import Spectra
 from problems.arrays import Floats
 from problems.model.algebra import summands
 from problems.model.calculus import partial_derivative
-from problems.model.expression import symbols
+from problems.model.expression import Symbol, symbols
 
 # The most entries in the dense part of the Jacobian that a larger basis may bring.
-_MOST_ENTRIES = 10**7
+_MOST_ENTRIES = 2 * 10**6
 _PROBES = 1000
+_RESIDUAL = 0.1
 _FIRST_DEGREES, _NARROWER = {1: 24.0, 2: 9.0, 3: 6.0}, 2.0
 _QUICK_DEGREES, _QUICK_BOX, _QUICK_LENGTH = 60, 1.2, 0.1
 _ROUGH_DEGREES, _ROUGH_SMOOTHNESS, _CLOSE = 40, 2.0, 1.25
+
+
+def _affordable(state: State, most: int) -> int:
+    entries = state.system.places[-1].stop * max(len(state.estimate.space.processes), 1)
+    return min(most, _MOST_ENTRIES // entries)
 
 
 def _starts(state: State) -> dict[str, Start]:
@@ -36,17 +43,37 @@ def _starts(state: State) -> dict[str, Start]:
     }
 
 
-def with_starts(state: State, changes: dict[str, Start]) -> State:
-    old, starts = state.estimate.space, _starts(state) | changes
-    raws = state.estimate.shared[old.size - len(old.unknowns) :]
-    processes = {name: each.process for name, each in starts.items()}
+def restructured(
+    state: State, hypothesis: Hypothesis, changes: dict[str, Start], raws: dict[str, Floats]
+) -> State:
+    """With some new processes, and with new raw unknowns for some formulas."""
+    old, shared, form = state.estimate.space, state.estimate.shared, state.system.formulation
+    starts = {
+        name: start
+        for name, start in (_starts(state) | changes).items()
+        if name not in hypothesis.formulas or hypothesis.formulas[name].has_residual
+    }
+    values = {name: shared[old.places[name].start] for name in form.records.shared}
+    for name in hypothesis.formulas:
+        own = raws[name] if name in raws else old.raws(name, shared)
+        values |= zip(hypothesis.constants(name), own, strict=True)
     estimate = replace(
         state.estimate,
-        space=Space(state.system.formulation.hypothesis, processes, old.unknowns),
-        shared=np.concatenate([*(each.coefficients for each in starts.values()), raws]),
+        space=Space(hypothesis, {n: each.process for n, each in starts.items()}, tuple(values)),
+        shared=np.concatenate(
+            [*(each.coefficients for each in starts.values()), [*values.values()]]
+        ),
     )
     hyperparameters = np.concatenate([[], *(each.hyperparameters for each in starts.values())])
-    return replace(state, estimate=estimate, hyperparameters=hyperparameters)
+    state = replace(state, estimate=estimate, hyperparameters=hyperparameters)
+    if hypothesis is form.hypothesis:
+        return state
+    form = Formulation(form.records, hypothesis, form.widths)
+    return state.measured(replace(state.system, formulation=form))
+
+
+def with_starts(state: State, changes: dict[str, Start]) -> State:
+    return restructured(state, state.system.formulation.hypothesis, changes, {})
 
 
 def constant(inputs: int, size: float = 1.0) -> Start:
@@ -57,10 +84,20 @@ def constant(inputs: int, size: float = 1.0) -> Start:
 
 
 def size_of(sizes: Sizes, name: str) -> float:
-    """The size at which a correction would match the other terms of its equation."""
+    """A process's typical size: that of the other terms, or a small share of its formula's."""
     form, symbol = sizes.system.formulation, process_symbol(name, ()).name
-    if form.records.model.corrections[name].positive_near:
-        return 1.0
+    is_positive = form.records.model.corrections[name].positive_near
+    if name in form.hypothesis.formulas and not is_positive:
+        return _RESIDUAL * (
+            sizes.overall(form.prepared(Symbol(name))) or _matching_size(sizes, symbol)
+        )
+    if is_positive:
+        return _RESIDUAL if name in form.hypothesis.formulas else 1.0
+    return _matching_size(sizes, symbol)
+
+
+def _matching_size(sizes: Sizes, symbol: str) -> float:
+    form = sizes.system.formulation
     for equation, lead in zip(form.equations, form.leads, strict=True):
         if factor := sizes.overall(partial_derivative(equation, symbol)):
             others = (term for term in summands(equation) if symbol not in symbols(term))
@@ -91,12 +128,13 @@ def _first_basis(state: State, name: str, bounds: Floats, most: int) -> Basis:
     inputs. A function of a coordinate starts as fine as the fields are."""
     records, inputs = state.system.records, state.system.formulation.hypothesis.inputs[name]
     factor = STATIONARY if len(inputs) == 1 else _NARROWER
+    factor = _CLOSE if state.system.formulation.hypothesis.reads_time else factor
     degrees = np.full(len(inputs), _FIRST_DEGREES.get(len(inputs), 5.0))
     for axis, coordinate in enumerate(records.model.coordinates):
         reads = [coordinate in symbols(each) for each in inputs]
         spans = [np.ptp(task.bounds[:, axis]) for task in records.tasks]
         radians = np.max(state.sizes.survey.rate_of((axis,)) * spans)
-        degrees[reads] = np.maximum(degrees[reads], factor * radians)
+        degrees[reads] = np.maximum(degrees[reads], 2 * factor * radians)
     return Basis(bounds, np.full(len(inputs), factor), lowest_modes(degrees, most))
 
 
@@ -134,25 +172,27 @@ def fitted_to_arguments(state: State, most: int) -> State:
 
 
 def quickly_varying(state: State, most: int) -> State:
-    """With a short length scale on each correction, and a basis that resolves it."""
+    """With a short length scale on each correction of one argument, and a basis to match."""
     changes = {}
-    for name in _starts(state):
+    for name, (process, *_) in _starts(state).items():
         bounds = _bounds(_arguments(state.sizes, name))
         inputs = bounds.shape[1]
-        modes = lowest_modes(np.full(inputs, _QUICK_DEGREES), most)
+        if inputs > 1 or _affordable(state, most) < _QUICK_DEGREES:
+            continue
+        modes = lowest_modes(np.maximum(process.basis.sizes, _QUICK_DEGREES), most)
         basis = Basis(bounds, np.full(inputs, _QUICK_BOX), modes)
         hyperparameters = Spectra([basis], 0, ()).mean.copy()
         hyperparameters[2:] = np.log(_QUICK_LENGTH)
         changes[name] = _on_basis(state, name, basis, hyperparameters)
-    return with_starts(state, changes).measured()
+    return with_starts(state, changes).measured() if changes else state
 
 
-def roughened(state: State, linear: Linearisation, most: int) -> State | None:
+def roughened(state: State, most: int) -> State | None:
     """With a rough prior on each correction, on a box that spends little beyond the data.
 
     A correction that has both gets twice the functions. None if none can have more.
     """
-    most, changes = min(most, _MOST_ENTRIES // len(linear.weights)), {}
+    most, changes = _affordable(state, most), {}
     for name, (process, _, hyperparameters) in _starts(state).items():
         bounds = _bounds(_arguments(state.sizes, name))
         inputs = bounds.shape[1]
@@ -173,7 +213,7 @@ def as_mode(linear: Linearisation) -> Mode:
 
 
 def with_finer_bases(state: State, linear: Linearisation, most: int) -> State:
-    most, changes = min(most, _MOST_ENTRIES // len(linear.weights)), {}
+    most, changes = _affordable(state, most), {}
     for name, (process, coefficients, hyperparameters) in _starts(state).items():
         if (larger := refined(as_mode(linear), name, most)) is not process.basis:
             found = transferred(coefficients, process.basis, larger)

@@ -36,14 +36,14 @@ class Chart:
     """The parameters that are taken as they are, by their place."""
 
     @classmethod
-    def choices(cls, centre: Estimate, must_be_linear: bool) -> list["Chart"]:
+    def choices(cls, centre: Estimate) -> list["Chart"]:
         space = centre.space
         bounded = {
             space.places[name].start: each
             for name, each in space.hypothesis.model.unknowns.items()
             if name in space.unknowns and (each.min, each.max) != (None, None)
         }
-        return [cls(centre, bounded), *[cls(centre, {})] * (bool(bounded) and not must_be_linear)]
+        return [cls(centre, bounded), *[cls(centre, {})] * bool(bounded)]
 
     def _line(self, place: int) -> tuple[float, float, Floats]:
         """A parameter's value, its slope, and the steps at which it meets its bounds."""
@@ -93,7 +93,7 @@ class Curvature:
 
     @cached_property
     def _at_centre(self) -> Floats:
-        return self.linear.state.system.residuals(self.chart.centre) * self.linear.weights
+        return self.linear.residuals_at(self.chart.centre)
 
     def _local(self, rows: slice) -> Floats:
         following = self.linear.elimination.following
@@ -103,13 +103,13 @@ class Curvature:
         """The Newton step of each draw, and by how many standard deviations squared it is off."""
         linear, centre = self.linear, self.chart.centre
         moved = replace(centre, local=centre.local + local, shared=self.chart.shared(steps))
-        errors = linear.state.system.residuals(moved) * linear.weights - self._at_centre - aim
+        errors = linear.residuals_at(moved) - self._at_centre - aim
         is_lost = ~np.isfinite(errors).all(axis=1)
         errors[is_lost] = 0
         response = linear.respond(errors.T)
         whitened = response.shared.T / linear.evidence.posterior.prior_stds
         visible = linear.elimination.reduced @ response.shared - response.left
-        squares = (visible**2).sum(axis=0) / linear.tempering + (whitened**2).sum(axis=1)
+        squares = (visible**2).sum(axis=0) + (whitened**2).sum(axis=1)
         return response.shared.T, response.local.T, np.where(is_lost, np.inf, squares)
 
     def probed(self) -> float:
@@ -122,11 +122,11 @@ class Curvature:
     def _harmless(self) -> float:
         """A part of the χ² by which a draw differs from the mode in any case."""
         changes = self.linear.elimination.reduced @ self.steps[: 4 * _PROBED].T
-        return 1 + 0.3 * float((changes**2).sum(axis=0).mean()) / self.linear.tempering
+        return 1 + 0.3 * float((changes**2).sum(axis=0).mean())
 
     def corrected(self, count: int) -> tuple[Floats, Floats, float]:
         """The first draws' shared unknowns and local steps, and the share that was shortened."""
-        size = max(1, _CHUNK // len(self.linear.weights))
+        size = max(1, _CHUNK // len(self.linear.residuals))
         chunks = (slice(first, min(first + size, count)) for first in range(0, count, size))
         parts = [self._on_ridge(self.steps[rows], self._local(rows)) for rows in chunks]
         steps, local, shortened = map(np.concatenate, zip(*parts, strict=True))

@@ -1,35 +1,26 @@
 """A fit in the local representation: search, finish, and draw."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from methods.base import Fit
-from methods.core.linear_gaussian.mixture import apportion
 from methods.gp.diagnostics import preference
-from methods.gp.hypothesis import Hypothesis, hypotheses
-from methods.gp.local.diagnostics import diagnose
+from methods.gp.hypothesis import hypotheses
+from methods.gp.local.diagnostics import described, diagnose
 from methods.gp.local.draws import ensemble
 from methods.gp.local.records import Records
 from methods.gp.local.sampling import stored
-from methods.gp.local.search import Search, log_odds, search
+from methods.gp.local.search import search
 from methods.gp.local.series import SeriesSurvey
 from methods.gp.local.spatial.survey import LEAST_NOISE, SpatialSurvey
-from methods.gp.local.survey import Survey
-from methods.gp.local.switches import between_samples, has_switches
+from methods.gp.local.structures import formula_modes
+from methods.gp.mixture import pairs_to_keep
 from methods.gp.settings import GpSettings
 from methods.monitor import report_progress
 from methods.packing import pack
 from problems.model.task import Task
-
-# A hypothesis with less of the probability than this gets no draw.
-_NEGLIGIBLE = 0.03
-
-
-class _Timing(NamedTuple):
-    survey: Survey
-    found: Search
 
 
 def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
@@ -38,37 +29,32 @@ def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
         floor = max(settings.min_noise, LEAST_NOISE)
         settings = settings.model_copy(update={"min_noise": floor})
     choices = hypotheses(records.tasks[0], settings.correction_inputs, len(records) > 1)
-    survey, first = _timing(records, choices[0], settings)
-    searches = [first, *(search(survey, each, settings) for each in choices[1:])]
+    survey = (
+        SeriesSurvey.of(records) if len(task.model.coordinates) == 1 else SpatialSurvey(records)
+    )
+    searches = [search(survey, each, settings) for each in choices]
     report_progress(0.7)
-    odds = np.array([log_odds(each.best, first.best) for each in searches])
-    weights = np.exp(odds - odds.max())
-    weights *= weights > _NEGLIGIBLE
-    weights /= weights.sum()
-    random, arrays = np.random.default_rng([seed, 3]), {}
-    diagnostics: dict[str, Any] = {}
-    for index, pairs in enumerate(apportion(settings.pairs, weights).tolist()):
-        if pairs:
-            path = searches[index].best
-            draws = ensemble(path, pairs, settings, random)
-            arrays[choices[index].reads] = stored(path.last.state, draws)
-            if weights[index] == weights.max():
-                diagnostics = diagnose(searches[index], draws, settings)
+    chosen = max(searches, key=lambda each: each.best.log_posterior)
+    modes = [mode for each in searches for mode in each.modes]
+    odds = softmax([mode.log_posterior for mode in modes])
+    reads = np.array([mode.state.estimate.space.hypothesis.reads for mode in modes])
+    preferred = preference({each.reads: float(odds[reads == each.reads].sum()) for each in choices})
+    # The choices of what a process reads share its prior probability.
+    modes = [replace(each, log_prior=each.log_prior - np.log(len(choices))) for each in modes]
+    modes += formula_modes(chosen.modes, settings) if settings.formulas else []
+    modes.sort(key=lambda each: -each.log_posterior)
+    random = np.random.default_rng([seed, 3])
+    structures = [described(mode, n) for n, mode in enumerate(modes)]
+    drawn = {
+        n: ensemble(modes[n], pairs, settings, random)
+        for n, pairs in enumerate(pairs_to_keep(structures, settings.pairs))
+        if pairs
+    }
+    arrays = {structures[n]["group"]: stored(modes[n], each) for n, each in drawn.items()}
+    diagnostics = diagnose(replace(chosen, modes=modes), chosen.best, drawn[0], settings)
+    diagnostics["structures"] = structures
     report_progress(1.0)
-    preferred = preference({c.reads: float(w) for c, w in zip(choices, weights, strict=True)})
     summary = "; ".join(filter(None, [preferred["summary"], diagnostics["summary"]]))
     diagnostics |= preferred | {"summary": summary, "form": "given", "representation": "local"}
     boxes = np.array([each.bounds for each in task.experiments])
     return Fit(pack(**arrays) | ({"boxes": boxes} if len(boxes) > 1 else {}), diagnostics)
-
-
-def _timing(records: Records, hypothesis: Hypothesis, settings: GpSettings) -> _Timing:
-    """A logger notes a switch at its next sample, and a controller switches at the sample."""
-    is_series = len(records.model.coordinates) == 1
-    survey = SeriesSurvey.of(records) if is_series else SpatialSurvey(records)
-    surveys = [survey]
-    if is_series and settings.switches != "exact" and has_switches(records):
-        other = replace(survey, records=between_samples(records))
-        surveys = [other] if settings.switches == "between" else [survey, other]
-    found = [_Timing(each, search(each, hypothesis, settings)) for each in surveys]
-    return max(found, key=lambda each: log_odds(each.found.best, found[0].found.best))

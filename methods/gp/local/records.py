@@ -118,7 +118,10 @@ class Records:
                 points = np.concatenate([own.points for own in seen.values()])
                 times = points[:, self.time_axis]
                 values = np.concatenate([own.values for own in seen.values()])
-                order, stated = np.lexsort([times, experiments]), next(iter(seen.values())).noise
+                order, stated = (
+                    np.lexsort([*points.T, times, experiments]),
+                    next(iter(seen.values())).noise,
+                )
                 found[name] = Readings(
                     experiments[order], times[order], values[order], stated, points[order]
                 )

@@ -11,6 +11,7 @@ from numpy.polynomial.polynomial import polyvander
 
 from methods.core.linear_gaussian.posterior import Indices
 from methods.gp.local.mesh import RADAU, STAGES
+from methods.gp.local.noise import Whitening
 from methods.gp.local.rows import LocalValues, Points
 from methods.gp.local.spatial.refinement import with_finer_splines
 from methods.gp.local.spatial.system import SpatialSystem
@@ -20,8 +21,10 @@ from problems.arrays import Floats
 _TESTS = np.array([0.0, 0.25, 0.6, 0.9])
 _INTERPOLATION = polyvander(_TESTS, STAGES - 1) @ np.linalg.inv(polyvander(RADAU, STAGES - 1))
 # The error of the fields, as a share of the noise, and its radians on one interval.
-_ALLOWED, _RADIANS = 0.2, 12.0
+_ALLOWED, _RADIANS = 0.05, 12.0
 _MOST_PARTS = 4
+# Of the four values that an equation's noise has on an interval, the data may fix this many.
+_MOST_SEEN = 1.6
 # The most intervals, for each observation or initial interval, and beyond those.
 _GROWTH, _SPARE = 3, 3000
 
@@ -32,7 +35,8 @@ def excesses(state: State) -> Floats:
     mesh, form = system.mesh, system.formulation
     points = Points(system.records, mesh, mesh.everywhere(_TESTS), is_inside=True)
     values, at_stages = (LocalValues(each, state.estimate) for each in (points, system.collocation))
-    share, stds = state.noise.relative(sizes.survey), 1 / state.noise.row_weights(sizes)
+    share = max(state.noise.relative(sizes.survey), state.noise.tolerances.min())
+    stds = 1 / Whitening(state.noise, sizes).weights
     errors = {}
     for name in mesh.orders:
         spreads = sizes.spreads[name][mesh.owners]
@@ -62,12 +66,15 @@ def most_intervals(state: State) -> int:
     return _GROWTH * max(samples, given) + _SPARE
 
 
-def with_finer_mesh(state: State, limit: float) -> State:
-    """The state itself if the mesh is fine enough, or at its limit."""
+def with_finer_mesh(state: State, freedoms: Floats, limit: float) -> State:
+    """The state itself if the mesh is fine enough, or at its limit. `freedoms` is of each row."""
     if isinstance(state.system, SpatialSystem):
         return with_finer_splines(state, state.system, limit)
     system, excess = state.system, excesses(state)
     parts: Indices = np.ceil(np.nan_to_num(excess) ** 0.2).clip(1, _MOST_PARTS).astype(np.intp)
+    if state.noise.model.is_forced:
+        seen = freedoms[system.are("equation")].reshape(-1, len(system.mesh), STAGES).sum(axis=2)
+        parts = np.maximum(parts, 1 + (seen.max(axis=0) > _MOST_SEEN))
     spans = np.abs(system.records.spans).max(axis=0)[system.mesh.owners]
     parts[system.mesh.widths < 1e-9 * spans] = 1
     worst = np.argsort(-excess)

@@ -7,18 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from methods.base import Draws, Fit, Learned, noise_key
+from methods.base import Disturbance, Draws, Fit, Learned, noise_key
 from methods.core.linear_gaussian.posterior import Indices
 from methods.core.residuals.transforms import constrain
-from methods.gp.hypothesis import Hypothesis
+from methods.gp.functions import learned_functions
 from methods.gp.local.draws import Ensemble
 from methods.gp.local.mesh import Mesh
+from methods.gp.local.optimise import Mode
 from methods.gp.local.records import Records, orders_of, time_axis_of
 from methods.gp.local.rows import Estimate, LocalValues, Points
 from methods.gp.local.spatial.mesh import SplineMesh
 from methods.gp.local.spatial.splines import Splines
 from methods.gp.local.step import State
-from methods.gp.sampling import functions_of, read_space, shared_out, stored_space
+from methods.gp.mixture import components
+from methods.gp.sampling import read_space, stored_space
 from methods.gp.space import Space
 from methods.packing import pack, unpack
 from problems.arrays import Floats
@@ -29,16 +31,32 @@ from problems.model.task import Task
 
 # Draws times points that are evaluated at a time.
 _CHUNK = 2**16
+# Random forces matter up to this multiple of the fields' own rate.
+_BANDWIDTH = 4.0
 
 
-def stored(state: State, draws: Ensemble) -> dict[str, NDArray[Any]]:
+def _levels(state: State) -> dict[str, Floats]:
+    """The standard deviation of each quantity's errors, in each experiment."""
+    noise, system = state.noise, state.system
+    if not noise.floor:
+        return {name: each * noise.accumulation(name) for name, each in noise.levels.items()}
+    squares, records = system.residuals(state.estimate) ** 2, system.records
+    return {
+        name: np.sqrt(records.mean(rows.points.experiments, squares[place]))
+        for (_, name, rows), place in system.of_kind("observation")
+    }
+
+
+def stored(mode: Mode, draws: Ensemble) -> dict[str, NDArray[Any]]:
+    state = mode.state
     estimate, readings = state.estimate, state.system.records.readings
-    mesh, levels = estimate.mesh, state.noise.levels
+    mesh, levels = estimate.mesh, _levels(state)
     return (
         stored_space(estimate.space)
         | pack(
             mesh=mesh.stored(),
-            noise={name: levels[name] for name, each in readings.items() if each.stated is None},
+            forces=mode.forces(),
+            noise={n: levels[n] for n, each in readings.items() if each.stated is None},
         )
         | {
             "draws": draws.shared.reshape(len(draws.shared) // 2, 2, draws.shared.shape[1]),
@@ -46,6 +64,7 @@ def stored(state: State, draws: Ensemble) -> dict[str, NDArray[Any]]:
             "loadings": draws.loadings.astype(np.float32),
             "factors": draws.factors.astype(np.float32),
             "scales": draws.scales,
+            "bandwidths": _BANDWIDTH * state.sizes.survey.rates,
         }
     )
 
@@ -79,12 +98,18 @@ def _experiments(task: Task, fit: Fit) -> tuple[Task, ...]:
     return task.experiments if "boxes" in fit.arrays else (task,)
 
 
+def fitted_task(task: Task, fit: Fit) -> Task:
+    """The task in whose names the fit's formulas and processes are."""
+    return _experiments(task, fit)[0]
+
+
 def parts_of(task: Task, fit: Fit, draws: int, seed: int) -> Iterator[Part]:
     """`task` is one of the experiments."""
     unknowns = task.model.unknowns.items()
     shared = tuple(n for n, each in unknowns if not (each.per_experiment and "boxes" in fit.arrays))
-    for reads, arrays, rows, (pairs, sides) in shared_out(fit, draws, seed):
-        space = replace(read_space(Hypothesis(task, reads), arrays), unknowns=shared)
+    for hypothesis, arrays, rows, (pairs, sides) in components(task, fit, draws, seed):
+        constants = [name for name in hypothesis.unknowns if name not in task.model.unknowns]
+        space = replace(read_space(hypothesis, arrays), unknowns=(*shared, *constants))
         yield Part(space, rows, 2 * pairs + sides, arrays)
 
 
@@ -179,13 +204,24 @@ def _values(task: Task, part: Part, index: int, needed: set[str], at: Floats) ->
 def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
     experiments = _experiments(task, fit)
     first, count = experiments[0], len(experiments)
+    parts = list(parts_of(first, fit, draws, seed))
+    found = learned_functions(
+        task.model,
+        [(each.space, each.rows, each.shared) for each in parts],
+        lambda name: joint_name(first.model, name, 0, count),
+    )
+    disturbances: dict[str, Disturbance] = {}
+    for part in parts:
+        for name, levels in unpack(part.arrays, "forces").items():
+            for index, level in enumerate(levels):
+                new = Disturbance(np.zeros(draws), float(part.arrays["bandwidths"][index]))
+                own = disturbances.setdefault(joint_name(first.model, name, index, count), new)
+                own.levels[part.rows] = level
     return [
-        Learned(
-            part.rows,
-            functions_of(
-                task.model, part.space, part.shared, lambda n: joint_name(first.model, n, 0, count)
-            ),
+        each._replace(
+            disturbances={
+                n: d._replace(levels=d.levels[each.rows]) for n, d in disturbances.items()
+            }
         )
-        for part in parts_of(first, fit, draws, seed)
-        if len(part.rows)
+        for each in found
     ]

@@ -9,24 +9,30 @@ from methods.core.residuals.balance import balanced
 from methods.core.residuals.scales import Scales
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.local.corrections import constant, size_of, with_starts
+from methods.gp.local.noise import Noise
 from methods.gp.local.rows import Estimate, LocalValues, Points
+from methods.gp.local.sizes import Sizes
 from methods.gp.local.step import State
 from methods.gp.local.survey import Survey
 from methods.gp.local.system import Formulation
-from methods.gp.local.weighting import Noise, Sizes
 from methods.gp.settings import GpSettings
 from methods.gp.space import Space
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.model.algebra import solve_for
+from problems.model.algebra import solve_for, summands
 from problems.model.edges import rounded
 from problems.model.expression import Expression, evaluate, symbols
 
 # The range over which an edge is rounded, as a share of the argument's size.
-_ROUNDED = {"sign": 1e-3, "log": 1e-7, "sqrt": 1e-5, "**": 1e-5}
-_PROBES = 256
+_ROUNDED = {"sign": 1e-3, "log": 1e-7, "sqrt": 1e-5, "**": 1e-5, "/": 1e-7}
+# A denominator is kept from changing sign if the mean of its signs is at least this.
+_ONE_SIGN = 0.6
+_PROBES, _ALIKE = 256, 30.0
 # Parameters that are held are set free once the equations are this many times tighter.
 _RELEASE = 15.0
+# The equations of hidden fields start this much tighter. Noise in them would reward a fit for
+# shrinking the field, whose scale no measurement fixes.
+_HIDDEN = 0.03
 
 
 def starts(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Iterator[State]:
@@ -54,7 +60,7 @@ def _is_alike(one: Estimate, other: Estimate) -> bool:
 
 
 def _holding(state: State, is_held: bool) -> State:
-    return replace(state, held_above=state.noise.ratio / _RELEASE) if is_held else state
+    return replace(state, held_above=state.noise.tolerances.max() / _RELEASE) if is_held else state
 
 
 def _stated_level(survey: Survey, field: str) -> Floats | None:
@@ -94,13 +100,14 @@ def _hidden_levels(survey: Survey) -> Iterator[tuple[dict[str, Floats], dict[str
             options = [(stated, np.abs(stated).mean() / 3 * ones)] * 2 + [
                 (stated / 3, np.abs(stated).mean() / 3 * ones)
             ]
-        elif centre:
-            options = [(centre * ones, spread * ones)] * 2 + [
-                ((centre + spread / 2) * ones, spread * ones)
-            ]
+        elif centre != scales.origin(name):
+            levels = [centre, centre, centre + spread / 2]
+            options = [(each * ones, spread * ones) for each in levels]
         else:
-            levels = [like or spread, 3 * spread, 0.1 * min(like or spread, spread)]
-            options = [(each * ones, max(each / 2, min(like, spread)) * ones) for each in levels]
+            # A field is often in the units of the measured ones, if its equations allow for that.
+            alike = like if not centre and spread / _ALIKE < like < spread * _ALIKE else spread
+            levels = [alike, 3 * spread, 0.1 * min(alike, spread)]
+            options = [((centre + e) * ones, max(e / 2, min(alike, spread)) * ones) for e in levels]
         for choice, option in zip(choices, options, strict=True):
             choice[name] = option
     seen = set()
@@ -122,19 +129,20 @@ def _state(
 ) -> State:
     records, model = survey.records, survey.records.model
     system, fields = survey.start(Formulation(records, hypothesis, {}), levels)
+    system = replace(system, is_exact=not settings.equation_noise)
     local = np.append(fields, np.zeros(len(records) * len(records.own)))
     space = Space(hypothesis, {}, records.shared)
     estimate = Estimate(system.mesh, space, local, np.zeros(space.size))
     firsts = {name: survey.first_noise(name) for name in records.readings}
+    tighter = records.hidden if len(records.hidden) < len(records.orders) else ()
     noise = Noise(
         {
             name: np.maximum(level, settings.min_noise * survey.spreads[name])
             for name, (level, _) in firsts.items()
         },
         {name: weights for name, (_, weights) in firsts.items()},
-        1.0,
+        settings.first_tolerance * np.where(np.isin(records.subjects, tighter), _HIDDEN, 1.0),
     )
-    noise = replace(noise, ratio=settings.first_tolerance / noise.relative(survey))
     state = State(Sizes(survey, system, estimate, spreads), estimate, np.zeros(0), noise)
     owners = [name for name, each in model.corrections.items() if not each.same_as]
     return with_starts(state, {n: constant(len(hypothesis.inputs[n])) for n in owners}).measured()
@@ -147,6 +155,10 @@ def with_rounded_edges(state: State) -> State:
 
     def width(function: str, argument: Expression) -> float:
         size = state.sizes.overall(argument) or 1.0
+        if function == "/":
+            signs = np.sign(state.sizes.values.of(argument)).mean()
+            is_sum = len(summands(argument)) > 1
+            size *= np.sign(signs) * (is_sum and abs(signs) > _ONE_SIGN)
         return widths.setdefault((function, argument), _ROUNDED[function] * size)
 
     model = form.records.model

@@ -8,19 +8,24 @@ import numpy as np
 
 from methods.core.linear_gaussian.evidence import Evidence, Hyperparameters
 from methods.core.linear_gaussian.noise import NoisePrior
-from methods.core.linear_gaussian.posterior import NormalEquations
+from methods.core.linear_gaussian.posterior import NormalEquations, Posterior
+from methods.gp.local.determinants import Determinants
 from methods.gp.local.elimination import Elimination
-from methods.gp.local.rows import Estimate
+from methods.gp.local.noise import Noise, Whitening
+from methods.gp.local.rows import Estimate, Jacobian
+from methods.gp.local.sizes import Sizes
 from methods.gp.local.system import System
-from methods.gp.local.weighting import Noise, Sizes
 from methods.gp.spectrum import UNKNOWN_STD
 from problems.arrays import Floats
 
-PROBES = 12
+PROBES = 8
+"""The number of simulated sets of noise in the equations, and again of that in all other rows."""
 _TRIALS, _SHORTER = 10, 0.35
 _DAMPINGS = np.logspace(-1, 18, 96)
 # The most that one step changes the logarithm of a bounded parameter.
 _TRUST_RADIUS = 2.0
+# The factor on a prior that holds back only what the data say nothing of.
+_WIDE, _LONGEST_GAIN = 100.0, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +37,7 @@ class State:
     hyperparameters: Floats
     noise: Noise
     held_above: float = np.inf
-    """The shared parameters stay as they are while the noise's ratio is above this."""
+    """The shared parameters stay as they are while an equation's tolerance is above this."""
 
     @property
     def system(self) -> System:
@@ -59,8 +64,6 @@ class Response(NamedTuple):
 
 class Outcome(NamedTuple):
     estimate: Estimate
-    residuals: Floats
-    """Weighted."""
     expected: float
     """What the full step was to take off the energy."""
     shortfall: float
@@ -70,7 +73,9 @@ class Outcome(NamedTuple):
 
 
 class Linearisation:
-    def __init__(self, state: State, evidence_steps: int, last_step: Floats | None = None) -> None:
+    def __init__(
+        self, state: State, evidence_steps: int, near: float, last_step: Floats | None
+    ) -> None:
         """`last_step` is the hyperparameters' last; one that turns back is then damped."""
         system, estimate, space = state.system, state.estimate, state.estimate.space
         # A prior as wide as it takes to reach the estimate has heavy tails, so that the data can
@@ -78,12 +83,16 @@ class Linearisation:
         raws = (estimate.shared[space.places[name].start] for name in space.unknowns)
         space = replace(space, widths=tuple(max(UNKNOWN_STD, abs(raw)) for raw in raws))
         self.state, self.estimate = state, replace(estimate, space=space)
-        self.weights = state.noise.row_weights(state.sizes)
-        self.residuals, jacobian = system.linearised(self.estimate, self.weights)
+        self.whitening = Whitening(state.noise, state.sizes)
+        self.residuals, jacobian = system.linearised(self.estimate, self.whitening.weights)
+        if self.whitening.lags.any():
+            matrix = self.whitening.decorrelation()
+            self.residuals, (fields, own, dense) = matrix @ self.residuals, jacobian
+            jacobian = Jacobian(matrix @ fields, matrix @ own, matrix @ dense)
         if not (np.isfinite(self.residuals).all() and np.isfinite(jacobian.shared).all()):
             raise FloatingPointError("The linearised equations are not finite.")
         self._free = np.ones(space.size)
-        if state.noise.ratio > state.held_above:
+        if state.noise.tolerances.max() > state.held_above:
             self._free[space.size - len(space.unknowns) :] = 0
             jacobian.shared[:] *= self._free
         self._jacobian = jacobian
@@ -96,20 +105,29 @@ class Linearisation:
             mesh.owners[system.intervals],
             np.searchsorted(mesh.offsets[mesh.firsts], np.arange(mesh.size), "right") - 1,
         )
-        self.probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.weights), PROBES))
-        """White residuals, whose answers estimate traces (Hutchinson, 1989)."""
-        self._is_noise = system.is_noise
-        self.probes *= self._is_noise[:, None]
-        self._solved = self.elimination.solve(np.column_stack([self.residuals, self.probes]))
-        squares = (self._solved[1] ** 2).sum(axis=0)
-        squares[0] -= np.sum(self._solved[1][~self._is_noise, 0] ** 2)
-        excess = squares[0] / (squares[1:].mean() + 3 * np.sqrt(2 * squares[1:].mean()) + 1)
-        self.tempering = state.noise.tempering * max(1.0, float(excess))
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.residuals), PROBES))
+        is_equation = system.are("equation")[:, None]
+        self._probes = np.hstack([signs * is_equation, signs * ~is_equation])
+        """White residuals, whose responses estimate traces (Hutchinson, 1989)."""
+        self._solved = self.elimination.solve(np.column_stack([self.residuals, self._probes]))
+        squares = (self._solved[1][system.is_noise] ** 2).sum(axis=0)
+        expected = squares[1:].sum() / PROBES
+        self.damping = max(1.0, float(squares[0] / (expected + 3 * np.sqrt(2 * expected) + 1)))
         """Far from the mode, the misfit that is left counts as noise, which keeps steps modest."""
-        reduced, level = self.elimination.reduced, np.log([self.tempering])
+        reduced, level = self.elimination.reduced, np.log([self.damping])
         terms = NormalEquations.of(
             np.arange(space.size), reduced, reduced @ estimate.shared - self._solved[1][:, 0]
         )
+        self._offset = np.zeros(len(self.residuals))
+        """Added to the residuals, it gives the shared unknowns the pull of the log determinants."""
+        self._by_fields = float(np.sum((self.residuals - self.reduced_residuals) ** 2)) / 2
+        self.is_held = state.noise.model.is_forced and self._by_fields > near
+        """The determinants mean little until the fields are near their mode, so with noisy
+        equations nothing else moves before that."""
+        if self.is_held:
+            self._free[:] = 0
+        elif state.noise.model.is_forced and space.size:
+            terms = self._with_determinants(terms)
         self.evidence = Evidence(
             [terms],
             space.prior,
@@ -117,8 +135,45 @@ class Linearisation:
             Hyperparameters(state.hyperparameters, level),
             last_step,
         )
-        if space.processes and evidence_steps:
+        if space.processes and evidence_steps and not self.is_held:
             self.evidence = self.evidence.maximised(0.05, evidence_steps)
+
+    @property
+    def prior_stds(self) -> Floats:
+        return self.evidence.posterior.prior_stds
+
+    @property
+    def reduced_residuals(self) -> Floats:
+        """What the fields alone cannot take away of the residuals."""
+        return self._solved[1][:, 0]
+
+    @cached_property
+    def determinants(self) -> Determinants:
+        solutions, left = (each[:, 1:] for each in self._solved)
+        return Determinants(
+            self.state.system,
+            self.estimate,
+            self.whitening.weights,
+            self._jacobian.fields,
+            solutions,
+            self._probes - left,
+        )
+
+    def _with_determinants(self, terms: NormalEquations) -> NormalEquations:
+        """It also moves the residuals by the offset that has the determinants' gradient."""
+        space, shared, reduced = self.estimate.space, self.estimate.shared, self.elimination.reduced
+        by_local, by_shared, curvature = self.determinants.derivatives
+        gradient = self._free * (by_shared - by_local @ self.elimination.following)
+        stds = _WIDE * np.exp(space.prior.log_variances(space.prior.mean) / 2)
+        self._offset = reduced @ Posterior([terms], np.ones(1), stds).solve(gradient)
+        self.residuals = self.residuals + self._offset
+        self._solved[1][:, 0] += self._offset
+        terms = NormalEquations.of(terms.columns, reduced, reduced @ shared - self._solved[1][:, 0])
+        pull = curvature @ shared
+        return terms + NormalEquations(terms.columns, curvature, pull, float(shared @ pull), 0)
+
+    def residuals_at(self, estimate: Estimate) -> Floats:
+        return self.whitening(self.state.system.residuals(estimate)) + self._offset
 
     def change(self, local: Floats, shared: Floats) -> Floats:
         """Of the weighted residuals, to first order, for a row of steps for each draw."""
@@ -132,23 +187,23 @@ class Linearisation:
 
     def _response(self, local: Floats, left: Floats, pull: Floats | float) -> Response:
         reduced, following = self.elimination.reduced, self.elimination.following
-        gradient = left.T @ reduced / self.tempering + pull
+        gradient = (left.T @ reduced / self.damping + pull) * self._free
         shared = -self.evidence.posterior.solve(gradient).T
         return Response(-local - following @ shared, shared, left + reduced @ shared)
 
     @cached_property
     def responses(self) -> Response:
         """To the residuals, which is the Gauss–Newton step, and then to each probe."""
-        pull = np.zeros((1 + PROBES, self.estimate.space.size))
-        pull[0] = self._free * self.estimate.shared / self.evidence.posterior.prior_stds**2
+        pull = np.zeros((1 + 2 * PROBES, self.estimate.space.size))
+        pull[0] = self.estimate.shared / self.prior_stds**2
         return self._response(*self._solved, pull)
 
     def energy(self, residuals: Floats, shared: Floats) -> float:
-        whitened = shared / self.evidence.posterior.prior_stds
-        total = float(residuals @ residuals / self.tempering + whitened @ whitened) / 2
+        whitened = shared / self.prior_stds
+        total = float(residuals @ residuals / self.damping + whitened @ whitened) / 2
         return total if np.isfinite(total) else np.inf
 
-    def step(self) -> Outcome:
+    def step(self, caution: int = 0) -> Outcome:
         """The longest of some ever more cautious steps that lowers the energy.
 
         The shared unknowns are damped as by Levenberg and Marquardt, which holds back those that
@@ -158,7 +213,7 @@ class Linearisation:
         least = self.energy(
             self.responses.left[:, 0], self.estimate.shared + self.responses.shared[:, 0]
         )
-        for trial in range(_TRIALS):
+        for trial in range(caution, _TRIALS):
             shared = self._damped(_SHORTER**trial) if trial else self.responses.shared[:, 0]
             local = -self._solved[0][:, 0] - self.elimination.following @ shared
             change = self._solved[1][:, 0] + self.elimination.reduced @ shared - self.residuals
@@ -168,18 +223,16 @@ class Linearisation:
             aim = self.residuals + share * change
             gain = before - self.energy(aim, self.estimate.shared + share * shared)
             moved = self.estimate.moved(share * local, share * shared)
-            found, residuals, after = self._corrected(moved, aim, before - 0.9 * gain)
+            found, _, after = self._corrected(moved, aim, before - 0.9 * gain)
             if after <= before - 0.1 * gain + 1e-3:
-                return Outcome(
-                    found, residuals, before - least, after - least, share * _SHORTER**trial
-                )
-        return Outcome(self.estimate, self.residuals, before - least, before - least, 0.0)
+                return Outcome(found, before - least, after - least, share * _SHORTER**trial)
+        return Outcome(self.estimate, before - least, before - least, 0.0)
 
     @cached_property
     def _spectrum(self) -> tuple[Floats, Floats]:
         """Of the shared unknowns' precision, in units of their priors."""
         stds, (terms,) = self.evidence.posterior.prior_stds, self.evidence.terms
-        values, vectors = np.linalg.eigh(terms.gram * np.outer(stds, stds) / self.tempering)
+        values, vectors = np.linalg.eigh(terms.gram * np.outer(stds, stds) / self.damping)
         return values.clip(0) + 1, vectors
 
     def _damped(self, share: float) -> Floats:
@@ -198,14 +251,14 @@ class Linearisation:
         A good step along a curved equation leaves it at second order, which a tight tolerance
         punishes. Further solves with the same factors come back to it.
         """
-        residuals = self.state.system.residuals(trial) * self.weights
+        residuals = self.residuals_at(trial)
         best = trial, residuals, self.energy(residuals, trial.shared)
         for _ in range(4):
             if not enough + 0.02 < best[2] < np.inf:
                 break
             local, shared, _ = self.respond((best[1] - aim)[:, None])
             trial = best[0].moved(local[:, 0], shared[:, 0])
-            residuals = self.state.system.residuals(trial) * self.weights
+            residuals = self.residuals_at(trial)
             energy, last = self.energy(residuals, trial.shared), best[2]
             best = (trial, residuals, energy) if energy < last else best
             if energy - enough > (last - enough) / 2:
@@ -217,30 +270,67 @@ class Linearisation:
         own = replace(self.estimate, local=local).own
         steps = {name: shared[space.places[name]] for name in space.unknowns}
         steps |= dict(zip(records.own, own.T, strict=True))
-        unknowns = records.model.unknowns
+        unknowns = space.hypothesis.unknowns
         bounded = (n for n in steps if (unknowns[n].min, unknowns[n].max) != (None, None))
         return max((float(np.abs(steps[name]).max()) for name in bounded), default=0.0) + 1e-9
 
     @cached_property
+    def left(self) -> Floats:
+        """The residuals that the step leaves, and then what a fit would leave of each probe."""
+        found = self.responses.left.copy()
+        found[:, 0] -= self._offset
+        return found
+
+    @cached_property
     def freedoms(self) -> Floats:
         """Each row's expected square at the optimum: one, less its leverage."""
-        return np.asarray((self.probes * self.responses.left[:, 1:]).mean(axis=1))
+        return np.asarray((self.left[:, 1:] ** 2).sum(axis=1) / PROBES)
 
-    def log_evidence(self, outcome: Outcome, is_scale_free: bool) -> float:
-        """Of the measurements, by Laplace's method, up to a constant that all fits share.
+    @property
+    def influence(self) -> Floats:
+        """The change in the rows along some draws of the shared unknowns, or else of the fields."""
+        explained = self._solved[1] - self.responses.left
+        return np.asarray(explained[:, 1:] if explained.any() else self._probes - self.left[:, 1:])
 
-        If `is_scale_free`, all the noise levels are first multiplied by their best common factor.
+    def _start_prior(self) -> float:
+        """The log of a factor that turns the wide prior on the experiments' starts into Jeffreys's.
+
+        A wide prior favours dynamics that forget their start, by a little for each experiment. With
+        many experiments, that would outweigh the data. One experiment's share of it is kept.
         """
-        posterior, prior = self.evidence.posterior, self.evidence.prior
-        left, freedom = self.responses.left[:, 0], float(self.freedoms.sum())
-        squares = float(np.sum(left[self._is_noise] ** 2)) + 2 * max(outcome.shortfall, 0.0)
-        if freedom > 3 and (is_scale_free or squares > 2 * freedom):
-            squares = freedom * (1 + np.log(max(squares / freedom, 1e-4)))
-        squares += np.sum(left[~self._is_noise] ** 2)
-        squares += np.sum((outcome.estimate.shared / posterior.prior_stds) ** 2)
-        squares += np.sum(((self.evidence.at.prior - prior.mean) / prior.std) ** 2)
-        determinants = self.elimination.log_determinant + posterior.log_determinant
-        normaliser = self.state.system.log_normaliser(
-            left, self._jacobian.fields, self.weights, self._units
+        system, count = self.state.system, len(self.state.system.records)
+        if count == 1 or not (places := [place for _, place in system.of_kind("start")]):
+            return 0.0
+        columns = np.zeros((len(self.residuals), len(places)))
+        for index, place in enumerate(places):
+            columns[place, index] = 1
+        rows = np.r_[tuple(places)]
+        explained = (
+            self._jacobian.fields[rows] @ self.elimination.solve(columns)[0][: system.mesh.size]
         )
-        return float(normaliser - (squares + determinants) / 2)
+        covariances = explained.reshape(len(places), count, -1).transpose(1, 0, 2)
+        logs = np.log(np.linalg.svd(covariances, compute_uv=False) + 1e-14) / 2
+        return float(
+            (1 - 1 / count)
+            * np.sum(np.log(self.state.noise.relative(self.state.sizes.survey)) - logs)
+        )
+
+    def log_evidence(self, outcome: Outcome) -> float:
+        """Of the measurements, by Laplace's method, up to a constant that all fits share."""
+        evidence, posterior = self.evidence, self.evidence.posterior
+        squares = np.sum((self.residuals - self._offset) ** 2) + np.sum(
+            (self.estimate.shared / self.prior_stds) ** 2
+        )
+        # The determinants are known to first order alone, which says nothing of a long step of
+        # the shared unknowns.
+        gain = self.damping * (outcome.expected - outcome.shortfall)
+        if self._offset.any():
+            gain = min(gain, self._by_fields + _LONGEST_GAIN)
+        squares -= 2 * gain
+        determinants = self.elimination.log_determinant + posterior.log_determinant
+        occam = evidence.log_marginal - evidence.log_evidence if len(evidence.at.prior) else 0.0
+        occam += self._start_prior()
+        normaliser = self.state.system.log_normaliser(
+            self.left[:, 0], self._jacobian.fields, self.whitening.weights, self._units
+        )
+        return float(normaliser + occam - (squares + determinants) / 2)

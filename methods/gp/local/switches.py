@@ -17,7 +17,8 @@ def _switches_seldom(given: Input) -> bool:
 
 
 def has_switches(records: Records) -> bool:
-    return any(_switches_seldom(given) for task in records.tasks for given in task.inputs.values())
+    given = (each for task in records.tasks for each in task.inputs.values())
+    return len(records.model.coordinates) == 1 and any(map(_switches_seldom, given))
 
 
 def between_samples(records: Records) -> Records:

@@ -40,6 +40,10 @@ HELD = "#held"
 Kind = Literal["observation", "condition", "equation", "start", "smoothness", "parameter"]
 
 
+# The most coefficients that may lie between two measurements whose errors are correlated.
+_WIDEST_LINK = 128
+
+
 class Block(NamedTuple):
     kind: Kind
     name: str
@@ -87,6 +91,9 @@ class System:
     centres: Mapping[str, Floats]
     """Of the prior on each field at the start of each experiment."""
 
+    is_exact: bool = field(default=False, kw_only=True)
+    """Whether the user rules out noise in the equations."""
+
     tightest: ClassVar[float] = 1e-5
     """The least ratio of the noise in the equations to that in the measurements."""
 
@@ -104,6 +111,16 @@ class System:
     def durations(self) -> Floats:
         """The time that each collocation point stands for."""
         return np.outer(self.mesh.widths, RADAU_WEIGHTS).ravel()
+
+    def at_starts(self, values: Floats) -> Floats:
+        """Values at the collocation points, each replaced by that at the start of its interval.
+
+        A noise level that read the state later on would depend on the noise itself (as in
+        Stratonovich's integral), and so would bias the equations.
+        """
+        starts = np.roll(values[STAGES - 1 :: STAGES], 1)
+        starts[self.mesh.firsts] = values[STAGES * self.mesh.firsts]
+        return starts.repeat(STAGES)
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -179,12 +196,25 @@ class System:
         return np.concatenate([block.rows.points.places.intervals for block in self.blocks])
 
     @cached_property
-    def ranks(self) -> Floats:
-        """Of each row: rising in time, and along space within each interval."""
-        places = (block.rows.points.places for block in self.blocks)
-        return np.concatenate(
-            [n + (0.0 if x is None else 0.99 * x.clip(0, 1)) for n, _, x in places]
-        )
+    def waits(self) -> dict[str, Floats]:
+        """For each measurement, the distance from the one before, in its sensor's usual steps.
+
+        A shorter one counts as one step, since replicates do not share an error. It is infinite
+        where the two are not linked.
+        """
+        found = {}
+        for (_, name, rows), _ in self.of_kind("observation"):
+            waits, is_linked = self._links(name, rows.points)
+            is_linked &= np.diff(rows.points.experiments) == 0
+            if len(steps := waits[is_linked & (waits > 0)]):
+                own = np.where(is_linked, np.maximum(waits / np.median(steps), 1), np.inf)
+                found[name] = np.append(np.inf, own)
+        return found
+
+    def _links(self, name: str, points: Points) -> tuple[Floats, NDArray[np.bool_]]:
+        """The steps between a quantity's measurements, and whether the band can link them."""
+        reaches = np.diff(points.places.intervals) * self.mesh.stride
+        return np.diff(self.records.readings[name].times), reaches <= _WIDEST_LINK
 
     def _values(self, estimate: Estimate) -> Iterator[tuple[Rows | LinearRows, LocalValues]]:
         points, values = None, None
@@ -207,6 +237,11 @@ class System:
         return np.concatenate(residuals) * weights, Jacobian(
             sparse.vstack(fields, format="csr"), np.concatenate(own), np.concatenate(shared)
         )
+
+    @property
+    def may_be_forced(self) -> bool:
+        """A correction that reads the time is itself a random force, so its model has no other."""
+        return not (self.is_exact or self.formulation.hypothesis.reads_time)
 
     def log_normaliser(
         self, residuals: Floats, fields: sparse.csr_array, weights: Floats, units: Floats

@@ -21,11 +21,11 @@ def test_interactions_are_found_although_the_rates_are_confounded(tmp_path, exam
     fitted = harness.fit(examples / "predators.toml", folds=0, out=tmp_path, progress=False)
     assert "a cannot be told apart from the correction s" in str(fitted)
     formulas = harness.discover(fitted.best).formulas
-    for name, value, parameters in (("s", -0.025, {"a": 0.55}), ("r", 0.02, {"c": 0.8})):
+    for name, value in (("s", -0.025), ("r", 0.02)):
         assert {each.term: each.mean for each in formulas[name].terms} == pytest.approx(
             {"prey*hunters": value}, rel=0.06
         )
-        assert formulas[name].parameters == pytest.approx(parameters, rel=0.06)
+        assert formulas[name].parameters == pytest.approx({"a": 0.55, "c": 0.8}, rel=0.06)
     data = pd.read_csv(examples / "predators.csv")
     solved = harness.forecast(fitted.best, {"t": data.year})
     assert np.sqrt(np.mean((solved.prey_mean - data.prey) ** 2)) < 1.5

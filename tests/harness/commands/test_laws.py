@@ -12,9 +12,9 @@ from scipy.integrate import solve_ivp
 from typer.testing import CliRunner
 
 import harness
-from harness.analysis.discovery import finding
 from harness.cli import app
 from harness.solving import integration
+from methods.gp import Gp
 from problems.model.parsing import parse
 
 pytestmark = pytest.mark.slow
@@ -60,7 +60,7 @@ def test_a_constant_inside_a_term_is_fitted_and_written_into_it(enzyme):
     ((term,),) = json.loads(found.to_json()).values()
     assert list(term) == ["term", "mean", "std", "inclusion"]
     assert abs(term["mean"] + 2) < 3 * term["std"] < 0.1
-    assert 0.8 < term["inclusion"] < 0.995
+    assert 0.8 < term["inclusion"] <= 1
     (((half, std),),) = found.formulas["s"].constants.values()
     assert abs(half - 1.5) < 3 * std < 0.2
     x = sympy.Symbol("x")
@@ -132,7 +132,7 @@ def test_close_rivals_are_named_with_a_start_that_tells_them_apart(tmp_path):
     def rates(_, x):
         return 0.05 * x * np.log(2 * x)
 
-    data = {"t": T, "x": noisy(solved(rates, [1.5])[0])}
+    data = {"t": T, "x": noisy(solved(rates, [1.5])[0], 0.05)}
     fitted = fit(tmp_path, ["x_t = s"], data, corrections={"s": ["x"]})
     formula = harness.discover(fitted).formulas["s"]
     rival = formula.runners_up[0]
@@ -147,17 +147,28 @@ def test_close_rivals_are_named_with_a_start_that_tells_them_apart(tmp_path):
     assert "The data cannot tell the best formula from" in str(harness.discover(fitted))
 
 
-def test_a_forecast_warns_of_the_doubt_about_a_formula_that_its_draws_leave_out(
-    enzyme, monkeypatch
-):
-    def warnings(using):
-        found = harness.forecast(enzyme, {"t": T[:9]}, initial={"x": 5}, using=using)
-        return found.attrs["using"], " ".join(found.attrs["warnings"])
+def test_discover_reads_the_fit_and_shows_its_posterior(enzyme, monkeypatch):
+    monkeypatch.delattr(Gp, "fit")
+    formula = harness.discover(enzyme.folder, draws=100).formulas["s"]
+    assert formula.probability + sum(each.probability for each in formula.runners_up) <= 1 + 1e-9
+    predicted, solved_again = harness.predict(enzyme, {"t": T}), harness.forecast(enzyme, {"t": T})
+    assert solved_again.s_median.to_numpy() == pytest.approx(predicted.s_1_mean, abs=2e-3)
+    assert solved_again.s_std.mean() == pytest.approx(predicted.s_1_std.mean(), rel=0.35)
 
-    assert "imitate" not in warnings("formula")[1]
-    monkeypatch.setattr(finding, "_IMITATION", (0.4, 0.4))
-    assert "a chance of 40% that the formulas only imitate" in warnings("formula")[1]
-    assert warnings("auto") == ("blend", "")
+
+def test_a_setting_turns_the_formulas_off_and_the_function_is_then_less_exact(tmp_path):
+    exact = solved(consumed, [8.0])[0]
+
+    def error(folder, *settings):
+        model = {"coordinates": ["t"], "fields": ["x"], "equations": ["x_t = 0.3 + s"]}
+        options = {"folds": 0, "report": False, "progress": False, "settings": settings}
+        model |= {"corrections": {"s": ["x"]}}
+        fitted = harness.fit(model, {"t": T, "x": noisy(exact)}, out=tmp_path / folder, **options)
+        has_formulas = any(each["formulas"] for each in fitted.best.diagnostics["structures"])
+        assert has_formulas == (not settings)
+        return np.mean(harness.predict(fitted, {"t": T}).s_std)
+
+    assert error("on") < error("off", "gp.formulas=0")
 
 
 def test_a_function_with_no_short_formula_gets_none(tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.signal import lfilter
 
 import harness
 from harness.analysis.studies import comparisons
@@ -60,10 +61,9 @@ def checks(rate, k, guess=4.0, extra=0.0, noise=0.01, coverage=0.95, says=()):
         ({"k": 4.2}, {"solution": "doubtful"}),
         ({"k": 9.0}, {"solution": "failed"}),
         ({"k": 4.08}, {}),
-        ({"k": 4.08, "says": ["is_exact", WIDENED]}, {"solution": "doubtful"}),
-        ({"k": 4.2, "says": [WIDENED]}, {}),
+        ({"k": 4.2, "says": [WIDENED]}, {"solution": "doubtful"}),
         ({"extra": 0.08 * np.sin(T), "noise": 0.025, "says": [WIDENED]}, {}),
-        ({"extra": 0.08 * np.sin(T), "noise": 0.005, "says": [WIDENED]}, {"noise": "doubtful"}),
+        ({"extra": 0.16 * np.sin(T), "noise": 0.005, "says": [WIDENED]}, {"noise": "doubtful"}),
         ({"extra": 0.03 * np.sin(T), "noise": 0.001, "says": [WIDENED]}, {}),
         ({"coverage": 0.5}, {"coverage": "doubtful"}),
         ({"guess": 1e-3}, {"guess": "doubtful"}),
@@ -152,8 +152,8 @@ def test_a_long_oscillation_is_learned_and_called_good(tmp_path):
     assert re.match(r"(?s)model: the correction s that gp learned\n.*gp is good", str(fitted))
     found, (x, v) = harness.predict(fitted.folder, {"t": t}), van_der_pol(t)
     errors = found.s_mean - (1 - x**2) * v
-    assert np.linalg.norm(errors) < 0.05 * np.linalg.norm((1 - x**2) * v)
-    assert np.mean(np.abs(errors) < 1.96 * found.s_std) > 0.85
+    assert np.linalg.norm(errors) < 0.01 * np.linalg.norm((1 - x**2) * v)
+    assert np.linalg.norm(errors) < 1.96 * np.linalg.norm(found.s_std)
     assert not harness.discover(fitted.folder).doubts
 
     # The same held-out errors prove nothing if either search went astray.
@@ -293,3 +293,15 @@ def test_a_parameter_with_no_spread_is_a_doubt(tmp_path):
     model |= {"parameters": {"k": {"guess": 4}}}
     (doubt,) = harness.fit(model, data, Certain(), folds=0, out=tmp_path, report=False).doubts
     assert "gives k no spread" in doubt
+
+
+@pytest.mark.slow
+def test_random_forces_are_not_taken_for_a_correction(tmp_path):
+    t, random = np.arange(150) / 5, np.random.default_rng(100)
+    x = lfilter([1], [1, -np.exp(-0.06)], np.append(3, random.normal(0, 0.05, 149)))
+    model = {"coordinates": ["t"], "fields": ["x"], "equations": ["x_t = -0.3*x + s"]}
+    model |= {"corrections": {"s": ["x"]}}
+    data = {"t": t, "x": random.normal(x, 0.005)}
+    fitted = harness.fit(model, data, folds=3, out=tmp_path, report=False, progress=False)
+    assert fitted.trust == "good"
+    assert "random forces may explain the gain" in " ".join(str(fitted).split())

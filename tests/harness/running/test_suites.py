@@ -39,7 +39,7 @@ def test_all_keeps_its_meaning_and_a_suite_can_be_narrowed():
         32,
         5,
         5,
-        46,
+        62,
     ]
     assert names("all", "pdes") == list(SUITES["pdes"])
     assert names("kdv,sir", None) == names("kdv,sir", "odes,pdes") == ["kdv", "sir"]

@@ -34,6 +34,7 @@ def test_results_are_stored_in_the_documented_layout(tmp_path, capfd):
         "compile_seconds",
         "predict_seconds",
         "failed_diagnostics",
+        "flagged",
         "peak_mb",
     }
     assert values["run", "peak_mb"] > 10

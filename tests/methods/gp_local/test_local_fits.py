@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
 from methods import METHODS
+from methods.base import Fit
 from problems.errors import InputError
 from problems.model import Model
 from problems.model.inputs import Input
@@ -60,7 +61,12 @@ def test_a_linear_model_has_the_posterior_of_least_squares():
     design = np.column_stack([t**0, t, t**2 / 2])
     covariance = 0.01 * np.linalg.inv(design.T @ design)
     mean = np.linalg.lstsq(design, task.observations["x"].values)[0]
-    _, draws = fitted(task, t)
+    fit = GP.fit(task, GP.settings(), 0)
+    averaged = GP.sample(task, fit, t[:1, None], 1000)["g"]
+    assert averaged.mean() == pytest.approx(mean[2], abs=0.5 * averaged.std())
+    plain = [each for each in fit.diagnostics["structures"] if each["noise"] == "plain"]
+    fit = Fit(fit.arrays, fit.diagnostics | {"structures": plain})
+    draws = GP.sample(task, fit, t[:, None], 1000)
     assert draws["g"].mean() == pytest.approx(mean[2], abs=2e-3)
     assert draws["g"].std() == pytest.approx(np.sqrt(covariance[2, 2]), rel=0.1)
     assert draws["x"].mean(axis=0) == pytest.approx(design @ mean, abs=2e-3)
@@ -133,13 +139,12 @@ def test_correlated_noise_widens_the_bands_as_theory_says():
             ["x_t = -k*x"], t, {"x": np.exp(-0.2 * t)}, noise, parameters={"k": POSITIVE}
         )
         found, draws = fitted(task, t[:1])
-        return found["tempering"], draws["k"].std()
+        return found["memories"].get("x", 0), draws["k"].std()
 
     plain, correlated = spread(white), spread(lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], white))
-    assert plain[0] < 1.5
-    assert 19 / 2 < correlated[0] < 19 * 2
-    # The residuals might be a fault of the model, which adds up to 0.3 of their norm.
-    assert np.sqrt(19) < correlated[1] / plain[1] < 1.1 * np.sqrt(38 + 0.3**2 * len(t))
+    assert plain[0] < 0.3
+    assert correlated[0] == pytest.approx(-1 / np.log(0.9), rel=0.2)
+    assert correlated[1] / plain[1] == pytest.approx(np.sqrt(19), rel=0.35)
 
 
 def test_a_gap_of_many_cycles_is_crossed_by_the_solution():

@@ -49,6 +49,10 @@ class SpatialSystem(System):
     def durations(self) -> Floats:
         return self._sites[1]
 
+    def at_starts(self, values: Floats) -> Floats:
+        """Splines are too smooth for the difference to matter."""
+        return values
+
     @cached_property
     def is_noise(self) -> NDArray[np.bool_]:
         """The other rows outnumber the coefficients, and only together make a prior."""
@@ -75,6 +79,17 @@ class SpatialSystem(System):
         for name, lengths in self.lengths.items():
             for matrix in smoothness_rows(name, points, areas, lengths, self.mesh.time_axis):
                 yield Block("smoothness", name, LinearRows(points, matrix, levels))
+
+    def _links(self, name: str, points: Points) -> tuple[Floats, NDArray[np.bool_]]:
+        """Errors are correlated along space, since links in time would double the band."""
+        readings = self.records.readings[name]
+        return np.diff(readings.points[:, 1 - self.mesh.time_axis]), np.diff(readings.times) == 0
+
+    @property
+    def may_be_forced(self) -> bool:
+        """White noise in time and space has no smooth solution, so its evidence would depend on
+        the mesh."""
+        return False
 
     def log_normaliser(
         self, residuals: Floats, fields: sparse.csr_array, weights: Floats, units: Floats

@@ -5,6 +5,7 @@ priors follow the range of their argument. A term's complexity is minus the log 
 that of its kind, shared evenly among all the terms of the kind.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,8 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from methods.gp.parametric.substitution import argument_symbol
 from problems.arrays import Floats
+from problems.model.algebra import substitute
+from problems.model.calculus import call
 from problems.model.edges import clamped
 from problems.model.expression import Expression, compiled
 from problems.model.parsing import parse
@@ -36,6 +38,10 @@ _KINDS = {
     "family times argument": 5.0,
 }
 _SECOND_CONSTANT = 0.7
+LOG_NORMALISER = sum(np.exp(-each) for each in _KINDS.values())
+"""The log of the sum of all formulas' prior odds, to first order in the odds of each term."""
+# An argument is far from zero if its range is more than this many widths away.
+_FAR = 3.0
 ADDED = 2.0
 """The complexity of a term that the user adds, who has a reason to expect it."""
 # An argument counts as not negative if it falls below zero by less than this share of its range.
@@ -57,6 +63,11 @@ class Constant(NamedTuple):
         return np.exp(free) if self.is_positive else free
 
 
+def argument_symbol(index: int) -> str:
+    """What a term calls one of its correction's arguments, which may be an expression."""
+    return f"a{index}"
+
+
 def constant_symbol(index: int) -> str:
     return f"k{index}"
 
@@ -67,8 +78,6 @@ class Term:
     """In the names of `argument_symbol` and `constant_symbol`."""
     complexity: float
     constants: tuple[Constant, ...] = ()
-    label: str = ""
-    """How the user wrote it, if it is the user's."""
 
     @cached_property
     def expression(self) -> Expression:
@@ -77,6 +86,12 @@ class Term:
     @cached_property
     def _function(self) -> Callable[[Mapping[str, Floats]], Any]:
         return compiled(clamped(self.expression))
+
+    def with_constants(self, free: Sequence[Expression]) -> Expression:
+        """With expressions for the unbounded forms of its constants."""
+        pairs = enumerate(zip(self.constants, free, strict=True))
+        inner = {constant_symbol(n): call("exp", e) if c.is_positive else e for n, (c, e) in pairs}
+        return substitute(self.expression, inner)
 
     def values(self, arguments: Mapping[str, Floats], free: Sequence[Floats] = ()) -> Floats:
         """The arguments and the constants broadcast against each other."""
@@ -97,6 +112,7 @@ class _Range(NamedTuple):
     name: str
     low: float
     high: float
+    is_rate: bool
 
     @property
     def width(self) -> float:
@@ -115,22 +131,35 @@ class _Range(NamedTuple):
         return not self.is_nonnegative and self.high > _NOISE * self.width
 
 
-def default_terms(arguments: Sequence[Floats], are_rates: Sequence[bool]) -> list[Term]:
-    """For arguments with these values. One that is a rate could change sign, even if it did not."""
-    ranges = [_Range(n, float(a.min()), float(a.max())) for n, a in named(arguments).items()]
-    rates = [each.name for each, is_rate in zip(ranges, are_rates, strict=True) if is_rate]
-    varying = [each for each in ranges if each.width > 1e-9 * each.size]
-    found = [*_polynomials([each.name for each in varying]), *_waves(varying)]
-    for own in varying:
-        if own.changes_sign or own.name in rates:
-            found.append(("signed square", f"{own.name}*abs({own.name})", ()))
-        for kind, text, constants, takes_own in (*_functions(own), *_families(own)):
-            found.append((kind, text, constants))
-            factors = (each.name for each in varying if takes_own or each is not own)
-            found += [(f"{kind} times argument", _times(n, text), constants) for n in factors]
-    for own in (each for each in varying if each.width < _MOST_RADIANS):
-        for wave, other in product(("sin", "cos"), varying):
-            found.append(("function times argument", f"{other.name}*{wave}({own.name})", ()))
+class Argument(NamedTuple):
+    values: Floats
+    is_rate: bool = False
+    """A rate could change sign, even if it did not."""
+    origin: float | None = None
+    """The value from which the model measures it, as 273.15 in T − 273.15."""
+
+
+def default_terms(arguments: Sequence[Argument]) -> list[Term]:
+    """The terms in the arguments as they are, and in their distances from their origins.
+
+    An argument that is far from zero and has no origin gets one at the lower end of its range. As
+    it is, such an argument is used only in the laws of an absolute temperature.
+    """
+    plain, shifted, found = [], [], []
+    for index, (values, is_rate, origin) in enumerate(arguments):
+        own = _Range(argument_symbol(index), float(values.min()), float(values.max()), is_rate)
+        if own.width <= 1e-9 * own.size:
+            continue
+        is_far = own.size > (1 + _FAR) * own.width
+        if origin is None and is_far:
+            origin = round(own.low, 1 - int(np.floor(np.log10(own.width))))
+        name = f"({own.name} - {origin!r})".replace("- -", "+ ")
+        shifted.append(
+            _Range(name, own.low - origin, own.high - origin, is_rate) if origin else own
+        )
+        plain.append(shifted[-1] if is_far else own)
+        found += _absolute(own) if is_far else []
+    found += dict.fromkeys([*_entries(plain), *_entries(shifted)])
     counts = Counter(kind for kind, *_ in found)
     return [
         Term(text, _KINDS[kind] + np.log(counts[kind]) + _SECOND_CONSTANT * (len(own) > 1), own)
@@ -141,10 +170,41 @@ def default_terms(arguments: Sequence[Floats], are_rates: Sequence[bool]) -> lis
 _Entry = tuple[str, str, tuple[Constant, ...]]
 
 
-def _times(name: str, text: str) -> str:
+def _entries(ranges: Sequence[_Range]) -> Iterator[_Entry]:
+    yield from _polynomials([each.name for each in ranges])
+    yield from _waves(ranges)
+    for own in ranges:
+        if own.changes_sign or own.is_rate:
+            yield "signed square", f"{own.name}*abs({own.name})", ()
+        for kind, text, constants, takes_own in (*_functions(own), *_families(own)):
+            yield kind, text, constants
+            for factor in (each.name for each in ranges if takes_own or each is not own):
+                yield f"{kind} times argument", times(factor, text), constants
+    for own in (each for each in ranges if each.width < _MOST_RADIANS):
+        for wave, other in product(("sin", "cos"), ranges):
+            yield "function times argument", f"{other.name}*{wave}({own.name})", ()
+
+
+def _absolute(own: _Range) -> list[_Entry]:
+    """Proportion, radiation, and Arrhenius's law."""
+    powers: list[_Entry] = [("degree 1", own.name, ()), ("degree 4", f"{own.name}**4", ())]
+    return powers + [each[:3] for each in _families(own) if each[1].startswith("exp(-k0/")]
+
+
+def times(name: str, text: str) -> str:
+    """A term times an argument."""
     if text.startswith("1/"):
-        return name + text[1:]
+        return "1" if text == f"1/{name}" else name + text[1:]
+    factors = re.findall(r"(a\d)(?:\*\*(\d))?", text)
+    powers = Counter({each: int(power or 1) for each, power in factors})
+    if text == (_monomial(powers) or "1") and name.isidentifier():
+        return _monomial(powers + Counter([name]))
     return f"{name}*{text}"
+
+
+def _monomial(powers: Mapping[str, int]) -> str:
+    ordered = sorted(powers.items(), key=lambda each: each[0].lstrip("("))
+    return "*".join(name if power == 1 else f"{name}**{power}" for name, power in ordered)
 
 
 def _polynomials(names: Sequence[str]) -> Iterator[_Entry]:
@@ -153,8 +213,7 @@ def _polynomials(names: Sequence[str]) -> Iterator[_Entry]:
         for factors in combinations_with_replacement(names, degree):
             powers = Counter(factors)
             if degree <= 3 or len(powers) <= 6 - degree:
-                text = "*".join(n if p == 1 else f"{n}**{p}" for n, p in powers.items())
-                yield f"degree {degree}", text, ()
+                yield f"degree {degree}", _monomial(powers), ()
 
 
 def _waves(ranges: Sequence[_Range]) -> Iterator[_Entry]:
@@ -231,6 +290,7 @@ def _families(own: _Range) -> Iterator[tuple[str, str, tuple[Constant, ...], boo
         )
     middle = _real((own.low + own.high) / 2, width / 2, np.linspace(own.low, own.high, 9))
     steep = _real(0, 10 / width, _both_signs(3, 24, 4) / width)
+    found += [(f"({a} - k0)**{power}", (middle,), False) for power in (2, 3)]
     found.append((f"1/(1 + exp(k1*({a} - k0)))", (middle, steep), False))
     # The grid is even in the frequency, since the phase at the far end has to be nearly right.
     rates = np.log(np.arange(1.0, 45.0, 1.5) / max(size, width / 2))

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
-from harness.analysis.discovery.library import Term, default_terms
-from harness.analysis.discovery.likelihood import Likelihood, spread_out
-from harness.analysis.discovery.search import Grid, Search
+from methods.gp.formulas.library import Argument, Term, default_terms
+from methods.gp.formulas.likelihood import Likelihood, spread_out
+from methods.gp.formulas.search import Grid, Search
 
 X = np.linspace(-3, 3, 120)
 PAIRS = np.random.default_rng(0).uniform(0.1, 4, (2, 120))
@@ -21,7 +21,7 @@ def measured(points, values, share=0.003, seed=0):
 
 
 def ranked(likelihood, terms=None):
-    terms = terms or default_terms(list(likelihood.points), [False] * len(likelihood.points))
+    terms = terms or default_terms(list(map(Argument, likelihood.points)))
     with np.errstate(all="ignore"):
         return Search(likelihood, Grid(terms, likelihood.arguments)).best()
 

@@ -1,8 +1,9 @@
-"""The standard deviation of each row, from the noise and from the sizes of the terms."""
+"""The sizes of the fields and of the terms, from which each row gets its standard deviation."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +13,25 @@ from methods.gp.local.system import HELD, System
 from methods.gp.spectrum import UNKNOWN_STD
 from problems.arrays import Floats
 from problems.model.algebra import summands
-from problems.model.calculus import partial_derivative
-from problems.model.expression import Expression
+from problems.model.calculus import add, partial_derivative
+from problems.model.expression import Call, Expression, Number, Symbol, symbols
 
 # Of the prior on the state at the start, in units of its spread.
 _START_WIDTH = 10.0
-# The equations of hidden fields are this much tighter. Noise in them would reward a fit for
-# shrinking the field, whose scale no measurement fixes.
-_HIDDEN = 0.03
-_CONDITIONS = 0.03
 _ROUNDING = 1e-13
-_FRONT = 2.0
+# An equation's local size never falls below this share of its typical one.
+_LEAST_LOCAL = 0.2
+# Nor does the change between two samples fall below this share of the usual one.
+_LEAST_CHANGE = 0.05
+
+
+class EquationSize(NamedTuple):
+    """Both have a value for each collocation point."""
+
+    typical: Floats
+    """The size of the equation's terms over the point's experiment."""
+    local: Floats
+    """Their size at the point, as a share of that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,27 +82,57 @@ class Sizes:
         return self.spreads[field] * self.survey.rate_of(order)
 
     @cached_property
-    def equations(self) -> list[Floats]:
-        """Each equation's size at each collocation point: the typical one, or more."""
+    def equations(self) -> list[EquationSize]:
+        """The derivative that an equation decides is left out, since it holds the noise itself."""
         form, experiments, found = self.system.formulation, self.system.collocation.experiments, []
+        model = form.records.model
+        written = set(symbols(*map(model.residual, model.equations)))
         for equation, lead in zip(form.equations, form.leads, strict=True):
-            squares = np.square([self.values.of(term) for term in summands(equation)])
+            terms = [term for term in summands(equation) if lead not in symbols(term)]
+            squares = np.square([np.zeros(len(experiments)), *map(self.values.of, terms)])
             local = np.sqrt(np.nan_to_num(squares.sum(axis=0), posinf=0.0))
             factor = self.typical(self.values.of(partial_derivative(equation, lead)))
-            typical = np.hypot(self.typical(local), 0.3 * factor * self.of_symbol(lead))
-            found.append(np.maximum(np.where(typical > 0, typical, 1.0)[experiments], local))
+            typical = np.hypot(self.typical(local), factor * self.of_symbol(lead))
+            typical = np.where(typical > 0, typical, 1.0)[experiments]
+            # The noise has the same shape whatever form the corrections take.
+            known = (term for term in terms if set(symbols(term)) <= written)
+            gross = self.system.at_starts(np.nan_to_num(self._gross(add(*known)), posinf=0.0))
+            shares = gross / np.where((usual := self.typical(gross)) > 0, usual, 1.0)[experiments]
+            found.append(
+                EquationSize(typical, np.hypot(shares, _LEAST_LOCAL if shares.any() else 1))
+            )
+        return found
+
+    def _gross(self, expression: Expression) -> Floats:
+        """Its size if no terms cancelled, as births and deaths do at an equilibrium."""
+        match expression:
+            case Call("-", (Symbol(), Number())):
+                pass
+            case Call("+" | "-", (left, right)):
+                return np.hypot(self._gross(left), self._gross(right))
+            case Call("*", (left, right)):
+                return self._gross(left) * self._gross(right)
+            case Call("/", (left, right)):
+                return self._gross(left) / np.abs(self.values.of(right))
+        return np.abs(self.values.of(expression))
+
+    @cached_property
+    def changes(self) -> dict[str, Floats]:
+        """How much each quantity changes from one sample to the next, as a share of the usual."""
+        found = {}
+        for (_, name, rows), _ in self.system.of_kind("observation"):
+            assert isinstance(rows, Rows)
+            values = LocalValues(rows.points, self.estimate).of(rows.expression)
+            steps = np.abs(np.diff(values, prepend=values[0]))
+            steps[np.diff(rows.points.experiments, prepend=-1) > 0] = 0
+            found[name] = np.hypot(steps / (steps.mean() or 1.0), _LEAST_CHANGE)
         return found
 
     @cached_property
-    def per_tolerance(self) -> Floats:
-        """For each row, the standard deviation that a relative tolerance of one gives it."""
-        system, found = self.system, np.zeros(self.system.places[-1].stop)
-        whiteness = np.sqrt(self.durations * self.survey.densities[system.collocation.experiments])
-        is_measured = len(system.records.hidden) < len(system.records.orders)
-        for (block, place), size in zip(system.of_kind("equation"), self.equations, strict=True):
-            share = _HIDDEN if is_measured and block.name in system.records.hidden else 1.0
-            found[place] = share * self.held * size / whiteness
-        return found
+    def of_white_noise(self) -> Floats:
+        """The standard deviation that white noise of unit level has at each collocation point."""
+        densities = self.survey.densities[self.system.collocation.experiments]
+        return np.asarray(self.held / np.sqrt(self.durations * densities))
 
     @cached_property
     def of_conditions(self) -> Floats:
@@ -162,38 +201,3 @@ class Sizes:
         stretch = np.cumsum(np.diff(jumps > 0, prepend=False))
         lengths = np.bincount(stretch, self.durations)[stretch]
         return np.asarray(jumps * np.sqrt(lengths / self.durations / 12))
-
-
-@dataclass(frozen=True, eq=False)
-class Noise:
-    levels: Mapping[str, Floats]
-    """Each measured quantity's standard deviation, in each experiment."""
-    weights: Mapping[str, Floats]
-    """Of each observation; below one for outliers."""
-    ratio: float
-    """The relative noise in the equations, as a multiple of that in the measurements."""
-    tempering: float = 1.0
-    """How many rows count as one, because their residuals are correlated."""
-    roughness: float = 1.0
-    """The factor on the amplitude of the fields' smoothness prior, if they have one."""
-
-    def relative(self, survey: Survey) -> float:
-        """The typical noise level, as a share of the quantity's spread."""
-        shares = [np.log(each / survey.spreads[name]) for name, each in self.levels.items()]
-        return float(np.exp(np.mean(shares)))
-
-    def distance(self, other: "Noise") -> float:
-        """The largest change in the log of a level, or in that of the bands' width."""
-        changes = [np.abs(np.log(each / other.levels[n])).max() for n, each in self.levels.items()]
-        return float(max(*changes, abs(np.log(self.tempering / other.tempering)) / 2))
-
-    def row_weights(self, sizes: Sizes) -> Floats:
-        share = self.relative(sizes.survey)
-        stds = sizes.fixed + share * self.ratio * sizes.per_tolerance
-        stds += share * min(self.ratio, _CONDITIONS) * sizes.of_conditions
-        # As wide as it takes to reach a front, which gives that prior heavy tails too.
-        usual, present = sizes.of_smoothness
-        stds += np.maximum(self.roughness * usual, _FRONT * present)
-        for (_, name, rows), place in sizes.system.of_kind("observation"):
-            stds[place] = self.levels[name][rows.points.experiments] / self.weights[name]
-        return np.asarray(1 / stds)

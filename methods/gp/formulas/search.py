@@ -15,15 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.analysis.discovery.candidate import Candidate
-from harness.analysis.discovery.library import Term
-from harness.analysis.discovery.likelihood import Likelihood
+from methods.gp.formulas.candidate import Candidate
+from methods.gp.formulas.library import Term
+from methods.gp.formulas.likelihood import Likelihood
 from problems.arrays import Floats
 
 MOST_TERMS = 5
 # How many formulas of each length are grown: of plain terms alone, and with constants inside.
-_PLAIN_BEAM, _BEAM = 80, 30
-# A formula this far behind the best is not listed, and a length this far behind is the last.
+_PLAIN_BEAM, _BEAM = 60, 24
+# A formula this far behind the best is not listed. A simpler one may be three times as far, since a
+# first-order likelihood can overstate its misfit by that much.
 _BEHIND = 30.0
 # The ridge that keeps a coefficient finite is this many times wider than its scale.
 _RIDGE = 100.0
@@ -85,7 +86,7 @@ class Search:
     def best(self, seeds: Iterable[Candidate] = (), is_thorough: bool = True) -> list[Candidate]:
         """The likeliest first. `seeds` are tried beside those that the search comes upon."""
         for seed in seeds:
-            self._tried(_starts(seed))
+            self._shortened(self._tried(_starts(seed)))
         level = [self._tried([])]
         for _ in range(min(MOST_TERMS, len(self._likelihood.target))):
             before = self._ranked()[0].cost
@@ -93,15 +94,19 @@ class Search:
             if not level or level[0].cost > before + _BEHIND / 3:
                 break
         for _ in range(_SWAPS * is_thorough):
-            shorter = [
-                self._tried(starts[:index] + starts[index + 1 :])
-                for starts in map(_starts, self._ranked()[:_SWAPPED])
-                for index in range(len(starts))
-            ]
+            shorter = [each for own in self._ranked()[:_SWAPPED] for each in self._shortened(own)]
             self._grown(sorted({*shorter, *self._ranked()[:2]}, key=_order), _SWAPS)
         first, *others = self._ranked()
-        near = (each for each in others if each.cost < first.cost + _BEHIND)
+        near = (
+            each
+            for each in others
+            if each.cost < first.cost + _BEHIND * (1 + 2 * (each.complexity < first.complexity))
+        )
         return [first, *(each for each in near if not self._repeats_a_term(each))]
+
+    def _shortened(self, candidate: Candidate) -> list[Candidate]:
+        starts = _starts(candidate)
+        return [self._tried(starts[:index] + starts[index + 1 :]) for index in range(len(starts))]
 
     def _repeats_a_term(self, candidate: Candidate) -> bool:
         """Whether two of its terms are the same on the data, as x² and x·|x| are for x > 0."""
@@ -124,7 +129,12 @@ class Search:
             key=lambda offer: offer[0],
         )
         room, found = {True: _PLAIN_BEAM // fewer, False: _BEAM // fewer}, {}
-        for _, parent, start in offers:
+        best, count = self._ranked()[0], len(self._likelihood.target)
+        # Once a formula leaves no more than noise, a poor one is no step towards a far better one.
+        is_enough = best.misfit - self._likelihood.rest < count + 2 * np.sqrt(2 * count)
+        for cost, parent, start in offers:
+            if is_enough and cost > best.cost + _BEHIND / 2:
+                break
             key = parent.key | {start.term.text}
             is_plain = not start.free and len(parent.values) == len(parent.terms)
             if key not in found and room[is_plain] and len(key) > len(parent.key):

@@ -1,18 +1,16 @@
 """A sum of terms with values for its coefficients, and for the constants inside the terms."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from harness.analysis.discovery.library import Term, constant_symbol
-from methods.gp.parametric.substitution import Parametric, free_symbol
+from methods.gp.formulas.library import Constant, Term
 from methods.gp.spectrum import UNKNOWN_STD
 from problems.arrays import Floats
-from problems.model.algebra import substitute
-from problems.model.calculus import add, call, multiply
+from problems.model.calculus import add, multiply
 from problems.model.expression import Expression, Number, Symbol
 
 _NUDGE = 1e-6
@@ -33,6 +31,10 @@ class Candidate:
     @cached_property
     def key(self) -> frozenset[str]:
         return frozenset(term.text for term in self.terms)
+
+    @cached_property
+    def complexity(self) -> float:
+        return sum(term.complexity for term in self.terms)
 
     @cached_property
     def places(self) -> list[range]:
@@ -80,29 +82,68 @@ class Candidate:
         """Minus twice the log of the prior, of the choice of terms and of the values."""
         tails = np.log(self.widths[: len(self.terms)] / self.scales).sum()
         squares = np.sum(((self.values - self.centres) / self.widths) ** 2)
-        return float(2 * sum(term.complexity for term in self.terms) + 2 * tails + squares)
+        return float(2 * self.complexity + 2 * tails + squares)
 
-    def expressions(self, values: list[Expression]) -> Iterator[Expression]:
-        """Each term, with its constants taken from expressions for the `values`."""
-        for term, place in zip(self.terms, self.places, strict=True):
-            inner = {
-                constant_symbol(rank): call("exp", values[index])
-                if own.is_positive
-                else values[index]
-                for rank, (own, index) in enumerate(zip(term.constants, place, strict=True))
-            }
-            yield substitute(term.expression, inner)
+    def expression(self, values: Sequence[Expression]) -> Expression:
+        """The sum, with expressions for its `values`."""
+        terms = (
+            t.with_constants([values[n] for n in own])
+            for t, own in zip(self.terms, self.places, strict=True)
+        )
+        return add(*map(multiply, values, terms))
+
+
+class Formula(NamedTuple):
+    """A candidate as a fit sees it: its values are `centres` + `units` · (raw unknowns)."""
+
+    candidate: Candidate
+    centres: Floats
+    units: Floats
+    has_residual: bool = False
+    """Whether a small Gaussian process is added to it."""
+    spreads: tuple[float, ...] = ()
+    """Of its arguments, in the data."""
+
+    @classmethod
+    def of(cls, candidate: Candidate, spreads: Sequence[float]) -> "Formula":
+        units = candidate.widths / UNKNOWN_STD
+        return cls(candidate, candidate.centres, units, spreads=tuple(spreads))
 
     @property
-    def units(self) -> Floats:
-        """The change in each value for a change of one in the free constants of `parametric`."""
-        return self.widths / UNKNOWN_STD
+    def raws(self) -> Floats:
+        """The raw unknowns that give the candidate's own values."""
+        return (self.candidate.values - self.centres) / self.units
 
-    def parametric(self, arguments: tuple[int, ...]) -> Parametric:
-        """With free constants that are zero at its present values."""
-        values: list[Expression] = [
-            call("+", Number(float(value)), call("*", Number(float(unit)), Symbol(free_symbol(i))))
-            for i, (value, unit) in enumerate(zip(self.values, self.units, strict=True))
-        ]
-        total = add(*map(multiply, values, self.expressions(values)))
-        return Parametric(total, arguments, len(values))
+    def at(self, raws: Floats) -> Candidate:
+        return self.candidate.with_values(self.centres + self.units * raws)
+
+    def expression(self, raws: Sequence[str]) -> Expression:
+        """In the symbols of its arguments, and in these names for its raw unknowns."""
+        parts = zip(self.centres.tolist(), self.units.tolist(), raws, strict=True)
+        return self.candidate.expression(
+            [
+                add(Number(centre), multiply(Number(unit), Symbol(raw)))
+                for centre, unit, raw in parts
+            ]
+        )
+
+    def stored(self) -> dict[str, Any]:
+        """As entries that JSON can hold."""
+        terms = self.candidate.terms
+        return {
+            "terms": {each.text: [own.is_positive for own in each.constants] for each in terms},
+            "centres": self.centres.tolist(),
+            "units": self.units.tolist(),
+            "has_residual": self.has_residual,
+            "spreads": list(self.spreads),
+        }
+
+    @classmethod
+    def read(cls, entries: Mapping[str, Any]) -> "Formula":
+        terms = tuple(
+            Term(text, 0.0, tuple(Constant(is_positive, 0.0, 1.0, ()) for is_positive in signs))
+            for text, signs in entries["terms"].items()
+        )
+        centres, units = (np.array(entries[name], float) for name in ("centres", "units"))
+        candidate = Candidate(terms, centres, UNKNOWN_STD * units[: len(terms)])
+        return cls(candidate, centres, units, entries["has_residual"], tuple(entries["spreads"]))

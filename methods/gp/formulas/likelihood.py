@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from harness.analysis.discovery.library import named
 from methods.core.linear_gaussian.posterior import Indices
+from methods.gp.formulas.library import named
 from problems.arrays import Floats
 
 # A prior narrower than this many standard errors would let noise pass for a term.
@@ -60,13 +60,6 @@ class Likelihood:
         spreads = self.points.std(axis=1, keepdims=True)
         centred = self.points - self.points.mean(axis=1, keepdims=True)
         return np.asarray(centred / np.where(spreads > 0, spreads, 1.0))
-
-    def tempered(self, factor: float) -> Self:
-        """With χ² divided by the factor."""
-        root = np.sqrt(factor)
-        return replace(
-            self, weights=self.weights / root, target=self.target / root, rest=self.rest / factor
-        )
 
     def smooth_cost(self) -> float:
         """On the scale of a formula's cost, that of a smooth function with no formula.

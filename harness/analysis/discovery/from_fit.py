@@ -1,0 +1,114 @@
+"""The formulas that a fit of `gp` has weighed, in the user's own names."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.analysis.discovery.answers import Adequacy
+from harness.analysis.discovery.correction_draws import CorrectionDraws
+from harness.analysis.discovery.weighed import Finding, Weighed
+from harness.storage.opened import OpenRun
+from methods.core.residuals.transforms import constrain
+from methods.gp.formulas.candidate import Candidate, Formula
+from methods.gp.formulas.library import argument_symbol, times
+from methods.gp.local.optimise import DECISIVE
+from methods.gp.local.sampling import fitted_task, parts_of
+from methods.gp.mixture import Structure, probabilities
+from problems.arrays import Floats
+from problems.model.joint import joint_task
+from problems.model.logarithms import Logarithms, in_logarithms
+from problems.model.task import Task
+
+# Formulas explain the measurements if they have this much of the probability by themselves.
+_EXPLAINS = 0.02
+
+
+class Drawn(NamedTuple):
+    candidate: Candidate
+    values: Floats
+    """A row for each draw."""
+
+
+def whole_task(opened: OpenRun) -> Task:
+    """The task as the method saw it."""
+    return joint_task(
+        [in_logarithms(each.task, _logarithms(opened)) for each in opened.experiments]
+    )
+
+
+def _logarithms(opened: OpenRun) -> Logarithms:
+    return opened.run.study.logarithms if opened.run.study else Logarithms()
+
+
+def _inner_name(opened: OpenRun, name: str) -> str:
+    """Under relative noise, the fit learns a correction as a rate, which its field multiplies."""
+    return _logarithms(opened).rates.get(name, (name,))[0]
+
+
+def _users(opened: OpenRun, name: str, candidate: Candidate) -> Candidate:
+    if not (rate := _logarithms(opened).rates.get(name)):
+        return candidate
+    model = opened.model
+    trees = list(map(model.argument, model.corrections[name].arguments))
+    field = argument_symbol(trees.index(model.argument(rate[1])))
+    return replace(
+        candidate, terms=tuple(replace(t, text=times(field, t.text)) for t in candidate.terms)
+    )
+
+
+def _with_formula(opened: OpenRun, name: str) -> Iterator[tuple[Structure, float]]:
+    """The components in which a correction has a formula, with their probabilities."""
+    structures = opened.fit.diagnostics["structures"]
+    for structure, probability in zip(structures, probabilities(structures).tolist(), strict=True):
+        if _inner_name(opened, name) in structure["formulas"]:
+            yield structure, probability
+
+
+def finding_in_fit(
+    opened: OpenRun, name: str, function: CorrectionDraws, arguments: Mapping[str, Floats]
+) -> Finding | None:
+    """Components that differ only elsewhere are pooled, under the values of the likeliest."""
+    found: dict[frozenset[str], tuple[Weighed, Structure]] = {}
+    for structure, probability in _with_formula(opened, name):
+        entries = structure["formulas"][_inner_name(opened, name)]
+        formula = Formula.read(entries)
+        candidate = _users(opened, name, formula.at(np.array(entries["raws"])))
+        covariance = np.reshape(entries["covariance"], (len(formula.units),) * 2)
+        new = Weighed(candidate, covariance * np.outer(formula.units, formula.units), 0.0)
+        old, first = found.get(candidate.key, (new, structure))
+        kind = "with_residual" if formula.has_residual else "probability"
+        found[candidate.key] = old._replace(**{kind: getattr(old, kind) + probability}), first
+    if not found:
+        return None
+    weighed, structures = zip(*sorted(found.values(), key=lambda e: -e[0].total), strict=True)
+    every = opened.fit.diagnostics["structures"]
+    alone = (each for each in every if each["formulas"] and not each["processes"])
+    adequacy = Adequacy(
+        next(alone, structures[0])["misfit"],
+        next(each for each in every if not each["formulas"])["misfit"],
+        sum(each.probability for each in weighed) > _EXPLAINS,
+    )
+    behind = every[0]["log_posterior"] - structures[0]["log_posterior"]
+    is_systematic = behind < DECISIVE * opened.fit.diagnostics["coarsening"]
+    parameters = structures[0]["parameters"]
+    return Finding(
+        name, function, dict(arguments), weighed, parameters, adequacy, None, is_systematic
+    )
+
+
+def draws_in_fit(opened: OpenRun, name: str, count: int) -> tuple[list[Drawn], dict[str, Floats]]:
+    """The draws of a correction's formulas, and those of the parameters that go with them."""
+    inner, task = _inner_name(opened, name), fitted_task(whole_task(opened), opened.fit)
+    found: list[Drawn] = []
+    parameters: dict[str, Floats] = {}
+    for part in parts_of(task, opened.fit, count, opened.run.seed):
+        space = part.space
+        if formula := space.hypothesis.formulas.get(inner):
+            values = formula.centres + formula.units * space.raws(inner, part.shared)
+            found.append(Drawn(_users(opened, name, formula.candidate), values))
+            for own, column in zip(space.unknowns, space.parameter_columns, strict=False):
+                new = constrain(part.shared[:, column], task.model.unknowns[own], np)
+                parameters[own] = np.append(parameters.get(own, []), new)
+    return found, parameters

@@ -1,0 +1,88 @@
+"""What the linearisation at a mode says of the model itself."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from methods.core.linear_gaussian.posterior import Posterior
+from methods.gp.local.noise import PLAIN
+from methods.gp.local.optimise import Mode
+from methods.gp.local.step import Linearisation
+from problems.arrays import Floats
+from problems.model.expression import symbols
+
+_FEATURES, _LENGTH = 30, 1.5
+_AMPLITUDES = np.geomspace(1e-3, 3, 12)
+# The factor on the corrections' priors that leaves them as good as free.
+_FREE = 1e4
+# The correlation up to which errors are plain noise, and how many measurements count otherwise.
+_WHITE, _MOST_EFFECTIVE = 0.2, 1000
+
+
+def coarsening(linear: Linearisation) -> float:
+    """The factor by which the measurements count for less, if their errors are not plain noise.
+
+    The model is then only close to the truth, and a long record would ask for ever more terms to
+    mend it (Miller and Dunson, 2019). That is left to a Gaussian process.
+    """
+    errors = linear.left[linear.state.system.are("observation"), 0]
+    is_white = errors[1:] @ errors[:-1] < _WHITE * (errors @ errors)
+    is_plain = linear.state.noise.model is PLAIN and is_white
+    return 1.0 if is_plain else max(1.0, len(errors) / _MOST_EFFECTIVE)
+
+
+def missing_term_odds(mode: Mode) -> Floats:
+    """For each equation, the log odds that what passes for noise is a function of the state.
+
+    Noise does not know where in the state space it falls, and the error of a wrong equation does.
+    The function is a Gaussian process of random Fourier features (Rahimi and Recht, 2007), whose
+    evidence is taken to first order, and averaged over its amplitude.
+    """
+    linear, sizes, random = mode.linear, mode.linear.state.sizes, np.random.default_rng(0)
+    form, model = sizes.system.formulation, sizes.system.records.model
+    written = symbols(*map(model.residual, model.equations))
+    used = {each for name in written for each in model.needs(name)} - set(form.leads)
+    orders = sizes.system.records.orders
+    used |= {sizes.system.records.derivative(n, k) for n in orders for k in range(orders[n])}
+    known = (*model.fields, *model.given)
+    names = sorted(name for name in {*used, *model.fields} if model.derivative(name)[0] in known)
+    state = np.array([sizes.values[name] for name in names])
+    spreads = np.where(state.std(axis=1) > 0, state.std(axis=1), np.inf)
+    rates = random.normal(0, 1 / _LENGTH, (len(names), _FEATURES)) / spreads[:, None]
+    phases = (state.T - state.mean(axis=1)) @ rates + random.uniform(0, 2 * np.pi, _FEATURES)
+    found, factor = [], coarsening(linear)
+    for index, (_, place) in enumerate(sizes.system.of_kind("equation")):
+        factors = (
+            np.sqrt(2 / _FEATURES)
+            * sizes.equations[index].typical
+            * linear.whitening.weights[place]
+        )
+        columns = np.zeros((len(linear.residuals), _FEATURES))
+        columns[place] = np.cos(phases) * factors[:, None]
+        response = linear.respond(columns)
+        scores = linear.left[:, 0] @ columns
+        if linear.state.noise.model.is_forced:
+            following = response.local + linear.elimination.following @ response.shared
+            scores += linear.determinants.derivatives[0] @ following
+            for name, own in zip(names, rates, strict=True):
+                if model.derivative(name)[0] in model.fields:
+                    scores -= own * (
+                        (factors * linear.determinants.covariance(index, name)) @ np.sin(phases)
+                    )
+        values, vectors = np.linalg.eigh(columns.T @ response.left)
+        signals = np.outer(_AMPLITUDES**2, values.clip(0) / factor)
+        gains = np.outer(_AMPLITUDES, scores @ vectors / factor) ** 2 / (1 + signals)
+        found.append(logsumexp((gains - np.log1p(signals)).sum(axis=1) / 2, b=1 / len(signals)))
+    return np.array(found)
+
+
+def parameter_freedoms(mode: Mode) -> dict[str, float]:
+    """The share of each parameter's prior variance that remains if the corrections are left free.
+
+    It is near zero for a parameter that the data fix. It is one for a parameter that a correction
+    can make up for, and a half for each of two of which only the product is fixed.
+    """
+    linear, space = mode.linear, mode.linear.estimate.space
+    stds, columns = _FREE * linear.prior_stds, space.parameter_columns
+    stds[columns] = linear.prior_stds[columns]
+    variances = Posterior(linear.evidence.terms, np.ones(1), stds).whitened_covariance().diagonal()
+    return dict(zip(mode.state.system.records.shared, variances[columns].tolist(), strict=True))

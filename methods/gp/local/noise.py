@@ -1,0 +1,124 @@
+"""The noise in the measurements and in the equations, and the rows that it makes white.
+
+An equation is exact, or has white noise of a level of its own. A sensor's errors are independent,
+or an Ornstein–Uhlenbeck process, which with a long memory is an error that accumulates.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solve_banded
+
+from methods.gp.local.sizes import Sizes
+from methods.gp.local.survey import Survey
+from problems.arrays import Floats
+
+
+class NoiseModel(NamedTuple):
+    name: str
+    probability: float
+    """Before the data are seen."""
+    finding: str = ""
+    """What a fit's summary says of it."""
+    is_forced: bool = False
+    """Whether the equations have noise."""
+    memory: Literal["", "fitted", "long"] = ""
+    """That of the sensors' errors."""
+
+
+PLAIN = NoiseModel("plain", 0.3)
+FORCED = NoiseModel("forced", 0.3, "random forces seem to act on the system", is_forced=True)
+CORRELATED = NoiseModel("correlated", 0.15, "the sensors' errors are correlated", memory="fitted")
+ACCUMULATING = NoiseModel("accumulating", 0.15, "the errors seem to accumulate", memory="long")
+FORCED_AND_CORRELATED = NoiseModel(
+    "forced and correlated", 0.1, f"{FORCED.finding}, and {CORRELATED.finding}", True, "fitted"
+)
+MOST_DRIFT = 0.3
+"""Correlated errors stay below this share of the spread, or they could be all of it."""
+EXACT = 0.03
+"""Noise below this share of the measurements' relative noise is small enough for a condition."""
+# A smoothness prior widens until no row is further off than this, so that it can reach a front.
+_FRONT = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    levels: Mapping[str, Floats]
+    """Each measured quantity's noise level in each experiment: the standard deviation of what one
+    usual step between samples adds to its error."""
+    weights: Mapping[str, Floats]
+    """The factor on each measurement's error, which is below one for outliers."""
+    tolerances: Floats
+    """The level of the white noise in each equation, relative to the equation's typical size."""
+    growth: float = 0.3
+    """The power of an equation's local size to which its noise is proportional. For errors that
+    accumulate, it is that of the quantity's own change, which is one half for counts."""
+    memories: Mapping[str, float] = field(default_factory=dict)
+    """The correlation time of each sensor's errors, in its usual steps between samples."""
+    model: NoiseModel = PLAIN
+    floor: float = 0.0
+    """The least level, as a share of the spread, if no mode was reached with less."""
+    roughness: float = 1.0
+    """The factor on the amplitude of the fields' smoothness prior, if they have one."""
+
+    def relative(self, survey: Survey) -> float:
+        """The typical noise level of the measurements, as a share of the quantity's spread."""
+        shares = [np.log(each / survey.spreads[name]) for name, each in self.levels.items()]
+        return float(np.exp(np.mean(shares)))
+
+    def accumulation(self, name: str) -> float:
+        """The standard deviation of a sensor's errors, as a multiple of its level."""
+        return float(-np.expm1(-2 / self.memories[name])) ** -0.5 if name in self.memories else 1.0
+
+    def ratio(self, survey: Survey) -> float:
+        """The noise in the loosest equation, as a multiple of that in the measurements."""
+        return float(self.tolerances.max() / self.relative(survey))
+
+    def tightened(self, factor: float) -> "Noise":
+        return replace(self, tolerances=self.tolerances / factor)
+
+
+class Whitening:
+    """Row i becomes weights[i] · (r[i] − lags[i] · r[i − 1]), which is a standard normal."""
+
+    def __init__(self, noise: Noise, sizes: Sizes) -> None:
+        system, (usual, present) = sizes.system, sizes.of_smoothness
+        condition = min(noise.tolerances.max(), EXACT * noise.relative(sizes.survey))
+        stds = sizes.fixed + condition * sizes.of_conditions
+        stds += np.maximum(noise.roughness * usual, _FRONT * present)
+        self.lags, self.shares = np.zeros((2, len(stds)))
+        """`shares` is the part of each row's standard deviation that is noise in an equation."""
+        blocks = zip(system.of_kind("equation"), noise.tolerances, sizes.equations, strict=True)
+        for (_, place), tolerance, (typical, local) in blocks:
+            own = tolerance * typical * local**noise.growth * sizes.of_white_noise
+            stds[place] += own
+            self.shares[place] = own / stds[place]
+        for (_, name, rows), place in system.of_kind("observation"):
+            if name in noise.memories:
+                self.lags[place] = np.exp(-system.waits[name] / noise.memories[name])
+            level = noise.levels[name][rows.points.experiments] / noise.weights[name]
+            if noise.model is ACCUMULATING:
+                level = level * sizes.changes[name] ** noise.growth
+            stds[place] = level * noise.accumulation(name) * np.sqrt(1 - self.lags[place] ** 2)
+        self.weights: Floats = 1 / stds
+
+    def __call__(self, residuals: Floats) -> Floats:
+        """Along the last axis."""
+        if self.lags.any():
+            residuals = residuals - self.lags * np.roll(residuals, 1, axis=-1)
+        return residuals * self.weights
+
+    def decorrelation(self) -> sparse.csr_array:
+        """The matrix that whitens rows which have already been multiplied by the `weights`."""
+        below = -self.lags[1:] * self.weights[1:] / self.weights[:-1]
+        return sparse.diags_array([np.ones(len(self.lags)), below], offsets=[0, -1], format="csr")
+
+    def solve(self, place: slice, columns: Floats, transposed: bool = False) -> Floats:
+        """The inverse of one block of the whitening, or of its transpose, times some columns."""
+        weights, below = self.weights[place], -(self.lags * self.weights)[place]
+        if transposed:
+            return np.asarray(solve_banded((0, 1), [below, weights], columns))
+        return np.asarray(solve_banded((1, 0), [weights, np.roll(below, -1)], columns))

@@ -1,0 +1,139 @@
+"""The formulas that are worth fitting, by the likelihood of a correction to first order.
+
+The equations carry a change in the correction through to the measurements. That response is found
+for a basis of the library's terms, and any other function is interpolated in that basis. The
+fields, the parameters and the other corrections are projected out.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+
+from methods.gp.formulas.candidate import Candidate
+from methods.gp.formulas.library import Term, named
+from methods.gp.formulas.likelihood import Likelihood, spread_out
+from methods.gp.formulas.search import Grid, Search
+from methods.gp.formulas.vocabulary import library_for
+from methods.gp.hypothesis import formula_arguments
+from methods.gp.local.checks import coarsening
+from methods.gp.local.rows import LocalValues, Rows
+from methods.gp.local.step import Linearisation
+from methods.gp.local.system import HELD
+from problems.arrays import Floats
+from problems.model.algebra import substitute
+from problems.model.calculus import partial_derivative
+from problems.model.edges import clamped
+from problems.model.expression import Expression, Number, Symbol, compiled, symbols
+
+_POINTS, _FROM_FAMILIES, _TOLERANCE = 400, 500, 1e-7
+# The basis has at most this many functions, and its responses at most this many entries.
+_LARGEST_BASIS, _MOST_ENTRIES = 220, 10**7
+# A parameter can stand in for a term if it leaves less than this share of the term's effect.
+_ABSORBED = 1e-5
+
+
+def propose(
+    linear: Linearisation, name: str, added: Sequence[str], is_thorough: bool = True
+) -> list[Candidate]:
+    """The likeliest formulas for a correction that has a function of its own, the best first."""
+    hypothesis, sizes = linear.estimate.space.hypothesis, linear.state.measured().sizes
+    model, inside = hypothesis.model, sizes.held > 0
+    uses = [use for use in model.corrections if model.function_of(use) == name]
+    trees = zip(*(hypothesis.arguments_of(use).values() for use in uses), strict=True)
+    along = np.array([np.hstack([sizes.values.of(t)[inside] for t in same]) for same in trees])
+    along = along[:, np.isfinite(along).all(axis=0)]
+    points = along[:, spread_out(along, _POINTS)]
+    arguments = dict(zip(formula_arguments(model, name), points, strict=True))
+    grid = Grid(library_for(model, arguments, added), named(list(points)))
+    typical = sizes.overall(hypothesis.expand(Symbol(name)))
+    likelihood, absorbed = _likelihood(linear, name, grid, points, typical)
+    present = hypothesis.formulas.get(name)
+    seeds = (
+        [present.at(linear.estimate.space.raws(name, linear.estimate.shared))] if present else []
+    )
+    found = Search(likelihood, grid).best(seeds, is_thorough)
+    # With such a term, a formula only restates a shorter one with another parameter value.
+    return [each for each in found if each.key & absorbed <= found[0].key]
+
+
+def _likelihood(
+    linear: Linearisation, name: str, grid: Grid, points: Floats, typical: float
+) -> tuple[Likelihood, frozenset[str]]:
+    """It comes with the terms for which a parameter of the model can stand in exactly."""
+    space, shared = linear.estimate.space, linear.estimate.shared
+    most = min(_LARGEST_BASIS, max(_MOST_ENTRIES // len(linear.residuals), 30))
+    terms, orthonormal, mixing = _basis(grid, most)
+    changes = linear.whitening(_changes(linear, name, terms, mixing)).T
+    responses = linear.elimination.solve(changes)[1]
+    # What the residuals would be with no such correction takes the place of its own response.
+    responses[:, -1] = linear.reduced_residuals - responses[:, -1]
+    others, stds = np.delete(np.arange(space.size), space.columns(name)), linear.prior_stds
+    priors = np.zeros((len(others), len(others) + len(terms) + 1))
+    priors[:, : len(others)], priors[:, -1] = np.diag(1 / stds[others]), (shared / stds)[others]
+    rows = np.column_stack([linear.elimination.reduced[:, others], responses])
+    data = np.asarray(np.linalg.qr(rows, "r")) / np.sqrt(linear.damping * coarsening(linear))
+    reduced = np.asarray(np.linalg.qr(np.vstack([data, priors]), "r"))[len(others) :, len(others) :]
+    plain = np.flatnonzero(grid.reaches == 0)
+    effects = data[:, len(others) : -1] @ (grid.values[plain] @ orthonormal).T
+    parameters = data[:, np.flatnonzero(np.isin(others, space.parameter_columns))]
+    left = effects - parameters @ np.linalg.lstsq(parameters, effects)[0]
+    is_absorbed = np.linalg.norm(left, axis=0) < _ABSORBED * np.linalg.norm(effects, axis=0)
+    absorbed = frozenset(grid.starts[row].term.text for row in plain[is_absorbed])
+    return Likelihood.of(
+        points, reduced[:, :-1] @ orthonormal.T, -reduced[:, -1], typical
+    ), absorbed
+
+
+def _basis(grid: Grid, most: int) -> tuple[list[Expression], Floats, Floats]:
+    """Terms that span the grid's, the simplest first; orthonormal functions of the same span at
+    the points; and each term's share in each of those functions."""
+    inner = np.flatnonzero(grid.reaches > 0)
+    some = np.random.default_rng(0).permutation(inner)[:_FROM_FAMILIES]
+    rows = np.append(np.flatnonzero(grid.reaches == 0), some)
+    priorities = np.exp(-grid.complexities[rows] / 2)
+    orthonormal, upper, order = qr(grid.values[rows].T * priorities, mode="economic", pivoting=True)
+    sizes = np.abs(upper.diagonal())
+    count = min(most, int(np.sum(sizes > _TOLERANCE * sizes[0])))
+    chosen, upper = rows[order[:count]], upper[:count, :count] / priorities[order[:count]]
+    terms = [_expression(*grid.starts[row]) for row in chosen]
+    mixing = solve_triangular(upper, np.diag(1 / grid.sizes[chosen]), trans="T")
+    return terms, orthonormal[:, :count], mixing
+
+
+def _expression(term: Term, free: Sequence[float]) -> Expression:
+    return term.with_constants(list(map(Number, free)))
+
+
+def _changes(linear: Linearisation, name: str, terms: list[Expression], mixing: Floats) -> Floats:
+    """A row for what each function of the basis adds to the residuals as the correction, and a last
+    row for what the present correction adds."""
+    form, model = linear.state.system.formulation, linear.state.system.records.model
+    found = np.zeros((len(mixing) + 1, len(linear.residuals)))
+    for expression, rows, place in _blocks(linear):
+        values = LocalValues(rows.points, linear.estimate)
+        for symbol in symbols(expression):
+            base, order = model.derivative(symbol)
+            if base in model.corrections and model.function_of(base) == name:
+                inner, zero = form.hypothesis.arguments_of(base), np.zeros(len(rows.points))
+                trees = (model.along(substitute(each, inner), order) for each in terms)
+                own = [compiled(clamped(each))(values) + zero for each in trees]
+                own = list(mixing @ np.nan_to_num(own, posinf=0.0, neginf=0.0))
+                own.append(values.of(form.prepared(Symbol(symbol))))
+                slope = values.of(form.prepared(partial_derivative(expression, symbol)))
+                found[:, place] += slope * own * rows.points.known.get(HELD, 1.0)
+    return found
+
+
+def _blocks(linear: Linearisation) -> Iterator[tuple[Expression, Rows, slice]]:
+    """Each block of rows that may read a correction, with its expression as it was written."""
+    system, model = linear.state.system, linear.state.system.records.model
+    written = {
+        "observation": map(model.quantities().__getitem__, system.records.readings),
+        "condition": (model.residual(each.equation) for each in model.conditions),
+        "equation": map(model.residual, model.equations),
+    }
+    for (kind, _, rows), place in zip(system.blocks, system.places, strict=True):
+        if kind in written:
+            assert isinstance(rows, Rows)
+            yield next(written[kind]), rows, place
