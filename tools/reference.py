@@ -19,7 +19,7 @@ from problems import SUITES
 from problems.model import Model
 from problems.model.expression import CONSTANTS, FUNCTIONS
 from problems.model.parts import Condition, Correction, Unknown
-from tools import standings
+from tools import calibration, standings
 from tools.tuning.trials import PLAN, Trial, recorded
 
 ROOT = Path(__file__).parents[1]
@@ -121,6 +121,7 @@ def pages() -> dict[Path, str]:
         "docs/reference/model-file.md": model_file,
         "docs/benchmark/tuning.md": tuning,
         "docs/benchmark/leaderboard.md": standings.manual,
+        "docs/benchmark/calibration.md": calibration.table,
         "README.md": standings.readme,
     }.items():
         before, _, rest = (ROOT / name).read_text("utf-8").partition(MARK)

@@ -20,8 +20,12 @@ _IN_README = ("method", "mean rank", "error", "coverage", "seconds")
 
 
 def folders() -> list[Path]:
-    """results/paper has the preset of that name, and results/standard has the suite."""
-    named = (RESULTS / ("standard" if suite == "paper" else suite) for suite in SUITES)
+    """results/paper has the preset of that name, and results/standard has the suite.
+
+    The published runs of `generated` are of one method, so they rank nothing.
+    """
+    ranked = (suite for suite in SUITES if suite != "generated")
+    named = (RESULTS / ("standard" if suite == "paper" else suite) for suite in ranked)
     return [each for each in named if (each / "metrics.csv").exists()]
 
 

@@ -32,7 +32,8 @@ _UNRESOLVED, _MOST_SHORTENED = 100.0, 0.5
 _MISSING_TERM = 1.0
 # A parameter is not identified if the data leave more than this share of its prior's variance.
 _OPEN = 0.25
-_VISIBLE_MISFIT = 0.005
+# A misfit shows if it has this share of the spread, and a memory of this many samples.
+_VISIBLE_MISFIT, _CORRELATED = 0.005, 0.5
 # Ripples of this many times what is allowed, in most cells, bias a fit that follows its data.
 _EVERYWHERE = 10.0
 
@@ -120,7 +121,8 @@ def _warnings(found: Search, draws: Ensemble, settings: GpSettings) -> Iterator[
         )
     if isinstance(state.system, SpatialSystem):
         # Ripples near the open faces do no harm while the solution follows the data.
-        is_off = state.noise.model is not PLAIN and _misfit(state) > _VISIBLE_MISFIT
+        is_correlated = max(state.noise.memories.values(), default=0) > _CORRELATED
+        is_off = is_correlated and _misfit(state) > _VISIBLE_MISFIT
         is_off |= bool(np.median(ripples(state, state.system.mesh)[1]) > _EVERYWHERE)
         if is_off and is_held_back(state, state.system, settings.mesh_limit):
             yield (
