@@ -11,7 +11,6 @@ import numpy as np
 from harness.analysis.results import Series
 from harness.analysis.trust import VERDICTS, Trust
 from harness.storage.record import Run, grouped
-from methods.gp.mixture import probabilities
 
 # A gain counts if it is this many standard errors over the blocks, and this share of the error.
 _STANDARD_ERRORS, _LEAST_GAIN = 2.0, 0.02
@@ -34,6 +33,8 @@ def heldout_error(series: Series) -> float:
 
 def _may_be_forced_alone(run: Run) -> bool:
     """The fit without the correction has exact equations, so it cannot tell this."""
+    from methods.gp.mixture import probabilities
+
     structures = run.diagnostics.get("structures", ())
     is_zero = [
         each["noise"].startswith("forced")

@@ -23,8 +23,6 @@ _TOLERANCE, _NUDGE = 1e-7, 1e-3
 _STEPS, _LEAST_GAIN = 15, 0.3
 # The prior's standard deviation, in units of the largest value that the fit saw.
 _WIDTH = 10.0
-# A step may double a shift, and add this much. A longer one could leave the range of the data.
-_RADIUS = 0.2
 _MOST_KNOTS = 41
 # A variable is not settled if the measurements leave it this share of its spread in the fit.
 _UNSETTLED = 0.5
@@ -181,11 +179,7 @@ class Assimilation:
         for _ in range(_STEPS):
             nudged = np.stack([self._misfits(shifts + each, end) - misfits for each in nudges], -1)
             jacobian = nudged[..., turns] * (rows[:, None] == columns) / _NUDGE
-            step = _step(jacobian, misfits, shifts)[0]
-            longest = (np.abs(step / (_RADIUS + np.abs(shifts)))[..., None] * in_columns).max(
-                axis=1
-            )
-            trial = shifts + (shares / np.maximum(longest, 1))[:, columns] * step
+            trial = shifts + shares[:, columns] * _step(jacobian, misfits, shifts)[0]
             new = self._misfits(trial, end)
             is_better = cost(trial, new) < cost(shifts, misfits)
             shifts = np.where(is_better[:, columns], trial, shifts)

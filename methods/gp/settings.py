@@ -74,6 +74,9 @@ class GpSettings(EvidenceSettings):
     equation_noise_spread: float = Field(
         2.5, gt=0, description="The prior's standard deviation for the logarithm of that noise"
     )
+    correlated_noise: bool = Field(
+        True, description="Whether the errors of a sensor may be correlated, or accumulate"
+    )
     basis: int = Field(600, ge=24, le=5000, description="Most basis functions for one field")
     correction_basis: int = Field(
         300, ge=24, le=5000, description="Most basis functions for one correction"

@@ -105,7 +105,8 @@ def _with_formulas(opened: OpenRun, added: Sequence[str]) -> OpenRun:
     run, method, task = opened.run, Gp(), whole_task(opened)
     has_searched = "structures" in opened.fit.diagnostics and run.settings.get("formulas")
     is_given = opened.fit.diagnostics.get("form", "given") == "given"
-    if (has_searched and not added) or why_not_local(task) or not is_given:
+    is_baseline = not opened.experiments[0].method.uses_equations
+    if (has_searched and not added) or is_baseline or why_not_local(task) or not is_given:
         return opened
     logarithms = run.study.logarithms if run.study else Logarithms()
     changes = {name: each for name, each in run.changes.items() if name != "formulas"}

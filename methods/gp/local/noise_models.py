@@ -40,6 +40,8 @@ def under_other_noise(
             break
         if model in found or model in fallen or not _is_possible(model, best.state.system):
             continue
+        if model.memory and not settings.correlated_noise:
+            continue
         exact = [each for own, each in found.items() if not own.is_forced]
         origin = likeliest(exact) if exact and not model.is_forced else best
         state, floor = (
