@@ -142,9 +142,6 @@ def test_solitons_give_their_nonlinear_term(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.regression
-@pytest.mark.xfail(
-    reason="The mesh cannot resolve the shock, and no formula is given.", strict=True
-)
 def test_the_numerical_errors_in_a_shock_are_not_taken_for_terms(tmp_path):
     model = {
         "coordinates": ["x", "t"],
