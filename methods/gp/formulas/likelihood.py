@@ -44,6 +44,13 @@ class Likelihood:
         rest = float(np.sum((target - left[:, kept] @ inside) ** 2))
         return replace(found, weights=values[kept, None] * right[kept], target=inside, rest=rest)
 
+    def with_nuggets(self, stds: Floats) -> Self:
+        """For a formula that may miss the function at each point by independent errors."""
+        scaled = self.weights * stds
+        lower = np.linalg.cholesky(np.eye(len(scaled)) + scaled @ scaled.T)
+        weights, target = (np.linalg.solve(lower, each) for each in (self.weights, self.target))
+        return replace(self, weights=weights, target=target)
+
     @cached_property
     def arguments(self) -> dict[str, Floats]:
         return named(list(self.points))

@@ -18,16 +18,21 @@ _FREE = 1e4
 _WHITE, _MOST_EFFECTIVE = 0.2, 1000
 
 
+def has_plain_errors(linear: Linearisation) -> bool:
+    """Whether the equations are exact and the errors independent, in the model and in fact."""
+    errors = linear.left[linear.state.system.are("observation"), 0]
+    is_white = errors[1:] @ errors[:-1] < _WHITE * (errors @ errors)
+    return bool(linear.state.noise.model is PLAIN and is_white)
+
+
 def coarsening(linear: Linearisation) -> float:
     """The factor by which the measurements count for less, if their errors are not plain noise.
 
-    The model is then only close to the truth, and a long record would ask for ever more terms to
-    mend it (Miller and Dunson, 2019). That is left to a Gaussian process.
+    The model is then only close to the truth, and a long record would find fault with any equation
+    (Miller and Dunson, 2019).
     """
-    errors = linear.left[linear.state.system.are("observation"), 0]
-    is_white = errors[1:] @ errors[:-1] < _WHITE * (errors @ errors)
-    is_plain = linear.state.noise.model is PLAIN and is_white
-    return 1.0 if is_plain else max(1.0, len(errors) / _MOST_EFFECTIVE)
+    count = linear.state.system.are("observation").sum()
+    return 1.0 if has_plain_errors(linear) else max(1.0, count / _MOST_EFFECTIVE)
 
 
 def missing_term_odds(mode: Mode) -> Floats:

@@ -22,7 +22,8 @@ from problems.model.expression import Symbol, symbols
 # The most entries in the dense part of the Jacobian that a larger basis may bring.
 _MOST_ENTRIES = 2 * 10**6
 _PROBES = 1000
-_RESIDUAL = 0.1
+RESIDUAL = 0.1
+"""The typical size of what a formula lacks, if it lacks anything, as a share of the formula."""
 _FIRST_DEGREES, _NARROWER = {1: 24.0, 2: 9.0, 3: 6.0}, 2.0
 _QUICK_DEGREES, _QUICK_BOX, _QUICK_LENGTH = 60, 1.2, 0.1
 _ROUGH_DEGREES, _ROUGH_SMOOTHNESS, _CLOSE = 40, 2.0, 1.25
@@ -88,11 +89,11 @@ def size_of(sizes: Sizes, name: str) -> float:
     form, symbol = sizes.system.formulation, process_symbol(name, ()).name
     is_positive = form.records.model.corrections[name].positive_near
     if name in form.hypothesis.formulas and not is_positive:
-        return _RESIDUAL * (
+        return RESIDUAL * (
             sizes.overall(form.prepared(Symbol(name))) or _matching_size(sizes, symbol)
         )
     if is_positive:
-        return _RESIDUAL if name in form.hypothesis.formulas else 1.0
+        return RESIDUAL if name in form.hypothesis.formulas else 1.0
     return _matching_size(sizes, symbol)
 
 

@@ -20,7 +20,7 @@ from problems.model.parts import Unknown
 
 _PROBED, _NEWTON_STEPS, _HALVINGS = 8, 5, 3
 # Rows times draws that are evaluated at a time.
-_CHUNK = 200_000
+_CHUNK = 10**6
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,8 @@ from methods.gp.formulas.likelihood import Likelihood, spread_out
 from methods.gp.formulas.search import Grid, Search
 from methods.gp.formulas.vocabulary import library_for
 from methods.gp.hypothesis import formula_arguments
-from methods.gp.local.checks import coarsening
+from methods.gp.local.checks import has_plain_errors
+from methods.gp.local.corrections import RESIDUAL
 from methods.gp.local.rows import LocalValues, Rows
 from methods.gp.local.step import Linearisation
 from methods.gp.local.system import HELD
@@ -40,14 +41,20 @@ def propose(
     hypothesis, sizes = linear.estimate.space.hypothesis, linear.state.measured().sizes
     model, inside = hypothesis.model, sizes.held > 0
     uses = [use for use in model.corrections if model.function_of(use) == name]
-    trees = zip(*(hypothesis.arguments_of(use).values() for use in uses), strict=True)
+    each_use = ([*hypothesis.arguments_of(use).values(), hypothesis.expand(Symbol(use))] for use in uses)
+    trees = zip(*each_use, strict=True)
     along = np.array([np.hstack([sizes.values.of(t)[inside] for t in same]) for same in trees])
     along = along[:, np.isfinite(along).all(axis=0)]
-    points = along[:, spread_out(along, _POINTS)]
+    along = along[:, spread_out(along[:-1], _POINTS)]
+    points, values = along[:-1], along[-1]
     arguments = dict(zip(formula_arguments(model, name), points, strict=True))
     grid = Grid(library_for(model, arguments, added), named(list(points)))
     typical = sizes.overall(hypothesis.expand(Symbol(name)))
     likelihood, absorbed = _likelihood(linear, name, grid, points, typical)
+    if not has_plain_errors(linear):
+        # The model is then only close to the truth, and could be mended with ever more small terms.
+        # That is left to a Gaussian process beside the formula.
+        likelihood = likelihood.with_nuggets(RESIDUAL * np.hypot(typical, values))
     present = hypothesis.formulas.get(name)
     seeds = (
         [present.at(linear.estimate.space.raws(name, linear.estimate.shared))] if present else []
@@ -72,7 +79,7 @@ def _likelihood(
     priors = np.zeros((len(others), len(others) + len(terms) + 1))
     priors[:, : len(others)], priors[:, -1] = np.diag(1 / stds[others]), (shared / stds)[others]
     rows = np.column_stack([linear.elimination.reduced[:, others], responses])
-    data = np.asarray(np.linalg.qr(rows, "r")) / np.sqrt(linear.damping * coarsening(linear))
+    data = np.asarray(np.linalg.qr(rows, "r")) / np.sqrt(linear.damping)
     reduced = np.asarray(np.linalg.qr(np.vstack([data, priors]), "r"))[len(others) :, len(others) :]
     plain = np.flatnonzero(grid.reaches == 0)
     effects = data[:, len(others) : -1] @ (grid.values[plain] @ orthonormal).T

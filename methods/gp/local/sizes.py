@@ -159,6 +159,7 @@ class Sizes:
             )
             assert isinstance(block.rows, Rows)
             least = self._rounding(block.rows) + self._switching(block.rows)
+            least += system.discretisation_errors(block.rows, self.estimate)
             found[place] = np.where(self.held > 0, least, 3 * smooth)
         for kind in ("start", "parameter"):
             for (_, name, rows), place in system.of_kind(kind):

@@ -331,6 +331,6 @@ class Linearisation:
         occam = evidence.log_marginal - evidence.log_evidence if len(evidence.at.prior) else 0.0
         occam += self._start_prior()
         normaliser = self.state.system.log_normaliser(
-            self.left[:, 0], self._jacobian.fields, self.whitening.weights, self._units
+            self._jacobian.fields, self.whitening.weights, self._units
         )
         return float(normaliser + occam - (squares + determinants) / 2)

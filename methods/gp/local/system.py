@@ -243,9 +243,11 @@ class System:
         """A correction that reads the time is itself a random force, so its model has no other."""
         return not (self.is_exact or self.formulation.hypothesis.reads_time)
 
-    def log_normaliser(
-        self, residuals: Floats, fields: sparse.csr_array, weights: Floats, units: Floats
-    ) -> float:
+    def discretisation_errors(self, rows: Rows, estimate: Estimate) -> Floats | float:
+        """Of an equation at each point. An ODE's mesh is refined until they do not matter."""
+        return 0.0
+
+    def log_normaliser(self, fields: sparse.csr_array, weights: Floats, units: Floats) -> float:
         """The log of the factor that makes exp(−½ Σ r²) a density, but for powers of 2π."""
         is_equation, mesh = self.are("equation"), self.mesh
         steps = step_matrices(mesh, fields[is_equation], np.arange(len(mesh)))

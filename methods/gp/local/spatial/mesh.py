@@ -72,11 +72,14 @@ class SplineMesh(Mesh):
         found = self.locate(experiments, np.concatenate([t.repeat(len(x)) for t, x in pairs]))
         return found._replace(positions=np.concatenate([np.tile(x, len(t)) for t, x in pairs]))
 
-    def sites(self, in_time: int = 0, in_space: int = 0) -> tuple[Places, Floats]:
-        """Where to interpolate a derivative, and the time × share of space that each stands for."""
-        times, positions = [each.sites(in_time) for each in self.along], self.across.sites(in_space)
-        durations = [each.lengths(own) for each, own in zip(self.along, times, strict=True)]
-        areas = np.outer(np.concatenate(durations), self.across.lengths(positions))
+    def sites(self, in_time: int = 0, in_space: int = 0, shift: float = 0) -> tuple[Places, Floats]:
+        """Where to interpolate a derivative, and the time × share of space that each stands for.
+
+        Each place is moved by `shift` times the lengths that it stands for.
+        """
+        times, durations = zip(*(each.shifted(in_time, shift) for each in self.along), strict=True)
+        positions, lengths = self.across.shifted(in_space, shift)
+        areas = np.outer(np.concatenate(durations), lengths)
         return self.grid(times, [positions] * len(times)), areas.ravel()
 
     def derivative(self, field: str, order: Order, places: Places) -> tuple[Indices, Floats]:

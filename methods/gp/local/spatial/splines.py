@@ -68,13 +68,14 @@ class Splines:
         found = sliding_window_view(knots, self.degree - order).mean(axis=1)
         return np.sort(self._inside(found[: len(self)]))
 
-    def lengths(self, sites: Floats) -> Floats:
-        """The part of the range that each site stands for."""
-        low, high = self.breaks[[0, -1]]
+    def shifted(self, order: int, shift: float) -> tuple[Floats, Floats]:
+        """The sites, moved by `shift` times the length that each stands for, and those lengths."""
+        sites, (low, high) = self.sites(order), self.breaks[[0, -1]]
         if self.is_periodic:
             low = (sites[0] + sites[-1] - (high - low)) / 2
             high = low + np.ptp(self.breaks)
-        return np.diff(np.concatenate([[low], (sites[1:] + sites[:-1]) / 2, [high]]))
+        lengths = np.diff(np.concatenate([[low], (sites[1:] + sites[:-1]) / 2, [high]]))
+        return self._inside(sites + shift * lengths), lengths
 
     def ripples(self, coefficients: Floats) -> Floats:
         """For each cell, the largest amplitude of the quickest wave in any column's spline.

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from methods.gp.local.banded import Banded
 from methods.gp.local.mesh import Places
-from methods.gp.local.rows import LinearRows, Points
+from methods.gp.local.rows import Estimate, LinearRows, LocalValues, Points, Rows
 from methods.gp.local.spatial.lengths import Lengths
 from methods.gp.local.spatial.mesh import SPARE_DEGREES, SplineMesh
 from methods.gp.local.spatial.smoothness import smoothness_rows
@@ -91,12 +91,29 @@ class SpatialSystem(System):
         the mesh."""
         return False
 
-    def log_normaliser(
-        self, residuals: Floats, fields: sparse.csr_array, weights: Floats, units: Floats
-    ) -> float:
-        """By Laplace's method, for the prior with the equations and the conditions."""
+    @cached_property
+    def _between(self) -> list[Points]:
+        """Half way to the collocation points before each one, and to those after it."""
+        orders = max(self.mesh.orders.values()), self.mesh.across.degree - SPARE_DEGREES
+        return [Points(self.records, self.mesh, self.mesh.sites(*orders, e)[0]) for e in (-0.5, 0.5)]
+
+    def discretisation_errors(self, rows: Rows, estimate: Estimate) -> Floats:
+        """By how much the equation's residual between the points differs from that at them.
+
+        Where a front is too steep for the mesh, the equation then says little, and the correction
+        is not bent to make up for the mesh.
+        """
+        places = self.collocation, *self._between
+        own, *beside = (rows.residuals(LocalValues(each, estimate)) for each in places)
+        return np.nan_to_num(np.abs(np.mean(beside, axis=0) - own), posinf=0.0)
+
+    def log_normaliser(self, fields: sparse.csr_array, weights: Floats, units: Floats) -> float:
+        """By Laplace's method, for the prior with the equations and the conditions.
+
+        The prior's own mode is a level field, which costs it nothing. So only the determinant
+        is left, and it is taken where the posterior's is.
+        """
         rows = self.are("smoothness", "equation", "condition")
         tight = self.are("equation", "condition") & (np.diff(fields.indptr) > 0)
         prior = Banded(fields[rows], tight[rows], units)
-        left = prior.solve(residuals[rows, None])[1]
-        return float((prior.log_determinant + np.sum(left**2)) / 2 + np.log(weights[~rows]).sum())
+        return float(prior.log_determinant / 2 + np.log(weights[~rows]).sum())
