@@ -292,6 +292,9 @@ def _families(own: _Range) -> Iterator[tuple[str, str, tuple[Constant, ...], boo
     steep = _real(0, 10 / width, _both_signs(3, 24, 4) / width)
     found += [(f"({a} - k0)**{power}", (middle,), False) for power in (2, 3)]
     found.append((f"1/(1 + exp(k1*({a} - k0)))", (middle, steep), False))
+    peak = _real(middle.centre, width / 2, np.linspace(own.low, own.high, 21))
+    breadth = _positive(width / 8, 1.0, width / 25, width / 3, 3)
+    found.append((f"exp(-(({a} - k0)/k1)**2)", (peak, breadth), False))
     # The grid is even in the frequency, since the phase at the far end has to be nearly right.
     rates = np.log(np.arange(1.0, 45.0, 1.5) / max(size, width / 2))
     rate = Constant(True, float(np.log(12 / width)), 0.7, tuple(rates))

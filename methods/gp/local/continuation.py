@@ -54,7 +54,7 @@ def run_continuation(state: State, settings: GpSettings, floor: float = -np.inf)
             # The corrections may be too smooth to follow the data, or may lack the functions to.
             quick = quickly_varying(state, settings.correction_basis)
             starts = [state] * bool(mode.converged) + [quick] * (quick is not state)
-            retried = attempts(refine_mode, starts, settings, STAGE)
+            retried = attempts(refine_mode, starts, settings, STAGE, peak - _FALL)
             mode = max([mode, *retried], key=lambda each: each.log_evidence)
             state, peak = mode.state.measured(), max(peak, mode.log_evidence)
             may_retry = mode.log_evidence > peak - _FALL

@@ -36,7 +36,7 @@ def under_other_noise(
     found = {each.state.noise.model: each for each in known}
     for model in (FORCED, PLAIN, CORRELATED, ACCUMULATING, FORCED_AND_CORRELATED):
         best = likeliest(found.values())
-        if model is ACCUMULATING and best.state.noise.model is PLAIN:
+        if best.state.noise.model is PLAIN and (model is ACCUMULATING or _is_exact(best, settings)):
             break
         if model in found or model in fallen or not _is_possible(model, best.state.system):
             continue
@@ -58,6 +58,11 @@ def under_other_noise(
         if modes and not _calls_signal_noise(modes[0].state):
             found[model] = modes[0]
     return [each for each in found.values() if each not in known]
+
+
+def _is_exact(mode: Mode, settings: GpSettings) -> bool:
+    """Whether it follows the measurements as closely as any fit may, which leaves no noise."""
+    return mode.state.noise.relative(mode.state.sizes.survey) < 1.01 * settings.min_noise
 
 
 def _is_possible(model: NoiseModel, system: System) -> bool:

@@ -189,13 +189,18 @@ def attempts(fit: Callable[..., T], states: Iterable[State], *arguments: object)
     return found
 
 
-def refine_mode(state: State, settings: GpSettings, goal: Goal) -> Mode:
-    """The mode, on a mesh and on bases that resolve it."""
+def refine_mode(state: State, settings: GpSettings, goal: Goal, aim: float = -np.inf) -> Mode:
+    """The mode, on a mesh and on bases that resolve it.
+
+    It is given up once the log evidence rises too slowly to reach `aim` in the refinements left.
+    """
     last, steps = None, 0
-    for _ in range(_REFINEMENTS):
+    for left in reversed(range(_REFINEMENTS)):
         mode = optimise(state, settings, replace(goal, steps=min(goal.steps, STAGE.steps)))
         if last and not mode.converged and mode.log_evidence < last.log_evidence - DECISIVE:
             return last
+        if last and mode.log_evidence + left * abs(mode.log_evidence - last.log_evidence) < aim:
+            return mode
         last, larger, steps = mode, mode.state, steps + mode.steps
         if mode.converged:
             larger = with_finer_bases(mode.state, mode.linear, settings.correction_basis)

@@ -41,7 +41,9 @@ def propose(
     hypothesis, sizes = linear.estimate.space.hypothesis, linear.state.measured().sizes
     model, inside = hypothesis.model, sizes.held > 0
     uses = [use for use in model.corrections if model.function_of(use) == name]
-    each_use = ([*hypothesis.arguments_of(use).values(), hypothesis.expand(Symbol(use))] for use in uses)
+    each_use = (
+        [*hypothesis.arguments_of(use).values(), hypothesis.expand(Symbol(use))] for use in uses
+    )
     trees = zip(*each_use, strict=True)
     along = np.array([np.hstack([sizes.values.of(t)[inside] for t in same]) for same in trees])
     along = along[:, np.isfinite(along).all(axis=0)]

@@ -30,11 +30,9 @@ from methods.gp.local.step import State
 from methods.gp.settings import GpSettings
 from problems.model import Model
 
-_ROUNDS = 3
+_ROUNDS, _RIVALS = 3, 3
 # The arithmetic that one round of fits may take, and the cost of a coefficient as a bandwidth.
 _BUDGET, _OVERHEAD = 2e8, 60
-# The loss in log posterior for each measurement at which a formula's fit has gone astray.
-_HOPELESS = 10.0
 _REFIT = replace(FINAL, tolerance=0.1, steps=15)
 
 
@@ -55,46 +53,74 @@ def with_formula(state: State, name: str, candidate: Candidate) -> State:
 def formula_modes(modes: list[Mode], settings: GpSettings) -> list[Mode]:
     """`modes` are those with Gaussian processes. Away from a mode, the linearisation is no guide to
     the formulas, and Laplace's method none to their evidence."""
-    sound = (each for each in modes if each.converged and not each.state.noise.floor)
-    if not any(each.log_posterior > _least(modes) for each in sound):
+    near = [each for each in modes if each.log_posterior > _least(modes)]
+    names = searchable(near[0].state.system.records.model)
+    if not (names and any(each.converged and not each.state.noise.floor for each in near)):
         return []
-    pool, lead = {_key(each.state): each for each in modes}, likeliest(modes)
-    flexible, rows = lead.log_posterior, lead.state.system.are("observation").sum()
     # A formula may take up what a Gaussian process left to a richer model of the noise.
-    near = (each for each in modes if each.log_posterior > _least(modes))
-    lead = next((each for each in near if each.state.noise.model is PLAIN), lead)
-    names, mesh = searchable(lead.state.system.records.model), lead.state.system.mesh
-    work = len(names) * mesh.size * (_OVERHEAD + mesh.states + mesh.stride) ** 2
-    affordable = int(np.clip(_BUDGET / max(work, 1), 1, settings.formulas))
-
-    def add(found: list[Mode]) -> None:
-        for mode in found:
-            key = _key(mode.state)
-            pool[key] = likeliest([mode, pool.get(key, mode)])
-
-    for rounds in range(_ROUNDS if names else 0):
+    lead = next((each for each in near if each.state.noise.model is PLAIN), likeliest(modes))
+    pool, flexible = _Pool(modes, names, settings), likeliest(modes).log_posterior
+    for rounds in range(_ROUNDS):
         before = _key(lead.state)
         for name in names:
-            proposed = propose(lead.linear, name, settings.terms, not rounds)
-            states = (with_formula(lead.state, name, e) for e in _shortlist(proposed, affordable))
-            new = (state for state in states if not _is_known(state, pool))
-            add(attempts(lambda state: optimise(state, settings, _REFIT), new))
-            wanted = {name, *_formulas(lead)}
-            lead = likeliest([m for m in pool.values() if wanted <= set(_formulas(m))] or [lead])
-            if not lead.converged and lead.log_posterior < flexible - _HOPELESS * rows:
-                return [each for each in pool.values() if _formulas(each) and each.converged]
+            pool.expand(lead, name, pool.affordable, is_thorough=not rounds)
+            for rival in pool.rivals(lead, name)[: min(_RIVALS, pool.affordable - 1)]:
+                pool.expand(rival, name, 1, is_thorough=False)
+            lead = likeliest(pool.with_formulas({name, *_formulas(lead)}) or [lead])
         if _key(lead.state) == before:
             break
-        add(attempts(lambda state: refine_mode(state, settings, FINAL), [lead.state.measured()]))
-        if lead.log_posterior < flexible - 6 * DECISIVE and rounds:
+        pool.add(attempts(refine_mode, [lead.state.measured()], settings, FINAL))
+        if lead.log_posterior < flexible - 6 * DECISIVE and (rounds or not lead.converged):
             break
-        if affordable > 1:
-            add(under_other_noise([pool[_key(lead.state)]], settings))
-        lead = likeliest([m for m in pool.values() if set(_formulas(m)) == set(_formulas(lead))])
-    add(
-        attempts(lambda state: refine_mode(state, settings, FINAL), _with_residuals(lead, settings))
-    )
-    return [each for each in pool.values() if _formulas(each)]
+        if pool.affordable > 1:
+            pool.add(under_other_noise([pool.modes[_key(lead.state)]], settings))
+        lead = likeliest(pool.with_formulas(set(_formulas(lead))))
+    pool.add(attempts(refine_mode, _with_residuals(lead, settings), settings, FINAL))
+    return [each for each in pool.modes.values() if _formulas(each)]
+
+
+class _Pool:
+    """The likeliest mode that has been found for each structure."""
+
+    def __init__(self, modes: list[Mode], names: list[str], settings: GpSettings) -> None:
+        self.modes: dict[object, Mode] = {}
+        self._settings, mesh = settings, likeliest(modes).state.system.mesh
+        work = len(names) * mesh.size * (_OVERHEAD + mesh.states + mesh.stride) ** 2
+        self.affordable = int(np.clip(_BUDGET / work, 1, settings.formulas))
+        """How many formulas are fitted for a correction in one round."""
+        self.add(modes)
+
+    def add(self, modes: list[Mode]) -> None:
+        for mode in modes:
+            key = _key(mode.state)
+            self.modes[key] = likeliest([mode, self.modes.get(key, mode)])
+
+    def expand(self, origin: Mode, name: str, most: int, is_thorough: bool) -> None:
+        """Fit the best formulas that the linearisation at a mode proposes for one correction."""
+        proposed = propose(origin.linear, name, self._settings.terms, is_thorough)
+        states = (with_formula(origin.state, name, each) for each in _shortlist(proposed, most))
+        self.add(attempts(optimise, filter(self._is_new, states), self._settings, _REFIT))
+
+    def _is_new(self, state: State) -> bool:
+        """A fit on a coarser mesh may have lost evidence to that mesh's errors."""
+        known = self.modes.get(_key(state))
+        return not known or known.state.system.mesh.size < state.system.mesh.size
+
+    def with_formulas(self, names: set[str]) -> list[Mode]:
+        return [each for each in self.modes.values() if names <= set(_formulas(each))]
+
+    def rivals(self, lead: Mode, name: str) -> list[Mode]:
+        """Modes that are nearly as likely, with other formulas for the other corrections.
+
+        A term in one correction may stand in for a term in another, so that neither can change
+        alone. The search therefore goes on from these too, as a beam search does.
+        """
+        found = {_terms_beside(lead, name): lead}
+        near = (e for e in self.modes.values() if e.log_posterior > _least([lead]))
+        for mode in sorted(near, key=lambda each: -each.log_posterior):
+            if _formulas(mode) == _formulas(lead):
+                found.setdefault(_terms_beside(mode, name), mode)
+        return list(found.values())[1:]
 
 
 def _shortlist(proposed: list[Candidate], most: int) -> list[Candidate]:
@@ -108,10 +134,9 @@ def _least(modes: list[Mode]) -> float:
     return likeliest(modes).log_posterior - DECISIVE
 
 
-def _is_known(state: State, pool: dict[object, Mode]) -> bool:
-    """A fit on a coarser mesh may have lost evidence to that mesh's errors."""
-    known = pool.get(_key(state))
-    return bool(known and known.state.system.mesh.size >= state.system.mesh.size)
+def _terms_beside(mode: Mode, name: str) -> object:
+    formulas = mode.state.estimate.space.hypothesis.formulas
+    return tuple(each.candidate.key for other, each in formulas.items() if other != name)
 
 
 def _formulas(mode: Mode) -> list[str]:

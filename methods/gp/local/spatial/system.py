@@ -95,7 +95,9 @@ class SpatialSystem(System):
     def _between(self) -> list[Points]:
         """Half way to the collocation points before each one, and to those after it."""
         orders = max(self.mesh.orders.values()), self.mesh.across.degree - SPARE_DEGREES
-        return [Points(self.records, self.mesh, self.mesh.sites(*orders, e)[0]) for e in (-0.5, 0.5)]
+        return [
+            Points(self.records, self.mesh, self.mesh.sites(*orders, e)[0]) for e in (-0.5, 0.5)
+        ]
 
     def discretisation_errors(self, rows: Rows, estimate: Estimate) -> Floats:
         """By how much the equation's residual between the points differs from that at them.
