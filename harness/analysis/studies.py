@@ -33,15 +33,7 @@ def heldout_error(series: Series) -> float:
 
 def _may_be_forced_alone(run: Run) -> bool:
     """The fit without the correction has exact equations, so it cannot tell this."""
-    from methods.gp.mixture import probabilities
-
-    structures = run.diagnostics.get("structures", ())
-    is_zero = [
-        each["noise"].startswith("forced")
-        and not (each["processes"] or any(own["terms"] for own in each["formulas"].values()))
-        for each in structures
-    ]
-    return bool(probabilities(structures) @ is_zero > _POSSIBLE)
+    return bool(run.diagnostics.get("probability_of_forces_alone", 0) > _POSSIBLE)
 
 
 @dataclass(frozen=True)

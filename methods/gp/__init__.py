@@ -8,7 +8,6 @@ import numpy as np
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.gp.settings import GpSettings
 from problems.arrays import Floats
-from problems.errors import InputError
 from problems.model.task import FEATURES, Task
 
 
@@ -16,7 +15,7 @@ class Gp(Method[GpSettings]):
     name = "gp"
     summary = "Gaussian processes for fields and corrections, tuned by their evidence"
     engine = "NumPy"
-    engine_modules = ("methods.gp.fitting", "methods.gp.local.fitting")
+    engine_modules = ("methods.gp.fitting",)
     settings_type = GpSettings
     preset_file = PRESET_FOLDER / "gp.toml"
     features = tuple(FEATURES)
@@ -28,25 +27,16 @@ class Gp(Method[GpSettings]):
         return super().most_experiments(task) if why_not_local(task) else sys.maxsize
 
     def fit(self, task: Task, settings: GpSettings, seed: int) -> Fit:
-        from methods.gp import fitting
-        from methods.gp.local import fitting as local
-        from methods.gp.local.choice import why_not_local
+        from methods.gp.fitting import fit
 
-        choice = settings.representation
-        if choice == "local" and (reason := why_not_local(task)):
-            raise InputError(f"Leave gp.representation=local out: {reason}.")
-        is_local = choice == "local" or (choice == "auto" and not why_not_local(task))
         # A trial step may leave an equation's domain, which the line search then refuses.
         with np.errstate(all="ignore"):
-            return (local.fit if is_local else fitting.fit)(task, settings, seed)
+            return fit(task, settings, seed)
 
     def sample(self, task: Task, fit: Fit, points: Floats, draws: int, seed: int = 0) -> Draws:
-        from methods.gp import sampling
-        from methods.gp.local import sampling as local
+        from methods.gp.sampling import sample
 
-        if _is_local(fit):
-            return local.sample(task, fit, None, points, draws, seed)
-        return sampling.sample(task, fit, points, draws, seed)
+        return sample(task, fit, None, points, draws, seed)
 
     def sample_of(
         self,
@@ -57,19 +47,11 @@ class Gp(Method[GpSettings]):
         draws: int,
         seed: int = 0,
     ) -> Draws:
-        from methods.gp import sampling
-        from methods.gp.local import sampling as local
+        from methods.gp.sampling import sample
 
-        if _is_local(fit):
-            return local.sample(task, fit, names, points, draws, seed)
-        return sampling.sample(task, fit, points, draws, seed)
+        return sample(task, fit, names, points, draws, seed)
 
     def learned(self, task: Task, fit: Fit, draws: int, seed: int = 0) -> list[Learned]:
-        from methods.gp import sampling
-        from methods.gp.local import sampling as local
+        from methods.gp.sampling import learned
 
-        return (local.learned if _is_local(fit) else sampling.learned)(task, fit, draws, seed)
-
-
-def _is_local(fit: Fit) -> bool:
-    return fit.diagnostics.get("representation") == "local"
+        return learned(task, fit, draws, seed)

@@ -1,17 +1,18 @@
-"""What the evidence preferred, and what a user should be warned of."""
+"""What a fit found, and what its user should be warned of, whatever its basis."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
+from methods.core.linear_gaussian.posterior import Posterior
 from methods.core.residuals.arguments import Reads
-from methods.gp.basis import GRADED
-from methods.gp.enrichment import MOST_BREAKS, Kinks
-from methods.gp.hypothesis import Hypothesis
+from methods.core.residuals.transforms import constrain
+from methods.gp.mixture import Structure
 from methods.gp.mode import Mode
+from methods.gp.representation import Report
 from methods.gp.resolution import unresolved
-from problems.arrays import Floats
 
 _READS = {
     "coordinates": "the coordinates",
@@ -19,82 +20,98 @@ _READS = {
     "all": "all its arguments",
     "no-logarithms": "no logarithm",
 }
-# Observations are off by more than this many times their stated noise.
-_POOR_FIT = 2.0
+# The factor on the corrections' priors that leaves them as good as free.
+_FREE = 1e4
+# A parameter is not identified if the data leave more than this share of its prior's variance.
+_OPEN = 0.25
 
 
-def preference(weights: Mapping[Reads, float]) -> dict[str, Any]:
-    """From the probability of each choice of what the corrections read."""
-    preferred = max(weights, key=weights.__getitem__)
-    summary = (
-        f"the evidence prefers a correction that reads {_READS[preferred]} "
-        f"(probability {weights[preferred]:.2f})"
-    )
+def described(mode: Mode, number: int) -> Structure:
+    """One component of the posterior, as `methods.gp.mixture` reads it."""
+    space, values, formulas = mode.space, mode.coefficients, {}
+    for name, formula in space.hypothesis.formulas.items():
+        own = space.columns(name)[: len(formula.units)]
+        units = np.arange(space.size) == np.array(own, int)[:, None]
+        formulas[name] = formula.stored() | {
+            "raws": values[own].tolist(),
+            "covariance": mode.evidence.posterior.solve(units)[:, own].tolist(),
+        }
+    unknowns = space.hypothesis.model.unknowns
     return {
-        "preferred": preferred,
-        "weights": dict(weights),
-        "summary": summary * (len(weights) > 1),
+        "group": f"{space.hypothesis.reads}~{number}",
+        "log_posterior": mode.log_posterior,
+        "noise": mode.noise_model.name,
+        "processes": mode.processes,
+        "formulas": formulas,
+        "parameters": {
+            name: float(constrain(values[column], unknowns[name], np))
+            for name, column in zip(space.unknowns, space.parameter_columns, strict=False)
+        },
+        "misfit": mode.misfit,
     }
 
 
 def diagnose(
-    choices: Sequence[Hypothesis], modes: Sequence[Mode], weights: Floats
+    modes: Sequence[Mode], flexible: Mode, weights: Mapping[Reads, float], report: Report
 ) -> dict[str, Any]:
-    best = modes[int(np.argmax(weights))]
-    space = best.space
-    by_choice: dict[Reads, float] = {each.reads: 0.0 for each in choices}
-    by_choice |= {m.space.hypothesis.reads: float(w) for m, w in zip(modes, weights, strict=True)}
-    levels = np.exp(best.evidence.at.noise / 2)
-    blocks = [misfit.block for misfit in best.misfits]
-    outliers = {
-        each.name: count
-        for each in blocks
-        if each.kind == "observation"
-        and each.noise != 0
-        and (count := int((each.weights < 1).sum()))
-    }
-    preferred = preference(by_choice)
-    parts = [preferred["summary"], f"{space.size} coefficients"]
-    parts += [
-        f"{count} outlying values of {name} have less weight" for name, count in outliers.items()
+    """`modes` has the likeliest first, and `flexible` is the likeliest that has no formula.
+
+    `weights` has the probability of each choice of what the Gaussian processes read.
+    """
+    best, preferred = modes[0], max(weights, key=weights.__getitem__)
+    preference = (
+        f"the evidence prefers a correction that reads {_READS[preferred]} "
+        f"(probability {weights[preferred]:.2f})"
+    )
+    outliers = {name: count for name, count in report.outliers.items() if count}
+    summary = [
+        preference * (len(weights) > 1),
+        *report.summary,
+        best.noise_model.finding,
+        *(f"{n} outlying values of {name} have less weight" for name, n in outliers.items()),
     ]
-    return preferred | {
-        "representation": "global",
-        "log_evidence": best.evidence.log_marginal,
-        "priors": {
-            name: "graded" if GRADED in process.basis.boundary_factor else "stationary"
-            for name, process in space.processes.items()
-        },
-        "degrees": {name: each.basis.sizes.tolist() for name, each in space.processes.items()},
-        "tolerances": {
-            each.name: float(level)
-            for each, level in zip(blocks, levels, strict=True)
-            if each.kind == "equation"
-        },
+    probabilities = softmax([each.log_posterior for each in modes])
+    return report.details | {
+        "preferred": preferred,
+        "weights": dict(weights),
+        "log_evidence": best.log_evidence,
+        "noise_model": best.noise_model.name,
+        "probability_of_forces_alone": float(probabilities @ list(map(_is_forced_alone, modes))),
+        "unidentified": [n for n, each in _freedoms(flexible).items() if each > _OPEN],
         "outliers": outliers,
         "converged": best.converged,
-        "summary": "; ".join(filter(None, parts)),
-        "warnings": list(_warnings(best)),
+        "summary": "; ".join(filter(None, summary)),
+        "warnings": [*_warnings(best), *report.warnings],
     }
+
+
+def _is_forced_alone(mode: Mode) -> bool:
+    """Whether its corrections are zero, and random forces take their place."""
+    has_terms = any(each.candidate.terms for each in mode.space.hypothesis.formulas.values())
+    return mode.noise_model.is_forced and not (mode.processes or has_terms)
+
+
+def _freedoms(mode: Mode) -> dict[str, float]:
+    """The share of each parameter's prior variance that remains if the corrections are left free.
+
+    It is near zero for a parameter that the data fix. It is one for a parameter that a correction
+    can make up for, and a half for each of two of which only the product is fixed.
+    """
+    space, evidence = mode.space, mode.evidence
+    if not (columns := space.parameter_columns):
+        return {}
+    stds = evidence.posterior.prior_stds.copy()
+    for name in mode.processes:
+        stds[space.places[name]] *= _FREE
+    free = Posterior(evidence.terms, np.exp(evidence.at.noise), stds)
+    variances = free.whitened_covariance().diagonal()[columns]
+    return dict(zip(space.unknowns, variances.tolist(), strict=False))
 
 
 def _warnings(mode: Mode) -> Iterator[str]:
-    model = mode.space.hypothesis.model
     if not mode.converged:
         yield "Gauss–Newton did not converge; raise gp.steps, or improve the parameters' guesses"
-    has_kinks = any(isinstance(p.basis.enrichment, Kinks) for p in mode.space.processes.values())
-    for name, given in mode.space.hypothesis.task.inputs.items():
-        jumps = sum(len(given.breaks(axis)) for axis in given.axes) * (given.hold == "steps")
-        if jumps and name in model.used and (not has_kinks or jumps > MOST_BREAKS):
-            yield (
-                f"{name} jumps {jumps} times, and the fit rounds off the kinks that this makes, "
-                f"which may bias it; it follows up to {MOST_BREAKS} jumps exactly, in an ODE"
-            )
     for name in mode.space.processes:
         if unresolved(mode, name):
-            setting = "basis" if name in model.fields else "correction_basis"
+            setting = "correction_basis" if name in mode.processes else "basis"
             yield f"the basis does not resolve {name}; raise gp.{setting}"
-    for misfit, squares in zip(mode.misfits, mode.evidence.posterior.misfits, strict=True):
-        block = misfit.block
-        if block.noise and squares > _POOR_FIT**2 * (len(block.points) + 2):
-            yield f"the fit misses {block.name} by far more than its stated noise"

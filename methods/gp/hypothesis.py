@@ -1,9 +1,9 @@
 """A model, with each correction as a Gaussian process, a formula or both."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Literal
+from typing import Literal, Self
 
 from methods.core.residuals.arguments import Reads, chosen_arguments
 from methods.gp.formulas.candidate import Formula
@@ -11,10 +11,14 @@ from methods.gp.formulas.library import argument_symbol
 from problems.model import Model
 from problems.model.algebra import substitute
 from problems.model.calculus import ZERO, add, call, differentiate, multiply, partial_derivative
+from problems.model.edges import clamped
 from problems.model.expression import Expression, Number, Symbol, symbols
 from problems.model.names import Order
 from problems.model.parts import Unknown
 from problems.model.task import Task
+
+# It keeps the slope of a root finite at zero.
+_FLOOR = 1e-150
 
 
 def process_symbol(correction: str, order: Order) -> Symbol:
@@ -39,6 +43,16 @@ class Hypothesis:
     """Which arguments its Gaussian processes read."""
     formulas: Mapping[str, Formula] = field(default_factory=dict)
     """For those of the corrections with a function of their own that have one."""
+
+    def with_formula(self, correction: str, formula: Formula) -> Self:
+        return replace(self, formulas={**self.formulas, correction: formula})
+
+    def with_residuals(self) -> Self:
+        formulas = {name: each._replace(has_residual=True) for name, each in self.formulas.items()}
+        return replace(self, formulas=formulas)
+
+    def has_process(self, correction: str) -> bool:
+        return correction not in self.formulas or self.formulas[correction].has_residual
 
     def constants(self, correction: str) -> list[str]:
         """The raw unknowns of a correction's formula. No model has such names."""
@@ -105,6 +119,11 @@ class Hypothesis:
                     value = self._derivative(value, partial(self._along, axis))
                 replacements[name] = value
         return substitute(expression, replacements)
+
+    def safely(self, expression: Expression) -> Expression:
+        """Expanded, with a formula's roots defined wherever its arguments may stray."""
+        expanded = self.expand(expression)
+        return clamped(expanded, _FLOOR) if self.formulas else expanded
 
     def _along(self, axis: int, plain: Expression) -> Expression:
         is_constant = isinstance(plain, Symbol) and plain.name in self.unknowns

@@ -3,8 +3,8 @@
 A fit's diagnostics list them under `structures`. The draws of each are a group of its arrays.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +19,27 @@ from methods.packing import unpack
 from problems.arrays import Floats
 from problems.model.task import Task
 
-Structure = Mapping[str, Any]
+
+class Structure(TypedDict):
+    """A component, as JSON holds it."""
+
+    group: str
+    """The prefix of its arrays: what its processes read, a tilde, and its rank."""
+    log_posterior: float
+    noise: str
+    processes: list[str]
+    """The corrections that have a Gaussian process."""
+    formulas: dict[str, dict[str, Any]]
+    """By correction, with the mode and the covariance of the raw unknowns."""
+    parameters: dict[str, float]
+    misfit: float
+
+
 Using = Literal["auto", "formula", "function"]
 """All the components, those whose corrections are formulas, or those that have no formula."""
 
 # A component with less of the probability than this gets no draws.
-_NEGLIGIBLE = 0.02
+_NEGLIGIBLE = 0.005
 # The pairs of draws that each choice of `Using` has at least.
 _FEWEST_PAIRS = 100
 
@@ -73,7 +88,7 @@ class Component(NamedTuple):
 
 def components(task: Task, fit: Fit, draws: int, seed: int) -> Iterator[Component]:
     """A fit that lists no structures has a group for each choice of what its corrections read."""
-    structures = fit.diagnostics.get("structures") or [
+    structures: Any = fit.diagnostics.get("structures") or [
         {"group": reads, "formulas": {}} for reads in READS
     ]
     counts = np.array([len(fit.arrays.get(f"{each['group']}.draws", ())) for each in structures])

@@ -1,89 +1,85 @@
-"""The posterior mode and the hyperparameters, by Gauss–Newton and evidence steps in turn.
+"""One structure's fit, whatever the basis of its fields, and its posterior probability."""
 
-The mode minimises E(θ) = ½ Σ_b ‖r_b(θ)‖² / σ_b² + ½ Σᵢ θᵢ² / vᵢ. Linearising each residual r_b
-gives a linear-Gaussian model, whose posterior mean is the Gauss–Newton step (Nocedal and Wright,
-2006, section 10.3), and whose covariance at the mode is the Laplace approximation. Chen et al.
-(2021) solve nonlinear PDEs under a GP prior by the same iteration.
-"""
-
-from collections.abc import Sequence
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from methods.core.linear_gaussian.evidence import Evidence, Hyperparameters, convergence_tolerance
-from methods.core.linear_gaussian.noise import NoisePrior
-from methods.core.linear_gaussian.posterior import Posterior
-from methods.gp.misfits import Misfit
+from methods.core.linear_gaussian.evidence import Evidence
+from methods.gp.formulas.library import LOG_NORMALISER
+from methods.gp.noise import PLAIN, NoiseModel
+from methods.gp.settings import GpSettings
 from methods.gp.space import Space
 from problems.arrays import Floats
 
-_HALVINGS = 12
+_log = logging.getLogger(__name__)
+
+DECISIVE = 5.0
+"""A difference in log evidence that settles a choice."""
 
 
-@dataclass(frozen=True, eq=False)
-class Mode:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mode(ABC):
     space: Space
-    misfits: Sequence[Misfit]
     coefficients: Floats
+    """Of the space."""
     evidence: Evidence
-    """Of the model linearised here."""
+    """The linear-Gaussian model of those coefficients, at the last linearisation."""
     converged: bool
+    log_evidence: float
+    log_prior: float = 0.0
+    """Of its structure: its formulas, its processes and its model of the noise."""
+    noise_model: NoiseModel = PLAIN
+
+    @property
+    def log_posterior(self) -> float:
+        return self.log_evidence + self.log_prior
+
+    @property
+    def processes(self) -> list[str]:
+        """The corrections that have a Gaussian process."""
+        return [n for n in self.space.processes if n in self.space.hypothesis.model.corrections]
+
+    @property
+    @abstractmethod
+    def misfit(self) -> float:
+        """The largest root mean square error of a measured quantity, as a share of its spread."""
+
+    @property
+    @abstractmethod
+    def field_size(self) -> int:
+        """The number of coefficients that its fields have."""
 
 
-def find_mode(
-    space: Space,
-    misfits: Sequence[Misfit],
-    noise_prior: NoisePrior,
-    coefficients: Floats,
-    at: Hyperparameters,
-    steps: int,
-    abandon_below: float = -np.inf,
-) -> Mode:
-    """Gives up early if the log evidence rises too slowly to get above `abandon_below`."""
-    at = at._replace(noise=np.clip(at.noise, noise_prior.low, noise_prior.high))
-    enough, last, moved = convergence_tolerance(space.size), -np.inf, None
-    for _ in range(steps):
-        start = Evidence(
-            [each.linearised(coefficients) for each in misfits], space.prior, noise_prior, at, moved
-        )
-        evidence = start.improved() if start.newton.gain > enough else start
-        coefficients, gain = gauss_newton_step(misfits, evidence, coefficients)
-        at, converged = evidence.at, evidence is start and gain < enough
-        moved = evidence.last_step
-        now = evidence.log_evidence
-        if converged or now + 5 * abs(now - last) < abandon_below:
-            break
-        last = now
-    return Mode(space, misfits, coefficients, evidence, converged)
+M = TypeVar("M", bound=Mode)
+T = TypeVar("T")
 
 
-def gauss_newton_step(
-    misfits: Sequence[Misfit], evidence: Evidence, start: Floats
-) -> tuple[Floats, float]:
-    """A step towards the linearised posterior's mean that lowers E(θ), and how far it lowers it.
+def log_prior_of(space: Space, settings: GpSettings, priors: int = 1) -> float:
+    """Of the corrections' forms. A process that stands alone has one of so many `priors`."""
+    formulas, residual = space.hypothesis.formulas, settings.residual_probability
+    alone = space.processes.keys() & space.hypothesis.model.corrections.keys() - formulas.keys()
+    found = len(alone) * np.log((1 - settings.formula_probability) / priors)
+    for each in formulas.values():
+        share = residual if each.has_residual else 1 - residual
+        found += np.log(settings.formula_probability * share)
+        found -= LOG_NORMALISER + each.candidate.complexity
+    return float(found)
 
-    If the full step raises E, it tries a second-order correction, and then halves the step.
-    """
-    posterior, variances = evidence.posterior, np.exp(evidence.at.noise)
 
-    def energy(coefficients: Floats) -> float:
-        squares = np.array([each.at(coefficients) for each in misfits]) / variances
-        total = float(squares.sum() + np.sum((coefficients / posterior.prior_stds) ** 2)) / 2
-        return total if np.isfinite(total) else np.inf
+def likeliest(modes: Iterable[M]) -> M:
+    return max(modes, key=lambda each: each.log_posterior)
 
-    before, trial = energy(start), posterior.mean
-    after = energy(trial)
-    if before + 1e-3 < after < np.inf:
-        # A good step along a curved equation leaves it at second order, which a tight tolerance
-        # punishes. A second step comes back to it, where halving the first would only creep.
-        terms = [each.linearised(trial) for each in misfits]
-        if all(np.isfinite(term.constant) for term in terms):
-            trial = Posterior(terms, variances, posterior.prior_stds).mean
-            after = energy(trial)
-    for halving in range(1, _HALVINGS + 1):
-        if after <= before + 1e-3:
-            return trial, before - after
-        trial = start + (posterior.mean - start) / 2**halving
-        after = energy(trial)
-    return start, 0.0
+
+def attempts(fit: Callable[..., T], starts: Iterable[object], *arguments: object) -> list[T]:
+    """The fits from those of the starts where the equations stay finite, which may be none."""
+    found = []
+    for start in starts:
+        try:
+            found.append(fit(start, *arguments))
+        except (FloatingPointError, np.linalg.LinAlgError) as error:
+            _log.debug("A fit was given up: %s", error)
+    return found

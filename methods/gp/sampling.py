@@ -1,122 +1,42 @@
-"""Storing a space, and evaluating the stored draws."""
+"""The draws of a stored fit, by the representation that made it."""
 
-from collections.abc import Iterator, Mapping
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator
 
-import numpy as np
-from numpy.typing import NDArray
-
-from methods.base import Draws, Fit, Learned, noise_key
-from methods.core.linear_gaussian.nugget import NUGGETS, nugget_values
-from methods.core.linear_gaussian.posterior import Indices
-from methods.core.residuals.rheology import with_power_law_index
-from methods.gp.basis import Basis, Tables
-from methods.gp.enrichment import stored_enrichment
-from methods.gp.envelope import Envelope
-from methods.gp.functions import learned_functions
-from methods.gp.hypothesis import Hypothesis, process_symbol
-from methods.gp.mixture import components
-from methods.gp.space import Process, Space, Values
-from methods.packing import pack, unpack
+from methods.base import Draws, Fit, Learned
+from methods.gp.local import sampling as local
+from methods.gp.series import sampling as series
+from methods.gp.space import Space
 from problems.arrays import Floats
 from problems.model import Model
+from problems.model.joint import joint_name
 from problems.model.task import Task
 
-# Points, and draws times points, that are evaluated at a time.
-_POINTS, _CHUNK = 1024, 2**14
+
+def _is_local(fit: Fit) -> bool:
+    return fit.diagnostics.get("representation") == "local"
 
 
-def stored_space(space: Space) -> dict[str, NDArray[Any]]:
-    return pack(
-        **{
-            f"process.{name}": {
-                "bounds": basis.bounds,
-                "reach": basis.boundary_factor,
-                "modes": basis.modes,
-                "scale": [centre, size],
-                **({"periodic": basis.periodic} if basis.periodic else {}),
-                **pack(enrichment=basis.enrichment._asdict() if basis.enrichment else {}),
-                **({"envelope": envelope.series, "domain": envelope.bounds} if envelope else {}),
-            }
-            for name, (basis, centre, size, envelope) in space.processes.items()
-        }
-    )
-
-
-def read_space(hypothesis: Hypothesis, arrays: Mapping[str, NDArray[Any]]) -> Space:
-    model, processes = hypothesis.model, {}
-    for name in (*model.fields, *model.corrections):
-        if own := unpack(arrays, f"process.{name}"):
-            periodic, (centre, size) = tuple(map(int, own.get("periodic", ()))), own["scale"]
-            enrichment = stored_enrichment(unpack(own, "enrichment"))
-            basis = Basis(own["bounds"], own["reach"], own["modes"], periodic, enrichment)
-            envelope = Envelope(own["domain"], own["envelope"]) if "envelope" in own else None
-            processes[name] = Process(basis, centre, size, envelope)
-    return Space(hypothesis, processes, tuple(model.unknowns))
-
-
-class Part(NamedTuple):
-    """Those of the chosen draws that belong to one hypothesis."""
-
-    space: Space
-    rows: Indices
-    """Their places among all chosen draws."""
-    coefficients: Floats
-    noise: dict[str, Floats]
-    nuggets: dict[str, Floats]
-
-
-def in_form(task: Task, form: str) -> Task:
-    return task if form == "given" else task.in_form(form)
-
-
-def chosen_draws(task: Task, fit: Fit, draws: int, seed: int) -> Iterator[Part]:
-    for hypothesis, own, rows, mine in components(task, fit, draws, seed):
-        yield Part(
-            read_space(hypothesis, own),
-            rows,
-            own["draws"][mine].astype(np.float64),
-            {name: levels[mine[0]] for name, levels in unpack(own, "noise").items()},
-            {name: nuggets[mine] for name, nuggets in unpack(own, NUGGETS).items()},
-        )
-
-
-def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:
-    task = in_form(task, fit.diagnostics["form"])
-    parts = list(chosen_draws(task, fit, draws, seed))
-    return with_power_law_index(task, partial(_evaluate, task.model, parts), task.wrapped(points))
-
-
-def _evaluate(model: Model, parts: list[Part], points: Floats) -> Draws:
-    shape, quantities = (sum(len(part.rows) for part in parts), len(points)), model.quantities()
-    found = {name: np.empty(shape) for name in (*quantities, *map(noise_key, parts[0].noise))}
-    for space, rows, coefficients, noise, nuggets in parts:
-        for name, levels in noise.items():
-            found[noise_key(name)][rows] = levels[:, None]
-        expressions = {name: space.hypothesis.expand(each) for name, each in quantities.items()}
-        for start in range(0, len(points), _POINTS):
-            columns = slice(start, start + _POINTS)
-            fixed: dict[str, Tables] = {}
-            step = _CHUNK // len(points[columns])
-            for some in (slice(first, first + step) for first in range(0, len(rows), step)):
-                values = Values(space, points[columns], coefficients[some], fixed)
-                _add_nuggets(space, values, {name: each[some] for name, each in nuggets.items()})
-                for name, expression in expressions.items():
-                    found[name][rows[some], columns] = values.of(expression)
-    return found
-
-
-def _add_nuggets(space: Space, values: Values, nuggets: dict[str, Floats]) -> None:
-    for name, nugget in nuggets.items():
-        symbol = name if name in space.hypothesis.model.fields else process_symbol(name, ()).name
-        envelope = space.processes[space.owner(symbol)[0]].envelope
-        local = envelope.at(values.points) if envelope else 1.0
-        values[symbol] = values[symbol] + local * nugget_values(nugget, values.points)
+def sample(
+    task: Task, fit: Fit, names: Collection[str] | None, points: Floats, draws: int, seed: int
+) -> Draws:
+    """Of at least the quantities that are named, or of all."""
+    if _is_local(fit):
+        return local.sample(task, fit, names, points, draws, seed)
+    return series.sample(task, fit, points, draws, seed)
 
 
 def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
-    if fit.diagnostics["form"] != "given":
-        return []
-    parts = chosen_draws(task, fit, draws, seed)
-    return learned_functions(task.model, [(e.space, e.rows, e.coefficients) for e in parts])
+    return (local.learned if _is_local(fit) else series.learned)(task, fit, draws, seed)
+
+
+def shared_draws(task: Task, fit: Fit, draws: int, seed: int) -> Iterator[tuple[Space, Floats]]:
+    """Each component's space, and the draws of its coefficients."""
+    if _is_local(fit):
+        parts = local.parts_of(local.experiments_of(task, fit)[0], fit, draws, seed)
+        return ((each.space, each.shared) for each in parts)
+    return ((each.space, each.coefficients) for each in series.chosen_draws(task, fit, draws, seed))
+
+
+def fitted_name(model: Model, experiments: int, fit: Fit, correction: str) -> str:
+    """What a fit's structures call a correction of one experiment's model."""
+    return correction if _is_local(fit) else joint_name(model, correction, 0, experiments)

@@ -17,6 +17,9 @@ from problems.model.expression import Expression, evaluate, symbols
 from problems.model.inputs import given_value
 from problems.model.names import Order
 
+RESIDUAL = 0.1
+"""The typical size of what a formula lacks, if it lacks anything, as a share of the formula."""
+
 
 class Process(NamedTuple):
     """centre + size · Σ coefficient · basis function."""
@@ -26,6 +29,14 @@ class Process(NamedTuple):
     size: float
     envelope: Envelope | None = None
     """A factor on `size`, for a function of the coordinates that is never differentiated."""
+
+
+class Start(NamedTuple):
+    """A process, with a guess at its coefficients and its prior's hyperparameters."""
+
+    process: Process
+    coefficients: Floats
+    hyperparameters: Floats
 
 
 @dataclass(frozen=True, eq=False)

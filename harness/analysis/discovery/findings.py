@@ -14,7 +14,6 @@ from harness.storage.experiments import separate
 from harness.storage.opened import OpenRun
 from methods.gp import Gp
 from methods.gp.formulas.vocabulary import MOST_ARGUMENTS
-from methods.gp.local.choice import why_not_local
 from methods.gp.mixture import Using, restricted
 from problems.errors import InputError, unknown_name
 from problems.model import Model
@@ -101,12 +100,12 @@ def _has_formulas(opened: OpenRun) -> bool:
 
 
 def _with_formulas(opened: OpenRun, added: Sequence[str]) -> OpenRun:
-    """The run itself if it has weighed these terms, or if `gp` cannot; and else a fit by `gp`."""
+    """The run itself if it has weighed these terms or is a baseline, and else a fit by `gp`."""
     run, method, task = opened.run, Gp(), whole_task(opened)
     has_searched = "structures" in opened.fit.diagnostics and run.settings.get("formulas")
     is_given = opened.fit.diagnostics.get("form", "given") == "given"
     is_baseline = not opened.experiments[0].method.uses_equations
-    if (has_searched and not added) or is_baseline or why_not_local(task) or not is_given:
+    if (has_searched and not added) or is_baseline or not is_given:
         return opened
     logarithms = run.study.logarithms if run.study else Logarithms()
     changes = {name: each for name, each in run.changes.items() if name != "formulas"}

@@ -13,9 +13,9 @@ from harness.storage.opened import OpenRun
 from methods.core.residuals.transforms import constrain
 from methods.gp.formulas.candidate import Candidate, Formula
 from methods.gp.formulas.library import argument_symbol, times
-from methods.gp.local.optimise import DECISIVE
-from methods.gp.local.sampling import fitted_task, parts_of
 from methods.gp.mixture import Structure, probabilities
+from methods.gp.mode import DECISIVE
+from methods.gp.sampling import fitted_name, shared_draws
 from problems.arrays import Floats
 from problems.model.joint import joint_task
 from problems.model.logarithms import Logarithms, in_logarithms
@@ -44,7 +44,8 @@ def _logarithms(opened: OpenRun) -> Logarithms:
 
 def _inner_name(opened: OpenRun, name: str) -> str:
     """Under relative noise, the fit learns a correction as a rate, which its field multiplies."""
-    return _logarithms(opened).rates.get(name, (name,))[0]
+    inner = _logarithms(opened).rates.get(name, (name,))[0]
+    return fitted_name(opened.experiments[0].task.model, len(opened.experiments), opened.fit, inner)
 
 
 def _users(opened: OpenRun, name: str, candidate: Candidate) -> Candidate:
@@ -91,8 +92,10 @@ def finding_in_fit(
         sum(each.probability for each in weighed) > _EXPLAINS,
     )
     behind = every[0]["log_posterior"] - structures[0]["log_posterior"]
-    is_systematic = behind < DECISIVE * opened.fit.diagnostics["coarsening"]
-    parameters = structures[0]["parameters"]
+    is_systematic = behind < DECISIVE or bool(opened.fit.diagnostics.get("has_systematic_errors"))
+    parameters = {
+        n: v for n, v in structures[0]["parameters"].items() if n in opened.model.unknowns
+    }
     return Finding(
         name, function, dict(arguments), weighed, parameters, adequacy, None, is_systematic
     )
@@ -100,15 +103,14 @@ def finding_in_fit(
 
 def draws_in_fit(opened: OpenRun, name: str, count: int) -> tuple[list[Drawn], dict[str, Floats]]:
     """The draws of a correction's formulas, and those of the parameters that go with them."""
-    inner, task = _inner_name(opened, name), fitted_task(whole_task(opened), opened.fit)
+    inner = _inner_name(opened, name)
     found: list[Drawn] = []
     parameters: dict[str, Floats] = {}
-    for part in parts_of(task, opened.fit, count, opened.run.seed):
-        space = part.space
+    for space, draws in shared_draws(whole_task(opened), opened.fit, count, opened.run.seed):
         if formula := space.hypothesis.formulas.get(inner):
-            values = formula.centres + formula.units * space.raws(inner, part.shared)
+            values = formula.centres + formula.units * space.raws(inner, draws)
             found.append(Drawn(_users(opened, name, formula.candidate), values))
             for own, column in zip(space.unknowns, space.parameter_columns, strict=False):
-                new = constrain(part.shared[:, column], task.model.unknowns[own], np)
+                new = constrain(draws[:, column], space.hypothesis.unknowns[own], np)
                 parameters[own] = np.append(parameters.get(own, []), new)
-    return found, parameters
+    return found, {n: each for n, each in parameters.items() if n in opened.model.unknowns}

@@ -44,8 +44,8 @@ def answers(findings: Findings, count: int) -> Iterator[tuple[SparseFit, Samples
     for name, each in findings.corrections.items():
         parts, parameters = draws_in_fit(opened, name, count) if each.adequacy else ([], {})
         best = [Drawn(each.best, each.best.values[None])]
-        parts = parts or (projected(each, each.function.draws)[0] if each.likelihood else best)
+        parts = parts or (projected(each) if each.likelihood else best)
         yield described(each, model), samples_of(each, model, parts, parameters)
         for output in of_outputs(findings, each):
-            samples = samples_of(output, model, projected(output, output.function.draws)[0], {})
+            samples = samples_of(output, model, projected(output), {})
             yield described(output, model), samples

@@ -1,6 +1,6 @@
 """A sum of terms with values for its coefficients, and for the constants inside the terms."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -105,7 +105,9 @@ class Formula(NamedTuple):
     """Of its arguments, in the data."""
 
     @classmethod
-    def of(cls, candidate: Candidate, spreads: Sequence[float]) -> "Formula":
+    def of(cls, candidate: Candidate, arguments: Iterable[Floats]) -> "Formula":
+        """`arguments` has the values that each one takes along the fit."""
+        spreads = [float(np.nanstd(each)) for each in arguments]
         units = candidate.widths / UNKNOWN_STD
         return cls(candidate, candidate.centres, units, spreads=tuple(spreads))
 

@@ -19,7 +19,7 @@ from problems.arrays import Floats
 from problems.model.algebra import substitute
 from problems.model.calculus import call
 from problems.model.edges import clamped
-from problems.model.expression import Expression, compiled
+from problems.model.expression import Call, Expression, compiled
 from problems.model.parsing import parse
 
 _KINDS = {
@@ -91,7 +91,7 @@ class Term:
         """With expressions for the unbounded forms of its constants."""
         pairs = enumerate(zip(self.constants, free, strict=True))
         inner = {constant_symbol(n): call("exp", e) if c.is_positive else e for n, (c, e) in pairs}
-        return substitute(self.expression, inner)
+        return substitute(_with_even_logarithms(self.expression), inner)
 
     def values(self, arguments: Mapping[str, Floats], free: Sequence[Floats] = ()) -> Floats:
         """The arguments and the constants broadcast against each other."""
@@ -102,6 +102,14 @@ class Term:
         pairs, function = enumerate(zip(self.constants, free, strict=True)), self._function
         inner = {constant_symbol(index): each.value(own) for index, (each, own) in pairs}
         return (lambda arguments: function({**arguments, **inner})) if inner else function
+
+
+def _with_even_logarithms(tree: Expression) -> Expression:
+    """With log |x| for log x, so that x log x stays small where a draw of x falls below zero."""
+    if not isinstance(tree, Call):
+        return tree
+    inner = tuple(map(_with_even_logarithms, tree.arguments))
+    return Call(tree.function, (call("abs", *inner),) if tree.function == "log" else inner)
 
 
 def named(arguments: Sequence[Floats]) -> dict[str, Floats]:

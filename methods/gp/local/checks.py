@@ -3,17 +3,14 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from methods.core.linear_gaussian.posterior import Posterior
-from methods.gp.local.noise import PLAIN
-from methods.gp.local.optimise import Mode
+from methods.gp.local.optimise import LocalMode
 from methods.gp.local.step import Linearisation
+from methods.gp.noise import PLAIN
 from problems.arrays import Floats
 from problems.model.expression import symbols
 
 _FEATURES, _LENGTH = 30, 1.5
 _AMPLITUDES = np.geomspace(1e-3, 3, 12)
-# The factor on the corrections' priors that leaves them as good as free.
-_FREE = 1e4
 # The correlation up to which errors are plain noise, and how many measurements count otherwise.
 _WHITE, _MOST_EFFECTIVE = 0.2, 1000
 
@@ -35,7 +32,7 @@ def coarsening(linear: Linearisation) -> float:
     return 1.0 if has_plain_errors(linear) else max(1.0, count / _MOST_EFFECTIVE)
 
 
-def missing_term_odds(mode: Mode) -> Floats:
+def missing_term_odds(mode: LocalMode) -> Floats:
     """For each equation, the log odds that what passes for noise is a function of the state.
 
     Noise does not know where in the state space it falls, and the error of a wrong equation does.
@@ -78,16 +75,3 @@ def missing_term_odds(mode: Mode) -> Floats:
         gains = np.outer(_AMPLITUDES, scores @ vectors / factor) ** 2 / (1 + signals)
         found.append(logsumexp((gains - np.log1p(signals)).sum(axis=1) / 2, b=1 / len(signals)))
     return np.array(found)
-
-
-def parameter_freedoms(mode: Mode) -> dict[str, float]:
-    """The share of each parameter's prior variance that remains if the corrections are left free.
-
-    It is near zero for a parameter that the data fix. It is one for a parameter that a correction
-    can make up for, and a half for each of two of which only the product is fixed.
-    """
-    linear, space = mode.linear, mode.linear.estimate.space
-    stds, columns = _FREE * linear.prior_stds, space.parameter_columns
-    stds[columns] = linear.prior_stds[columns]
-    variances = Posterior(linear.evidence.terms, np.ones(1), stds).whitened_covariance().diagonal()
-    return dict(zip(mode.state.system.records.shared, variances[columns].tolist(), strict=True))

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from methods.gp.local.corrections import quickly_varying
-from methods.gp.local.optimise import FINAL, STAGE, Mode, adapted, attempts, optimise, refine_mode
+from methods.gp.local.optimise import FINAL, STAGE, LocalMode, adapted, optimise, refine_mode
 from methods.gp.local.step import State
+from methods.gp.mode import attempts
 from methods.gp.settings import GpSettings
 
 # The equations are tightened by the first factor, or by up to the second after quick stages.
@@ -22,7 +23,7 @@ _UNSEEN, _FALL = 0.3, 20.0
 
 
 class Path(NamedTuple):
-    exact: Mode | None
+    exact: LocalMode | None
     """The mode with exact equations, if the path got there."""
     loose: State
     """The loosest stage that was about as likely as any."""

@@ -7,12 +7,11 @@ import numpy as np
 from methods.gp.basis import STATIONARY, Basis, lowest_modes
 from methods.gp.hypothesis import Hypothesis, process_symbol
 from methods.gp.local.sizes import Sizes
-from methods.gp.local.step import Linearisation, State
+from methods.gp.local.step import State
 from methods.gp.local.system import Formulation
 from methods.gp.mode import Mode
 from methods.gp.resolution import refined, transferred
-from methods.gp.smoothing import Start
-from methods.gp.space import Process, Space
+from methods.gp.space import RESIDUAL, Process, Space, Start
 from methods.gp.spectrum import Spectra
 from problems.arrays import Floats
 from problems.model.algebra import summands
@@ -22,8 +21,6 @@ from problems.model.expression import Symbol, symbols
 # The most entries in the dense part of the Jacobian that a larger basis may bring.
 _MOST_ENTRIES = 2 * 10**6
 _PROBES = 1000
-RESIDUAL = 0.1
-"""The typical size of what a formula lacks, if it lacks anything, as a share of the formula."""
 _FIRST_DEGREES, _NARROWER = {1: 24.0, 2: 9.0, 3: 6.0}, 2.0
 _QUICK_DEGREES, _QUICK_BOX, _QUICK_LENGTH = 60, 1.2, 0.1
 _ROUGH_DEGREES, _ROUGH_SMOOTHNESS, _CLOSE = 40, 2.0, 1.25
@@ -52,7 +49,7 @@ def restructured(
     starts = {
         name: start
         for name, start in (_starts(state) | changes).items()
-        if name not in hypothesis.formulas or hypothesis.formulas[name].has_residual
+        if hypothesis.has_process(name)
     }
     values = {name: shared[old.places[name].start] for name in form.records.shared}
     for name in hypothesis.formulas:
@@ -208,15 +205,10 @@ def roughened(state: State, most: int) -> State | None:
     return with_starts(state, changes).measured() if changes else None
 
 
-def as_mode(linear: Linearisation) -> Mode:
-    """The shared unknowns alone, in the form that the tests of resolution read."""
-    return Mode(linear.estimate.space, [], linear.evidence.posterior.mean, linear.evidence, True)
-
-
-def with_finer_bases(state: State, linear: Linearisation, most: int) -> State:
+def with_finer_bases(state: State, mode: Mode, most: int) -> State:
     most, changes = _affordable(state, most), {}
     for name, (process, coefficients, hyperparameters) in _starts(state).items():
-        if (larger := refined(as_mode(linear), name, most)) is not process.basis:
+        if (larger := refined(mode, name, most)) is not process.basis:
             found = transferred(coefficients, process.basis, larger)
             changes[name] = Start(process._replace(basis=larger), found, hyperparameters)
     return with_starts(state, changes) if changes else state

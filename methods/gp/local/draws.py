@@ -11,7 +11,7 @@ import numpy as np
 from methods.core.linear_gaussian.mixture import apportion, importance_samples
 from methods.core.linear_gaussian.posterior import Posterior
 from methods.gp.local.curvature import Chart, Curvature
-from methods.gp.local.optimise import Mode
+from methods.gp.local.optimise import LocalMode
 from methods.gp.local.step import Linearisation
 from methods.gp.settings import GpSettings
 from problems.arrays import Floats
@@ -35,7 +35,9 @@ class Ensemble(NamedTuple):
     """The share of the draws that were moved towards the mode, to stay on the equations."""
 
 
-def ensemble(mode: Mode, pairs: int, settings: GpSettings, random: np.random.Generator) -> Ensemble:
+def ensemble(
+    mode: LocalMode, pairs: int, settings: GpSettings, random: np.random.Generator
+) -> Ensemble:
     linear, centre = mode.linear, mode.state.estimate
     count = int(np.clip(_BUDGET // len(centre.local), _FEWEST, _MOST))
     variates, widths = mode.noise_estimate.uncertainty()

@@ -6,7 +6,6 @@ or an Ornstein–Uhlenbeck process, which with a long memory is an error that ac
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,28 +13,9 @@ from scipy.linalg import solve_banded
 
 from methods.gp.local.sizes import Sizes
 from methods.gp.local.survey import Survey
+from methods.gp.noise import ACCUMULATING, PLAIN, NoiseModel
 from problems.arrays import Floats
 
-
-class NoiseModel(NamedTuple):
-    name: str
-    probability: float
-    """Before the data are seen."""
-    finding: str = ""
-    """What a fit's summary says of it."""
-    is_forced: bool = False
-    """Whether the equations have noise."""
-    memory: Literal["", "fitted", "long"] = ""
-    """That of the sensors' errors."""
-
-
-PLAIN = NoiseModel("plain", 0.3)
-FORCED = NoiseModel("forced", 0.3, "random forces seem to act on the system", is_forced=True)
-CORRELATED = NoiseModel("correlated", 0.15, "the sensors' errors are correlated", memory="fitted")
-ACCUMULATING = NoiseModel("accumulating", 0.15, "the errors seem to accumulate", memory="long")
-FORCED_AND_CORRELATED = NoiseModel(
-    "forced and correlated", 0.1, f"{FORCED.finding}, and {CORRELATED.finding}", True, "fitted"
-)
 MOST_DRIFT = 0.3
 """Correlated errors stay below this share of the spread, or they could be all of it."""
 EXACT = 0.03
@@ -59,8 +39,6 @@ class Noise:
     memories: Mapping[str, float] = field(default_factory=dict)
     """The correlation time of each sensor's errors, in its usual steps between samples."""
     model: NoiseModel = PLAIN
-    floor: float = 0.0
-    """The least level, as a share of the spread, if no mode was reached with less."""
     roughness: float = 1.0
     """The factor on the amplitude of the fields' smoothness prior, if they have one."""
 

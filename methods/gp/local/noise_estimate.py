@@ -61,7 +61,7 @@ class NoiseEstimate:
         for (_, name, _), place in self._system.of_kind("observation"):
             stated, spreads = self._system.records.readings[name].stated, self._survey.spreads[name]
             spread = _geometric_mean(spreads)
-            low = max(stated or 0.0, max(self._settings.min_noise, self._noise.floor) * spread)
+            low = max(stated or 0.0, self._settings.min_noise * spread)
             free = max(self._survey.noises[name], low)
             value, mean, low, high = np.log(
                 [

@@ -6,18 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from methods.gp.local.continuation import run_continuation
-from methods.gp.local.noise import (
+from methods.gp.local.noise import MOST_DRIFT
+from methods.gp.local.optimise import FINAL, LocalMode, refine_mode
+from methods.gp.local.step import State
+from methods.gp.local.system import System
+from methods.gp.mode import DECISIVE, attempts, likeliest
+from methods.gp.noise import (
     ACCUMULATING,
     CORRELATED,
     FORCED,
     FORCED_AND_CORRELATED,
-    MOST_DRIFT,
     PLAIN,
     NoiseModel,
 )
-from methods.gp.local.optimise import DECISIVE, FINAL, Mode, attempts, likeliest, refine_mode
-from methods.gp.local.step import State
-from methods.gp.local.system import System
 from methods.gp.settings import GpSettings
 
 # A sensor's memory starts at this share of a step, where its errors are nearly independent.
@@ -29,8 +30,8 @@ _LOOSENED = 0.3
 
 
 def under_other_noise(
-    known: Sequence[Mode], settings: GpSettings, fallen: Sequence[NoiseModel] = ()
-) -> list[Mode]:
+    known: Sequence[LocalMode], settings: GpSettings, fallen: Sequence[NoiseModel] = ()
+) -> list[LocalMode]:
     """`fallen` are known to be far behind. The last two models go further than the others, and so
     are not tried if the plain one wins."""
     found = {each.state.noise.model: each for each in known}
@@ -60,7 +61,7 @@ def under_other_noise(
     return [each for each in found.values() if each not in known]
 
 
-def _is_exact(mode: Mode, settings: GpSettings) -> bool:
+def _is_exact(mode: LocalMode, settings: GpSettings) -> bool:
     """Whether it follows the measurements as closely as any fit may, which leaves no noise."""
     return mode.state.noise.relative(mode.state.sizes.survey) < 1.01 * settings.min_noise
 

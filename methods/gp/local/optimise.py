@@ -2,28 +2,22 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
-from methods.gp.formulas.library import LOG_NORMALISER
 from methods.gp.local.corrections import fitted_to_arguments, with_finer_bases
 from methods.gp.local.noise import EXACT
 from methods.gp.local.noise_estimate import NoiseEstimate
 from methods.gp.local.refinement import with_finer_mesh
 from methods.gp.local.step import Linearisation, State
+from methods.gp.mode import DECISIVE, Mode, log_prior_of
 from methods.gp.settings import GpSettings
 from problems.arrays import Floats
 from problems.model.calculus import partial_derivative
 
 _log = logging.getLogger(__name__)
 
-T = TypeVar("T")
-
-DECISIVE = 5.0
-"""A difference in log evidence that settles a choice."""
 # How far above its least the energy may be, for the residuals to be those of the mode.
 _NEAR = 5.0
 # A fall in the log evidence that undoes a step, and the measurements that double every tolerance.
@@ -52,21 +46,26 @@ class Goal:
 STAGE, FINAL = Goal(0.5, 12, most_noise=2.0), Goal(0.03, sys.maxsize)
 
 
-@dataclass(frozen=True, eq=False)
-class Mode:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LocalMode(Mode):
     state: State
     linear: Linearisation
     """The linearisation from which the last step was taken."""
     noise_estimate: NoiseEstimate
-    log_evidence: float
-    log_prior: float
-    """Of its formulas and of its model of the noise."""
-    converged: bool
     steps: int
 
     @property
-    def log_posterior(self) -> float:
-        return self.log_evidence + self.log_prior
+    def field_size(self) -> int:
+        return self.state.system.mesh.size
+
+    @property
+    def misfit(self) -> float:
+        system, spreads = self.state.system, self.state.sizes.survey.spreads
+        errors = system.residuals(self.state.estimate)
+        return max(
+            float(np.sqrt(np.mean(errors[place] ** 2) / np.mean(spreads[name] ** 2)))
+            for (_, name, _), place in system.of_kind("observation")
+        )
 
     @property
     def is_tight(self) -> bool:
@@ -93,14 +92,14 @@ class Mode:
         return float(np.sum(self.linear.left[rows, 0] ** 2 + self.linear.freedoms[rows]))
 
 
-def optimise(state: State, settings: GpSettings, goal: Goal) -> Mode:
+def optimise(state: State, settings: GpSettings, goal: Goal) -> LocalMode:
     """A step lowers the energy. With noisy equations, that leaves out the log determinants but for
     their gradient, so a step that turns out to lower the evidence is taken again with more caution.
     """
     share, is_near, turned, caution, steps = 1.0, False, None, 0, 0
     scale = 1 + state.system.are("observation").sum() / _MANY_ROWS
     tolerance, near = goal.tolerance * scale, _NEAR * scale
-    best: Mode | None = None
+    best: tuple[float, Linearisation, NoiseEstimate] | None = None
     most_noise = np.inf if state.noise.model.memory else goal.most_noise
     while steps < min(goal.steps, settings.steps):
         steps += 1
@@ -110,14 +109,11 @@ def optimise(state: State, settings: GpSettings, goal: Goal) -> Mode:
         outcome, estimate = linear.step(), NoiseEstimate(linear, settings, most_noise)
         if state.noise.model.is_forced and not linear.is_held:
             value = linear.log_evidence(outcome) + estimate.log_occam_factor
-            if best and not value > best.log_evidence - _SETBACK:
-                linear, estimate, caution = best.linear, best.noise_estimate, caution + 1
+            if best and not value > best[0] - _SETBACK:
+                (_, linear, estimate), caution = best, caution + 1
                 outcome, state = linear.step(caution), linear.state
             else:
-                best, caution = (
-                    Mode(state, linear, estimate, value, 0.0, False, 0),
-                    max(caution - 1, 0),
-                )
+                best, caution = (value, linear, estimate), max(caution - 1, 0)
                 outcome = linear.step(caution) if caution else outcome
         share, turned, is_near = outcome.share, linear.evidence.last_step, outcome.shortfall < near
         # In a curved valley, steps gain little of what they promise, and the noise cannot wait.
@@ -154,42 +150,24 @@ def optimise(state: State, settings: GpSettings, goal: Goal) -> Mode:
             for name, each in state.estimate.space.hypothesis.formulas.items()
         },
     )
-    return Mode(
-        state, linear, estimate, log_evidence, _log_prior(state, settings), converged, steps
+    space, model = state.estimate.space, state.noise.model
+    return LocalMode(
+        space=space,
+        coefficients=state.estimate.shared,
+        evidence=linear.evidence,
+        converged=converged,
+        log_evidence=log_evidence,
+        # A Gaussian process that stands alone is smooth or rough.
+        log_prior=log_prior_of(space, settings, priors=2) + np.log(model.probability),
+        noise_model=model,
+        state=state,
+        linear=linear,
+        noise_estimate=estimate,
+        steps=steps,
     )
 
 
-def _log_prior(state: State, settings: GpSettings) -> float:
-    space, found = state.estimate.space, np.log(state.noise.model.probability)
-    formulas, residual = space.hypothesis.formulas, settings.residual_probability
-    # A Gaussian process that stands alone is smooth or rough, with equal probability.
-    found += len(space.processes.keys() - formulas.keys()) * np.log(
-        (1 - settings.formula_probability) / 2
-    )
-    for each in formulas.values():
-        found += np.log(
-            settings.formula_probability * (residual if each.has_residual else 1 - residual)
-        )
-        found -= LOG_NORMALISER + each.candidate.complexity
-    return float(found)
-
-
-def likeliest(modes: Iterable[Mode]) -> Mode:
-    return max(modes, key=lambda each: each.log_posterior)
-
-
-def attempts(fit: Callable[..., T], states: Iterable[State], *arguments: object) -> list[T]:
-    """The fits from those of the states where the equations stay finite, which may be none."""
-    found = []
-    for state in states:
-        try:
-            found.append(fit(state, *arguments))
-        except (FloatingPointError, np.linalg.LinAlgError) as error:
-            _log.debug("A fit was given up: %s", error)
-    return found
-
-
-def refine_mode(state: State, settings: GpSettings, goal: Goal, aim: float = -np.inf) -> Mode:
+def refine_mode(state: State, settings: GpSettings, goal: Goal, aim: float = -np.inf) -> LocalMode:
     """The mode, on a mesh and on bases that resolve it.
 
     It is given up once the log evidence rises too slowly to reach `aim` in the refinements left.
@@ -203,7 +181,7 @@ def refine_mode(state: State, settings: GpSettings, goal: Goal, aim: float = -np
             return mode
         last, larger, steps = mode, mode.state, steps + mode.steps
         if mode.converged:
-            larger = with_finer_bases(mode.state, mode.linear, settings.correction_basis)
+            larger = with_finer_bases(mode.state, mode, settings.correction_basis)
         state = adapted(larger, mode.linear, settings)
         has_grown = state.system.mesh.size > _GROWN * mode.state.system.mesh.size
         is_done = not (has_grown or larger is not mode.state)

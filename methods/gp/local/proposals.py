@@ -17,10 +17,10 @@ from methods.gp.formulas.search import Grid, Search
 from methods.gp.formulas.vocabulary import library_for
 from methods.gp.hypothesis import formula_arguments
 from methods.gp.local.checks import has_plain_errors
-from methods.gp.local.corrections import RESIDUAL
 from methods.gp.local.rows import LocalValues, Rows
 from methods.gp.local.step import Linearisation
 from methods.gp.local.system import HELD
+from methods.gp.space import RESIDUAL
 from problems.arrays import Floats
 from problems.model.algebra import substitute
 from problems.model.calculus import partial_derivative

@@ -13,15 +13,14 @@ from methods.core.residuals.transforms import constrain
 from methods.gp.functions import learned_functions
 from methods.gp.local.draws import Ensemble
 from methods.gp.local.mesh import Mesh
-from methods.gp.local.optimise import Mode
+from methods.gp.local.optimise import LocalMode
 from methods.gp.local.records import Records, orders_of, time_axis_of
 from methods.gp.local.rows import Estimate, LocalValues, Points
 from methods.gp.local.spatial.mesh import SplineMesh
 from methods.gp.local.spatial.splines import Splines
-from methods.gp.local.step import State
 from methods.gp.mixture import components
-from methods.gp.sampling import read_space, stored_space
 from methods.gp.space import Space
+from methods.gp.storage import read_space, stored_space
 from methods.packing import pack, unpack
 from problems.arrays import Floats
 from problems.model.edges import clamped
@@ -35,22 +34,11 @@ _CHUNK = 2**16
 _BANDWIDTH = 4.0
 
 
-def _levels(state: State) -> dict[str, Floats]:
-    """The standard deviation of each quantity's errors, in each experiment."""
-    noise, system = state.noise, state.system
-    if not noise.floor:
-        return {name: each * noise.accumulation(name) for name, each in noise.levels.items()}
-    squares, records = system.residuals(state.estimate) ** 2, system.records
-    return {
-        name: np.sqrt(records.mean(rows.points.experiments, squares[place]))
-        for (_, name, rows), place in system.of_kind("observation")
-    }
-
-
-def stored(mode: Mode, draws: Ensemble) -> dict[str, NDArray[Any]]:
+def stored(mode: LocalMode, draws: Ensemble) -> dict[str, NDArray[Any]]:
     state = mode.state
     estimate, readings = state.estimate, state.system.records.readings
-    mesh, levels = estimate.mesh, _levels(state)
+    mesh, noise = estimate.mesh, state.noise
+    levels = {name: each * noise.accumulation(name) for name, each in noise.levels.items()}
     return (
         stored_space(estimate.space)
         | pack(
@@ -93,14 +81,9 @@ class Part(NamedTuple):
         return np.asarray(centre + (loadings[self.own] @ steps if loadings.size else steps))
 
 
-def _experiments(task: Task, fit: Fit) -> tuple[Task, ...]:
+def experiments_of(task: Task, fit: Fit) -> tuple[Task, ...]:
     """The experiments that the fit treated as separate blocks."""
     return task.experiments if "boxes" in fit.arrays else (task,)
-
-
-def fitted_task(task: Task, fit: Fit) -> Task:
-    """The task in whose names the fit's formulas and processes are."""
-    return _experiments(task, fit)[0]
 
 
 def parts_of(task: Task, fit: Fit, draws: int, seed: int) -> Iterator[Part]:
@@ -117,7 +100,7 @@ def sample(
     task: Task, fit: Fit, names: Collection[str] | None, points: Floats, draws: int, seed: int
 ) -> Draws:
     """Of the quantities that are named, or of all."""
-    if (count := len(experiments := _experiments(task, fit))) == 1:
+    if (count := len(experiments := experiments_of(task, fit))) == 1:
         return _evaluate(task, fit, 0, names, points, draws, seed)
     model, found = experiments[0].model, {}
     wanted: dict[int, list[str] | None] = dict.fromkeys(range(count))
@@ -202,7 +185,7 @@ def _values(task: Task, part: Part, index: int, needed: set[str], at: Floats) ->
 
 
 def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
-    experiments = _experiments(task, fit)
+    experiments = experiments_of(task, fit)
     first, count = experiments[0], len(experiments)
     parts = list(parts_of(first, fit, draws, seed))
     found = learned_functions(

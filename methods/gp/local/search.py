@@ -3,48 +3,32 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.local.continuation import Path, run_continuation
 from methods.gp.local.corrections import fitted_to_arguments, roughened
 from methods.gp.local.gaps import bridged
-from methods.gp.local.noise import FORCED, PLAIN
 from methods.gp.local.noise_models import under_other_noise, with_noise_model
-from methods.gp.local.optimise import (
-    DECISIVE,
-    FINAL,
-    STAGE,
-    Mode,
-    attempts,
-    likeliest,
-    optimise,
-    refine_mode,
-)
+from methods.gp.local.optimise import FINAL, STAGE, LocalMode, optimise, refine_mode
 from methods.gp.local.starts import starts
 from methods.gp.local.step import State
 from methods.gp.local.survey import Survey
 from methods.gp.local.switches import between_samples, has_switches
+from methods.gp.mode import DECISIVE, attempts, likeliest
+from methods.gp.noise import FORCED, PLAIN
 from methods.gp.settings import GpSettings
 
 # The tolerance at which the equations first hold across the gaps.
 _BRIDGING = 0.03
 # No further start is tried once the paths so far have had this many coefficients in all.
 _START_BUDGET = 8000
-# If no path reaches a mode, the noise is raised to this share of the spread.
-_NOISIER = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    modes: list[Mode]
+    modes: list[LocalMode]
     """Those of the best start, which the posterior is averaged over."""
-    others: list[Mode]
+    others: list[LocalMode]
     """The ends of the other starts."""
-
-    @property
-    def best(self) -> Mode:
-        return likeliest(self.modes)
 
 
 def search(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Search:
@@ -54,10 +38,6 @@ def search(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Sear
             "The linearised equations are not finite. Check that the equations are defined at the "
             "measured values and at the parameters' guesses."
         )
-    if survey.records.hidden and not any(each.exact or each.converged for each in paths):
-        # A correction can make up for a change in a hidden field, along a curved valley. Precise
-        # data that the model cannot quite follow make it too narrow for the steps and the draws.
-        paths = _paths(map(_noisier, starts(survey, hypothesis, settings)), settings) or paths
     best = max(paths, key=_log_evidence)
     others = [each.exact for each in paths if each.exact and each is not best]
     if settings.switches != "exact" and has_switches(survey.records):
@@ -67,8 +47,6 @@ def search(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Sear
     if best.loose.system.cut.any():
         best = _across_gaps(best, settings)
     modes = [best.exact] if best.exact else []
-    if best.loose.noise.floor:
-        return Search(modes, others)
     if not best.exact or best.exact.log_evidence < _log_evidence(best) - DECISIVE:
         modes.append(refine_mode(with_noise_model(best.loose, FORCED), settings, FINAL))
     modes += under_other_noise(modes, settings, [PLAIN])
@@ -87,14 +65,6 @@ def _paths(states: Iterable[State], settings: GpSettings) -> list[Path]:
         if is_found or sum(each.size for each in paths) > _START_BUDGET:
             break
     return paths
-
-
-def _noisier(state: State) -> State:
-    """That noise stands for all that the model gets wrong, so it needs no other."""
-    noise, survey = state.noise, state.sizes.survey
-    levels = {n: np.maximum(each, _NOISIER * survey.spreads[n]) for n, each in noise.levels.items()}
-    state = state.measured(replace(state.system, is_exact=True))
-    return replace(state, noise=replace(noise, levels=levels, floor=_NOISIER))
 
 
 def _log_evidence(path: Path) -> float:

@@ -107,7 +107,7 @@ class SpatialSystem(System):
         """
         places = self.collocation, *self._between
         own, *beside = (rows.residuals(LocalValues(each, estimate)) for each in places)
-        return np.nan_to_num(np.abs(np.mean(beside, axis=0) - own), posinf=0.0)
+        return np.asarray(np.nan_to_num(np.abs(np.mean(beside, axis=0) - own), posinf=0.0))
 
     def log_normaliser(self, fields: sparse.csr_array, weights: Floats, units: Floats) -> float:
         """By Laplace's method, for the prior with the equations and the conditions.

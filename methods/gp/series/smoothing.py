@@ -13,11 +13,11 @@ from methods.core.residuals.scales import Scales
 from methods.gp.basis import GRADED, STATIONARY, Basis, lowest_modes
 from methods.gp.enrichment import enrichment_of
 from methods.gp.hypothesis import Hypothesis
-from methods.gp.misfits import Misfit
-from methods.gp.mode import Mode
 from methods.gp.resolution import transferred, trimmed
+from methods.gp.series.misfits import Misfit
+from methods.gp.series.mode import SeriesMode
 from methods.gp.settings import GpSettings
-from methods.gp.space import Process, Space
+from methods.gp.space import Process, Space, Start
 from problems.arrays import Floats
 from problems.model.expression import Symbol
 from problems.model.task import Task, random_points
@@ -26,14 +26,6 @@ _UNOBSERVED_SIZE = 16
 _LONGEST_SERIES = 400
 _REWEIGHTINGS = 4
 _PROBES = 512
-
-
-class Start(NamedTuple):
-    """A process, with a guess at its coefficients and its prior's hyperparameters."""
-
-    process: Process
-    coefficients: Floats
-    hyperparameters: Floats
 
 
 class Smoothed(NamedTuple):
@@ -132,7 +124,7 @@ def _regression(
     observations: ResidualBlock,
     settings: GpSettings,
     at: Hyperparameters | None = None,
-) -> Mode:
+) -> SeriesMode:
     misfit, noise_prior = Misfit(observations, space), noise_prior_of([observations], settings)
     terms = [misfit.linearised(np.zeros(space.size))]
     # Quick wiggles can pass for noise around a slow trend, so try lengths down to the basis's own.
@@ -149,7 +141,7 @@ def _regression(
     best = max(found, key=lambda each: each.log_posterior).maximised(
         4 * convergence_tolerance(space.size)
     )
-    return Mode(space, [misfit], best.posterior.mean, best, converged=True)
+    return SeriesMode.of(space, [misfit], best.posterior.mean, best, converged=True)
 
 
 def _first_sizes(points: Floats) -> Floats:

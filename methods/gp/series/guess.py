@@ -7,10 +7,9 @@ import numpy as np
 
 from methods.gp.basis import Basis
 from methods.gp.hypothesis import Hypothesis
-from methods.gp.mode import Mode
 from methods.gp.resolution import transferred
-from methods.gp.smoothing import Start
-from methods.gp.space import Space
+from methods.gp.series.mode import SeriesMode
+from methods.gp.space import Space, Start
 from problems.arrays import Floats
 
 
@@ -25,7 +24,7 @@ class Guess:
     """Each block's log variance."""
 
     @classmethod
-    def at(cls, mode: Mode) -> "Guess":
+    def at(cls, mode: SeriesMode) -> "Guess":
         space, at = mode.space, mode.evidence.at
         starts = {
             name: Start(process, mode.coefficients[space.places[name]], at.prior[place])

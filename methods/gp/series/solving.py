@@ -10,15 +10,16 @@ from methods.core.residuals.blocks import ResidualBlock, equation_blocks
 from methods.core.residuals.scales import Scales
 from methods.gp.basis import STATIONARY, Basis, lowest_modes
 from methods.gp.enrichment import Kinks
-from methods.gp.guess import Guess
 from methods.gp.hypothesis import Hypothesis, process_symbol
-from methods.gp.misfits import Misfit
-from methods.gp.mode import Mode, find_mode
+from methods.gp.mode import log_prior_of
 from methods.gp.resolution import refined, transferred
+from methods.gp.series.exact import exact_log_evidence, is_exact
+from methods.gp.series.guess import Guess
+from methods.gp.series.misfits import Misfit
+from methods.gp.series.mode import SeriesMode, find_mode
+from methods.gp.series.sizes import Sizes
 from methods.gp.settings import GpSettings
-from methods.gp.sizes import Sizes
-from methods.gp.smoothing import Start
-from methods.gp.space import Process
+from methods.gp.space import RESIDUAL, Process, Start
 from methods.gp.spectrum import Spectra
 from problems.arrays import Floats
 from problems.model.expression import Expression, Symbol, symbols
@@ -42,10 +43,13 @@ class Solver:
     least_tolerance: float
     coarse: bool = False
 
-    def solve(self, hypothesis: Hypothesis, guess: Guess, abandon_below: float = -np.inf) -> Mode:
+    def solve(
+        self, hypothesis: Hypothesis, guess: Guess, abandon_below: float = -np.inf
+    ) -> SeriesMode:
         """`guess` holds the fields. A fit whose log evidence stays under `abandon_below` stops."""
         now = Sizes(self.task, self.scales, guess.space(hypothesis), guess.coefficients)
-        owners = [name for name, each in self.task.model.corrections.items() if not each.same_as]
+        corrections = self.task.model.corrections.items()
+        owners = [n for n, each in corrections if not each.same_as and hypothesis.has_process(n)]
         guess = guess.with_starts(
             {
                 name: self._first(hypothesis, name, guess, now)
@@ -62,13 +66,15 @@ class Solver:
             if not changes:
                 break
             guess = guess.with_starts(changes)
-        return mode
+        if is_exact(mode, self.settings.min_noise):
+            mode = replace(mode, log_evidence=exact_log_evidence(mode))
+        return replace(mode, log_prior=log_prior_of(mode.space, self.settings))
 
     def most(self, name: str) -> int:
         is_field = name in self.task.model.fields
         return self.settings.basis if is_field else self.settings.correction_basis
 
-    def _mode(self, hypothesis: Hypothesis, guess: Guess, abandon_below: float) -> Mode:
+    def _mode(self, hypothesis: Hypothesis, guess: Guess, abandon_below: float) -> SeriesMode:
         space = guess.space(hypothesis)
         counts = np.ceil(1.2 * self._field_sizes(guess)).astype(int) + 2
         kinks = [each.basis.enrichment for each in space.processes.values()]
@@ -118,6 +124,10 @@ class Solver:
             hypothesis.periodic(inputs),
         )
         size = 1.0 if model.corrections[name].positive_near else self.sizes.of_correction(name)
+        if formula := hypothesis.formulas.get(name):
+            alone = hypothesis.with_formula(name, formula._replace(has_residual=False))
+            own = np.sqrt(np.mean(now.values.of(alone.safely(Symbol(name))) ** 2))
+            size = RESIDUAL * (size if model.corrections[name].positive_near else own or size)
         hyperparameters = Spectra([basis], 0, ()).mean
         host, envelope = self.sizes.host(name), None
         if host and not any(is_state) and self._is_plain_term(name):
@@ -135,7 +145,7 @@ class Solver:
             and all(base != name or not order for base, order in map(model.derivative, used))
         )
 
-    def _refinements(self, mode: Mode, guess: Guess) -> dict[str, Start]:
+    def _refinements(self, mode: SeriesMode, guess: Guess) -> dict[str, Start]:
         found = {}
         for name, (process, coefficients, hyperparameters) in guess.starts.items():
             larger = refined(mode, name, self.most(name))
@@ -144,7 +154,7 @@ class Solver:
                 found[name] = Start(process._replace(basis=larger), coefficients, hyperparameters)
         return found
 
-    def _moves(self, mode: Mode, guess: Guess, owners: list[str]) -> dict[str, Start]:
+    def _moves(self, mode: SeriesMode, guess: Guess, owners: list[str]) -> dict[str, Start]:
         """New boxes for corrections whose inputs turn out to take another range."""
         hypothesis, found = mode.space.hypothesis, {}
         now = Sizes(self.task, self.scales, mode.space, mode.coefficients)

@@ -16,7 +16,7 @@ import numpy as np
 from methods.core.linear_gaussian.evidence import Evidence
 from methods.core.linear_gaussian.posterior import Posterior
 from methods.gp.hypothesis import process_symbol
-from methods.gp.mode import Mode
+from methods.gp.series.mode import SeriesMode
 from methods.gp.space import Values
 from problems.arrays import Floats
 
@@ -30,7 +30,7 @@ _DETERMINED = 0.01
 _NODES = 400
 
 
-def is_exact(mode: Mode, min_noise: float) -> bool:
+def is_exact(mode: SeriesMode, min_noise: float) -> bool:
     """Whether all the observations are met to within the floor, and none states its noise."""
     blocks = [each.block for each in mode.misfits]
     seen = [each.kind == "observation" for each in blocks]
@@ -42,8 +42,19 @@ def is_exact(mode: Mode, min_noise: float) -> bool:
     )
 
 
+def exact_log_evidence(mode: SeriesMode) -> float:
+    """At the observations' real variances, to first order in the degrees of freedom that are left.
+
+    At the floor, any formula that comes within it would seem as good as the right one.
+    """
+    evidence, seen = mode.evidence, [each.block.kind == "observation" for each in mode.misfits]
+    squares, halves = evidence.posterior.misfits[seen], evidence.newton.noise_curvature[seen]
+    shares = np.clip(squares / np.maximum(2 * halves, 1), _LEAST_SHARE, 1)
+    return mode.log_evidence - float(halves @ np.log(shares) + squares @ (1 / shares - 1) / 2)
+
+
 def exact_draws(
-    mode: Mode, evidence: Evidence, pairs: int, random: np.random.Generator
+    mode: SeriesMode, evidence: Evidence, pairs: int, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Coefficients in antithetic pairs, and the log of each block's real variance."""
     posterior, floors = evidence.posterior, np.exp(evidence.at.noise)
@@ -55,7 +66,7 @@ def exact_draws(
     return posterior.mean + np.stack([deviations, -deviations], axis=1), np.log(floors * shares)
 
 
-def _rescaling(mode: Mode, evidence: Evidence, shares: Floats, deviations: Floats) -> Floats:
+def _rescaling(mode: SeriesMode, evidence: Evidence, shares: Floats, deviations: Floats) -> Floats:
     """The least change of the coefficients that multiplies each function by the local scale."""
     task, posterior = mode.space.hypothesis.task, evidence.posterior
     nodes = task.bounds.mean() + np.cos(np.linspace(0, np.pi, _NODES)) * task.half_widths
@@ -72,7 +83,7 @@ def _rescaling(mode: Mode, evidence: Evidence, shares: Floats, deviations: Float
     return change
 
 
-def _local_scales(mode: Mode, evidence: Evidence, shares: Floats, nodes: Floats) -> Floats:
+def _local_scales(mode: SeriesMode, evidence: Evidence, shares: Floats, nodes: Floats) -> Floats:
     """The largest over the measured quantities. A residual's leverage cancels in its ratio."""
     posterior, found = evidence.posterior, []
     for misfit, level, share in zip(mode.misfits, evidence.at.noise, shares, strict=True):

@@ -12,18 +12,18 @@ from scipy.special import ndtr, ndtri
 
 from methods.core.linear_gaussian.posterior import Posterior
 from methods.core.residuals.transforms import constrain, unconstrain
-from methods.gp.mode import Mode
+from methods.gp.series.mode import SeriesMode
 from problems.arrays import Floats
 
 _DRAWS_AT_ONCE = 25
 
 
-def projected_draws(mode: Mode, draws: Floats) -> Floats:
+def projected_draws(mode: SeriesMode, draws: Floats) -> Floats:
     """`draws` has shape (draws, coefficients)."""
     space, centre = mode.space, mode.coefficients
     moved = draws.copy()
-    columns = [space.places[name].start for name in space.unknowns]
-    for name, column in zip(space.unknowns, columns, strict=True):
+    columns = space.parameter_columns
+    for name, column in zip(space.unknowns, columns, strict=False):
         unknown = space.hypothesis.model.unknowns[name]
         at_mode = constrain(centre[column] + 1e-20j, unknown, np)
         value, derivative = at_mode.real, at_mode.imag * 1e20

@@ -23,7 +23,7 @@ _ROWS = 4096
 class Misfit:
     def __init__(self, block: ResidualBlock, space: Space) -> None:
         self.block, self._space = block, space
-        self._expression = space.hypothesis.expand(block.expression)
+        self._expression = space.hypothesis.safely(block.expression)
         self._partials = space.hypothesis.partials(self._expression)
         used = {space.owner(name)[0] for name in self._partials}
         self._places, columns = {}, np.zeros(0, np.intp)

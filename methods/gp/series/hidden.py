@@ -7,9 +7,9 @@ import numpy as np
 
 from methods.core.linear_gaussian.posterior import NormalEquations, Posterior
 from methods.core.residuals.blocks import ResidualBlock
-from methods.gp.guess import Guess
 from methods.gp.hypothesis import Hypothesis
-from methods.gp.misfits import Misfit
+from methods.gp.series.guess import Guess
+from methods.gp.series.misfits import Misfit
 from problems.arrays import Floats
 from problems.model.expression import Call
 from problems.model.task import Task

@@ -1,0 +1,87 @@
+"""The fields as piecewise polynomials in time, and splines in one space coordinate."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from methods.gp.formulas.candidate import Candidate, Formula
+from methods.gp.hypothesis import Hypothesis, hypotheses
+from methods.gp.local.corrections import constant, fitted_to_arguments, restructured
+from methods.gp.local.diagnostics import report
+from methods.gp.local.draws import Ensemble, ensemble
+from methods.gp.local.noise_models import under_other_noise
+from methods.gp.local.optimise import FINAL, LocalMode, optimise, refine_mode
+from methods.gp.local.proposals import propose
+from methods.gp.local.records import Records
+from methods.gp.local.sampling import stored
+from methods.gp.local.search import search
+from methods.gp.local.series import SeriesSurvey
+from methods.gp.local.spatial.survey import LEAST_NOISE, SpatialSurvey
+from methods.gp.local.starts import with_rounded_edges
+from methods.gp.mode import attempts, likeliest
+from methods.gp.representation import Report, Representation
+from methods.gp.settings import GpSettings
+from problems.model.task import Task
+
+# The cost of a coefficient beside its band, as a bandwidth.
+_OVERHEAD = 60
+_REFIT = replace(FINAL, tolerance=0.1, steps=15)
+
+
+class Local(Representation[LocalMode]):
+    def __init__(self, task: Task, settings: GpSettings) -> None:
+        self._records, is_ode = Records(list(task.experiments)), len(task.model.coordinates) == 1
+        self._survey = SeriesSurvey.of(self._records) if is_ode else SpatialSurvey(self._records)
+        floor = settings.min_noise if is_ode else max(settings.min_noise, LEAST_NOISE)
+        self._settings = settings.model_copy(update={"min_noise": floor})
+        self._other_starts: list[LocalMode] = []
+        self._draws: dict[LocalMode, Ensemble] = {}
+
+    def hypotheses(self) -> list[Hypothesis]:
+        reads, records = self._settings.correction_inputs, self._records
+        return hypotheses(records.tasks[0], reads, len(records) > 1)
+
+    def search(self, choices: list[Hypothesis]) -> list[LocalMode]:
+        searches = [search(self._survey, each, self._settings) for each in choices]
+        best = max(searches, key=lambda each: likeliest(each.modes).log_posterior)
+        self._other_starts = best.others
+        return [mode for each in searches for mode in each.modes]
+
+    def work(self, mode: LocalMode) -> float:
+        mesh = mode.state.system.mesh
+        return mesh.size * (_OVERHEAD + mesh.states + mesh.stride) ** 2
+
+    def propose(self, mode: LocalMode, name: str, is_thorough: bool) -> list[Candidate]:
+        return propose(mode.linear, name, self._settings.terms, is_thorough)
+
+    def with_formula(self, mode: LocalMode, name: str, candidate: Candidate) -> list[LocalMode]:
+        hypothesis, values = mode.space.hypothesis, mode.state.sizes.values
+        formula = Formula.of(candidate, map(values.of, hypothesis.arguments_of(name).values()))
+        changed = hypothesis.with_formula(name, formula)
+        state = with_rounded_edges(restructured(mode.state, changed, {}, {name: formula.raws}))
+        return attempts(optimise, [state], self._settings, _REFIT)
+
+    def with_residuals(self, mode: LocalMode) -> list[LocalMode]:
+        hypothesis = mode.space.hypothesis
+        starts = {name: constant(len(hypothesis.inputs[name])) for name in hypothesis.formulas}
+        state = restructured(mode.state, hypothesis.with_residuals(), starts, {})
+        state = fitted_to_arguments(state, self._settings.correction_basis).measured()
+        return attempts(refine_mode, [state], self._settings, FINAL)
+
+    def refined(self, mode: LocalMode) -> list[LocalMode]:
+        return attempts(refine_mode, [mode.state.measured()], self._settings, FINAL)
+
+    def under_other_noise(self, mode: LocalMode) -> list[LocalMode]:
+        return under_other_noise([mode], self._settings)
+
+    def draw(
+        self, mode: LocalMode, pairs: int, random: np.random.Generator
+    ) -> dict[str, NDArray[Any]]:
+        self._draws[mode] = ensemble(mode, pairs, self._settings, random)
+        return stored(mode, self._draws[mode])
+
+    def report(self, modes: Sequence[LocalMode]) -> Report:
+        return report(modes[0], self._other_starts, self._draws[modes[0]], self._settings)

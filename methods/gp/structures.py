@@ -1,0 +1,128 @@
+"""Formulas for the corrections, fitted to the measurements and weighed with the Gaussian processes.
+
+The linearised likelihood proposes formulas for one correction after another. The best are fitted
+in full, and the likelihood is linearised again at the winner, until the winner stays the same.
+"""
+
+from collections.abc import Iterable
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from methods.gp.formulas.candidate import Candidate
+from methods.gp.formulas.vocabulary import MOST_ARGUMENTS
+from methods.gp.hypothesis import formula_arguments
+from methods.gp.mode import DECISIVE, M, Mode, likeliest
+from methods.gp.noise import PLAIN, NoiseModel
+from methods.gp.representation import Representation
+from methods.gp.settings import GpSettings
+
+_ROUNDS, _RIVALS = 3, 3
+# The arithmetic that the steps of one round's fits may take.
+_BUDGET = 2e8
+
+
+class _Key(NamedTuple):
+    """What sets a structure apart."""
+
+    terms: frozenset[tuple[str, frozenset[str]]]
+    """Of each correction that has a formula."""
+    processes: frozenset[str]
+    noise: NoiseModel
+
+    @classmethod
+    def of(cls, mode: Mode) -> "_Key":
+        formulas = mode.space.hypothesis.formulas.items()
+        terms = frozenset((name, each.candidate.key) for name, each in formulas)
+        return cls(terms, frozenset(mode.processes), mode.noise_model)
+
+    def beside(self, name: str) -> frozenset[tuple[str, frozenset[str]]]:
+        """The terms of the other corrections."""
+        return frozenset(each for each in self.terms if each[0] != name)
+
+    def with_formula(self, name: str, candidate: Candidate) -> "_Key":
+        terms = self.beside(name) | {(name, candidate.key)}
+        return _Key(terms, self.processes - {name}, self.noise)
+
+
+def formula_modes(basis: Representation[M], modes: list[M], settings: GpSettings) -> list[M]:
+    """`modes` are those with Gaussian processes. Away from a mode, the linearisation is no guide to
+    the formulas, and Laplace's method none to their evidence."""
+    flexible, model = likeliest(modes), modes[0].space.hypothesis.model
+    owners = (name for name, each in model.corrections.items() if not each.same_as)
+    names = [name for name in owners if len(formula_arguments(model, name)) <= MOST_ARGUMENTS]
+    if not (names and any(each.converged for each in _near(flexible, modes))):
+        return []
+    # A formula may take up what a Gaussian process left to a richer model of the noise.
+    lead = next((each for each in _near(flexible, modes) if each.noise_model is PLAIN), flexible)
+    most = int(np.clip(_BUDGET / (len(names) * basis.work(lead)), 1, settings.formulas))
+    pool = _Pool(basis)
+    for rounds in range(_ROUNDS):
+        before = _Key.of(lead)
+        for name in names:
+            pool.expand(lead, name, most, is_thorough=not rounds)
+            for rival in pool.rivals(lead, name)[: min(_RIVALS, most - 1)]:
+                pool.expand(rival, name, 1, is_thorough=False)
+            lead = likeliest(pool.with_formulas({name, *_formulas(lead)}) or [lead])
+        if _Key.of(lead) == before:
+            break
+        pool.add(basis.refined(lead))
+        is_behind = lead.log_posterior < flexible.log_posterior - 6 * DECISIVE
+        if is_behind and (rounds or not lead.converged):
+            break
+        if most > 1:
+            pool.add(basis.under_other_noise(pool.modes[_Key.of(lead)]))
+        lead = likeliest(pool.with_formulas(_formulas(lead)))
+    pool.add(basis.with_residuals(lead) if _formulas(lead) else [])
+    return list(pool.modes.values())
+
+
+class _Pool(Generic[M]):
+    """The likeliest mode that has been found for each structure."""
+
+    def __init__(self, basis: Representation[M]) -> None:
+        self._basis = basis
+        self.modes: dict[_Key, M] = {}
+
+    def add(self, modes: list[M]) -> None:
+        for mode in modes:
+            key = _Key.of(mode)
+            self.modes[key] = likeliest([mode, self.modes.get(key, mode)])
+
+    def expand(self, origin: M, name: str, most: int, is_thorough: bool) -> None:
+        """Fit the best formulas that the linearisation at a mode proposes for one correction."""
+        for candidate in _shortlist(self._basis.propose(origin, name, is_thorough), most):
+            known = self.modes.get(_Key.of(origin).with_formula(name, candidate))
+            # A fit on a coarser basis may have lost evidence to that basis's errors.
+            if not known or known.field_size < origin.field_size:
+                self.add(self._basis.with_formula(origin, name, candidate))
+
+    def with_formulas(self, names: set[str]) -> list[M]:
+        return [each for each in self.modes.values() if names <= _formulas(each)]
+
+    def rivals(self, lead: M, name: str) -> list[M]:
+        """Modes that are nearly as likely, with other formulas for the other corrections.
+
+        A term in one correction may stand in for a term in another, so that neither can change
+        alone. The search therefore goes on from these too, as a beam search does.
+        """
+        found = {_Key.of(lead).beside(name): lead}
+        for mode in sorted(_near(lead, self.modes.values()), key=lambda e: -e.log_posterior):
+            if _formulas(mode) == _formulas(lead):
+                found.setdefault(_Key.of(mode).beside(name), mode)
+        return list(found.values())[1:]
+
+
+def _shortlist(proposed: list[Candidate], most: int) -> list[Candidate]:
+    """The best, and in any case the simplest, which wins in one generated system of fifty."""
+    close = [each for each in proposed if each.cost < proposed[0].cost + 2 * DECISIVE]
+    simplest = sorted(proposed, key=lambda each: each.complexity)[:1]
+    return list(dict.fromkeys(close[:most] + simplest))
+
+
+def _near(lead: Mode, modes: Iterable[M]) -> list[M]:
+    return [each for each in modes if each.log_posterior > lead.log_posterior - DECISIVE]
+
+
+def _formulas(mode: Mode) -> set[str]:
+    return set(mode.space.hypothesis.formulas)
