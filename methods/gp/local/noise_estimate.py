@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from methods.core.linear_gaussian.evidence import bounded_step
-from methods.core.residuals.blocks import OUTLIER
 from methods.gp.local.noise import MOST_DRIFT, Noise
+from methods.gp.local.outliers import Contamination
 from methods.gp.local.step import PROBES, Linearisation
 from methods.gp.settings import GpSettings
 from problems.arrays import Floats
@@ -150,10 +150,15 @@ class NoiseEstimate:
 
     @property
     def log_occam_factor(self) -> float:
-        """What integrating out the hyperparameters adds to the log evidence, after Laplace."""
+        """What integrating out the hyperparameters adds to the log evidence, after Laplace, and
+        what integrating out the outliers' weights adds."""
+        outliers = 0.0
+        for (_, name, _), place in self._system.of_kind("observation"):
+            weights = self._noise.weights[name]
+            outliers += Contamination(self._linear.left[place, 0] / weights).log_ratio(weights)
         scaled = self._derivatives[1] * np.outer(self._stds, self._stds)
         squares = np.sum(((self.values - self._means) / self._stds) ** 2)
-        return min(self.gain, 1.0) - float(squares + np.linalg.slogdet(scaled)[1]) / 2
+        return outliers + min(self.gain, 1.0) - float(squares + np.linalg.slogdet(scaled)[1]) / 2
 
     def uncertainty(self) -> tuple[Floats, Floats]:
         """How a standard normal for each hyperparameter moves the whitened residuals, and the log
@@ -180,7 +185,7 @@ class NoiseEstimate:
             new = _shrunk_levels(own[0] * old**2, own[1])
             levels[name] = np.exp(next(values)) * new / _geometric_mean(new)
             sizes = np.abs(left[place, 0]) * (old / levels[name])[owners] / noise.weights[name]
-            weights[name] = 1 / np.maximum(sizes / OUTLIER, 1)
+            weights[name] = Contamination(sizes).weights
         noise = replace(noise, levels=levels, weights=weights, roughness=self._roughness())
         if noise.model.is_forced:
             noise = replace(noise, tolerances=np.exp([next(values) for _ in noise.tolerances]))

@@ -70,6 +70,8 @@ class Outcome(NamedTuple):
     """How much of that is still to gain."""
     share: float
     """Of the full step that was taken."""
+    gain: float = 0.0
+    """What the step has added to the log density, with no misfit counted as noise."""
 
 
 class Linearisation:
@@ -223,9 +225,11 @@ class Linearisation:
             aim = self.residuals + share * change
             gain = before - self.energy(aim, self.estimate.shared + share * shared)
             moved = self.estimate.moved(share * local, share * shared)
-            found, _, after = self._corrected(moved, aim, before - 0.9 * gain)
+            found, left, after = self._corrected(moved, aim, before - 0.9 * gain)
             if after <= before - 0.1 * gain + 1e-3:
-                return Outcome(found, before - least, after - least, share * _SHORTER**trial)
+                by_rows = float(self.residuals @ self.residuals - left @ left) / 2
+                gain = before - after + by_rows * (1 - 1 / self.damping)
+                return Outcome(found, before - least, after - least, share * _SHORTER**trial, gain)
         return Outcome(self.estimate, before - least, before - least, 0.0)
 
     @cached_property
@@ -323,7 +327,7 @@ class Linearisation:
         )
         # The determinants are known to first order alone, which says nothing of a long step of
         # the shared unknowns.
-        gain = self.damping * (outcome.expected - outcome.shortfall)
+        gain = outcome.gain
         if self._offset.any():
             gain = min(gain, self._by_fields + _LONGEST_GAIN)
         squares -= 2 * gain

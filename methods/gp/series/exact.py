@@ -21,6 +21,8 @@ from methods.gp.space import Values
 from problems.arrays import Floats
 
 _LEAST_SHARE = 1e-4
+# Residuals below this share are those of the basis, and say nothing of which model is right.
+_LEAST_COMPARED = 1e-2
 # The factor on the residuals' size, the window as a share of the domain, and the scale's bounds.
 _MARGIN, _WINDOW, _SCALES = 2.0, 0.04, (0.02, 3.0)
 # With this weight, the scale returns to one far from every sample.
@@ -49,7 +51,7 @@ def exact_log_evidence(mode: SeriesMode) -> float:
     """
     evidence, seen = mode.evidence, [each.block.kind == "observation" for each in mode.misfits]
     squares, halves = evidence.posterior.misfits[seen], evidence.newton.noise_curvature[seen]
-    shares = np.clip(squares / np.maximum(2 * halves, 1), _LEAST_SHARE, 1)
+    shares = np.clip(squares / np.maximum(2 * halves, 1), _LEAST_COMPARED, 1)
     return mode.log_evidence - float(halves @ np.log(shares) + squares @ (1 / shares - 1) / 2)
 
 
