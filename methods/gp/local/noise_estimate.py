@@ -150,15 +150,10 @@ class NoiseEstimate:
 
     @property
     def log_occam_factor(self) -> float:
-        """What integrating out the hyperparameters adds to the log evidence, after Laplace, and
-        what integrating out the outliers' weights adds."""
-        outliers = 0.0
-        for (_, name, _), place in self._system.of_kind("observation"):
-            weights = self._noise.weights[name]
-            outliers += Contamination(self._linear.left[place, 0] / weights).log_ratio(weights)
+        """What integrating out the hyperparameters adds to the log evidence, after Laplace."""
         scaled = self._derivatives[1] * np.outer(self._stds, self._stds)
         squares = np.sum(((self.values - self._means) / self._stds) ** 2)
-        return outliers + min(self.gain, 1.0) - float(squares + np.linalg.slogdet(scaled)[1]) / 2
+        return min(self.gain, 1.0) - float(squares + np.linalg.slogdet(scaled)[1]) / 2
 
     def uncertainty(self) -> tuple[Floats, Floats]:
         """How a standard normal for each hyperparameter moves the whitened residuals, and the log

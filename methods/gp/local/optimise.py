@@ -132,7 +132,7 @@ def optimise(state: State, settings: GpSettings, goal: Goal) -> LocalMode:
         converged = bool(has_stalled or max(outcome.shortfall, outcome.expected / 5) < tolerance)
         converged = converged and not linear.is_held
         if caution > _MOST_CAUTION:
-            converged, state = True, linear.state
+            converged, state = outcome.expected < 10 * near, linear.state
             break
         if not share or (converged and not (is_updated and estimate.gain > tolerance * 2**caution)):
             break

@@ -12,6 +12,7 @@ from methods.core.linear_gaussian.posterior import NormalEquations, Posterior
 from methods.gp.local.determinants import Determinants
 from methods.gp.local.elimination import Elimination
 from methods.gp.local.noise import Noise, Whitening
+from methods.gp.local.outliers import Contamination
 from methods.gp.local.rows import Estimate, Jacobian
 from methods.gp.local.sizes import Sizes
 from methods.gp.local.system import System
@@ -70,8 +71,8 @@ class Outcome(NamedTuple):
     """How much of that is still to gain."""
     share: float
     """Of the full step that was taken."""
-    gain: float = 0.0
-    """What the step has added to the log density, with no misfit counted as noise."""
+    residuals: Floats
+    """The weighted ones that the step leaves."""
 
 
 class Linearisation:
@@ -227,10 +228,8 @@ class Linearisation:
             moved = self.estimate.moved(share * local, share * shared)
             found, left, after = self._corrected(moved, aim, before - 0.9 * gain)
             if after <= before - 0.1 * gain + 1e-3:
-                by_rows = float(self.residuals @ self.residuals - left @ left) / 2
-                gain = before - after + by_rows * (1 - 1 / self.damping)
-                return Outcome(found, before - least, after - least, share * _SHORTER**trial, gain)
-        return Outcome(self.estimate, before - least, before - least, 0.0)
+                return Outcome(found, before - least, after - least, share * _SHORTER**trial, left)
+        return Outcome(self.estimate, before - least, before - least, 0.0, self.residuals)
 
     @cached_property
     def _spectrum(self) -> tuple[Floats, Floats]:
@@ -322,18 +321,21 @@ class Linearisation:
     def log_evidence(self, outcome: Outcome) -> float:
         """Of the measurements, by Laplace's method, up to a constant that all fits share."""
         evidence, posterior = self.evidence, self.evidence.posterior
-        squares = np.sum((self.residuals - self._offset) ** 2) + np.sum(
-            (self.estimate.shared / self.prior_stds) ** 2
-        )
+        before = np.sum((self.estimate.shared / self.prior_stds) ** 2)
+        squares = np.sum((self.residuals - self._offset) ** 2) + before
         # The determinants are known to first order alone, which says nothing of a long step of
         # the shared unknowns.
-        gain = outcome.gain
+        prior = np.sum((outcome.estimate.shared / self.prior_stds) ** 2)
+        gain = (self.residuals @ self.residuals + before - np.sum(outcome.residuals**2) - prior) / 2
         if self._offset.any():
             gain = min(gain, self._by_fields + _LONGEST_GAIN)
         squares -= 2 * gain
         determinants = self.elimination.log_determinant + posterior.log_determinant
         occam = evidence.log_marginal - evidence.log_evidence if len(evidence.at.prior) else 0.0
         occam += self._start_prior()
+        for (_, name, _), place in self.state.system.of_kind("observation"):
+            weights, errors = self.state.noise.weights[name], outcome.residuals - self._offset
+            occam += Contamination(errors[place] / weights).log_ratio(weights)
         normaliser = self.state.system.log_normaliser(
             self._jacobian.fields, self.whitening.weights, self._units
         )
