@@ -74,6 +74,13 @@ class GpSettings(EvidenceSettings):
     equation_noise_spread: float = Field(
         2.5, gt=0, description="The prior's standard deviation for the logarithm of that noise"
     )
+    fallback_noise: float = Field(
+        0.3,
+        gt=0,
+        le=1,
+        description="The noise that the measurements are taken to have, as a share of their "
+        "spread, if a field is hidden and no start converges with less",
+    )
     correlated_noise: bool = Field(
         True, description="Whether the errors of a sensor may be correlated, or accumulate"
     )

@@ -34,6 +34,9 @@ def rounded(
     function = expression.function
     first, *rest = (rounded(each, width, floor) for each in expression.arguments)
     is_root = function == "**" and not _is_whole(rest[0])
+    if symbols(first) and function == "sqrt" and (own := width(function, first)):
+        # An odd function with a finite slope, which lets a level run down to zero and stay there.
+        return call("/", first, call("sqrt", _hypot(first, own)))
     if symbols(first) and (is_root or function in ("sqrt", "log")):
         first = _positive_part(first, width(function, first))
         first = call("+", first, Number(floor)) if floor else first

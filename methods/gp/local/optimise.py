@@ -60,12 +60,17 @@ class LocalMode(Mode):
 
     @property
     def misfit(self) -> float:
-        system, spreads = self.state.system, self.state.sizes.survey.spreads
-        errors = system.residuals(self.state.estimate)
-        return max(
-            float(np.sqrt(np.mean(errors[place] ** 2) / np.mean(spreads[name] ** 2)))
-            for (_, name, _), place in system.of_kind("observation")
-        )
+        spreads, squares = self.state.sizes.survey.spreads, self.mean_squares()
+        return max(float(np.sqrt(squares[n].mean() / np.mean(spreads[n] ** 2))) for n in squares)
+
+    def mean_squares(self) -> dict[str, Floats]:
+        """Of each measured quantity's errors, in each experiment."""
+        system = self.state.system
+        squares = system.residuals(self.state.estimate) ** 2
+        return {
+            name: system.records.mean(rows.points.experiments, squares[place])
+            for (_, name, rows), place in system.of_kind("observation")
+        }
 
     @property
     def is_tight(self) -> bool:

@@ -37,6 +37,7 @@ class Local(Representation[LocalMode]):
         self._survey = SeriesSurvey.of(self._records) if is_ode else SpatialSurvey(self._records)
         floor = settings.min_noise if is_ode else max(settings.min_noise, LEAST_NOISE)
         self._settings = settings.model_copy(update={"min_noise": floor})
+        self._is_fallback = False
         self._other_starts: list[LocalMode] = []
         self._draws: dict[LocalMode, Ensemble] = {}
 
@@ -45,7 +46,12 @@ class Local(Representation[LocalMode]):
         return hypotheses(records.tasks[0], reads, len(records) > 1)
 
     def search(self, choices: list[Hypothesis]) -> list[LocalMode]:
-        searches = [search(self._survey, each, self._settings) for each in choices]
+        searches = [own for each in choices if (own := search(self._survey, each, self._settings))]
+        if not searches:
+            # That noise stands for all that the model gets wrong, so it needs no other.
+            changes = {"min_noise": self._settings.fallback_noise, "equation_noise": 0}
+            self._settings, self._is_fallback = self._settings.model_copy(update=changes), True
+            return [replace(each, converged=False) for each in self.search(choices)]
         best = max(searches, key=lambda each: likeliest(each.modes).log_posterior)
         self._other_starts = best.others
         return [mode for each in searches for mode in each.modes]
@@ -81,7 +87,14 @@ class Local(Representation[LocalMode]):
         self, mode: LocalMode, pairs: int, random: np.random.Generator
     ) -> dict[str, NDArray[Any]]:
         self._draws[mode] = ensemble(mode, pairs, self._settings, random)
-        return stored(mode, self._draws[mode])
+        return stored(mode, self._draws[mode], self._is_fallback)
 
     def report(self, modes: Sequence[LocalMode]) -> Report:
-        return report(modes[0], self._other_starts, self._draws[modes[0]], self._settings)
+        found = report(modes[0], self._other_starts, self._draws[modes[0]], self._settings)
+        if self._is_fallback:
+            found.details["allows_for_correlation"] = True
+            found.warnings.append(
+                "the measurements had to be taken as noisier than they seem; add a condition on "
+                "the hidden fields, or let the corrections read less"
+            )
+        return found

@@ -34,11 +34,14 @@ _CHUNK = 2**16
 _BANDWIDTH = 4.0
 
 
-def stored(mode: LocalMode, draws: Ensemble) -> dict[str, NDArray[Any]]:
+def stored(mode: LocalMode, draws: Ensemble, is_raised: bool) -> dict[str, NDArray[Any]]:
+    """If the noise `is_raised` above what the data show, the errors themselves give its level."""
     state = mode.state
     estimate, readings = state.estimate, state.system.records.readings
     mesh, noise = estimate.mesh, state.noise
     levels = {name: each * noise.accumulation(name) for name, each in noise.levels.items()}
+    if is_raised:
+        levels = {name: np.sqrt(each) for name, each in mode.mean_squares().items()}
     return (
         stored_space(estimate.space)
         | pack(

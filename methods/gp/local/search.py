@@ -31,13 +31,20 @@ class Search:
     """The ends of the other starts."""
 
 
-def search(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Search:
+def search(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Search | None:
+    """None if a field is hidden and no start comes to rest.
+
+    A correction can make up for a change in a hidden field, along a curved valley. Precise data
+    that the model cannot quite follow make that valley too narrow for the steps and the draws.
+    """
     paths = _paths(starts(survey, hypothesis, settings), settings)
     if not paths:
         raise FloatingPointError(
             "The linearised equations are not finite. Check that the equations are defined at the "
             "measured values and at the parameters' guesses."
         )
+    if survey.records.hidden and not any(each.exact or each.converged for each in paths):
+        return None
     best = max(paths, key=_log_evidence)
     others = [each.exact for each in paths if each.exact and each is not best]
     if settings.switches != "exact" and has_switches(survey.records):
@@ -51,7 +58,7 @@ def search(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Sear
         modes.append(refine_mode(with_noise_model(best.loose, FORCED), settings, FINAL))
     modes += under_other_noise(modes, settings, [PLAIN])
     top = likeliest(modes)
-    rough = roughened(top.state.measured(), settings.correction_basis)
+    rough = roughened(top.state.measured(), settings.correction_basis) if top.converged else None
     modes += attempts(refine_mode, filter(None, [rough]), settings, FINAL)
     return Search(modes, others)
 

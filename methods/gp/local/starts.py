@@ -25,6 +25,7 @@ from problems.model.expression import Expression, evaluate, symbols
 
 # The range over which an edge is rounded, as a share of the argument's size.
 _ROUNDED = {"sign": 1e-3, "log": 1e-7, "sqrt": 1e-5, "**": 1e-5, "/": 1e-7}
+_UNSEEN = 0.1
 # A denominator is kept from changing sign if the mean of its signs is at least this.
 _ONE_SIGN = 0.6
 _PROBES, _ALIKE = 256, 30.0
@@ -153,13 +154,17 @@ def with_rounded_edges(state: State) -> State:
     form = state.system.formulation
     widths: dict[tuple[str, Expression], float] = {}
 
+    # A square root's slope has no bound, so it is rounded over as much as the noise would hide.
+    hidden = _UNSEEN * state.noise.relative(state.sizes.survey)
+    shares = _ROUNDED | {"sqrt": max(_ROUNDED["sqrt"], hidden)}
+
     def width(function: str, argument: Expression) -> float:
         size = state.sizes.overall(argument) or 1.0
         if function == "/":
             signs = np.sign(state.sizes.values.of(argument)).mean()
             is_sum = len(summands(argument)) > 1
             size *= np.sign(signs) * (is_sum and abs(signs) > _ONE_SIGN)
-        return widths.setdefault((function, argument), _ROUNDED[function] * size)
+        return widths.setdefault((function, argument), shares[function] * size)
 
     model = form.records.model
     quantities = model.quantities()
