@@ -11,6 +11,7 @@ from methods.core.residuals.arguments import Reads
 from methods.core.residuals.transforms import constrain
 from methods.gp.mixture import Structure
 from methods.gp.mode import Mode
+from methods.gp.noise import PLAIN
 from methods.gp.representation import Report
 from methods.gp.resolution import unresolved
 
@@ -24,6 +25,8 @@ _READS = {
 _FREE = 1e4
 # A parameter is not identified if the data leave more than this share of its prior's variance.
 _OPEN = 0.25
+# The summary names a model of the noise once the plain one has less than this probability.
+_UNLIKELY = 0.1
 
 
 def described(mode: Mode, number: int) -> Structure:
@@ -64,13 +67,14 @@ def diagnose(
         f"(probability {weights[preferred]:.2f})"
     )
     outliers = {name: count for name, count in report.outliers.items() if count}
+    probabilities = softmax([each.log_posterior for each in modes])
+    plain = float(probabilities @ [each.noise_model is PLAIN for each in modes])
     summary = [
         preference * (len(weights) > 1),
         *report.summary,
-        best.noise_model.finding,
+        best.noise_model.finding * (plain < _UNLIKELY),
         *(f"{n} outlying values of {name} have less weight" for name, n in outliers.items()),
     ]
-    probabilities = softmax([each.log_posterior for each in modes])
     return report.details | {
         "preferred": preferred,
         "weights": dict(weights),

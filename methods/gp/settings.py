@@ -66,13 +66,13 @@ class GpSettings(EvidenceSettings):
         description="The prior probability that a formula needs a small Gaussian process beside it",
     )
     equation_noise: float = Field(
-        0.03,
+        0.1,
         ge=0,
         description="The prior's median for the noise in an equation that is not exact, relative "
         "to its size; 0 takes the equations as exact",
     )
     equation_noise_spread: float = Field(
-        2.5, gt=0, description="The prior's standard deviation for the logarithm of that noise"
+        1.5, gt=0, description="The prior's standard deviation for the logarithm of that noise"
     )
     fallback_noise: float = Field(
         0.3,
