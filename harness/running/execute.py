@@ -59,7 +59,8 @@ class _Share(Monitor):
 
 
 def failed(run: Run, reason: str, **diagnostics: Any) -> Outcome:
-    return Outcome(run.updated(status="failed", reason=reason, diagnostics=diagnostics))
+    failure = run.updated(status="failed", reason=reason, diagnostics=diagnostics)
+    return Outcome(failure.updated(metrics={"run": {"flagged": 1.0}}))
 
 
 def pickled(job: Job) -> bytes | Outcome:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from harness.running.execute import failed
 from harness.running.plan import FirstStage, Job
 from harness.storage.record import Run
 from harness.storage.run_files import stored_fit
@@ -83,7 +84,7 @@ def _refusal(job: Job) -> Run | None:
     try:
         reason = job.obstacle or reason_to_skip(job.method, job.task) or ""
     except Exception as error:
-        return job.run.updated(status="failed", reason=f"{type(error).__name__}: {error}")
+        return failed(job.run, f"{type(error).__name__}: {error}").run
     return job.run.updated(status="skipped", reason=str(reason)) if reason else None
 
 

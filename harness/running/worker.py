@@ -84,7 +84,8 @@ def _outcome(
     connection.send(0.0)
     outcome = execute(job, Checkpoints(checkpoint, lambda share: connection.send(float(share))))
     watch.look()
-    if metrics := outcome.run.metrics:
+    metrics = outcome.run.metrics
+    if outcome.run.status == "ok":
         metrics = metrics | {"run": metrics["run"] | {"peak_mb": watch.peak_mb}}
     return replace(
         outcome, run=outcome.run.updated(metrics=metrics, hardware=provenance.hardware())

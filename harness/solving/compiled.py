@@ -57,7 +57,7 @@ def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> A
         values |= {name: evaluate(each, values, jnp) for name, each in pairs}
         found = [values[name] + zero for name in evolution.rates]
         for name, index, force in lines.forces:
-            found[index] += force.at(time, jnp) * (values[name] if force.is_relative else 1.0)
+            found[index] += force.at(time, values[name], jnp)
         return jnp.stack(found, axis=-1) / floors
 
     # Long arrays are arguments. XLA would fold them as constants, slowly and with an alarm.

@@ -166,7 +166,7 @@ class MethodOfLines:
         for index, name in enumerate(evolution.rates):
             found[..., index] = values[name]
         for name, index, force in self.forces:
-            found[..., index] += force.at(time) * (values[name] if force.is_relative else 1.0)
+            found[..., index] += force.at(time, values[name])
         for name, factor in self._dispersive.items():
             damping = sixth_differences(values[name], evolution.is_ring)
             found[..., evolution.state.index(name)] += factor * damping

@@ -35,7 +35,7 @@ COLUMNS = (
 
 
 def metric_rows(runs: Iterable[Run]) -> Iterator[tuple[object, ...]]:
-    """A run that failed or was skipped has one row, with no quantity, metric or value."""
+    """A run that has no metrics has one row, with no quantity, metric or value."""
     for run in runs:
         keys = (
             run.name,

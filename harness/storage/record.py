@@ -10,7 +10,7 @@ from harness.reading.conventions import Conventions
 from problems.model.logarithms import Logarithms
 from problems.model.task import Task
 
-FORMAT = 3
+FORMAT = 4
 
 Status = Literal["ok", "failed", "skipped"]
 K = TypeVar("K", bound=Hashable)

@@ -57,10 +57,10 @@ class GpSettings(EvidenceSettings):
     )
     terms: tuple[str, ...] = Field((), description="Terms to try beside those of the library")
     formula_probability: float = Field(
-        0.5, gt=0, lt=1, description="The prior probability that a correction has a formula"
+        0.4, gt=0, lt=1, description="The prior probability that a correction has a formula"
     )
     residual_probability: float = Field(
-        0.3,
+        0.5,
         gt=0,
         lt=1,
         description="The prior probability that a formula needs a small Gaussian process beside it",

@@ -45,7 +45,7 @@ def test_a_linear_model_has_the_exact_gaussian_posterior():
     seen = {"u": noisy(t, np.sin(2 * t), 0.05), "f": noisy(t, 2 * np.cos(2 * t) - t, 0.1, seed=1)}
     task, plain = (
         Task(model, {"t": (0.0, 2.0)}, seen),
-        {"hyperparameter_samples": 0, "prior_inflation": 1, "draws": 10_000},
+        {"hyperparameter_samples": 0, "prior_inflation": 1, "draws": 10_000, "formulas": 0},
     )
     mode = mode_of(task, **plain)
     u, s = mode.space.processes.values()
@@ -245,16 +245,54 @@ def test_a_stray_reading_counts_less_and_is_reported():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("formulas", [0, 6])
 @pytest.mark.parametrize(("problem", "quantity"), [("ode", "phi"), ("channel", "s")])
-def test_bands_on_exact_data_are_about_as_wide_as_the_error(problem, quantity):
-    ratios, shares, problem = [], [], PROBLEMS[problem]
+def test_bands_on_exact_data_are_narrow_and_hold_the_truth(problem, quantity, formulas):
+    ratios, widths, shares, problem = [], [], [], PROBLEMS[problem]
+    settings = GP.settings("standard", (problem.name, "clean"), formulas=formulas)
     for seed in range(100, 108):
         task = problem.task("clean", "corrected", seed)
         points = uniform_grid(task.bounds, (201,))
-        fit = GP.fit(task, GP.settings("standard", (problem.name, "clean")), seed)
+        fit = GP.fit(task, settings, seed)
         draws = GP.sample(task, fit, points, 400)[quantity]
         errors, stds = draws.mean(axis=0) - problem.reference(points)[quantity], draws.std(axis=0)
         ratios.append(np.linalg.norm(stds) / np.linalg.norm(errors))
+        widths.append(np.linalg.norm(stds) / np.linalg.norm(draws.mean(axis=0)))
         shares.append(np.mean(np.abs(errors) < 1.96 * stds))
-    assert np.median(ratios) < 5
+    # The right formula errs by less than the least noise that a fit can tell from none.
+    assert np.median(widths) < 1e-4 if formulas else np.median(ratios) < 5
     assert np.mean(shares) > 0.9
+
+
+def test_both_bases_give_the_same_formula_and_band():
+    t = np.linspace(0, 10, 80)
+    x = solve_ivp(
+        lambda _, u: [u[1], -u[0] - 0.5 * u[0] ** 3], (0, 10), [2, 0], t_eval=t, rtol=1e-9
+    )
+    model = Model(
+        coordinates=["t"], fields=["x"], equations=["x_tt = -x + s"], corrections={"s": ["x"]}
+    )
+    task = Task(model, {"t": (0.0, 10.0)}, {"x": noisy(t, x.y[0], 0.02, seed=100)})
+    found = []
+    for basis in ("local", "global"):
+        fit, draws = fitted(task, t[:, None], representation=basis)
+        assert fit.diagnostics["representation"] == basis
+        assert list(fit.diagnostics["structures"][0]["formulas"]["s"]["terms"]) == ["a0**3"]
+        found.append((draws["s"].mean(axis=0), np.linalg.norm(draws["s"].std(axis=0))))
+    (local, local_band), (series, series_band) = found
+    assert np.linalg.norm(series - local) < 0.5 * local_band
+    assert series_band == pytest.approx(local_band, rel=0.2)
+
+
+def test_a_steady_problem_names_the_parameters_that_it_leaves_open():
+    x = np.linspace(0, 1, 30)
+    positive = {"guess": 1, "min": 0}
+    model = Model(
+        coordinates=["x"],
+        fields=["u"],
+        equations=["u_xx = a*b*u - c"],
+        parameters=dict.fromkeys("abc", positive),
+    )
+    task = Task(model, {"x": (0.0, 1.0)}, {"u": noisy(x, 1 + np.cosh(2 * x), 0.002, seed=100)})
+    fit = GP.fit(task, GP.settings(representation="global"), 0)
+    assert fit.diagnostics["unidentified"] == ["a", "b"]

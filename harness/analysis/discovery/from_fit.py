@@ -14,7 +14,6 @@ from methods.core.residuals.transforms import constrain
 from methods.gp.formulas.candidate import Candidate, Formula
 from methods.gp.formulas.library import argument_symbol, times
 from methods.gp.mixture import Structure, probabilities
-from methods.gp.mode import DECISIVE
 from methods.gp.sampling import fitted_name, shared_draws
 from problems.arrays import Floats
 from problems.model.joint import joint_task
@@ -91,8 +90,7 @@ def finding_in_fit(
         next(each for each in every if not each["formulas"])["misfit"],
         sum(each.probability for each in weighed) > _EXPLAINS,
     )
-    behind = every[0]["log_posterior"] - structures[0]["log_posterior"]
-    is_systematic = behind < DECISIVE or bool(opened.fit.diagnostics.get("has_systematic_errors"))
+    is_systematic = bool(opened.fit.diagnostics.get("has_systematic_errors"))
     parameters = {
         n: v for n, v in structures[0]["parameters"].items() if n in opened.model.unknowns
     }

@@ -20,6 +20,8 @@ _FINEST, _COARSEST = 1e-3, 0.5
 _HOPELESS = 0.05
 # A formula that is only an approximation may be this far from the learned function.
 _APPROXIMATE = 0.2
+# An unlikely one may be this far, if the difference could be that of a solver or of a sensor.
+_SYSTEMATIC = 0.05
 _DRAWS_PER_PARAMETER = 10
 
 
@@ -63,7 +65,7 @@ class Finding:
     likelihood: Likelihood | None = None
     """If they were fitted to the function's draws instead, the likelihood that those give."""
     is_systematic: bool = False
-    """Whether the formula is likely once a long record's systematic errors are allowed for."""
+    """Whether the fit leaves systematic errors, which a process can mend and a formula cannot."""
     has_failed: bool = False
     """Whether the fit behind it did."""
 
@@ -102,7 +104,7 @@ class Finding:
         if self.has_failed:
             return False
         if self.adequacy:
-            is_close = misfit <= _APPROXIMATE and (is_likely or self.is_systematic)
+            is_close = misfit <= (_APPROXIMATE if is_likely else _SYSTEMATIC * self.is_systematic)
             return (is_likely and self.adequacy.explains) or is_close
         return (
             is_likely

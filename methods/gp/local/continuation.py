@@ -38,7 +38,7 @@ class Path(NamedTuple):
         return (self.exact.state if self.exact else self.loose).system.mesh.size
 
     @property
-    def is_exact(self) -> bool:
+    def holds_exactly(self) -> bool:
         """Whether the data give little reason to think that the equations are off."""
         return bool(self.exact and self.exact.log_evidence > self.log_evidence - _FALL)
 

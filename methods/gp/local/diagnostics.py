@@ -58,7 +58,7 @@ def report(
             "has_systematic_errors": not has_plain_errors(best.linear),
             "wrong_equations": np.flatnonzero(odds > _MISSING_TERM).tolist(),
             "switches_between_samples": bool(system.records.bracket),
-            "allows_for_correlation": bool(noise.memories),
+            "allows_for_correlation": noise.model is not PLAIN,
             "overrules_guesses": True,
             "starts": 1 + len(others),
             "shortened": draws.shortened,

@@ -68,7 +68,7 @@ def _paths(states: Iterable[State], settings: GpSettings) -> list[Path]:
     for state in states:
         paths += attempts(lambda own: run_continuation(_prepared(own, settings), settings), [state])
         # If every field is measured, a solution that follows the data leaves no room for another.
-        is_found = sum(each.is_exact for each in paths) > bool(state.system.records.hidden)
+        is_found = sum(each.holds_exactly for each in paths) > bool(state.system.records.hidden)
         if is_found or sum(each.size for each in paths) > _START_BUDGET:
             break
     return paths

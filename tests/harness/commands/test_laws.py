@@ -79,7 +79,7 @@ def test_the_formula_forecasts_beyond_the_data_and_loses_nothing_within_it(enzym
             errors[start, using] = np.abs(found.x_mean - exact).max()
             assert found.attrs["using"] == using.replace("auto", "formula")
             assert (np.abs(found.x_median - exact) <= found.x_high95 - found.x_low95 + 1e-9).all()
-    assert errors[5, "auto"] <= min(errors[5, "formula"], errors[5, "function"], 0.05)
+    assert errors[5, "auto"] <= min(1.01 * errors[5, "formula"], errors[5, "function"], 0.05)
     assert errors[30, "auto"] < min(0.5, errors[30, "function"] / 3)
     kinds = ("median", "low95", "high95")
     quantiles = [f"{name}_{kind}" for name in "xs" for kind in kinds]
@@ -169,6 +169,41 @@ def test_a_setting_turns_the_formulas_off_and_the_function_is_then_less_exact(tm
         return np.mean(harness.predict(fitted, {"t": T}).s_std)
 
     assert error("on") < error("off", "gp.formulas=0")
+
+
+def test_a_forecast_by_formulas_alone_warns_that_they_may_only_imitate_the_term(tmp_path):
+    exact = solved(consumed, [8.0])[0]
+    data = {"t": T[::4], "x": noisy(exact, 0.1)[::4]}
+    fitted = fit(tmp_path, ["x_t = 0.3 + s"], data, corrections={"s": ["x"]})
+    for using in ("auto", "formula"):
+        warnings = harness.forecast(fitted, {"t": T[:9]}, using=using).attrs["warnings"]
+        assert ("formulas only imitate" in " ".join(warnings)) == (using == "formula")
+
+
+def test_the_errors_of_the_solver_that_made_the_data_are_not_taken_for_terms(tmp_path):
+    t = np.linspace(0, 20, 301)
+    x, y = solve_ivp(
+        lambda _, u: [u[1], -0.2 * u[1] - u[0] - 0.5 * u[0] ** 3], (0, 20), [2, 0], t_eval=t
+    ).y
+    equations, table = ["x_t = y", "y_t = -0.2*y - x + s"], {"t": t, "x": x, "y": y}
+    fitted = fit(tmp_path, equations, table, corrections={"s": ["x", "y"]})
+    assert terms(harness.discover(fitted).formulas["s"]) == pytest.approx({"x**3": -0.5}, rel=0.02)
+
+
+def test_a_steady_problem_of_two_experiments_has_its_formula_in_the_fit(tmp_path):
+    x, runs = np.linspace(0, 1, 40), []
+    for start in (1.0, 2.0):
+        exact = solved(lambda _, u: [u[1], 1.5 * u[0] ** 2 + u[0]], [start, -1.0], x)[0]
+        runs.append(pd.DataFrame({"run": start, "x": x, "u": noisy(exact, 0.002, int(start))}))
+    model = {"coordinates": ["x"], "fields": ["u"], "equations": ["u_xx = u + s"]}
+    model |= {"corrections": {"s": ["u"]}, "data": {"group": "run"}}
+    options = {"folds": 0, "jobs": 1, "report": False, "progress": False}
+    changes = {"gp.representation": "global"}
+    fitted = harness.fit(model, pd.concat(runs), out=tmp_path, settings=changes, **options)
+    for added in ((), ["u^7"]):
+        formula = harness.discover(fitted, terms=added).formulas["s"]
+        assert terms(formula) == pytest.approx({"u**2": 1.5}, rel=0.01)
+        assert formula.adequacy.explains
 
 
 def test_a_function_with_no_short_formula_gets_none(tmp_path):

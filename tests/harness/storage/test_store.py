@@ -40,7 +40,7 @@ def test_results_are_stored_in_the_documented_layout(tmp_path, capfd):
     assert values["run", "peak_mb"] > 10
     for folder in (tmp_path / "runs").iterdir():
         record = json.loads((folder / "run.json").read_text(), parse_constant=pytest.fail)
-        assert record["format"] == 3
+        assert record["format"] == 4
         assert all(
             record[key]
             for key in ("model", "settings", "versions", "hardware", "diagnostics", "metrics")
