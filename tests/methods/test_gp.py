@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from methods import METHODS
 from methods.gp.basis import Basis, lowest_modes
 from methods.gp.hypothesis import hypotheses
-from methods.gp.series.representation import prepare
+from methods.gp.series.search import prepare
 from methods.gp.spectrum import Spectra
 from problems import PROBLEMS
 from problems.model import Model

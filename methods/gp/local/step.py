@@ -326,7 +326,7 @@ class Linearisation:
         # The determinants are known to first order alone, which says nothing of a long step of
         # the shared unknowns.
         prior = np.sum((outcome.estimate.shared / self.prior_stds) ** 2)
-        gain = (self.residuals @ self.residuals + before - np.sum(outcome.residuals**2) - prior) / 2
+        gain = float(np.sum(self.residuals**2 - outcome.residuals**2) + before - prior) / 2
         if self._offset.any():
             gain = min(gain, self._by_fields + _LONGEST_GAIN)
         squares -= 2 * gain
