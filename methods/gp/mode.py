@@ -74,6 +74,19 @@ def likeliest(modes: Iterable[M]) -> M:
     return max(modes, key=lambda each: each.log_posterior)
 
 
+def contenders(modes: Iterable[M]) -> list[M]:
+    """Without those that are far behind another with formulas and processes in the same places.
+
+    They would get no draws, and on a long record each holds a gigabyte.
+    """
+    kinds = [((set(m.space.hypothesis.formulas), set(m.processes)), m) for m in modes]
+    return [
+        mode
+        for kind, mode in kinds
+        if all(m.log_posterior < mode.log_posterior + 3 * DECISIVE for k, m in kinds if k == kind)
+    ]
+
+
 def attempts(fit: Callable[..., T], starts: Iterable[object], *arguments: object) -> list[T]:
     """The fits from those of the starts where the equations stay finite, which may be none."""
     found = []

@@ -12,7 +12,7 @@ import numpy as np
 from methods.gp.formulas.candidate import Candidate
 from methods.gp.formulas.vocabulary import MOST_ARGUMENTS
 from methods.gp.hypothesis import formula_arguments
-from methods.gp.mode import DECISIVE, M, Mode, likeliest
+from methods.gp.mode import DECISIVE, M, Mode, contenders, likeliest
 from methods.gp.noise import PLAIN, NoiseModel
 from methods.gp.representation import Representation
 from methods.gp.settings import GpSettings
@@ -71,30 +71,34 @@ def formula_modes(basis: Representation[M], modes: list[M], settings: GpSettings
         if is_behind and (rounds or not lead.converged):
             break
         if most > 1:
-            pool.add(basis.under_other_noise(pool.modes[_Key.of(lead)]))
+            pool.add(basis.under_other_noise(pool.modes.get(_Key.of(lead), lead)))
         lead = likeliest(pool.with_formulas(_formulas(lead)))
     pool.add(basis.with_residuals(lead) if _formulas(lead) else [])
     return list(pool.modes.values())
 
 
 class _Pool(Generic[M]):
-    """The likeliest mode that has been found for each structure."""
+    """The likeliest mode that has been found for each structure that is still in the race."""
 
     def __init__(self, basis: Representation[M]) -> None:
         self._basis = basis
         self.modes: dict[_Key, M] = {}
+        self._sizes: dict[_Key, int] = {}
+        """The most coefficients of the fields with which each structure has been fitted."""
 
     def add(self, modes: list[M]) -> None:
         for mode in modes:
             key = _Key.of(mode)
             self.modes[key] = likeliest([mode, self.modes.get(key, mode)])
+            self._sizes[key] = max(mode.field_size, self._sizes.get(key, 0))
+        self.modes = {_Key.of(each): each for each in contenders(self.modes.values())}
 
     def expand(self, origin: M, name: str, most: int, is_thorough: bool) -> None:
         """Fit the best formulas that the linearisation at a mode proposes for one correction."""
         for candidate in _shortlist(self._basis.propose(origin, name, is_thorough), most):
-            known = self.modes.get(_Key.of(origin).with_formula(name, candidate))
+            key = _Key.of(origin).with_formula(name, candidate)
             # A fit on a coarser basis may have lost evidence to that basis's errors.
-            if not known or known.field_size < origin.field_size:
+            if self._sizes.get(key, 0) < origin.field_size:
                 self.add(self._basis.with_formula(origin, name, candidate))
 
     def with_formulas(self, names: set[str]) -> list[M]:

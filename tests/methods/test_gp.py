@@ -250,7 +250,7 @@ def test_a_stray_reading_counts_less_and_is_reported():
 def test_bands_on_exact_data_are_narrow_and_hold_the_truth(problem, quantity, formulas):
     ratios, widths, shares, problem = [], [], [], PROBLEMS[problem]
     settings = GP.settings("standard", (problem.name, "clean"), formulas=formulas)
-    for seed in range(100, 108):
+    for seed in range(100, 120):
         task = problem.task("clean", "corrected", seed)
         points = uniform_grid(task.bounds, (201,))
         fit = GP.fit(task, settings, seed)

@@ -13,7 +13,7 @@ from methods.gp.local.starts import starts
 from methods.gp.local.step import State
 from methods.gp.local.survey import Survey
 from methods.gp.local.switches import between_samples, has_switches
-from methods.gp.mode import DECISIVE, attempts, likeliest
+from methods.gp.mode import DECISIVE, attempts, contenders, likeliest
 from methods.gp.noise import FORCED, PLAIN
 from methods.gp.settings import GpSettings
 
@@ -57,10 +57,11 @@ def search(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Sear
     if not best.exact or best.exact.log_evidence < _log_evidence(best) - DECISIVE:
         modes.append(refine_mode(with_noise_model(best.loose, FORCED), settings, FINAL))
     modes += under_other_noise(modes, settings, [PLAIN])
+    modes = contenders(modes)
     top = likeliest(modes)
     rough = roughened(top.state.measured(), settings.correction_basis) if top.converged else None
     modes += attempts(refine_mode, filter(None, [rough]), settings, FINAL)
-    return Search(modes, others)
+    return Search(contenders(modes), others)
 
 
 def _paths(states: Iterable[State], settings: GpSettings) -> list[Path]:

@@ -64,11 +64,7 @@ def exact_draws(
     filling = Posterior(evidence.terms, floors / shares, posterior.prior_stds)
     normals = random.standard_normal((pairs, len(posterior.mean)))
     deviations = posterior.solve(filling.scores(normals))
-    if mode.processes or not mode.space.hypothesis.formulas:
-        deviations += _rescaling(mode, evidence, shares, deviations)
-    else:
-        # A formula is the same function everywhere, so only the margin applies.
-        deviations *= _MARGIN
+    deviations += _rescaling(mode, evidence, shares, deviations)
     return posterior.mean + np.stack([deviations, -deviations], axis=1), np.log(floors * shares)
 
 
