@@ -10,7 +10,7 @@ import harness
 from methods import METHODS
 
 FORMATS = Path(__file__).parents[2] / "stored"
-STORED = sorted({*FORMATS.glob("*/runs/channel*"), *FORMATS.glob("format-3/runs/*")})
+STORED = sorted({*FORMATS.glob("*/runs/channel*"), *FORMATS.glob("format-[34]/runs/*")})
 
 
 @pytest.mark.parametrize("folder", STORED, ids=lambda path: f"{path.parts[-3]}-{path.name}")
@@ -58,3 +58,9 @@ def test_a_stored_fit_keeps_its_dates_inputs_and_constants():
     found = harness.predict(run, at_six)
     assert [found.c_1_mean[0], found.c_2_mean[0]] == pytest.approx(exact, rel=0.03)
     assert harness.forecast(run, at_six).c_mean[0] == pytest.approx(exact[0], rel=0.03)
+
+
+@pytest.mark.parametrize("run", sorted(FORMATS.glob("format-4/runs/*")), ids=lambda path: path.name)
+def test_a_stored_fit_keeps_its_formula(run):
+    (term,) = harness.discover(run).formulas["s"].terms
+    assert (term.term, term.mean) == ("x**2", pytest.approx(-0.5, rel=0.02))
