@@ -53,7 +53,8 @@ def test_one_drop_forecasts_the_other(tmp_path, equation, initial, limit):
         where=where,
     )
     second = pd.read_csv(DATA / "ball_drops.csv").query("ball == 'Whiffle Ball 1' and drop == 2")
-    found = harness.forecast(fitted.best, second, initial=initial)
+    # The median of the usual 200 draws varies by 2% of the limit.
+    found = harness.forecast(fitted.best, second, initial=initial, draws=1000)
     free_fall = harness.forecast(fitted.results.runs[1], second, initial=initial)
     errors = [rms(each.h_median - second.height.to_numpy()) for each in (found, free_fall)]
     assert errors[0] < limit < errors[1]
