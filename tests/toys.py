@@ -130,7 +130,7 @@ def scores(folder):
     """All that is stored of the results, but for the costs."""
 
     rows = pd.read_csv(Path(folder) / "metrics.csv")
-    return rows[rows.quantity != "run"].reset_index(drop=True)
+    return rows[(rows.quantity != "run") | (rows.status == "failed")].reset_index(drop=True)
 
 
 def run(out, methods=None, problem=Decay, **options):

@@ -58,12 +58,14 @@ class Series(Representation[SeriesMode]):
             starts={n: each for n, each in guess.starts.items() if n != name},
             unknowns={n: raws[n] for n in changed.unknowns},
         )
-        return attempts(self._solver.solve, [changed], guess)
+        return self._solved(changed, guess)
 
     def with_residuals(self, mode: SeriesMode) -> list[SeriesMode]:
-        return attempts(
-            self._solver.solve, [mode.space.hypothesis.with_residuals()], Guess.at(mode)
-        )
+        return self._solved(mode.space.hypothesis.with_residuals(), Guess.at(mode))
+
+    def _solved(self, hypothesis: Hypothesis, guess: Guess) -> list[SeriesMode]:
+        """Laplace's method says nothing of a fit that has not reached its mode."""
+        return [e for e in attempts(self._solver.solve, [hypothesis], guess) if e.converged]
 
     def draw(
         self, mode: SeriesMode, pairs: int, random: np.random.Generator
