@@ -33,8 +33,9 @@ def learned_functions(
     groups: dict[tuple[str, ...], list[Part]] = {}
     for part in parts:
         own = part[0].hypothesis.model
-        owners = (name for name, each in own.corrections.items() if not each.same_as)
-        names = tuple(name for name in owners if own.reads_state(_arguments(part[0], name)))
+        names = tuple(
+            name for name in own.functions() if own.reads_state(_arguments(part[0], name))
+        )
         groups.setdefault(names, []).append(part)
     return [
         Learned(

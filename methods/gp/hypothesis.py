@@ -102,7 +102,7 @@ class Hypothesis:
         process, owner = process_symbol(correction, ()), self.model.function_of(correction)
         size, formula = self.model.corrections[correction].positive_near, self.formulas.get(owner)
         known = formula.expression(self.constants(owner)) if formula else Number(size or 0.0)
-        if formula and not formula.has_residual:
+        if not self.has_process(owner):
             return known
         return multiply(known, call("exp", process)) if size else add(known, process)
 

@@ -77,7 +77,7 @@ def likeliest(modes: Iterable[M]) -> M:
 def contenders(modes: Iterable[M]) -> list[M]:
     """Without those that are far behind another with formulas and processes in the same places.
 
-    They would get no draws, and on a long record each holds a gigabyte.
+    They would get no draws, and each holds a factorisation that grows with the record.
     """
     kinds = [((set(m.space.hypothesis.formulas), set(m.processes)), m) for m in modes]
     return [

@@ -49,8 +49,7 @@ def formula_modes(basis: Representation[M], modes: list[M], settings: GpSettings
     """`modes` are those with Gaussian processes. Away from a mode, the linearisation is no guide to
     the formulas, and Laplace's method none to their evidence."""
     flexible, model = likeliest(modes), modes[0].space.hypothesis.model
-    owners = (name for name, each in model.corrections.items() if not each.same_as)
-    names = [name for name in owners if len(formula_arguments(model, name)) <= MOST_ARGUMENTS]
+    names = [n for n in model.functions() if len(formula_arguments(model, n)) <= MOST_ARGUMENTS]
     if not (names and any(each.converged for each in _near(flexible, modes))):
         return []
     # A formula may take up what a Gaussian process left to a richer model of the noise.

@@ -29,7 +29,7 @@ def _sum(fit: Fit, owner: str, members: NDArray[np.intp], arguments: Sequence[Fl
 
 def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
     model, members, found = task.model, _chosen(fit, draws, seed), {}
-    for name in (name for name, each in model.corrections.items() if not each.same_as):
+    for name in model.functions():
         texts = chosen_arguments(model, name, fit.diagnostics["correction_inputs"])
         if model.reads_state(texts):
             found[name] = Function(texts, partial(_sum, fit, name, members))

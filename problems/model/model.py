@@ -155,6 +155,13 @@ class Model(Record):
         """The correction that owns the function which this one applies."""
         return self.corrections[correction].same_as or correction
 
+    def functions(self) -> dict[str, list[str]]:
+        """For each correction that has a function of its own, all the corrections that apply it."""
+        found: dict[str, list[str]] = {n: [] for n, e in self.corrections.items() if not e.same_as}
+        for name in self.corrections:
+            found[self.function_of(name)].append(name)
+        return found
+
     def reads_state(self, arguments: tuple[str, ...]) -> bool:
         return not set(symbols(*map(self.argument, arguments))) <= set(self.coordinates)
 

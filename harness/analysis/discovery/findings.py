@@ -70,9 +70,7 @@ def only(opened: OpenRun, using: Using) -> OpenRun:
 
 def _found(opened: OpenRun, extra: Sequence[str], count: int) -> Findings:
     model, has_failed = opened.model, Trust.of([opened.run]).verdict == "failed"
-    declared = {
-        name: each.arguments for name, each in model.corrections.items() if not each.same_as
-    }
+    declared = {name: model.corrections[name].arguments for name in model.functions()}
     if not declared:
         raise InputError(
             f"The run of {opened.run} has no correction. Name a run with corrected physics."

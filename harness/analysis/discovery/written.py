@@ -36,7 +36,7 @@ def model_with_formulas(model: Model, findings: Findings) -> Model:
                 )
                 inner.append(Symbol(own))
             terms.append((Symbol(factor), term, inner))
-        for use in (use for use in model.corrections if model.function_of(use) == name):
+        for use in model.functions()[name]:
             texts = dict(
                 zip(
                     model.corrections[name].arguments, model.corrections[use].arguments, strict=True

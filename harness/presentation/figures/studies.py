@@ -131,7 +131,7 @@ def _map(
 
 
 def corrections(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure | None:
-    names = [name for name, each in corrected.model.corrections.items() if not each.same_as]
+    names = list(corrected.model.functions())
     found = {name: correction_draws(corrected, name, _DRAWS, _POINTS) for name in names}
     if not found:
         return None

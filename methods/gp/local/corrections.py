@@ -107,7 +107,7 @@ def _matching_size(sizes: Sizes, symbol: str) -> float:
 def _arguments(sizes: Sizes, name: str) -> list[Floats]:
     """The values of each input of a function, over all its uses."""
     hypothesis = sizes.system.formulation.hypothesis
-    uses = [own for n, own in hypothesis.inputs.items() if hypothesis.model.function_of(n) == name]
+    uses = [hypothesis.inputs[each] for each in hypothesis.model.functions()[name]]
     return [
         np.concatenate([sizes.values.of(each)[sizes.held > 0] for each in same])
         for same in zip(*uses, strict=True)

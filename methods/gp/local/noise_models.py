@@ -37,7 +37,9 @@ def under_other_noise(
     found = {each.state.noise.model: each for each in known}
     for model in (FORCED, PLAIN, CORRELATED, ACCUMULATING, FORCED_AND_CORRELATED):
         best = likeliest(found.values())
-        if best.state.noise.model is PLAIN and (model is ACCUMULATING or _is_exact(best, settings)):
+        if best.state.noise.model is PLAIN and (
+            model is ACCUMULATING or _is_at_floor(best, settings)
+        ):
             break
         if model in found or model in fallen or not _is_possible(model, best.state.system):
             continue
@@ -61,7 +63,7 @@ def under_other_noise(
     return [each for each in found.values() if each not in known]
 
 
-def _is_exact(mode: LocalMode, settings: GpSettings) -> bool:
+def _is_at_floor(mode: LocalMode, settings: GpSettings) -> bool:
     """Whether it follows the measurements as closely as any fit may, which leaves no noise."""
     return mode.state.noise.relative(mode.state.sizes.survey) < 1.01 * settings.min_noise
 

@@ -40,7 +40,7 @@ def propose(
     """The likeliest formulas for a correction that has a function of its own, the best first."""
     hypothesis, sizes = linear.estimate.space.hypothesis, linear.state.measured().sizes
     model, inside = hypothesis.model, sizes.held > 0
-    uses = [use for use in model.corrections if model.function_of(use) == name]
+    uses = model.functions()[name]
     each_use = (
         [*hypothesis.arguments_of(use).values(), hypothesis.expand(Symbol(use))] for use in uses
     )

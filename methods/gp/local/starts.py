@@ -145,8 +145,8 @@ def _state(
         settings.first_tolerance * np.where(np.isin(records.subjects, tighter), _HIDDEN, 1.0),
     )
     state = State(Sizes(survey, system, estimate, spreads), estimate, np.zeros(0), noise)
-    owners = [name for name, each in model.corrections.items() if not each.same_as]
-    return with_starts(state, {n: constant(len(hypothesis.inputs[n])) for n in owners}).measured()
+    constants = {name: constant(len(hypothesis.inputs[name])) for name in model.functions()}
+    return with_starts(state, constants).measured()
 
 
 def with_rounded_edges(state: State) -> State:

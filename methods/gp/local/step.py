@@ -333,8 +333,9 @@ class Linearisation:
         determinants = self.elimination.log_determinant + posterior.log_determinant
         occam = evidence.log_marginal - evidence.log_evidence if len(evidence.at.prior) else 0.0
         occam += self._start_prior()
+        errors = outcome.residuals - self._offset
         for (_, name, _), place in self.state.system.of_kind("observation"):
-            weights, errors = self.state.noise.weights[name], outcome.residuals - self._offset
+            weights = self.state.noise.weights[name]
             occam += Contamination(errors[place] / weights).log_ratio(weights)
         normaliser = self.state.system.log_normaliser(
             self._jacobian.fields, self.whitening.weights, self._units

@@ -26,7 +26,7 @@ def propose(mode: SeriesMode, name: str, probes: Floats, added: Sequence[str]) -
     normals = np.random.default_rng(0).standard_normal((_DRAWS // 2, space.size))
     steps = mode.evidence.posterior.deviations(normals)[:, space.places[name]]
     values, model, rows = Values(space, probes, mode.coefficients), hypothesis.model, []
-    for use in (use for use in model.corrections if model.function_of(use) == name):
+    for use in model.functions()[name]:
         function, symbol = hypothesis.expand(Symbol(use)), process_symbol(use, ()).name
         changes = steps @ values.jacobian(symbol, values.of(partial_derivative(function, symbol))).T
         own, arguments = values.of(function), map(values.of, hypothesis.arguments_of(use).values())

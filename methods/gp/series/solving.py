@@ -48,8 +48,7 @@ class Solver:
     ) -> SeriesMode:
         """`guess` holds the fields. A fit whose log evidence stays under `abandon_below` stops."""
         now = Sizes(self.task, self.scales, guess.space(hypothesis), guess.coefficients)
-        corrections = self.task.model.corrections.items()
-        owners = [n for n, each in corrections if not each.same_as and hypothesis.has_process(n)]
+        owners = list(filter(hypothesis.has_process, self.task.model.functions()))
         guess = guess.with_starts(
             {
                 name: self._first(hypothesis, name, guess, now)
@@ -96,10 +95,7 @@ class Solver:
         return np.asarray(np.max(sizes, axis=0), float)
 
     def _bounds(self, hypothesis: Hypothesis, name: str, sizes: Sizes) -> Floats:
-        model = self.task.model
-        uses = [
-            inputs for each, inputs in hypothesis.inputs.items() if model.function_of(each) == name
-        ]
+        uses = [hypothesis.inputs[each] for each in self.task.model.functions()[name]]
         bounds = np.array([sizes.range_of(list(same)) for same in zip(*uses, strict=True)]).T
         for place in hypothesis.periodic(hypothesis.inputs[name]):
             bounds[:, place] = self.task.domain[symbols(hypothesis.inputs[name][place])[0]]
