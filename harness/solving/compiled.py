@@ -55,9 +55,7 @@ def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> A
             values[name] = function([evaluate(each, values, jnp) + zero for each in trees], jnp)
         pairs = zip(evolution.highest, highest, strict=True)
         values |= {name: evaluate(each, values, jnp) for name, each in pairs}
-        found = [values[name] + zero for name in evolution.rates]
-        for name, index, force in lines.forces:
-            found[index] += force.at(time, values[name], jnp)
+        found = [each + zero for each in lines.state_rates(time, values, jnp)]
         return jnp.stack(found, axis=-1) / floors
 
     # Long arrays are arguments. XLA would fold them as constants, slowly and with an alarm.

@@ -6,20 +6,23 @@ An ODE has one node. On a ring the last node repeats the first.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from harness.solving.differences import differentiate, sixth_differences
-from harness.solving.disturbances import Force
 from harness.solving.faces import Face, faces_of
 from harness.solving.fitted import FittedDraws, Forcing
 from problems.arrays import Floats
-from problems.model.edges import clamped
+from problems.model.edges import clamped, edge_arguments
 from problems.model.evolution import Evolution
-from problems.model.expression import Expression, compiled, evaluate, symbols
+from problems.model.expression import Expression, Symbol, compiled, evaluate, symbols
 from problems.model.inputs import Input
 
-_SIGN_WIDTH = 1e-3
+# The share of the state's spread over which a sign or a square root is rounded off. A level returns
+# to zero from below in the same share of the fitted record's duration.
+_EDGE = 1e-3
 
 Recipe = Callable[["Symbols"], Floats]
 
@@ -46,12 +49,15 @@ class MethodOfLines:
         return np.stack([self.fitted.start[name] for name in self.evolution.state], axis=-1)
 
     def width(self, function: str, argument: Expression) -> float:
-        """A sign is rounded off, since a solver would chatter for ever where friction sticks."""
-        if function != "sign" or not set(symbols(argument)) & set(self.evolution.state):
+        """Edges are rounded off as in a fit. A solver would otherwise chatter for ever where
+        friction sticks, or where a level has run down to zero."""
+        is_edge = function in ("sign", "sqrt")
+        if not (is_edge and set(symbols(argument)) & set(self.evolution.state)):
             return 0.0
+        sizes = np.minimum(self.fitted.spreads, self.fitted.floors)
         here, near = (
-            evaluate(argument, Symbols(self, 0.0, self.fitted_start + share * self.fitted.spreads))
-            for share in (0, _SIGN_WIDTH)
+            evaluate(argument, Symbols(self, 0.0, self.fitted_start + share * sizes))
+            for share in (0, _EDGE)
         )
         return float(np.nan_to_num(np.mean(np.abs(near - here))))
 
@@ -109,13 +115,26 @@ class MethodOfLines:
         return found
 
     @cached_property
-    def forces(self) -> list[tuple[str, int, Force]]:
-        """Each random force, with its field and the state variable whose rate it is added to."""
-        evolution = self.evolution
-        return [
-            (name, evolution.rates.index(evolution.rate(name, evolution.orders[name])), force)
-            for name, force in self.fitted.forces.items()
-        ]
+    def _levels(self) -> list[str]:
+        """The fields of first order that the equations take a root or a logarithm of."""
+        model, orders = self.evolution.model, self.evolution.orders
+        inside = [each for text in model.equations for each in edge_arguments(model.residual(text))]
+        return [name for name, order in orders.items() if order == 1 and Symbol(name) in inside]
+
+    def state_rates(self, time: Any, values: Mapping[str, Any], xp: ModuleType) -> list[Any]:
+        """The rate of each state variable, with its random force, on NumPy or on JAX.
+
+        The equations of a level are not defined below zero, so it is pulled back from there. A rate
+        that simply stopped at zero would have a jump, which stalls an implicit solver.
+        """
+        evolution, found = self.evolution, [values[name] for name in self.evolution.rates]
+        for name, force in self.fitted.forces.items():
+            index = evolution.state.index(name) + evolution.orders[name] - 1
+            found[index] = found[index] + force.at(time, values[name], xp)
+        for name in self._levels:
+            index, below = evolution.state.index(name), xp.minimum(values[name], 0)
+            found[index] = found[index] - below / (_EDGE * self.fitted.duration)
+        return found
 
     @cached_property
     def unsolved_outputs(self) -> list[str]:
@@ -163,10 +182,8 @@ class MethodOfLines:
         evolution, values = self.evolution, self.values(time, state)
         values.update(zip(evolution.highest, self._highest(values), strict=True))
         found = np.empty(state.shape)
-        for index, name in enumerate(evolution.rates):
-            found[..., index] = values[name]
-        for name, index, force in self.forces:
-            found[..., index] += force.at(time, values[name])
+        for index, rate in enumerate(self.state_rates(time, values, np)):
+            found[..., index] = rate
         for name, factor in self._dispersive.items():
             damping = sixth_differences(values[name], evolution.is_ring)
             found[..., evolution.state.index(name)] += factor * damping

@@ -58,12 +58,12 @@ def clamped(expression: Expression, floor: float = 0.0) -> Expression:
     return rounded(expression, lambda *_: 0.0, floor)
 
 
-def edge_symbols(expression: Expression) -> set[str]:
-    """The symbols that stand inside a root, a fractional power or a logarithm."""
-    found: set[str] = set()
+def edge_arguments(expression: Expression) -> list[Expression]:
+    """What stands inside each root, fractional power and logarithm."""
+    found: list[Expression] = []
 
     def note(function: str, argument: Expression) -> float:
-        found.update(symbols(argument) if function not in ("sign", "/") else ())
+        found.extend([argument] * (function not in ("sign", "/")))
         return 0.0
 
     rounded(expression, note)

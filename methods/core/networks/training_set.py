@@ -14,8 +14,8 @@ from methods.core.networks.loss import Data, Pass, Term
 from methods.core.networks.settings import NetworkSettings
 from methods.core.residuals.scales import Scales
 from problems.arrays import Floats
-from problems.model.edges import edge_symbols
-from problems.model.expression import Expression
+from problems.model.edges import edge_arguments
+from problems.model.expression import Expression, symbols
 from problems.model.names import Order
 from problems.model.task import Task
 
@@ -158,7 +158,7 @@ def _terms(blocks: Sequence[_Block], places: Iterator[int]) -> tuple[Term, ...]:
 def _off_edges(task: Task, scales: dict[str, Floats]) -> dict[str, Floats]:
     """A hidden field under a root or a logarithm starts above zero, where that has a slope."""
     model = task.model
-    inside = {name for text in model.equations for name in edge_symbols(model.residual(text))}
+    inside = set(symbols(*(e for t in model.equations for e in edge_arguments(model.residual(t)))))
     hidden = inside.intersection(model.fields).difference(task.observations)
     return scales | {name: scales[name][[1, 1]] for name in hidden if not scales[name][0]}
 

@@ -57,6 +57,14 @@ def test_rows_beyond_a_pole_that_all_draws_share_are_infinite(rate, sign):
     assert "no longer informative" in warnings
 
 
+def test_a_level_that_is_drained_below_zero_waits_there_until_it_is_filled_again():
+    # It is empty before t = 1. From t = 3 the inflow is 1, and t − 3 = −2√x − 2 log(1 − √x).
+    later = 3 - 1 - 2 * np.log(0.5)
+    found, x, _ = forecast("x_t = sign(t - 3) - a*sqrt(x)", np.ones(4), [2.0, later])
+    assert np.isinf(found.stopped).all()
+    assert x.median == pytest.approx([0, 0.25], abs=2e-3)
+
+
 def test_growth_that_all_draws_share_is_followed():
     found, x, warnings = forecast("x_t = a*x", np.linspace(0.999, 1.001, 20), [20.0])
     assert x.median == pytest.approx(np.exp(20), rel=1e-4)

@@ -7,7 +7,7 @@ import pytest
 
 from methods import METHODS
 from problems.model import Model
-from problems.model.edges import clamped, edge_symbols
+from problems.model.edges import clamped, edge_arguments
 from problems.model.expression import evaluate
 from problems.model.task import Observations, Task
 
@@ -25,7 +25,7 @@ def test_a_clamp_changes_nothing_above_zero_and_has_a_gradient_below(text):
 
 
 def test_a_sign_or_a_whole_power_has_no_edge():
-    assert edge_symbols(TANKS.argument("sign(y)*y^3 + log(a*t)")) == {"a", "t"}
+    assert edge_arguments(TANKS.argument("sign(y)*y^3 + log(a*t)")) == [TANKS.argument("a*t")]
 
 
 @pytest.mark.slow
