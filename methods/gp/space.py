@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from methods.core.residuals.transforms import constrain, slope_of
 from methods.gp.basis import Basis, Tables
@@ -67,6 +68,12 @@ class Space:
         bases = [process.basis for process in self.processes.values()]
         fields = len(self.processes.keys() - self.hypothesis.model.corrections.keys())
         return Spectra(bases, fields, self.widths or [UNKNOWN_STD] * len(self.unknowns))
+
+    @cached_property
+    def is_field(self) -> NDArray[np.bool_]:
+        """Which of the coefficients are those of fields."""
+        counts = [place.stop - place.start for place in self.places.values()]
+        return np.repeat(np.isin(list(self.places), self.hypothesis.model.fields), counts)
 
     @property
     def parameter_columns(self) -> list[int]:

@@ -23,6 +23,10 @@ class Unknown(Record):
     per_experiment: bool = False
     """If true, each experiment has a value of its own."""
 
+    @property
+    def is_bounded(self) -> bool:
+        return (self.min, self.max) != (None, None)
+
     @model_validator(mode="after")
     def _guess_is_inside(self) -> Self:
         if (self.min is not None and self.guess <= self.min) or (

@@ -102,6 +102,9 @@ class Posterior:
             + self.log_determinant / 2
         )
 
+    def whitened_precision(self) -> Floats:
+        return np.asarray(self._factor @ self._factor.T)
+
     def whitened_covariance(self) -> Floats:
         lower = lapack.dpotri(self._factor, lower=1)[0] if self._factor.size else self._factor
         covariance = lower + lower.T

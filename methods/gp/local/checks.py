@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from methods.gp.local.optimise import LocalMode
-from methods.gp.local.step import Linearisation
+from methods.gp.local.linearisation import BandedLinearisation
+from methods.gp.local.mode import LocalMode
 from methods.gp.noise import PLAIN
 from problems.arrays import Floats
 from problems.model.expression import symbols
@@ -15,14 +15,14 @@ _AMPLITUDES = np.geomspace(1e-3, 3, 12)
 _WHITE, _MOST_EFFECTIVE = 0.2, 1000
 
 
-def has_plain_errors(linear: Linearisation) -> bool:
+def has_plain_errors(linear: BandedLinearisation) -> bool:
     """Whether the equations are exact and the errors independent, in the model and in fact."""
     errors = linear.left[linear.state.system.are("observation"), 0]
     is_white = errors[1:] @ errors[:-1] < _WHITE * (errors @ errors)
     return bool(linear.state.noise.model is PLAIN and is_white)
 
 
-def coarsening(linear: Linearisation) -> float:
+def coarsening(linear: BandedLinearisation) -> float:
     """The factor by which the measurements count for less, if their errors are not plain noise.
 
     The model is then only close to the truth, and a long record would find fault with any equation

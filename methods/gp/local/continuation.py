@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from methods.gp.local.corrections import quickly_varying
-from methods.gp.local.optimise import FINAL, STAGE, LocalMode, adapted, optimise, refine_mode
-from methods.gp.local.step import State
+from methods.gp.local.linearisation import State
+from methods.gp.local.mode import FINAL, STAGE, LocalMode, adapted, find_mode, refine_mode
 from methods.gp.mode import attempts
 from methods.gp.settings import GpSettings
 
@@ -48,7 +48,7 @@ def run_continuation(state: State, settings: GpSettings, floor: float = -np.inf)
     stages: list[tuple[float, State, bool]] = []
     factor, may_retry = _FACTOR, floor == -np.inf
     while True:
-        mode = optimise(state, settings, STAGE)
+        mode = find_mode(state, settings, STAGE)
         state = adapted(mode.state, mode.linear, settings)
         peak = max([mode.log_evidence, *(each for each, *_ in stages)])
         if mode.log_evidence < peak - _FALL and may_retry:

@@ -6,8 +6,8 @@ import numpy as np
 
 from methods.gp.basis import STATIONARY, Basis, lowest_modes
 from methods.gp.hypothesis import Hypothesis, process_symbol
+from methods.gp.local.linearisation import State
 from methods.gp.local.sizes import Sizes
-from methods.gp.local.step import State
 from methods.gp.local.system import Formulation
 from methods.gp.mode import Mode
 from methods.gp.resolution import refined, transferred

@@ -8,12 +8,12 @@ import numpy as np
 from methods.core.residuals.transforms import constrain
 from methods.gp.local.checks import has_plain_errors, missing_term_odds
 from methods.gp.local.draws import Ensemble
-from methods.gp.local.optimise import LocalMode
+from methods.gp.local.linearisation import State
+from methods.gp.local.mode import LocalMode
 from methods.gp.local.refinement import excesses
 from methods.gp.local.rows import Estimate, LocalValues, Points
 from methods.gp.local.spatial.refinement import is_held_back, ripples
 from methods.gp.local.spatial.system import SpatialSystem
-from methods.gp.local.step import State
 from methods.gp.mode import DECISIVE
 from methods.gp.noise import PLAIN
 from methods.gp.representation import Report

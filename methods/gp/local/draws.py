@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from methods.core.linear_gaussian.mixture import apportion, importance_samples
-from methods.core.linear_gaussian.posterior import Posterior
-from methods.gp.local.curvature import Chart, Curvature
-from methods.gp.local.optimise import LocalMode
-from methods.gp.local.step import Linearisation
+from methods.gp.curvature import Curvature
+from methods.gp.draws import shared_steps
+from methods.gp.linearisation import Unknowns
+from methods.gp.local.linearisation import BandedLinearisation
+from methods.gp.local.mode import LocalMode
 from methods.gp.settings import GpSettings
 from problems.arrays import Floats
 
@@ -40,22 +40,19 @@ def ensemble(
 ) -> Ensemble:
     linear, centre = mode.linear, mode.state.estimate
     count = int(np.clip(_BUDGET // len(centre.local), _FEWEST, _MOST))
-    variates, widths = mode.noise_estimate.uncertainty()
+    variates, widths = linear.noise_estimate.uncertainty()
     normals, moves = _normals(pairs, len(widths), random), linear.respond(variates)
     scales = np.exp(normals[::2] @ widths).repeat(2)
-    steps = _shared_steps(linear, scales, settings, random) + normals @ moves.shared.T
+    steps = shared_steps(mode, pairs, settings, random)[0] * scales[:, None]
+    steps += normals @ moves.shared.T
     noise = random.standard_normal((len(linear.residuals), count))
     free = linear.elimination.solve(noise)[0].T / np.sqrt(count)
     loadings = np.hstack([_normals(pairs, count, random) * scales[:, None], normals])
     factors = np.vstack([free, (moves.local + linear.elimination.following @ moves.shared).T])
-    found: list[tuple[float, int, Curvature]] = []
-    for chart in Chart.choices(centre):
-        curvature = Curvature(linear, chart, chart.within_bounds(steps), loadings, factors)
-        found.append((curvature.probed(), len(found), curvature))
-        if found[-1][0] < 1:
-            break
-    excess, _, curvature = min(found)
-    if excess < 1:
+    curvature = Curvature.least(
+        linear, Unknowns(centre.local, centre.shared), steps, loadings, factors
+    )
+    if curvature.excess < 1:
         left, right = _compressed(linear, curvature.steps, count)
         weights, parts = (
             np.hstack([curvature.loadings, left]),
@@ -76,29 +73,7 @@ def _normals(pairs: int, count: int, random: np.random.Generator) -> Floats:
     return np.stack([half, -half], axis=1).reshape(2 * pairs, count)
 
 
-def _shared_steps(
-    linear: Linearisation,
-    scales: Floats,
-    settings: GpSettings,
-    random: np.random.Generator,
-) -> Floats:
-    """From the mode, averaged over the corrections' hyperparameters."""
-    evidence, pairs = linear.evidence, len(scales) // 2
-    samples = settings.hyperparameter_samples if linear.estimate.space.processes else 0
-    components, weights = importance_samples(evidence, samples, random)
-    means, deviations = [], []
-    for each, count in zip(components, apportion(pairs, weights).tolist(), strict=True):
-        if count:
-            wider = Posterior(each.terms, np.ones(1), each.posterior.prior_stds)
-            means += [each.posterior.mean - evidence.posterior.mean] * count
-            deviations += list(wider.deviations(random.standard_normal((count, len(wider.mean)))))
-    order, signs = random.permutation(pairs).repeat(2), np.tile([1, -1], pairs)
-    return np.asarray(
-        np.array(means)[order] + np.array(deviations)[order] * (signs * scales)[:, None]
-    )
-
-
-def _compressed(linear: Linearisation, steps: Floats, most: int) -> tuple[Floats, Floats]:
+def _compressed(linear: BandedLinearisation, steps: Floats, most: int) -> tuple[Floats, Floats]:
     """Loadings and factors for the way that the local unknowns follow the shared ones."""
     following, mesh = linear.elimination.following, linear.estimate.mesh
     if following.shape[1] <= most:

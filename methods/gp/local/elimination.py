@@ -60,13 +60,6 @@ class Elimination:
         own = (self._covariances @ rhs).reshape(-1, columns.shape[1])
         return np.concatenate([fields - self._fields @ own, own]), left - self._left @ own
 
-    def own_effects(self, columns: Floats) -> Floats | float:
-        """The part of each column that the experiments' own parameters explain."""
-        if not self._kinds:
-            return 0.0
-        rhs = (self._left.T @ columns).reshape(-1, self._kinds, columns.shape[1])
-        return np.asarray(self._left @ (self._covariances @ rhs).reshape(-1, columns.shape[1]))
-
 
 def _by_experiment(compact: Floats, owners: Indices, count: int) -> sparse.csr_array:
     """With each row's entries moved to the columns of its own experiment."""

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from methods.core.linear_gaussian.posterior import Indices
+from methods.gp.local.linearisation import State
 from methods.gp.local.mesh import RADAU
 from methods.gp.local.rows import Estimate, LocalValues, Points
-from methods.gp.local.step import State
 from methods.gp.local.system import System, step_matrices
 
 _NEWTON_STEPS = 6

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from methods.core.linear_gaussian.evidence import bounded_step
+from methods.gp.local.linearisation import PROBES, BandedLinearisation
 from methods.gp.local.noise import MOST_DRIFT, Noise
 from methods.gp.local.outliers import Contamination
-from methods.gp.local.step import PROBES, Linearisation
 from methods.gp.settings import GpSettings
 from problems.arrays import Floats
 
@@ -44,7 +44,7 @@ class _Hyperparameter(NamedTuple):
 class NoiseEstimate:
     """At one linearisation. No level may exceed `most` times its model-free estimate."""
 
-    def __init__(self, linear: Linearisation, settings: GpSettings, most: float) -> None:
+    def __init__(self, linear: BandedLinearisation, settings: GpSettings, most: float) -> None:
         self._linear, self._settings, self._noise = linear, settings, linear.state.noise
         self._system, self._survey = linear.state.system, linear.state.sizes.survey
         # While the fields follow the errors, their changes would predict those errors' sizes.

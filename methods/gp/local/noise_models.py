@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from methods.gp.local.continuation import run_continuation
+from methods.gp.local.linearisation import State
+from methods.gp.local.mode import FINAL, LocalMode, refine_mode
 from methods.gp.local.noise import MOST_DRIFT
-from methods.gp.local.optimise import FINAL, LocalMode, refine_mode
-from methods.gp.local.step import State
 from methods.gp.local.system import System
 from methods.gp.mode import DECISIVE, attempts, likeliest
 from methods.gp.noise import (

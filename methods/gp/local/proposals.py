@@ -17,8 +17,8 @@ from methods.gp.formulas.search import Grid, Search
 from methods.gp.formulas.vocabulary import library_for
 from methods.gp.hypothesis import formula_arguments
 from methods.gp.local.checks import has_plain_errors
+from methods.gp.local.linearisation import BandedLinearisation
 from methods.gp.local.rows import LocalValues, Rows
-from methods.gp.local.step import Linearisation
 from methods.gp.local.system import HELD
 from methods.gp.space import RESIDUAL
 from problems.arrays import Floats
@@ -35,7 +35,7 @@ _ABSORBED = 1e-5
 
 
 def propose(
-    linear: Linearisation, name: str, added: Sequence[str], is_thorough: bool = True
+    linear: BandedLinearisation, name: str, added: Sequence[str], is_thorough: bool = True
 ) -> list[Candidate]:
     """The likeliest formulas for a correction that has a function of its own, the best first."""
     hypothesis, sizes = linear.estimate.space.hypothesis, linear.state.measured().sizes
@@ -67,7 +67,7 @@ def propose(
 
 
 def _likelihood(
-    linear: Linearisation, name: str, grid: Grid, points: Floats, typical: float
+    linear: BandedLinearisation, name: str, grid: Grid, points: Floats, typical: float
 ) -> tuple[Likelihood, frozenset[str]]:
     """It comes with the terms for which a parameter of the model can stand in exactly."""
     space, shared = linear.estimate.space, linear.estimate.shared
@@ -114,7 +114,9 @@ def _expression(term: Term, free: Sequence[float]) -> Expression:
     return term.with_constants(list(map(Number, free)))
 
 
-def _changes(linear: Linearisation, name: str, terms: list[Expression], mixing: Floats) -> Floats:
+def _changes(
+    linear: BandedLinearisation, name: str, terms: list[Expression], mixing: Floats
+) -> Floats:
     """A row for what each function of the basis adds to the residuals as the correction, and a last
     row for what the present correction adds."""
     form, model = linear.state.system.formulation, linear.state.system.records.model
@@ -134,7 +136,7 @@ def _changes(linear: Linearisation, name: str, terms: list[Expression], mixing: 
     return found
 
 
-def _blocks(linear: Linearisation) -> Iterator[tuple[Expression, Rows, slice]]:
+def _blocks(linear: BandedLinearisation) -> Iterator[tuple[Expression, Rows, slice]]:
     """Each block of rows that may read a correction, with its expression as it was written."""
     system, model = linear.state.system, linear.state.system.records.model
     written = {

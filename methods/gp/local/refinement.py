@@ -10,12 +10,12 @@ import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
 from methods.core.linear_gaussian.posterior import Indices
+from methods.gp.local.linearisation import State
 from methods.gp.local.mesh import RADAU, STAGES
 from methods.gp.local.noise import Whitening
 from methods.gp.local.rows import LocalValues, Points
 from methods.gp.local.spatial.refinement import with_finer_splines
 from methods.gp.local.spatial.system import SpatialSystem
-from methods.gp.local.step import State
 from problems.arrays import Floats
 
 _TESTS = np.array([0.0, 0.25, 0.6, 0.9])

@@ -12,8 +12,8 @@ from methods.gp.hypothesis import Hypothesis, hypotheses
 from methods.gp.local.corrections import constant, fitted_to_arguments, restructured
 from methods.gp.local.diagnostics import report
 from methods.gp.local.draws import Ensemble, ensemble
+from methods.gp.local.mode import FINAL, LocalMode, find_mode, refine_mode
 from methods.gp.local.noise_models import under_other_noise
-from methods.gp.local.optimise import FINAL, LocalMode, optimise, refine_mode
 from methods.gp.local.proposals import propose
 from methods.gp.local.records import Records
 from methods.gp.local.sampling import stored
@@ -68,7 +68,7 @@ class Local(Representation[LocalMode]):
         formula = Formula.of(candidate, map(values.of, hypothesis.arguments_of(name).values()))
         changed = hypothesis.with_formula(name, formula)
         state = with_rounded_edges(restructured(mode.state, changed, {}, {name: formula.raws}))
-        return attempts(optimise, [state], self._settings, _REFIT)
+        return attempts(find_mode, [state], self._settings, _REFIT)
 
     def with_residuals(self, mode: LocalMode) -> list[LocalMode]:
         hypothesis = mode.space.hypothesis

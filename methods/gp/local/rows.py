@@ -34,9 +34,6 @@ class Estimate:
     """The coefficients of the mesh, then each experiment's own parameters."""
     shared: Floats
 
-    def moved(self, local: Floats, shared: Floats) -> Self:
-        return replace(self, local=self.local + local, shared=self.shared + shared)
-
     @property
     def fields(self) -> Floats:
         return self.local[..., : self.mesh.size]

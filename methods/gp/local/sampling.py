@@ -13,7 +13,7 @@ from methods.core.residuals.transforms import constrain
 from methods.gp.functions import learned_functions
 from methods.gp.local.draws import Ensemble
 from methods.gp.local.mesh import Mesh
-from methods.gp.local.optimise import LocalMode
+from methods.gp.local.mode import LocalMode
 from methods.gp.local.records import Records, orders_of, time_axis_of
 from methods.gp.local.rows import Estimate, LocalValues, Points
 from methods.gp.local.spatial.mesh import SplineMesh

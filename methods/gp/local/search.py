@@ -7,10 +7,10 @@ from methods.gp.hypothesis import Hypothesis
 from methods.gp.local.continuation import Path, run_continuation
 from methods.gp.local.corrections import fitted_to_arguments, roughened
 from methods.gp.local.gaps import bridged
+from methods.gp.local.linearisation import State
+from methods.gp.local.mode import FINAL, STAGE, LocalMode, find_mode, refine_mode
 from methods.gp.local.noise_models import under_other_noise, with_noise_model
-from methods.gp.local.optimise import FINAL, STAGE, LocalMode, optimise, refine_mode
 from methods.gp.local.starts import starts
-from methods.gp.local.step import State
 from methods.gp.local.survey import Survey
 from methods.gp.local.switches import between_samples, has_switches
 from methods.gp.mode import DECISIVE, attempts, contenders, likeliest
@@ -94,8 +94,8 @@ def _prepared(state: State, settings: GpSettings) -> State:
     if state.system.records.hidden:
         # The hidden fields come first, since the corrections' bases need their ranges.
         for _ in range(2):
-            goal = replace(STAGE, moves_hyperparameters=False)
-            state = optimise(state, settings, goal).state.measured()
+            goal = replace(STAGE, evidence_steps=0)
+            state = find_mode(state, settings, goal).state.measured()
     return fitted_to_arguments(state, settings.correction_basis).measured()
 
 

@@ -9,10 +9,10 @@ from methods.core.residuals.balance import balanced
 from methods.core.residuals.scales import Scales
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.local.corrections import constant, size_of, with_starts
+from methods.gp.local.linearisation import State
 from methods.gp.local.noise import Noise
 from methods.gp.local.rows import Estimate, LocalValues, Points
 from methods.gp.local.sizes import Sizes
-from methods.gp.local.step import State
 from methods.gp.local.survey import Survey
 from methods.gp.local.system import Formulation
 from methods.gp.settings import GpSettings

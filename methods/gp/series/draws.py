@@ -1,40 +1,38 @@
 """The draws of one mode, averaged over its hyperparameters."""
 
+import logging
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from methods.core.linear_gaussian.mixture import importance_samples, mixture_draws
 from methods.core.linear_gaussian.noise import learned_noise
 from methods.core.linear_gaussian.nugget import NUGGETS, draw_nuggets
-from methods.gp.series.exact import exact_draws, is_exact
+from methods.gp.curvature import Curvature
+from methods.gp.draws import inflation_of, shared_steps
+from methods.gp.linearisation import Unknowns
+from methods.gp.series.exact import exact_steps, is_exact
 from methods.gp.series.mode import SeriesMode
-from methods.gp.series.parameters import projected_draws
 from methods.gp.series.solving import Solver
 from methods.gp.storage import stored_space
 from methods.packing import pack
+
+_log = logging.getLogger(__name__)
 
 
 def stored_draws(
     solver: Solver, mode: SeriesMode, pairs: int, random: np.random.Generator
 ) -> dict[str, NDArray[Any]]:
     settings, blocks = solver.settings, [misfit.block for misfit in mode.misfits]
-    components, weights = importance_samples(
-        mode.evidence, settings.hyperparameter_samples * pairs // settings.pairs, random
-    )
-    # The evidence smooths as suits the bulk of the domain, which leaves a bias at layers and kinks
-    # that the bands do not show. A wider prior trades that bias for variance, which they do show.
-    inflation = np.log(settings.prior_inflation) * mode.space.prior.is_graded_amplitude
-    levels = mode.evidence.at.noise
-    coefficients, noise = mixture_draws(
-        [each.inflated(inflation) for each in components], weights, pairs, random
-    )
+    (steps, noise), levels = shared_steps(mode, pairs, settings, random), mode.evidence.at.noise
     if is_exact(mode, settings.min_noise):
-        coefficients, levels = exact_draws(mode, mode.evidence.inflated(inflation), pairs, random)
-    if mode.space.unknowns and solver.task.model.corrections:
-        moved = projected_draws(mode, coefficients.reshape(2 * pairs, -1))
-        coefficients = moved.reshape(coefficients.shape)
+        steps, levels = exact_steps(mode, inflation_of(mode, settings), pairs, random)
+    centre, none = Unknowns(np.zeros(0), mode.coefficients), np.zeros((2 * pairs, 0))
+    curvature = Curvature.least(mode.linear, centre, steps, none, none[:0])
+    draws, shortened = curvature.chart.shared(curvature.steps), 0.0
+    if curvature.excess >= 1:
+        draws, _, shortened = curvature.corrected(2 * pairs)
+    _log.debug("excess %s shortened %s", curvature.excess, shortened)
     nuggets = draw_nuggets(solver.task, blocks, levels, solver.sizes.of_correction, pairs, random)
     # A formula that stands alone has nothing left unresolved.
     model = solver.task.model
@@ -43,5 +41,5 @@ def stored_draws(
     return (
         stored_space(mode.space)
         | pack(noise=learned_noise(blocks, noise), **{NUGGETS: nuggets})
-        | {"draws": coefficients.astype(np.float32)}
+        | {"draws": draws.reshape(pairs, 2, -1).astype(np.float32)}
     )

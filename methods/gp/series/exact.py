@@ -55,17 +55,19 @@ def exact_log_evidence(mode: SeriesMode) -> float:
     return mode.log_evidence - float(halves @ np.log(shares) + squares @ (1 / shares - 1) / 2)
 
 
-def exact_draws(
-    mode: SeriesMode, evidence: Evidence, pairs: int, random: np.random.Generator
+def exact_steps(
+    mode: SeriesMode, inflation: Floats, pairs: int, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Coefficients in antithetic pairs, and the log of each block's real variance."""
+    """From the mode, in antithetic pairs; and the log of each block's real variance."""
+    evidence = mode.evidence.inflated(inflation)
     posterior, floors = evidence.posterior, np.exp(evidence.at.noise)
     shares = (posterior.misfits / [term.count for term in evidence.terms]).clip(_LEAST_SHARE, 1)
     filling = Posterior(evidence.terms, floors / shares, posterior.prior_stds)
     normals = random.standard_normal((pairs, len(posterior.mean)))
     deviations = posterior.solve(filling.scores(normals))
     deviations += _rescaling(mode, evidence, shares, deviations)
-    return posterior.mean + np.stack([deviations, -deviations], axis=1), np.log(floors * shares)
+    steps = np.stack([deviations, -deviations], axis=1).reshape(2 * pairs, -1)
+    return steps + posterior.mean - mode.evidence.posterior.mean, np.log(floors * shares)
 
 
 def _rescaling(mode: SeriesMode, evidence: Evidence, shares: Floats, deviations: Floats) -> Floats:
@@ -90,7 +92,9 @@ def _local_scales(mode: SeriesMode, evidence: Evidence, shares: Floats, nodes: F
     posterior, found = evidence.posterior, []
     for misfit, level, share in zip(mode.misfits, evidence.at.noise, shares, strict=True):
         if misfit.block.kind == "observation":
-            points, residuals, jacobian = misfit.some_rows(posterior.mean)
+            rows, residuals, own = next(misfit.pieces(posterior.mean))
+            points, jacobian = misfit.block.points[rows], np.zeros((len(own), mode.space.size))
+            jacobian[:, misfit.columns] = own
             gains = posterior.solve(jacobian)
             leverages = (gains * jacobian).sum(axis=1) / np.exp(level)
             variances = np.sum((gains / posterior.prior_stds) ** 2, axis=1)

@@ -5,60 +5,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from methods.core.linear_gaussian.posterior import NormalEquations, Posterior
+from methods.core.linear_gaussian.evidence import Hyperparameters
+from methods.core.linear_gaussian.noise import NoisePrior
 from methods.core.residuals.blocks import ResidualBlock
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.series.guess import Guess
+from methods.gp.series.linearisation import State
 from methods.gp.series.misfits import Misfit
-from problems.arrays import Floats
+from methods.gp.series.mode import find_mode
 from problems.model.expression import Call
 from problems.model.task import Task
 
-_STEPS, _HALVINGS = 20, 10
+_STEPS = 20
+# A prior this narrow holds a parameter at its guess.
+_HELD = 1e-12
 # The noise that is assumed at least, as a share of each quantity's spread.
 _LEAST_NOISE = 0.01
 
 
 def through_outputs(task: Task, guess: Guess, observations: Sequence[ResidualBlock]) -> Guess:
-    """Fit the hidden fields to the measured outputs by Gauss–Newton steps, with no equation."""
+    """Fit the fields to the measurements, with no equation and with the parameters' guesses."""
     model, space = task.model, guess.space(Hypothesis(task, "all"))
     hidden = {name for name in model.fields if name not in task.observations}
-    misfits = []
-    for block in observations:
-        bases = model.bases(block.expression)
-        if bases & hidden and not bases & set(model.corrections):
-            misfits.append(Misfit(_without_logarithm(block), space))
-    if not misfits:
+    blocks = [e for e in observations if not model.bases(e.expression) & set(model.corrections)]
+    if not any(model.bases(each.expression) & hidden for each in blocks):
         return guess
-    start = now = guess.coefficients
-    hyperparameters = np.concatenate([each.hyperparameters for each in guess.starts.values()])
-    stds = np.exp(space.prior.log_variances(hyperparameters) / 2)
-    is_free = np.zeros(space.size, bool)
-    for name in hidden:
-        is_free[space.places[name]] = True
-    variances = np.exp([guess.noise[each.block.name] for each in misfits]) + _LEAST_NOISE**2
-
-    def energy(trial: Floats) -> float:
-        squares = np.array([each.at(trial) for each in misfits]) / variances
-        return float(squares.sum() + np.sum((trial / stds)[is_free] ** 2))
-
-    for _ in range(_STEPS):
-        held = start * ~is_free
-        terms = [_less(each.linearised(now), held) for each in misfits]
-        step = held + Posterior(terms, variances, stds * is_free).mean - now
-        enough = energy(now) - 0.1
-        trials = (now + step / 2**halving for halving in range(_HALVINGS))
-        if (better := next((each for each in trials if energy(each) < enough), None)) is None:
-            break
-        now = better
-    return guess.with_starts(
-        {name: guess.starts[name]._replace(coefficients=now[space.places[name]]) for name in hidden}
-    )
-
-
-def _less(term: NormalEquations, held: Floats) -> NormalEquations:
-    """The same sum of squares, of the coefficients' difference from `held`."""
-    return replace(term, rhs=term.rhs - term.gram @ held[term.columns], constant=term.at(held))
+    space = replace(space, widths=(_HELD,) * len(space.unknowns))
+    misfits = [Misfit(_without_logarithm(each), space) for each in blocks]
+    levels = np.log(np.exp([guess.noise[each.name] for each in blocks]) + _LEAST_NOISE**2)
+    fixed = NoisePrior(levels, levels, np.zeros(len(blocks)), np.zeros(len(blocks), bool))
+    at = Hyperparameters(np.concatenate([e.hyperparameters for e in guess.starts.values()]), levels)
+    found = Guess.at(find_mode(State(space, misfits, fixed, guess.coefficients, at), _STEPS, 0))
+    return guess.with_starts({name: found.starts[name] for name in hidden})
 
 
 def _without_logarithm(block: ResidualBlock) -> ResidualBlock:

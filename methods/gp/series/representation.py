@@ -58,14 +58,12 @@ class Series(Representation[SeriesMode]):
             starts={n: each for n, each in guess.starts.items() if n != name},
             unknowns={n: raws[n] for n in changed.unknowns},
         )
-        return self._solved(changed, guess)
+        return attempts(self._solver.solve, [changed], guess)
 
     def with_residuals(self, mode: SeriesMode) -> list[SeriesMode]:
-        return self._solved(mode.space.hypothesis.with_residuals(), Guess.at(mode))
-
-    def _solved(self, hypothesis: Hypothesis, guess: Guess) -> list[SeriesMode]:
-        """Laplace's method says nothing of a fit that has not reached its mode."""
-        return [e for e in attempts(self._solver.solve, [hypothesis], guess) if e.converged]
+        return attempts(
+            self._solver.solve, [mode.space.hypothesis.with_residuals()], Guess.at(mode)
+        )
 
     def draw(
         self, mode: SeriesMode, pairs: int, random: np.random.Generator

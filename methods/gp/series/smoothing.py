@@ -14,8 +14,9 @@ from methods.gp.basis import GRADED, STATIONARY, Basis, lowest_modes
 from methods.gp.enrichment import enrichment_of
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.resolution import transferred, trimmed
+from methods.gp.series.linearisation import State
 from methods.gp.series.misfits import Misfit
-from methods.gp.series.mode import SeriesMode
+from methods.gp.series.mode import SeriesMode, find_mode
 from methods.gp.settings import GpSettings
 from methods.gp.space import Process, Space, Start
 from problems.arrays import Floats
@@ -138,10 +139,9 @@ def _regression(
         for shortening in np.arange(0, max(np.log(finest / 3), 0.1), 1.0)
     ]
     found = [Evidence(terms, space.prior, noise_prior, each) for each in ([at] if at else trials)]
-    best = max(found, key=lambda each: each.log_posterior).maximised(
-        4 * convergence_tolerance(space.size)
-    )
-    return SeriesMode.of(space, [misfit], best.posterior.mean, best, converged=True)
+    best = max(found, key=lambda each: each.log_posterior)
+    at = best.maximised(4 * convergence_tolerance(space.size)).at
+    return find_mode(State(space, [misfit], noise_prior, np.zeros(space.size), at), 1, 0)
 
 
 def _first_sizes(points: Floats) -> Floats:

@@ -15,6 +15,7 @@ from methods.gp.mode import log_prior_of
 from methods.gp.resolution import refined, transferred
 from methods.gp.series.exact import exact_log_evidence, is_exact
 from methods.gp.series.guess import Guess
+from methods.gp.series.linearisation import State
 from methods.gp.series.misfits import Misfit
 from methods.gp.series.mode import SeriesMode, find_mode
 from methods.gp.series.sizes import Sizes
@@ -86,9 +87,8 @@ class Solver:
             np.array([guess.noise.get(each.name, 2 * np.log(0.01)) for each in blocks]),
         )
         misfits = [Misfit(each, space) for each in blocks]
-        return find_mode(
-            space, misfits, noise_prior, guess.coefficients, at, self.settings.steps, abandon_below
-        )
+        state = State(space, misfits, noise_prior, guess.coefficients, at, abandon_below)
+        return find_mode(state, self.settings.steps)
 
     def _field_sizes(self, guess: Guess) -> Floats:
         sizes = [guess.starts[name].process.basis.sizes for name in self.task.model.fields]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from methods.gp.local.linearisation import State
 from methods.gp.local.records import Records
 from methods.gp.local.spatial.mesh import TIME_DEGREE, SplineMesh
 from methods.gp.local.spatial.system import SpatialSystem
-from methods.gp.local.step import State
 from problems.arrays import Floats
 
 MOST_CELLS = 200

@@ -1,29 +1,29 @@
-"""The one loop that finds a mode: Levenberg–Marquardt steps and evidence steps in turn."""
+"""The mode on a mesh, and on the finer meshes and bases that it asks for."""
 
 import logging
 import sys
+import weakref
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from methods.gp.linearisation import Outcome
 from methods.gp.local.corrections import fitted_to_arguments, with_finer_bases
+from methods.gp.local.linearisation import BandedLinearisation, State
 from methods.gp.local.noise import EXACT
 from methods.gp.local.noise_estimate import NoiseEstimate
 from methods.gp.local.refinement import with_finer_mesh
-from methods.gp.local.step import Linearisation, State
 from methods.gp.mode import DECISIVE, Mode, log_prior_of
+from methods.gp.optimise import NEAR, Stopping, optimise
 from methods.gp.settings import GpSettings
 from problems.arrays import Floats
 from problems.model.calculus import partial_derivative
 
 _log = logging.getLogger(__name__)
 
-# How far above its least the energy may be, for the residuals to be those of the mode.
-_NEAR = 5.0
-# A fall in the log evidence that undoes a step, and the measurements that double every tolerance.
-_SETBACK, _MANY_ROWS = 1.0, 1000
-# If no step raises the evidence with this much caution, the mode has been reached.
-_MOST_CAUTION = 2
+# The number of measurements that doubles every tolerance.
+_MANY_ROWS = 1000
 # The data show the noise in an equation if they fix this many of its values.
 _SEEN = 2.0
 _REFINEMENTS, _GROWN = 8, 1.1
@@ -38,7 +38,7 @@ class Goal:
     steps: int
     most_noise: float = np.inf
     """The largest level of independent errors, as a multiple of its model-free estimate."""
-    moves_hyperparameters: bool = True
+    evidence_steps: int = 3
 
 
 # On the way, the noise may not grow far beyond its model-free estimate, or the signal would pass
@@ -49,9 +49,7 @@ STAGE, FINAL = Goal(0.5, 12, most_noise=2.0), Goal(0.03, sys.maxsize)
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LocalMode(Mode):
     state: State
-    linear: Linearisation
-    """The linearisation from which the last step was taken."""
-    noise_estimate: NoiseEstimate
+    linear: "Iteration"
     steps: int
 
     @property
@@ -97,53 +95,47 @@ class LocalMode(Mode):
         return float(np.sum(self.linear.left[rows, 0] ** 2 + self.linear.freedoms[rows]))
 
 
-def optimise(state: State, settings: GpSettings, goal: Goal) -> LocalMode:
-    """A step lowers the energy. With noisy equations, that leaves out the log determinants but for
-    their gradient, so a step that turns out to lower the evidence is taken again with more caution.
-    """
-    share, is_near, turned, caution, steps = 1.0, False, None, 0, 0
+class Iteration(BandedLinearisation):
+    """A linearisation with its estimate of the noise."""
+
+    def __init__(
+        self,
+        settings: GpSettings,
+        goal: Goal,
+        near: float,
+        state: State,
+        evidence_steps: int,
+        last_step: Floats | None,
+    ) -> None:
+        super().__init__(state, evidence_steps, near, last_step)
+        most_noise = np.inf if state.noise.model.memory else goal.most_noise
+        # A cycle of references would keep every factorisation until the next garbage collection.
+        self.noise_estimate = NoiseEstimate(weakref.proxy(self), settings, most_noise)
+
+    @property
+    def gain(self) -> float:
+        return self.noise_estimate.gain
+
+    def log_evidence(self, outcome: Outcome) -> float:
+        return super().log_evidence(outcome) + self.noise_estimate.log_occam_factor
+
+    def advanced(self, outcome: Outcome, share: float) -> State:
+        local, shared = outcome.unknowns
+        return replace(
+            self.state,
+            estimate=replace(self.estimate, local=local, shared=shared),
+            hyperparameters=self.evidence.at.prior,
+            noise=self.noise_estimate.improved(share) if share else self.state.noise,
+        )
+
+
+def find_mode(state: State, settings: GpSettings, goal: Goal) -> LocalMode:
     scale = 1 + state.system.are("observation").sum() / _MANY_ROWS
-    tolerance, near = goal.tolerance * scale, _NEAR * scale
-    best: tuple[float, Linearisation, NoiseEstimate] | None = None
-    most_noise = np.inf if state.noise.model.memory else goal.most_noise
-    while steps < min(goal.steps, settings.steps):
-        steps += 1
-        # After a short step, the linearisation is a poor guide to the hyperparameters.
-        evidence_steps = (3 if share == 1 else int(is_near)) * goal.moves_hyperparameters
-        linear = Linearisation(state, evidence_steps, near, turned)
-        outcome, estimate = linear.step(), NoiseEstimate(linear, settings, most_noise)
-        if state.noise.model.is_forced and not linear.is_held:
-            value = linear.log_evidence(outcome) + estimate.log_occam_factor
-            if best and not value > best[0] - _SETBACK:
-                (_, linear, estimate), caution = best, caution + 1
-                outcome, state = linear.step(caution), linear.state
-            else:
-                best, caution = (value, linear, estimate), max(caution - 1, 0)
-                outcome = linear.step(caution) if caution else outcome
-        share, turned, is_near = outcome.share, linear.evidence.last_step, outcome.shortfall < near
-        # In a curved valley, steps gain little of what they promise, and the noise cannot wait.
-        is_settled = is_near or (
-            outcome.expected - outcome.shortfall < near > outcome.shortfall / 10
-        )
-        is_updated = is_settled and goal.moves_hyperparameters and not linear.is_held
-        state = replace(
-            state,
-            estimate=outcome.estimate,
-            hyperparameters=linear.evidence.at.prior,
-            noise=estimate.improved(0.5**caution) if is_updated else state.noise,
-        )
-        # Large residuals, or a kink in an equation, leave steps that promise a little for ever.
-        has_stalled = is_near and outcome.expected - outcome.shortfall < tolerance
-        converged = bool(has_stalled or max(outcome.shortfall, outcome.expected / 5) < tolerance)
-        converged = converged and not linear.is_held
-        if caution > _MOST_CAUTION:
-            converged, state = outcome.expected < 10 * near, linear.state
-            break
-        if not share or (converged and not (is_updated and estimate.gain > tolerance * 2**caution)):
-            break
-    log_evidence = linear.log_evidence(outcome) + estimate.log_occam_factor
-    if not np.isfinite(log_evidence):
-        raise FloatingPointError("The evidence is not finite.")
+    stopping = Stopping(
+        goal.tolerance * scale, NEAR * scale, min(goal.steps, settings.steps), goal.evidence_steps
+    )
+    linearise = partial(Iteration, settings, goal, stopping.near)
+    state, linear, log_evidence, converged, steps = optimise(linearise, state, stopping)
     _log.debug(
         "%d steps to a log evidence of %.1f, with %d and %d unknowns; tolerances %s, noise %.2g, "
         "memories %s; %s %s",
@@ -167,7 +159,6 @@ def optimise(state: State, settings: GpSettings, goal: Goal) -> LocalMode:
         noise_model=model,
         state=state,
         linear=linear,
-        noise_estimate=estimate,
         steps=steps,
     )
 
@@ -179,7 +170,7 @@ def refine_mode(state: State, settings: GpSettings, goal: Goal, aim: float = -np
     """
     last, steps = None, 0
     for left in reversed(range(_REFINEMENTS)):
-        mode = optimise(state, settings, replace(goal, steps=min(goal.steps, STAGE.steps)))
+        mode = find_mode(state, settings, replace(goal, steps=min(goal.steps, STAGE.steps)))
         if last and not mode.converged and mode.log_evidence < last.log_evidence - DECISIVE:
             return last
         if last and mode.log_evidence + left * abs(mode.log_evidence - last.log_evidence) < aim:
@@ -195,7 +186,7 @@ def refine_mode(state: State, settings: GpSettings, goal: Goal, aim: float = -np
     return mode
 
 
-def adapted(state: State, linear: Linearisation, settings: GpSettings) -> State:
+def adapted(state: State, linear: BandedLinearisation, settings: GpSettings) -> State:
     """With the mesh, and the boxes for its corrections, that its estimate asks for."""
     boxed = fitted_to_arguments(state.measured(), settings.correction_basis)
     return with_finer_mesh(boxed, linear.freedoms, settings.mesh_limit)

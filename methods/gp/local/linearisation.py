@@ -1,5 +1,6 @@
-"""One Gauss–Newton step on all the unknowns, after an evidence step on the corrections' priors."""
+"""The residuals to first order on a mesh, whose fields are eliminated through their band."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from methods.core.linear_gaussian.evidence import Evidence, Hyperparameters
 from methods.core.linear_gaussian.noise import NoisePrior
 from methods.core.linear_gaussian.posterior import NormalEquations, Posterior
+from methods.gp.linearisation import Linearisation, Outcome, Unknowns
 from methods.gp.local.determinants import Determinants
 from methods.gp.local.elimination import Elimination
 from methods.gp.local.noise import Noise, Whitening
@@ -21,10 +23,6 @@ from problems.arrays import Floats
 
 PROBES = 8
 """The number of simulated sets of noise in the equations, and again of that in all other rows."""
-_TRIALS, _SHORTER = 10, 0.35
-_DAMPINGS = np.logspace(-1, 18, 96)
-# The most that one step changes the logarithm of a bounded parameter.
-_TRUST_RADIUS = 2.0
 # The factor on a prior that holds back only what the data say nothing of.
 _WIDE, _LONGEST_GAIN = 100.0, 1.0
 
@@ -63,19 +61,7 @@ class Response(NamedTuple):
     """The residuals that remain."""
 
 
-class Outcome(NamedTuple):
-    estimate: Estimate
-    expected: float
-    """What the full step was to take off the energy."""
-    shortfall: float
-    """How much of that is still to gain."""
-    share: float
-    """Of the full step that was taken."""
-    residuals: Floats
-    """The weighted ones that the step leaves."""
-
-
-class Linearisation:
+class BandedLinearisation(Linearisation[State]):
     def __init__(
         self, state: State, evidence_steps: int, near: float, last_step: Floats | None
     ) -> None:
@@ -85,7 +71,8 @@ class Linearisation:
         # overrule a guess that is wrong by orders of magnitude.
         raws = (estimate.shared[space.places[name].start] for name in space.unknowns)
         space = replace(space, widths=tuple(max(UNKNOWN_STD, abs(raw)) for raw in raws))
-        self.state, self.estimate = state, replace(estimate, space=space)
+        self.state, self.space, self.estimate = state, space, replace(estimate, space=space)
+        self.centre = Unknowns(estimate.local, estimate.shared)
         self.whitening = Whitening(state.noise, state.sizes)
         self.residuals, jacobian = system.linearised(self.estimate, self.whitening.weights)
         if self.whitening.lags.any():
@@ -108,6 +95,7 @@ class Linearisation:
             mesh.owners[system.intervals],
             np.searchsorted(mesh.offsets[mesh.firsts], np.arange(mesh.size), "right") - 1,
         )
+        self.following = self.elimination.following
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.residuals), PROBES))
         is_equation = system.are("equation")[:, None]
         self._probes = np.hstack([signs * is_equation, signs * ~is_equation])
@@ -124,12 +112,13 @@ class Linearisation:
         self._offset = np.zeros(len(self.residuals))
         """Added to the residuals, it gives the shared unknowns the pull of the log determinants."""
         self._by_fields = float(np.sum((self.residuals - self.reduced_residuals) ** 2)) / 2
+        # The determinants mean little until the fields are near their mode, so with noisy
+        # equations nothing else moves before that.
         self.is_held = state.noise.model.is_forced and self._by_fields > near
-        """The determinants mean little until the fields are near their mode, so with noisy
-        equations nothing else moves before that."""
+        self.has_determinants = state.noise.model.is_forced and not self.is_held
         if self.is_held:
             self._free[:] = 0
-        elif state.noise.model.is_forced and space.size:
+        elif self.has_determinants and space.size:
             terms = self._with_determinants(terms)
         self.evidence = Evidence(
             [terms],
@@ -175,15 +164,15 @@ class Linearisation:
         pull = curvature @ shared
         return terms + NormalEquations(terms.columns, curvature, pull, float(shared @ pull), 0)
 
-    def residuals_at(self, estimate: Estimate) -> Floats:
+    def residuals_at(self, unknowns: Unknowns) -> Floats:
+        estimate = replace(self.estimate, local=unknowns.local, shared=unknowns.shared)
         return self.whitening(self.state.system.residuals(estimate)) + self._offset
 
-    def change(self, local: Floats, shared: Floats) -> Floats:
-        """Of the weighted residuals, to first order, for a row of steps for each draw."""
-        steps, system = replace(self.estimate, local=local), self.state.system
+    def change(self, step: Unknowns) -> Floats:
+        steps, system = replace(self.estimate, local=step.local), self.state.system
         fields, own, dense = self._jacobian
         by_own = steps.own[:, system.mesh.owners[system.intervals]] * own
-        return np.asarray((fields @ steps.fields.T).T + by_own.sum(axis=-1) + shared @ dense.T)
+        return np.asarray((fields @ steps.fields.T).T + by_own.sum(axis=-1) + step.shared @ dense.T)
 
     def respond(self, residuals: Floats) -> Response:
         return self._response(*self.elimination.solve(residuals), 0.0)
@@ -203,79 +192,24 @@ class Linearisation:
 
     def energy(self, residuals: Floats, shared: Floats) -> float:
         whitened = shared / self.prior_stds
-        total = float(residuals @ residuals / self.damping + whitened @ whitened) / 2
-        return total if np.isfinite(total) else np.inf
+        return float(residuals @ residuals / self.damping + whitened @ whitened) / 2
 
-    def step(self, caution: int = 0) -> Outcome:
-        """The longest of some ever more cautious steps that lowers the energy.
+    def direction(self, shared: Floats | None = None) -> tuple[Unknowns, Floats]:
+        shared = self.responses.shared[:, 0] if shared is None else shared
+        change = self.reduced_residuals + self.elimination.reduced @ shared - self.residuals
+        return Unknowns(-self._solved[0][:, 0] - self.following @ shared, shared), change
 
-        The shared unknowns are damped as by Levenberg and Marquardt, which holds back those that
-        the data hardly fix. Later trials are shortened as a whole, too.
-        """
-        before = self.energy(self.residuals, self.estimate.shared)
-        least = self.energy(
-            self.responses.left[:, 0], self.estimate.shared + self.responses.shared[:, 0]
-        )
-        for trial in range(caution, _TRIALS):
-            shared = self._damped(_SHORTER**trial) if trial else self.responses.shared[:, 0]
-            local = -self._solved[0][:, 0] - self.elimination.following @ shared
-            change = self._solved[1][:, 0] + self.elimination.reduced @ shared - self.residuals
-            share = min(
-                0.5 ** max(trial - 2, 0), _TRUST_RADIUS / self._largest_factor(local, shared)
-            )
-            aim = self.residuals + share * change
-            gain = before - self.energy(aim, self.estimate.shared + share * shared)
-            moved = self.estimate.moved(share * local, share * shared)
-            found, left, after = self._corrected(moved, aim, before - 0.9 * gain)
-            if after <= before - 0.1 * gain + 1e-3:
-                return Outcome(found, before - least, after - least, share * _SHORTER**trial, left)
-        return Outcome(self.estimate, before - least, before - least, 0.0, self.residuals)
+    def cancelling(self, errors: Floats) -> Unknowns:
+        local, shared, _ = self.respond(errors.T)
+        return Unknowns(local.T, shared.T)
 
-    @cached_property
-    def _spectrum(self) -> tuple[Floats, Floats]:
-        """Of the shared unknowns' precision, in units of their priors."""
-        stds, (terms,) = self.evidence.posterior.prior_stds, self.evidence.terms
-        values, vectors = np.linalg.eigh(terms.gram * np.outer(stds, stds) / self.damping)
-        return values.clip(0) + 1, vectors
+    def beyond_fields(self, errors: Floats) -> Floats:
+        return np.asarray((self.elimination.solve(errors.T)[1] ** 2).sum(axis=0))
 
-    def _damped(self, share: float) -> Floats:
-        """The best step of the shared unknowns that has this share of the full step's length."""
-        (values, vectors), stds = self._spectrum, self.evidence.posterior.prior_stds
-        full = self.responses.shared[:, 0] / stds @ vectors
-        steps = full * values / (values + _DAMPINGS[:, None])
-        is_short = np.linalg.norm(steps, axis=1) <= share * np.linalg.norm(full)
-        return np.asarray(vectors @ steps[np.argmax(is_short) if is_short.any() else -1] * stds)
-
-    def _corrected(
-        self, trial: Estimate, aim: Floats, enough: float
-    ) -> tuple[Estimate, Floats, float]:
-        """With second-order corrections (Nocedal and Wright, 2006, chapter 15).
-
-        A good step along a curved equation leaves it at second order, which a tight tolerance
-        punishes. Further solves with the same factors come back to it.
-        """
-        residuals = self.residuals_at(trial)
-        best = trial, residuals, self.energy(residuals, trial.shared)
-        for _ in range(4):
-            if not enough + 0.02 < best[2] < np.inf:
-                break
-            local, shared, _ = self.respond((best[1] - aim)[:, None])
-            trial = best[0].moved(local[:, 0], shared[:, 0])
-            residuals = self.residuals_at(trial)
-            energy, last = self.energy(residuals, trial.shared), best[2]
-            best = (trial, residuals, energy) if energy < last else best
-            if energy - enough > (last - enough) / 2:
-                break
-        return best
-
-    def _largest_factor(self, local: Floats, shared: Floats) -> float:
-        records, space = self.state.system.records, self.estimate.space
-        own = replace(self.estimate, local=local).own
-        steps = {name: shared[space.places[name]] for name in space.unknowns}
-        steps |= dict(zip(records.own, own.T, strict=True))
-        unknowns = space.hypothesis.unknowns
-        bounded = (n for n in steps if (unknowns[n].min, unknowns[n].max) != (None, None))
-        return max((float(np.abs(steps[name]).max()) for name in bounded), default=0.0) + 1e-9
+    def parameter_steps(self, step: Unknowns) -> Iterator[tuple[str, Floats]]:
+        yield from super().parameter_steps(step)
+        own = replace(self.estimate, local=step.local).own
+        yield from zip(self.state.system.records.own, own.T, strict=True)
 
     @cached_property
     def left(self) -> Floats:
@@ -319,13 +253,13 @@ class Linearisation:
         )
 
     def log_evidence(self, outcome: Outcome) -> float:
-        """Of the measurements, by Laplace's method, up to a constant that all fits share."""
+        """At the present noise, and up to a constant that all fits share."""
         evidence, posterior = self.evidence, self.evidence.posterior
         before = np.sum((self.estimate.shared / self.prior_stds) ** 2)
         squares = np.sum((self.residuals - self._offset) ** 2) + before
         # The determinants are known to first order alone, which says nothing of a long step of
         # the shared unknowns.
-        prior = np.sum((outcome.estimate.shared / self.prior_stds) ** 2)
+        prior = np.sum((outcome.unknowns.shared / self.prior_stds) ** 2)
         gain = float(np.sum(self.residuals**2 - outcome.residuals**2) + before - prior) / 2
         if self._offset.any():
             gain = min(gain, self._by_fields + _LONGEST_GAIN)
