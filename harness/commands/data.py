@@ -29,12 +29,13 @@ def data(
         )
     regime = next(iter(chosen.regimes)) if regime is None else regime
     chosen = chosen.for_seed(*parse_seeds([seed]))
-    if len(chosen.task(regime, chosen.physics[0], seed).experiments) > 1:
+    task = chosen.task(regime, chosen.physics[0], seed)
+    if len(task.experiments) > 1:
         raise InputError(
             f"{chosen.name} has several experiments, which one table of observations cannot hold. "
             "Take them from the problem's task() in Python."
         )
-    observations = chosen.observe(regime, seed)
+    observations = task.observations
     folder = Path(out)
     make_folder(folder)
 

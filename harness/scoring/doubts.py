@@ -43,7 +43,7 @@ def doubts_of(
             found += _misfit_doubts(name, misfits, allows, remedy)
     found += _coverage_doubts(metrics, remedy)
     if uses_equations:
-        if departure := worst_departure(experiments, fit, seed):
+        if departure := worst_departure(experiments, fit, seed, _DEPARTURE):
             found += _departure_doubts(departure, remedy)
         found += _wrong_equations(fit.diagnostics.get("wrong_equations", ()), remedy)
         found += parameter_doubts(experiments, fit, seed)

@@ -27,7 +27,7 @@ from problems.model.roughness import turns
 from problems.model.task import Task
 
 _DRAWS, _NODES, _TIMES = 8, 101, 25
-_PDE_STRETCHES, _TURNS, _MOST_SAMPLES = 3, 4, 300
+_PDE_STRETCHES, _TURNS, _MOST_SAMPLES, _PIECES = 3, 4, 300, 8
 _TOLERANCE, _BANDS, _FORCED = 1e-5, 10.0, 30.0
 # A solver that stalls on a PDE would otherwise make the check far slower than the fit.
 _PDE_STEPS = 3000
@@ -47,8 +47,13 @@ class Departure(NamedTuple):
     """The root mean square distance from the fitted field, as a share of that field's spread."""
 
 
-def worst_departure(experiments: Sequence[Experiment], fit: Fit, seed: int) -> Departure | None:
-    """Of the field and the stretch that leave most. None if the model cannot be solved."""
+def worst_departure(
+    experiments: Sequence[Experiment], fit: Fit, seed: int, limit: float
+) -> Departure | None:
+    """Of the field and the stretch that leave most. None if the model cannot be solved.
+
+    A departure beyond the `limit` is looked at more closely.
+    """
     model = experiments[0].task.model
     try:
         evolution = Evolution(model)
@@ -62,7 +67,7 @@ def worst_departure(experiments: Sequence[Experiment], fit: Fit, seed: int) -> D
             # Each equation is measured against its own typical defect, since their units differ.
             scores = (defects / (defects.mean(axis=1, keepdims=True) + 1e-300)).max(axis=0)
             stretches = [stretches[index] for index in np.argsort(-scores)[:_MOST_SOLVED]]
-        shares = np.array([_distances(e, fit, evolution, span, seed) for e, span in stretches])
+        shares = np.array([_departures(each, fit, evolution, seed, limit) for each in stretches])
     except InputError:
         return None
     row, column = np.unravel_index(shares.argmax(), shares.shape)
@@ -109,6 +114,23 @@ def _defects(
             parts.append([evaluate(each, values) + np.zeros(len(some)) for each in residuals])
     sizes = np.abs(np.nan_to_num(np.hstack(parts))).reshape(len(residuals), len(spans), -1)
     return np.asarray(sizes.mean(axis=2) * (lasts - firsts))
+
+
+def _departures(
+    stretch: Stretch, fit: Fit, evolution: Evolution, seed: int, limit: float
+) -> Floats:
+    """An error in the equations adds up in proportion to time. What grows faster comes from the
+    system's own instability, as when a boundary value problem is solved from one end. So an ODE's
+    departure is no more than its pieces could add up to."""
+    experiment, span = stretch
+    whole, summed = _distances(experiment, fit, evolution, span, seed), np.zeros(1)
+    if evolution.space or whole.max() <= limit:
+        return whole
+    for piece in pairwise(np.linspace(*span, _PIECES + 1).tolist()):
+        summed = summed + _distances(experiment, fit, evolution, piece, seed)
+        if summed.max() >= whole.max():
+            return whole
+    return np.minimum(whole, summed)
 
 
 def _distances(

@@ -27,6 +27,8 @@ _FREE = 1e4
 _OPEN = 0.25
 # The summary names a model of the noise once the plain one has less than this probability.
 _UNLIKELY = 0.1
+# The bands are too narrow if more than this share of the draws had to be shortened.
+_MOST_SHORTENED = 0.5
 
 
 def described(mode: Mode, number: int) -> Structure:
@@ -55,11 +57,16 @@ def described(mode: Mode, number: int) -> Structure:
 
 
 def diagnose(
-    modes: Sequence[Mode], flexible: Mode, weights: Mapping[Reads, float], report: Report
+    modes: Sequence[Mode],
+    flexible: Mode,
+    weights: Mapping[Reads, float],
+    report: Report,
+    shortened: float,
 ) -> dict[str, Any]:
     """`modes` has the likeliest first, and `flexible` is the likeliest that has no formula.
 
-    `weights` has the probability of each choice of what the Gaussian processes read.
+    `weights` has the probability of each choice of what the Gaussian processes read, and
+    `shortened` is the share of the likeliest mode's draws that were moved towards it.
     """
     best, preferred = modes[0], max(weights, key=weights.__getitem__)
     preference = (
@@ -83,9 +90,10 @@ def diagnose(
         "probability_of_forces_alone": float(probabilities @ list(map(_is_forced_alone, modes))),
         "unidentified": [n for n, each in _freedoms(flexible).items() if each > _OPEN],
         "outliers": outliers,
+        "shortened": shortened,
         "converged": best.converged,
         "summary": "; ".join(filter(None, summary)),
-        "warnings": [*_warnings(best), *report.warnings],
+        "warnings": [*_warnings(best, shortened), *report.warnings],
     }
 
 
@@ -112,9 +120,14 @@ def _freedoms(mode: Mode) -> dict[str, float]:
     return dict(zip(space.unknowns, variances.tolist(), strict=False))
 
 
-def _warnings(mode: Mode) -> Iterator[str]:
+def _warnings(mode: Mode, shortened: float) -> Iterator[str]:
     if not mode.converged:
         yield "Gauss–Newton did not converge; raise gp.steps, or improve the parameters' guesses"
+    if shortened > _MOST_SHORTENED:
+        yield (
+            "the data leave the unknowns so loose that the bands are too narrow; give a parameter "
+            "a known value, or measure another field"
+        )
     for name in mode.space.processes:
         if unresolved(mode, name):
             setting = "correction_basis" if name in mode.processes else "basis"

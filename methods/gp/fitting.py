@@ -41,12 +41,14 @@ def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
     modes.sort(key=lambda each: -each.log_posterior)
     structures = [described(mode, number) for number, mode in enumerate(modes)]
     random, counts = np.random.default_rng([seed, 3]), pairs_to_keep(structures, settings.pairs)
-    arrays = {
+    drawn = {
         structure["group"]: basis.draw(mode, pairs, random)
         for mode, structure, pairs in zip(modes, structures, counts, strict=True)
         if pairs
     }
-    diagnostics = diagnose(modes, flexible, weights, basis.report(modes))
+    shortened = drawn[structures[0]["group"]].shortened
+    diagnostics = diagnose(modes, flexible, weights, basis.report(modes), shortened)
+    arrays = {group: each.arrays for group, each in drawn.items()}
     report_progress(1.0)
     boxes = np.array([each.bounds for each in task.experiments])
     return Fit(

@@ -98,10 +98,13 @@ class Hypothesis:
         }
 
     def function(self, correction: str) -> Expression:
-        """A correction in terms of its GP and its formula. A positive one multiplies the two."""
+        """A correction in terms of its GP and its formula. A positive one multiplies the two,
+        and is zero wherever its formula would be negative."""
         process, owner = process_symbol(correction, ()), self.model.function_of(correction)
         size, formula = self.model.corrections[correction].positive_near, self.formulas.get(owner)
         known = formula.expression(self.constants(owner)) if formula else Number(size or 0.0)
+        if formula and size:
+            known = multiply(Number(0.5), add(known, call("abs", known)))
         if not self.has_process(owner):
             return known
         return multiply(known, call("exp", process)) if size else add(known, process)

@@ -12,6 +12,14 @@ from methods.gp.hypothesis import Hypothesis
 from methods.gp.mode import M
 
 
+class Drawn(NamedTuple):
+    """The draws of one mode."""
+
+    arrays: dict[str, NDArray[Any]]
+    shortened: float
+    """The share of them that were moved towards the mode, to stay on the equations."""
+
+
 class Report(NamedTuple):
     """What a representation has to say of a fit, beside what all of them do."""
 
@@ -58,8 +66,7 @@ class Representation(ABC, Generic[M]):
         return []
 
     @abstractmethod
-    def draw(self, mode: M, pairs: int, random: np.random.Generator) -> dict[str, NDArray[Any]]:
-        """The arrays that hold a mode's draws."""
+    def draw(self, mode: M, pairs: int, random: np.random.Generator) -> Drawn: ...
 
     @abstractmethod
     def report(self, modes: Sequence[M]) -> Report:

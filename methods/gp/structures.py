@@ -5,6 +5,7 @@ in full, and the likelihood is linearised again at the winner, until the winner 
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Generic, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from methods.gp.mode import DECISIVE, M, Mode, contenders, likeliest
 from methods.gp.noise import PLAIN, NoiseModel
 from methods.gp.representation import Representation
 from methods.gp.settings import GpSettings
+from problems.arrays import Floats
 
 _ROUNDS, _RIVALS = 3, 3
 # The arithmetic that the steps of one round's fits may take.
@@ -73,7 +75,32 @@ def formula_modes(basis: Representation[M], modes: list[M], settings: GpSettings
             pool.add(basis.under_other_noise(pool.modes.get(_Key.of(lead), lead)))
         lead = likeliest(pool.with_formulas(_formulas(lead)))
     pool.add(basis.with_residuals(lead) if _formulas(lead) else [])
-    return list(pool.modes.values())
+    return with_unfitted_variants(list(pool.modes.values()))
+
+
+def with_unfitted_variants(modes: list[M]) -> list[M]:
+    """Each formula's modes also take the probability of its variants that were not fitted.
+
+    Only the winner is fitted under every model of the noise, and with a process beside it. That
+    alone would make it several times as likely as a rival that fits as well. So a rival is taken to
+    gain as much from those variants as the winner does, but no more than their prior probability.
+    """
+    groups: dict[object, dict[tuple[NoiseModel, bool], M]] = {}
+    for mode in modes:
+        has_residual = any(each.has_residual for each in mode.space.hypothesis.formulas.values())
+        groups.setdefault(_Key.of(mode).terms, {})[mode.noise_model, has_residual] = mode
+    winner = max(groups.values(), key=lambda own: (len(own), _totals(own.values())[0]), default={})
+    found = []
+    for own in groups.values():
+        common = [winner[variant] for variant in own if variant in winner] or winner.values()
+        gain = float(min(_totals(winner.values()) - _totals(common)))
+        found += [replace(each, log_prior=each.log_prior + gain) for each in own.values()]
+    return found
+
+
+def _totals(modes: Iterable[Mode]) -> Floats:
+    """The logs of their posterior and of their prior probability."""
+    return np.asarray(np.logaddexp.reduce([(e.log_posterior, e.log_prior) for e in modes]))
 
 
 class _Pool(Generic[M]):

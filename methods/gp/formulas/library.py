@@ -19,7 +19,7 @@ from problems.arrays import Floats
 from problems.model.algebra import substitute
 from problems.model.calculus import call
 from problems.model.edges import clamped
-from problems.model.expression import Call, Expression, compiled
+from problems.model.expression import Call, Expression, compiled, symbols
 from problems.model.parsing import parse
 
 _KINDS = {
@@ -85,13 +85,13 @@ class Term:
 
     @cached_property
     def _function(self) -> Callable[[Mapping[str, Floats]], Any]:
-        return compiled(clamped(self.expression))
+        return compiled(clamped(_extended(self.expression)))
 
     def with_constants(self, free: Sequence[Expression]) -> Expression:
         """With expressions for the unbounded forms of its constants."""
         pairs = enumerate(zip(self.constants, free, strict=True))
         inner = {constant_symbol(n): call("exp", e) if c.is_positive else e for n, (c, e) in pairs}
-        return substitute(_with_even_logarithms(self.expression), inner)
+        return substitute(_extended(self.expression), inner)
 
     def values(self, arguments: Mapping[str, Floats], free: Sequence[Floats] = ()) -> Floats:
         """The arguments and the constants broadcast against each other."""
@@ -104,12 +104,26 @@ class Term:
         return (lambda arguments: function({**arguments, **inner})) if inner else function
 
 
-def _with_even_logarithms(tree: Expression) -> Expression:
-    """With log |x| for log x, so that x log x stays small where a draw of x falls below zero."""
+def _extended(tree: Expression) -> Expression:
+    """With |x| for x in log x, k/x and 1/(k + x), which are meant for a positive x.
+
+    A draw of x may fall below zero, and would there meet a pole or leave the logarithm's domain.
+    """
+
+    def is_constant(part: Expression) -> bool:
+        return {name[0] for name in symbols(part)} == {"k"}
+
     if not isinstance(tree, Call):
         return tree
-    inner = tuple(map(_with_even_logarithms, tree.arguments))
-    return Call(tree.function, (call("abs", *inner),) if tree.function == "log" else inner)
+    match tree.function, tuple(map(_extended, tree.arguments)):
+        case "log", (x,):
+            return call("log", call("abs", x))
+        case "/", (k, x) if is_constant(k):
+            return call("/", k, call("abs", x))
+        case "/", (above, Call("+", (k, x))) if is_constant(k):
+            return call("/", above, call("+", k, call("abs", x)))
+        case function, arguments:
+            return Call(function, arguments)
 
 
 def named(arguments: Sequence[Floats]) -> dict[str, Floats]:

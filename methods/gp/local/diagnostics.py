@@ -19,7 +19,6 @@ from methods.gp.noise import PLAIN
 from methods.gp.representation import Report
 from methods.gp.settings import GpSettings
 from problems.arrays import Floats
-from problems.model.edges import clamped
 from problems.model.expression import Symbol
 
 _PROBES, _DRAWS = 300, 100
@@ -27,7 +26,8 @@ _PROBES, _DRAWS = 300, 100
 _OUTLYING = 0.5
 # Another start disagrees if it is this many standard deviations away, and this share of the size.
 _FAR, _VISIBLE = 4.0, 0.1
-_UNRESOLVED, _MOST_SHORTENED = 100.0, 0.5
+# An interval's defect of this many times what is allowed shows that the mesh has not followed it.
+_UNRESOLVED = 100.0
 # The log odds at which an equation lacks a term. Real noise gives about −1, and seldom more than 0.
 _MISSING_TERM = 1.0
 # A misfit shows if it has this share of the spread, and a memory of this many samples.
@@ -61,7 +61,6 @@ def report(
             "allows_for_correlation": noise.model is not PLAIN,
             "overrules_guesses": True,
             "starts": 1 + len(others),
-            "shortened": draws.shortened,
         },
     )
 
@@ -84,11 +83,6 @@ def _warnings(
         yield (
             "the fitted solution changes far more quickly than the data are sampled; check the "
             "units of the known parameters, or sample more densely"
-        )
-    if draws.shortened > _MOST_SHORTENED:
-        yield (
-            "the data leave the unknowns so loose that the bands are too narrow; give a parameter "
-            "a known value, or measure another field"
         )
     for other in others:
         if other.log_evidence > best.log_evidence - DECISIVE and (
@@ -115,7 +109,7 @@ def _differences(state: State, draws: Ensemble, other: LocalMode) -> list[str]:
         if name in records.shared:
             raw = each.shared[..., each.space.places[name]]
             return np.asarray(constrain(raw, records.model.unknowns[name], np))
-        return LocalValues(points, each).of(clamped(each.space.hypothesis.expand(Symbol(name))))
+        return LocalValues(points, each).of(each.space.hypothesis.safely(Symbol(name)))
 
     found = []
     # With a correction, a parameter may differ by a split that the data leave open in any case.

@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from methods.gp.formulas.candidate import Candidate, Formula
 from methods.gp.hypothesis import Hypothesis, hypotheses
@@ -22,7 +20,7 @@ from methods.gp.local.series import SeriesSurvey
 from methods.gp.local.spatial.survey import LEAST_NOISE, SpatialSurvey
 from methods.gp.local.starts import with_rounded_edges
 from methods.gp.mode import attempts, likeliest
-from methods.gp.representation import Report, Representation
+from methods.gp.representation import Drawn, Report, Representation
 from methods.gp.settings import GpSettings
 from problems.model.task import Task
 
@@ -51,7 +49,7 @@ class Local(Representation[LocalMode]):
             # That noise stands for all that the model gets wrong, so it needs no other.
             changes = {"min_noise": self._settings.fallback_noise, "equation_noise": 0}
             self._settings, self._is_fallback = self._settings.model_copy(update=changes), True
-            return [replace(each, converged=False) for each in self.search(choices)]
+            return self.search(choices)
         best = max(searches, key=lambda each: likeliest(each.modes).log_posterior)
         self._other_starts = best.others
         return [mode for each in searches for mode in each.modes]
@@ -61,7 +59,9 @@ class Local(Representation[LocalMode]):
         return mesh.size * (_OVERHEAD + mesh.states + mesh.stride) ** 2
 
     def propose(self, mode: LocalMode, name: str, is_thorough: bool) -> list[Candidate]:
-        return propose(mode.linear, name, self._settings.terms, is_thorough)
+        """A noise level that was only assumed gives no evidence for a formula."""
+        terms = self._settings.terms
+        return [] if self._is_fallback else propose(mode.linear, name, terms, is_thorough)
 
     def with_formula(self, mode: LocalMode, name: str, candidate: Candidate) -> list[LocalMode]:
         hypothesis, values = mode.space.hypothesis, mode.state.sizes.values
@@ -83,11 +83,9 @@ class Local(Representation[LocalMode]):
     def under_other_noise(self, mode: LocalMode) -> list[LocalMode]:
         return under_other_noise([mode], self._settings)
 
-    def draw(
-        self, mode: LocalMode, pairs: int, random: np.random.Generator
-    ) -> dict[str, NDArray[Any]]:
-        self._draws[mode] = ensemble(mode, pairs, self._settings, random)
-        return stored(mode, self._draws[mode], self._is_fallback)
+    def draw(self, mode: LocalMode, pairs: int, random: np.random.Generator) -> Drawn:
+        draws = self._draws[mode] = ensemble(mode, pairs, self._settings, random)
+        return Drawn(stored(mode, draws, self._is_fallback), draws.shortened)
 
     def report(self, modes: Sequence[LocalMode]) -> Report:
         found = report(modes[0], self._other_starts, self._draws[modes[0]], self._settings)

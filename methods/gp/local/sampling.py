@@ -23,7 +23,6 @@ from methods.gp.space import Space
 from methods.gp.storage import read_space, stored_space
 from methods.packing import pack, unpack
 from problems.arrays import Floats
-from problems.model.edges import clamped
 from problems.model.expression import symbols
 from problems.model.joint import joint_name, owners, stretched
 from problems.model.task import Task
@@ -142,8 +141,7 @@ def _evaluate(
         for name in noisy:
             levels = part.arrays[f"noise.{name}"][index] * part.arrays["scales"][part.own]
             found[noise_key(name)][part.rows] = levels[:, None]
-        expand = part.space.hypothesis.expand
-        expressions = {n: clamped(expand(each)) for n, each in quantities.items()}
+        expressions = {n: part.space.hypothesis.safely(each) for n, each in quantities.items()}
         needed = {each for name in symbols(*quantities.values()) for each in task.model.needs(name)}
         step = max(1, _CHUNK // len(part.rows))
         for some in (slice(first, first + step) for first in range(0, len(points), step)):

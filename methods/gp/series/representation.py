@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from methods.gp.formulas.candidate import Candidate, Formula
 from methods.gp.hypothesis import Hypothesis, hypotheses
 from methods.gp.mode import attempts
-from methods.gp.representation import Report, Representation
+from methods.gp.representation import Drawn, Report, Representation
 from methods.gp.series.diagnostics import report
 from methods.gp.series.draws import stored_draws
 from methods.gp.series.guess import Guess
@@ -65,9 +63,7 @@ class Series(Representation[SeriesMode]):
             self._solver.solve, [mode.space.hypothesis.with_residuals()], Guess.at(mode)
         )
 
-    def draw(
-        self, mode: SeriesMode, pairs: int, random: np.random.Generator
-    ) -> dict[str, NDArray[Any]]:
+    def draw(self, mode: SeriesMode, pairs: int, random: np.random.Generator) -> Drawn:
         return stored_draws(self._solver, mode, pairs, random)
 
     def report(self, modes: Sequence[SeriesMode]) -> Report:

@@ -74,6 +74,20 @@ def test_each_check_finds_its_own_fault(changes, expected):
     assert checks(**{"rate": 2.0, "k": 4.0} | changes) == expected
 
 
+class Layer(Stated):
+    def sample(self, task, fit, points, draws, seed=0):
+        return {"x": np.exp(-20 * points.T) * (1 + 1e-4 * np.linspace(-1, 1, draws)[:, None])}
+
+
+@pytest.mark.parametrize(("square", "checks"), [(400, []), (100, ["solution"])])
+def test_a_boundary_layer_is_judged_by_its_equation_and_not_by_its_instability(square, checks):
+    model = Model(coordinates=["y"], fields=["x"], equations=[f"x_yy = {square}*x"])
+    y = np.linspace(0, 1, 200)
+    seen = Observations(y[:, None], np.random.default_rng(0).normal(np.exp(-20 * y), 0.01))
+    experiment = Experiment("", Task(model, {"y": (0, 1)}, {"x": seen}), Layer())
+    assert [each.check for each in doubts_of([experiment], Fit({}), (), {}, 0)] == checks
+
+
 def swing(t, values, label="", **entries):
     model = Model(coordinates=["t"], fields=["x"], equations=["x_tt = -4*x"]).replace(**entries)
     noisy = np.random.default_rng(0).normal(values, 0.01)
