@@ -14,8 +14,9 @@ from methods.gp.enrichment import Enrichment
 from problems.arrays import Floats
 from problems.model.names import Order
 
-GRADED, STATIONARY = 1.0, 3.0
-"""The boundary factors in use. In the middle third of a box, the angle is nearly linear in x."""
+GRADED, ROUGH, STATIONARY = 1.0, 1.3, 3.0
+"""The boundary factors, each of which goes with a kind of prior. In the middle third of a box, the
+angle is nearly linear in x. A rough function needs many degrees, so its box has little to spare."""
 _FEW_POINTS, _ROUNDING = 400, 1e-9
 # At the ends Tₖ has the slope ±k², which for a high degree says nothing of the function's trend.
 _STEEPEST = 4

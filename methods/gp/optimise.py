@@ -76,13 +76,10 @@ def optimise(
                 best, caution = (value, linear), max(caution - 1, 0)
             outcome = LevenbergMarquardt(linear).step(caution) if caution else outcome
         share, turned, is_near = outcome.share, linear.evidence.last_step, outcome.shortfall < near
-        gained = outcome.expected - outcome.shortfall
-        # In a curved valley, steps gain little of what they promise, and the noise cannot wait.
-        is_settled = is_near or gained < near > outcome.shortfall / 10
-        is_updated = is_settled and most_evidence_steps > 0 and not linear.is_held
+        is_updated = is_near and most_evidence_steps > 0 and not linear.is_held
         state = linear.advanced(outcome, is_updated * 0.5**caution)
         # Large residuals, or a kink in an equation, leave steps that promise a little for ever.
-        has_stalled = is_near and gained < tolerance
+        has_stalled = is_near and outcome.expected - outcome.shortfall < tolerance
         converged = bool(has_stalled or max(outcome.shortfall, outcome.expected / 5) < tolerance)
         converged = converged and not linear.is_held
         if caution > _MOST_CAUTION:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from methods.gp.basis import GRADED, Basis
+from methods.gp.basis import GRADED, ROUGH, Basis
 from problems.arrays import Floats
 
 # Centre and spread of the log of each hyperparameter. An amplitude is relative to the function's
@@ -17,7 +17,10 @@ from problems.arrays import Floats
 _AMPLITUDE = (0.0, 1.5)
 # A graded prior is never smoother than this. Left free, the evidence follows the smooth bulk of a
 # solution, and the bands then miss its layers and kinks.
-_ROUGH, _SMOOTH = (np.log(4.5), 0.15), (np.log(30.0), 1.0)
+_GRADED = (np.log(4.5), 0.15)
+# A smooth prior rounds off a kink, and is sure of the result. The evidence does not find its way
+# from there to a rough one, so the two are fitted apart.
+_SMOOTH, _ROUGH = (np.log(30.0), 1.0), (np.log(1.5), 0.15)
 _LENGTH = (0.0, 0.8)
 # With no bound on its amplitude, a function of many inputs can be made to absorb any error at all.
 _LARGEST_CORRECTION = 20.0
@@ -41,7 +44,7 @@ class Spectra:
         rows = [
             [
                 _AMPLITUDE,
-                _ROUGH if GRADED in basis.boundary_factor else _SMOOTH,
+                _smoothness(basis),
                 *[_LENGTH] * len(basis.boundary_factor),
             ]
             for basis in bases
@@ -55,7 +58,7 @@ class Spectra:
             if index >= fields:
                 self.upper_bounds[place.start] = np.log(_LARGEST_CORRECTION)
             if GRADED in basis.boundary_factor:
-                self.upper_bounds[place.start + 1] = _ROUGH[0]
+                self.upper_bounds[place.start + 1] = _GRADED[0]
                 self.is_graded_amplitude[place.start] = True
 
     def log_variances(self, hyperparameters: Floats) -> Floats:
@@ -87,6 +90,11 @@ class Spectra:
             )
             first = rows.stop + len(extra)
         return jacobian
+
+
+def _smoothness(basis: Basis) -> tuple[float, float]:
+    factors = basis.boundary_factor
+    return _GRADED if GRADED in factors else _ROUGH if ROUGH in factors else _SMOOTH
 
 
 def _scaled(squares: Floats, own: Floats) -> Floats:

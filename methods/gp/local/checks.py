@@ -11,8 +11,8 @@ from problems.model.expression import symbols
 
 _FEATURES, _LENGTH = 30, 1.5
 _AMPLITUDES = np.geomspace(1e-3, 3, 12)
-# The correlation up to which errors are plain noise, and how many measurements count otherwise.
-_WHITE, _MOST_EFFECTIVE = 0.2, 1000
+# The correlation up to which errors are plain noise.
+_WHITE = 0.2
 
 
 def has_plain_errors(linear: BandedLinearisation) -> bool:
@@ -20,16 +20,6 @@ def has_plain_errors(linear: BandedLinearisation) -> bool:
     errors = linear.left[linear.state.system.are("observation"), 0]
     is_white = errors[1:] @ errors[:-1] < _WHITE * (errors @ errors)
     return bool(linear.state.noise.model is PLAIN and is_white)
-
-
-def coarsening(linear: BandedLinearisation) -> float:
-    """The factor by which the measurements count for less, if their errors are not plain noise.
-
-    The model is then only close to the truth, and a long record would find fault with any equation
-    (Miller and Dunson, 2019).
-    """
-    count = linear.state.system.are("observation").sum()
-    return 1.0 if has_plain_errors(linear) else max(1.0, count / _MOST_EFFECTIVE)
 
 
 def missing_term_odds(mode: LocalMode) -> Floats:
@@ -51,7 +41,7 @@ def missing_term_odds(mode: LocalMode) -> Floats:
     spreads = np.where(state.std(axis=1) > 0, state.std(axis=1), np.inf)
     rates = random.normal(0, 1 / _LENGTH, (len(names), _FEATURES)) / spreads[:, None]
     phases = (state.T - state.mean(axis=1)) @ rates + random.uniform(0, 2 * np.pi, _FEATURES)
-    found, factor = [], coarsening(linear)
+    found = []
     for index, (_, place) in enumerate(sizes.system.of_kind("equation")):
         factors = (
             np.sqrt(2 / _FEATURES)
@@ -71,7 +61,7 @@ def missing_term_odds(mode: LocalMode) -> Floats:
                         (factors * linear.determinants.covariance(index, name)) @ np.sin(phases)
                     )
         values, vectors = np.linalg.eigh(columns.T @ response.left)
-        signals = np.outer(_AMPLITUDES**2, values.clip(0) / factor)
-        gains = np.outer(_AMPLITUDES, scores @ vectors / factor) ** 2 / (1 + signals)
+        signals = np.outer(_AMPLITUDES**2, values.clip(0))
+        gains = np.outer(_AMPLITUDES, scores @ vectors) ** 2 / (1 + signals)
         found.append(logsumexp((gains - np.log1p(signals)).sum(axis=1) / 2, b=1 / len(signals)))
     return np.array(found)

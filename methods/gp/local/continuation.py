@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from methods.gp.local.corrections import quickly_varying
+from methods.gp.local.corrections import with_other_priors
 from methods.gp.local.linearisation import State
 from methods.gp.local.mode import FINAL, STAGE, LocalMode, adapted, find_mode, refine_mode
 from methods.gp.mode import attempts
@@ -53,8 +53,8 @@ def run_continuation(state: State, settings: GpSettings, floor: float = -np.inf)
         peak = max([mode.log_evidence, *(each for each, *_ in stages)])
         if mode.log_evidence < peak - _FALL and may_retry:
             # The corrections may be too smooth to follow the data, or may lack the functions to.
-            quick = quickly_varying(state, settings.correction_basis)
-            starts = [state] * bool(mode.converged) + [quick] * (quick is not state)
+            other = with_other_priors(state, settings.correction_basis)
+            starts = [state] * mode.converged + [other] * bool(mode.processes)
             retried = attempts(refine_mode, starts, settings, STAGE, peak - _FALL)
             mode = max([mode, *retried], key=lambda each: each.log_evidence)
             state, peak = mode.state.measured(), max(peak, mode.log_evidence)

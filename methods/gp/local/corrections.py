@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from methods.gp.basis import STATIONARY, Basis, lowest_modes
+from methods.gp.basis import ROUGH, STATIONARY, Basis, lowest_modes
 from methods.gp.hypothesis import Hypothesis, process_symbol
 from methods.gp.local.linearisation import State
 from methods.gp.local.sizes import Sizes
@@ -22,8 +22,10 @@ from problems.model.expression import Symbol, symbols
 _MOST_ENTRIES = 2 * 10**6
 _PROBES = 1000
 _FIRST_DEGREES, _NARROWER = {1: 24.0, 2: 9.0, 3: 6.0}, 2.0
-_QUICK_DEGREES, _QUICK_BOX, _QUICK_LENGTH = 60, 1.2, 0.1
-_ROUGH_DEGREES, _ROUGH_SMOOTHNESS, _CLOSE = 40, 2.0, 1.25
+# A narrow box under the smooth prior, for a function of the time or one with many wiggles.
+_CLOSE = 1.25
+# The other prior starts with a short length. From a long one, quick wiggles would pass for noise.
+_MANY_DEGREES, _SHORT = 60, 0.1
 
 
 def _affordable(state: State, most: int) -> int:
@@ -169,40 +171,19 @@ def fitted_to_arguments(state: State, most: int) -> State:
     return with_starts(state, changes) if changes else state
 
 
-def quickly_varying(state: State, most: int) -> State:
-    """With a short length scale on each correction of one argument, and a basis to match."""
-    changes = {}
-    for name, (process, *_) in _starts(state).items():
-        bounds = _bounds(_arguments(state.sizes, name))
-        inputs = bounds.shape[1]
-        if inputs > 1 or _affordable(state, most) < _QUICK_DEGREES:
-            continue
-        modes = lowest_modes(np.maximum(process.basis.sizes, _QUICK_DEGREES), most)
-        basis = Basis(bounds, np.full(inputs, _QUICK_BOX), modes)
-        hyperparameters = Spectra([basis], 0, ()).mean.copy()
-        hyperparameters[2:] = np.log(_QUICK_LENGTH)
-        changes[name] = _on_basis(state, name, basis, hyperparameters)
-    return with_starts(state, changes).measured() if changes else state
-
-
-def roughened(state: State, most: int) -> State | None:
-    """With a rough prior on each correction, on a box that spends little beyond the data.
-
-    A correction that has both gets twice the functions. None if none can have more.
-    """
+def with_other_priors(state: State, most: int) -> State:
+    """With a rough prior on each correction that has a smooth one, and the other way round."""
     most, changes = _affordable(state, most), {}
     for name, (process, _, hyperparameters) in _starts(state).items():
         bounds = _bounds(_arguments(state.sizes, name))
-        inputs = bounds.shape[1]
-        degrees = np.maximum(process.basis.sizes, _ROUGH_DEGREES if inputs == 1 else 0)
-        is_rough = _CLOSE in process.basis.boundary_factor
-        modes = lowest_modes(degrees * 2 ** (is_rough / inputs), max(most, len(process.basis)))
-        if is_rough and len(modes) <= len(process.basis):
-            continue
-        basis = Basis(bounds, np.full(inputs, _CLOSE), modes)
-        rough = np.array([hyperparameters[0], np.log(_ROUGH_SMOOTHNESS), *np.zeros(inputs)])
-        changes[name] = _on_basis(state, name, basis, hyperparameters if is_rough else rough)
-    return with_starts(state, changes).measured() if changes else None
+        inputs, is_rough = bounds.shape[1], ROUGH in process.basis.boundary_factor
+        degrees = np.maximum(process.basis.sizes, _MANY_DEGREES * (inputs == 1))
+        modes = lowest_modes(degrees, max(most, len(process.basis)))
+        basis = Basis(bounds, np.full(inputs, _CLOSE if is_rough else ROUGH), modes)
+        first = Spectra([basis], 0, ()).mean
+        first[0], first[2:] = hyperparameters[0], np.log(_SHORT) * (inputs == 1)
+        changes[name] = _on_basis(state, name, basis, first)
+    return with_starts(state, changes).measured()
 
 
 def with_finer_bases(state: State, mode: Mode, most: int) -> State:

@@ -8,7 +8,6 @@ import numpy as np
 from methods.gp.local.continuation import run_continuation
 from methods.gp.local.linearisation import State
 from methods.gp.local.mode import FINAL, LocalMode, refine_mode
-from methods.gp.local.noise import MOST_DRIFT
 from methods.gp.local.system import System
 from methods.gp.mode import DECISIVE, attempts, likeliest
 from methods.gp.noise import (
@@ -51,14 +50,12 @@ def under_other_noise(
             with_noise_model(origin.state.measured(), model),
             best.log_evidence - 4 * DECISIVE,
         )
-        if _calls_signal_noise(state):
-            continue
         if model.is_forced or exact:
             modes = attempts(refine_mode, [state], settings, FINAL)
         else:
             paths = attempts(run_continuation, [state], settings, floor)
             modes = [each.exact for each in paths if each.exact]
-        if modes and not _calls_signal_noise(modes[0].state):
+        if modes:
             found[model] = modes[0]
     return [each for each in found.values() if each not in known]
 
@@ -73,14 +70,6 @@ def _is_possible(model: NoiseModel, system: System) -> bool:
         return False
     return (system.may_be_forced or not model.is_forced) and (
         not model.memory or bool(system.waits)
-    )
-
-
-def _calls_signal_noise(state: State) -> bool:
-    noise, spreads = state.noise, state.sizes.survey.spreads
-    drifts = (noise.levels[n] * noise.accumulation(n) / spreads[n] for n in noise.memories)
-    return (
-        noise.model is ACCUMULATING and max(map(np.median, drifts)) > MOST_DRIFT * _LONG_MEMORY**0.5
     )
 
 

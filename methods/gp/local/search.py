@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.local.continuation import Path, run_continuation
-from methods.gp.local.corrections import fitted_to_arguments, roughened
+from methods.gp.local.corrections import fitted_to_arguments, with_other_priors
 from methods.gp.local.gaps import bridged
 from methods.gp.local.linearisation import State
 from methods.gp.local.mode import FINAL, STAGE, LocalMode, find_mode, refine_mode
@@ -58,9 +58,9 @@ def search(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Sear
         modes.append(refine_mode(with_noise_model(best.loose, FORCED), settings, FINAL))
     modes += under_other_noise(modes, settings, [PLAIN])
     modes = contenders(modes)
-    top = likeliest(modes)
-    rough = roughened(top.state.measured(), settings.correction_basis) if top.converged else None
-    modes += attempts(refine_mode, filter(None, [rough]), settings, FINAL)
+    if (top := likeliest(modes)).converged and top.processes:
+        other = with_other_priors(top.state.measured(), settings.correction_basis)
+        modes += attempts(refine_mode, [other], settings, FINAL)
     return Search(contenders(modes), others)
 
 

@@ -53,6 +53,18 @@ def assert_learned(draws, truth, error):
     assert np.mean(np.abs(errors) < 2.5 * draws.std(axis=0)) > 0.8
 
 
+def test_a_kink_is_neither_rounded_off_nor_left_outside_the_band():
+    t = np.linspace(0, 4, 200)
+
+    def term(x):
+        return -1 - 2 * np.abs(x - 0.3)
+
+    (x,) = solved(lambda _, x: term(x) / 4, [2.0], t, max_step=0.02)
+    task = task_of(["4*x_t = s"], t, {"x": x}, 0.002, corrections={"s": ["x"]})
+    fit = GP.fit(task, GP.settings(formulas=0), 0)
+    assert_learned(GP.sample(task, fit, t[:, None], 200)["s"], term(x), 0.03)
+
+
 def test_a_linear_model_has_the_posterior_of_least_squares():
     t = np.linspace(0, 3, 40)
     task = task_of(
