@@ -53,16 +53,19 @@ def assert_learned(draws, truth, error):
     assert np.mean(np.abs(errors) < 2.5 * draws.std(axis=0)) > 0.8
 
 
-def test_a_kink_is_neither_rounded_off_nor_left_outside_the_band():
-    t = np.linspace(0, 4, 200)
+def test_a_kink_is_missed_by_no_more_than_the_band_allows():
+    t = np.linspace(0, 25, 250)
 
-    def term(x):
-        return -1 - 2 * np.abs(x - 0.3)
+    def stop(x):
+        return -3 * np.maximum(x - 0.5, 0)
 
-    (x,) = solved(lambda _, x: term(x) / 4, [2.0], t, max_step=0.02)
-    task = task_of(["4*x_t = s"], t, {"x": x}, 0.002, corrections={"s": ["x"]})
-    fit = GP.fit(task, GP.settings(formulas=0), 0)
-    assert_learned(GP.sample(task, fit, t[:, None], 200)["s"], term(x), 0.03)
+    x, _ = solved(lambda _, z: [z[1], stop(z[0]) - z[0] - 0.12 * z[1]], [1.5, 0], t, max_step=0.05)
+    ratios = []
+    for noise in np.random.default_rng(100).normal(0, 0.015, (6, len(t))):
+        task = task_of(["x_tt = -x - 0.12*x_t + s"], t, {"x": x}, noise, corrections={"s": ["x"]})
+        draws = GP.sample(task, GP.fit(task, GP.settings(formulas=0), 0), t[:, None], 200)["s"]
+        ratios.append(np.mean((draws.mean(axis=0) - stop(x)) ** 2) / draws.var(axis=0).mean())
+    assert np.sqrt(np.mean(ratios)) < 1.2
 
 
 def test_a_linear_model_has_the_posterior_of_least_squares():

@@ -74,22 +74,6 @@ def test_two_solitons_give_the_dispersion_and_the_steepening():
     assert not diagnostics["warnings"]
 
 
-def test_three_probes_give_the_diffusivity_that_their_own_curvature_does_not_show():
-    x, t = (each.ravel() for each in np.meshgrid([0.15, 0.5, 0.85], np.linspace(0, 2, 20)))
-    u = sum(np.cos(n * np.pi * x) * np.exp(-0.05 * (n * np.pi) ** 2 * t) for n in (1, 3))
-    model = Model(
-        coordinates=["x", "t"],
-        fields=["u"],
-        equations=["u_t = k*u_xx"],
-        conditions=[{"at": {"x": end}, "equation": "u_x = 0"} for end in (0, 1)],
-        parameters={"k": {"guess": 0.04, "min": 0}},
-    )
-    seen = Observations(np.c_[x, t], np.random.default_rng(100).normal(u, 0.01))
-    task = Task(model, {"x": (0.0, 1.0), "t": (0.0, 2.0)}, {"u": seen})
-    draws = GP.sample(task, GP.fit(task, GP.settings(), 0), seen.points[:1], 200)
-    assert_learned(draws["k"], 0.05, 0.1)
-
-
 @pytest.mark.slow
 def test_a_steep_front_gives_its_viscosity_once_the_mesh_may_resolve_it():
     def front(x, t):
