@@ -83,7 +83,7 @@ def optimise(
         converged = bool(has_stalled or max(outcome.shortfall, outcome.expected / 5) < tolerance)
         converged = converged and not linear.is_held
         if caution > _MOST_CAUTION:
-            converged, state = outcome.expected < 10 * near, linear.state
+            converged, state = bool(outcome.expected < 10 * near), linear.state
             break
         if not share or (converged and not (is_updated and linear.gain > tolerance * 2**caution)):
             break

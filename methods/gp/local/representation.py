@@ -5,9 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from methods.gp.basis import ROUGH
 from methods.gp.formulas.candidate import Candidate, Formula
 from methods.gp.hypothesis import Hypothesis, hypotheses
-from methods.gp.local.corrections import constant, fitted_to_arguments, restructured
+from methods.gp.local.corrections import (
+    constant,
+    fitted_to_arguments,
+    restructured,
+    with_other_priors,
+)
 from methods.gp.local.diagnostics import report
 from methods.gp.local.draws import Ensemble, ensemble
 from methods.gp.local.mode import FINAL, LocalMode, find_mode, refine_mode
@@ -35,7 +41,7 @@ class Local(Representation[LocalMode]):
         self._survey = SeriesSurvey.of(self._records) if is_ode else SpatialSurvey(self._records)
         floor = settings.min_noise if is_ode else max(settings.min_noise, LEAST_NOISE)
         self._settings = settings.model_copy(update={"min_noise": floor})
-        self._is_fallback = False
+        self._is_fallback = self._is_rough = False
         self._other_starts: list[LocalMode] = []
         self._draws: dict[LocalMode, Ensemble] = {}
 
@@ -51,7 +57,8 @@ class Local(Representation[LocalMode]):
             self._settings, self._is_fallback = self._settings.model_copy(update=changes), True
             return self.search(choices)
         best = max(searches, key=lambda each: likeliest(each.modes).log_posterior)
-        self._other_starts = best.others
+        self._other_starts, processes = best.others, likeliest(best.modes).space.processes.values()
+        self._is_rough = any(ROUGH in each.basis.boundary_factor for each in processes)
         return [mode for each in searches for mode in each.modes]
 
     def work(self, mode: LocalMode) -> float:
@@ -71,10 +78,12 @@ class Local(Representation[LocalMode]):
         return attempts(find_mode, [state], self._settings, _REFIT)
 
     def with_residuals(self, mode: LocalMode) -> list[LocalMode]:
-        hypothesis = mode.space.hypothesis
+        """They get the prior that the evidence preferred for a process that stands alone."""
+        hypothesis, most = mode.space.hypothesis, self._settings.correction_basis
         starts = {name: constant(len(hypothesis.inputs[name])) for name in hypothesis.formulas}
         state = restructured(mode.state, hypothesis.with_residuals(), starts, {})
-        state = fitted_to_arguments(state, self._settings.correction_basis).measured()
+        state = fitted_to_arguments(state, most).measured()
+        state = with_other_priors(state, most) if self._is_rough and not mode.processes else state
         return attempts(refine_mode, [state], self._settings, FINAL)
 
     def refined(self, mode: LocalMode) -> list[LocalMode]:
