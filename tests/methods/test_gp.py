@@ -126,7 +126,7 @@ def test_the_jacobian_follows_a_correction_through_its_arguments():
     )
     misfit = mode.misfits[1]
     linear, here = misfit.linearised(mode.coefficients), mode.coefficients
-    exact = misfit.at(here + step) - misfit.at(here - step)
+    exact = np.sum(misfit.rows(here + step) ** 2 - misfit.rows(here - step) ** 2)
     assert linear.at(here + step) - linear.at(here - step) == pytest.approx(exact, rel=1e-3)
 
 
@@ -275,7 +275,8 @@ def test_both_bases_give_the_same_formula_and_band():
     task = Task(model, {"t": (0.0, 10.0)}, {"x": noisy(t, x.y[0], 0.02, seed=100)})
     found = []
     for basis in ("local", "global"):
-        fit, draws = fitted(task, t[:, None], representation=basis)
+        # An unlikely rival with a wide band counts for much, and needs draws enough of its own.
+        fit, draws = fitted(task, t[:, None], representation=basis, draws=10_000)
         assert fit.diagnostics["representation"] == basis
         assert list(fit.diagnostics["structures"][0]["formulas"]["s"]["terms"]) == ["a0**3"]
         found.append((draws["s"].mean(axis=0), np.linalg.norm(draws["s"].std(axis=0))))

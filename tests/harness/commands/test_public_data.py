@@ -20,9 +20,15 @@ BALL = {
 }
 
 
-def fit(model, file, out, folds=5, **data):
+def fit(model, file, out, folds=5, settings=(), **data):
     fitted = harness.fit(
-        model | {"data": data}, DATA / file, folds=folds, out=out, report=False, progress=False
+        model | {"data": data},
+        DATA / file,
+        folds=folds,
+        settings=settings,
+        out=out,
+        report=False,
+        progress=False,
     )
     print(fitted, harness.discover(fitted.best), sep="\n")
     return fitted
@@ -49,12 +55,13 @@ def test_one_drop_forecasts_the_other(tmp_path, equation, initial, limit):
         BALL | {"equations": [equation]},
         "ball_drops.csv",
         tmp_path,
+        settings=["gp.draws=2000"],
         columns={"h": "height"},
         where=where,
     )
     second = pd.read_csv(DATA / "ball_drops.csv").query("ball == 'Whiffle Ball 1' and drop == 2")
     # The median of the usual 200 draws varies by 2% of the limit.
-    found = harness.forecast(fitted.best, second, initial=initial, draws=1000)
+    found = harness.forecast(fitted.best, second, initial=initial, draws=2000)
     free_fall = harness.forecast(fitted.results.runs[1], second, initial=initial)
     errors = [rms(each.h_median - second.height.to_numpy()) for each in (found, free_fall)]
     assert errors[0] < limit < errors[1]
