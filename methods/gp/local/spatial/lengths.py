@@ -17,6 +17,7 @@ from problems.arrays import Floats
 
 _BLOCK, _EXPERIMENTS, _SEARCHES = 220, 3, 3
 _LEAST_NUGGET = 1e-7
+_SIMPLEX = np.vstack([np.zeros(4), np.diag([1, 1, 0.3, -2])])
 
 
 class Lengths(NamedTuple):
@@ -60,8 +61,21 @@ def lengths_of(experiments: Indices, points: Floats, values: Floats) -> Lengths:
         for space, time, speed in product((0.01, 0.05, 0.3), (0.05, 0.5), (0, -0.3, 0.3, -1, 1))
     ]
     bounds = [(-8, 1), (-9, 1), (-200, 200), (-9, 1)]
+    # On a grid, all speeds that shift one profile clear of the next fit alike. The first step of a
+    # gradient method overshoots onto that plateau, and a simplex does not.
     found = [
-        minimize(objective, start, bounds=bounds, options={"ftol": 1e-4, "maxfun": 80})
+        minimize(
+            objective,
+            start,
+            method="Nelder-Mead",
+            bounds=bounds,
+            options={
+                "initial_simplex": start + _SIMPLEX,
+                "maxfev": 100,
+                "xatol": 0.05,
+                "fatol": 0.1,
+            },
+        )
         for start in sorted(trials, key=objective)[: max(_SEARCHES // len(blocks), 1)]
     ]
     best = min(found, key=lambda each: each.fun).x
