@@ -56,7 +56,8 @@ def propose(
     if not has_plain_errors(linear):
         # The model is then only close to the truth, and could be mended with ever more small terms.
         # That is left to a Gaussian process beside the formula.
-        likelihood = likelihood.with_nuggets(RESIDUAL * np.hypot(typical, values))
+        own = _without(values, grid, absorbed)
+        likelihood = likelihood.with_nuggets(RESIDUAL * np.hypot(own.std(), own))
     present = hypothesis.formulas.get(name)
     seeds = (
         [present.at(linear.estimate.space.raws(name, linear.estimate.shared))] if present else []
@@ -64,6 +65,14 @@ def propose(
     found = Search(likelihood, grid).best(seeds, is_thorough)
     # With such a term, a formula only restates a shorter one with another parameter value.
     return [each for each in found if each.key & absorbed <= found[0].key]
+
+
+def _without(values: Floats, grid: Grid, terms: frozenset[str]) -> Floats:
+    """What is left of a function beside some terms and a constant. Their shares in it depend on
+    the parameters' values and on the fields' offsets, and so say nothing of its size."""
+    rows = [row for row, each in enumerate(grid.starts) if each.term.text in terms]
+    design = np.vstack([np.ones(len(values)), grid.values[rows]]).T
+    return np.asarray(values - design @ np.linalg.lstsq(design, values)[0])
 
 
 def _likelihood(
