@@ -22,6 +22,11 @@ from problems.arrays import Floats
 _ROUNDS, _RIVALS = 3, 3
 # The arithmetic that the steps of one round's fits may take.
 _BUDGET = 2e8
+# A first-order likelihood can overstate a formula's cost by this much.
+_OVERSTATED = 90.0
+# Formulas that are this far behind the Gaussian processes can only be approximations. Of those, a
+# simpler one is as good if it is behind by no more than this many times as much.
+_RULED_OUT, _AS_GOOD = 6 * DECISIVE, 1.5
 
 
 class _Key(NamedTuple):
@@ -57,7 +62,7 @@ def formula_modes(basis: Representation[M], modes: list[M], settings: GpSettings
     # A formula may take up what a Gaussian process left to a richer model of the noise.
     lead = next((each for each in _near(flexible, modes) if each.noise_model is PLAIN), flexible)
     most = int(np.clip(_BUDGET / (len(names) * basis.work(lead)), 1, settings.formulas))
-    pool = _Pool(basis)
+    pool = _Pool(basis, flexible.log_posterior)
     for rounds in range(_ROUNDS):
         before = _Key.of(lead)
         for name in names:
@@ -68,8 +73,7 @@ def formula_modes(basis: Representation[M], modes: list[M], settings: GpSettings
         if _Key.of(lead) == before:
             break
         pool.add(basis.refined(lead))
-        is_behind = lead.log_posterior < flexible.log_posterior - 6 * DECISIVE
-        if is_behind and (rounds or not lead.converged):
+        if pool.is_ruled_out(lead) and (rounds or not lead.converged):
             break
         if most > 1:
             pool.add(basis.under_other_noise(pool.modes.get(_Key.of(lead), lead)))
@@ -106,8 +110,9 @@ def _totals(modes: Iterable[Mode]) -> Floats:
 class _Pool(Generic[M]):
     """The likeliest mode that has been found for each structure that is still in the race."""
 
-    def __init__(self, basis: Representation[M]) -> None:
-        self._basis = basis
+    def __init__(self, basis: Representation[M], to_beat: float) -> None:
+        """`to_beat` is the log posterior with no formula."""
+        self._basis, self._to_beat = basis, to_beat
         self.modes: dict[_Key, M] = {}
         self._sizes: dict[_Key, int] = {}
         """The most coefficients of the fields with which each structure has been fitted."""
@@ -117,15 +122,36 @@ class _Pool(Generic[M]):
             key = _Key.of(mode)
             self.modes[key] = likeliest([mode, self.modes.get(key, mode)])
             self._sizes[key] = max(mode.field_size, self._sizes.get(key, 0))
-        self.modes = {_Key.of(each): each for each in contenders(self.modes.values())}
+        kept = (each for each in self.modes.values() if not self._has_simpler_rival(each))
+        self.modes = {_Key.of(each): each for each in contenders(kept)}
+
+    def _has_simpler_rival(self, mode: M) -> bool:
+        """The evidence ranks formulas that are ruled out by details that none of them explains."""
+        return self.is_ruled_out(mode) and any(
+            (_formulas(each), each.processes) == (_formulas(mode), mode.processes)
+            and _complexity(each) < _complexity(mode)
+            and self._to_beat - each.log_posterior < _AS_GOOD * (self._to_beat - mode.log_posterior)
+            for each in self.modes.values()
+        )
 
     def expand(self, origin: M, name: str, most: int, is_thorough: bool) -> None:
         """Fit the best formulas that the linearisation at a mode proposes for one correction."""
-        for candidate in _shortlist(self._basis.propose(origin, name, is_thorough), most):
-            key = _Key.of(origin).with_formula(name, candidate)
+        proposed = self._basis.propose(origin, name, is_thorough)
+        keys = self._fit(origin, name, _shortlist(proposed, most))
+        # If the simplest of them is as good an approximation as any, a far simpler one may be too.
+        if is_thorough and keys and (last := self.modes.get(keys[-1])) and self.is_ruled_out(last):
+            self._fit(origin, name, _knee(proposed))
+
+    def _fit(self, origin: M, name: str, candidates: list[Candidate]) -> list[_Key]:
+        keys = [_Key.of(origin).with_formula(name, each) for each in candidates]
+        for key, candidate in zip(keys, candidates, strict=True):
             # A fit on a coarser basis may have lost evidence to that basis's errors.
             if self._sizes.get(key, 0) < origin.field_size:
                 self.add(self._basis.with_formula(origin, name, candidate))
+        return keys
+
+    def is_ruled_out(self, mode: M) -> bool:
+        return mode.log_posterior < self._to_beat - _RULED_OUT
 
     def with_formulas(self, names: set[str]) -> list[M]:
         return [each for each in self.modes.values() if names <= _formulas(each)]
@@ -144,10 +170,17 @@ class _Pool(Generic[M]):
 
 
 def _shortlist(proposed: list[Candidate], most: int) -> list[Candidate]:
-    """The best, and in any case the simplest, which wins in one generated system of fifty."""
+    """The best, and last the simplest that may win, as in one generated system of fifty."""
     close = [each for each in proposed if each.cost < proposed[0].cost + 2 * DECISIVE]
-    simplest = sorted(proposed, key=lambda each: each.complexity)[:1]
-    return list(dict.fromkeys(close[:most] + simplest))
+    possible = (each for each in proposed if each.cost < proposed[0].cost + _OVERSTATED)
+    simplest = sorted(possible, key=lambda each: each.complexity)[:1]
+    return [each for each in close[:most] if each not in simplest] + simplest
+
+
+def _knee(proposed: list[Candidate]) -> list[Candidate]:
+    """The formula that explains most for its complexity."""
+    worst, others = max(e.cost for e in proposed), (e for e in proposed if e.terms)
+    return sorted(others, key=lambda each: (each.cost - worst) / each.complexity)[:1]
 
 
 def _near(lead: Mode, modes: Iterable[M]) -> list[M]:
@@ -156,3 +189,7 @@ def _near(lead: Mode, modes: Iterable[M]) -> list[M]:
 
 def _formulas(mode: Mode) -> set[str]:
     return set(mode.space.hypothesis.formulas)
+
+
+def _complexity(mode: Mode) -> float:
+    return sum(each.candidate.complexity for each in mode.space.hypothesis.formulas.values())

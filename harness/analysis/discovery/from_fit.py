@@ -14,6 +14,7 @@ from methods.core.residuals.transforms import constrain
 from methods.gp.formulas.candidate import Candidate, Formula
 from methods.gp.formulas.library import argument_symbol, times
 from methods.gp.mixture import Structure, probabilities
+from methods.gp.noise import FORCED
 from methods.gp.sampling import fitted_name, shared_draws
 from problems.arrays import Floats
 from problems.model.joint import joint_task
@@ -69,9 +70,14 @@ def _with_formula(opened: OpenRun, name: str) -> Iterator[tuple[Structure, float
 def finding_in_fit(
     opened: OpenRun, name: str, function: CorrectionDraws, arguments: Mapping[str, Floats]
 ) -> Finding | None:
-    """Components that differ only elsewhere are pooled, under the values of the likeliest."""
+    """Components that differ only elsewhere are pooled, under the values of the likeliest.
+
+    A process beside a formula shifts its values, so one that is ruled out does not give them.
+    """
     found: dict[frozenset[str], tuple[Weighed, Structure]] = {}
-    for structure, probability in _with_formula(opened, name):
+    for structure, probability in sorted(
+        _with_formula(opened, name), key=lambda e: e[1] < _EXPLAINS and bool(e[0]["processes"])
+    ):
         entries = structure["formulas"][_inner_name(opened, name)]
         formula = Formula.read(entries)
         candidate = _users(opened, name, formula.at(np.array(entries["raws"])))
@@ -85,8 +91,9 @@ def finding_in_fit(
     weighed, structures = zip(*sorted(found.values(), key=lambda e: -e[0].total), strict=True)
     every = opened.fit.diagnostics["structures"]
     alone = (each for each in every if each["formulas"] and not each["processes"])
+    plainest = next(alone, structures[0])
     adequacy = Adequacy(
-        next(alone, structures[0])["misfit"],
+        plainest["misfit"],
         next(each for each in every if not each["formulas"])["misfit"],
         sum(each.probability for each in weighed) > _EXPLAINS,
     )
@@ -94,8 +101,11 @@ def finding_in_fit(
     parameters = {
         n: v for n, v in structures[0]["parameters"].items() if n in opened.model.unknowns
     }
+    is_solved = not plainest["processes"] and FORCED.name not in plainest["noise"]
     return Finding(
-        name, function, dict(arguments), weighed, parameters, adequacy, None, is_systematic
+        *(name, function, dict(arguments), weighed, parameters, adequacy),
+        is_systematic=is_systematic,
+        is_solved=is_solved,
     )
 
 

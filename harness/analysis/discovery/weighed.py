@@ -22,6 +22,9 @@ _HOPELESS = 0.05
 _APPROXIMATE = 0.2
 # An unlikely one may be this far, if the difference could be that of a solver or of a sensor.
 _SYSTEMATIC = 0.05
+# Or its solution may miss the measurements by this share of their spread, and by this many times
+# what the function's does. The two then differ only where it hardly shows, as inside a shock.
+_SMALL_MISS, _NEARLY = 0.02, 3.0
 _DRAWS_PER_PARAMETER = 10
 
 
@@ -66,8 +69,10 @@ class Finding:
     """If they were fitted to the function's draws instead, the likelihood that those give."""
     is_systematic: bool = False
     """Whether the fit leaves systematic errors, which a process can mend and a formula cannot."""
+    is_solved: bool = False
+    """Whether the formulas' misfit is that of a solution, with no random forces to help it."""
     has_failed: bool = False
-    """Whether the fit behind it did."""
+    """Whether the fit behind it has failed."""
 
     @property
     def best(self) -> Candidate:
@@ -105,7 +110,9 @@ class Finding:
             return False
         if self.adequacy:
             is_close = misfit <= (_APPROXIMATE if is_likely else _SYSTEMATIC * self.is_systematic)
-            return (is_likely and self.adequacy.explains) or is_close
+            share, flexible_share, explains = self.adequacy
+            follows = self.is_solved and share <= min(_SMALL_MISS, _NEARLY * flexible_share)
+            return (is_likely and explains) or is_close or (self.is_systematic and follows)
         return (
             is_likely
             and misfit <= max(band, _FINEST)

@@ -23,8 +23,7 @@ from problems.arrays import Floats
 MOST_TERMS = 5
 # How many formulas of each length are grown: of plain terms alone, and with constants inside.
 _PLAIN_BEAM, _BEAM = 60, 24
-# A formula this far behind the best is not listed. A simpler one may be three times as far, since a
-# first-order likelihood can overstate its misfit by that much.
+# A formula this far behind the best is not listed, unless it is simpler than all that are better.
 _BEHIND = 30.0
 # The ridge that keeps a coefficient finite is this many times wider than its scale.
 _RIDGE = 100.0
@@ -97,10 +96,11 @@ class Search:
             shorter = [each for own in self._ranked()[:_SWAPPED] for each in self._shortened(own)]
             self._grown(sorted({*shorter, *self._ranked()[:2]}, key=_order), _SWAPS)
         first, *others = self._ranked()
+        simplest = np.minimum.accumulate([each.complexity for each in (first, *others)])
         near = (
             each
-            for each in others
-            if each.cost < first.cost + _BEHIND * (1 + 2 * (each.complexity < first.complexity))
+            for each, least in zip(others, simplest, strict=False)
+            if each.cost < first.cost + _BEHIND or (each.complexity < least and each.cost < np.inf)
         )
         return [first, *(each for each in near if not self._repeats_a_term(each))]
 
