@@ -53,11 +53,10 @@ class _Key(NamedTuple):
 
 
 def formula_modes(basis: Representation[M], modes: list[M], settings: GpSettings) -> list[M]:
-    """`modes` are those with Gaussian processes. Away from a mode, the linearisation is no guide to
-    the formulas, and Laplace's method none to their evidence."""
+    """`modes` are those with Gaussian processes."""
     flexible, model = likeliest(modes), modes[0].space.hypothesis.model
     names = [n for n in model.functions() if len(formula_arguments(model, n)) <= MOST_ARGUMENTS]
-    if not (names and any(each.converged for each in _near(flexible, modes))):
+    if not names:
         return []
     # A formula may take up what a Gaussian process left to a richer model of the noise.
     lead = next((each for each in _near(flexible, modes) if each.noise_model is PLAIN), flexible)
