@@ -190,6 +190,19 @@ def test_the_errors_of_the_solver_that_made_the_data_are_not_taken_for_terms(tmp
     assert terms(harness.discover(fitted).formulas["s"]) == pytest.approx({"x**3": -0.5}, rel=0.02)
 
 
+def test_the_simplest_approximation_is_given_for_data_from_eulers_method(tmp_path):
+    """The steps add small terms to both equations, which also shift these two by a few percent."""
+    states = [np.array([2.0, 0.0])]
+    for _ in range(4000):
+        x, y = states[-1]
+        states.append(states[-1] + 0.005 * np.array([y, 1.4 * (1 - x**2) * y - x]))
+    x, y = np.transpose(states[::20])
+    table = {"t": np.linspace(0, 20, 201), "x": x, "y": y}
+    fitted = fit(tmp_path, ["x_t = y", "y_t = -x + s"], table, corrections={"s": ["x", "y"]})
+    found = terms(harness.discover(fitted).formulas["s"])
+    assert found == pytest.approx({"y": 1.4, "x**2*y": -1.4}, rel=0.05)
+
+
 def test_a_steady_problem_of_two_experiments_has_its_formula_in_the_fit(tmp_path):
     x, runs = np.linspace(0, 1, 40), []
     for start in (1.0, 2.0):

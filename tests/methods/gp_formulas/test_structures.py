@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.signal import lfilter
 
 from methods.gp.mixture import probabilities
 from tests.methods.gp_local.test_local_fits import GP, task_of
@@ -17,3 +19,18 @@ def test_two_formulas_that_the_data_cannot_tell_apart_are_equally_likely():
     x, y = (probabilities(structures) @ [own == [a] for own in terms] for a in ("a0", "a1"))
     assert x + y > 0.5
     assert x == pytest.approx(y, rel=0.25)
+
+
+@pytest.mark.parametrize("load", [0, 300])
+def test_a_constant_load_does_not_hide_a_small_term_when_errors_are_correlated(load):
+    t, random = np.linspace(0, 40, 400), np.random.default_rng(100)
+    x = solve_ivp(
+        lambda _, u: [u[1], -0.1 * u[1] - u[0] + 0.2 * u[0] ** 2 - u[0] ** 3],
+        *((0, 40), [2, 0], "DOP853", t),
+        rtol=1e-10,
+    ).y[0]
+    errors = 0.003 * lfilter([1], [1, -0.8], random.standard_normal(len(t)))
+    equations = [f"x_tt = -0.1*x_t - x - {load} + s"]
+    task = task_of(equations, t, {"x": x}, errors, corrections={"s": ["x"]})
+    best = GP.fit(task, GP.settings(), 0).diagnostics["structures"][0]
+    assert set(best["formulas"]["s"]["terms"]) - {"1"} == {"a0**2", "a0**3"}

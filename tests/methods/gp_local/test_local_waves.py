@@ -5,11 +5,29 @@ import pytest
 from numpy.polynomial import Polynomial
 
 from methods import METHODS
+from methods.gp.local.spatial.lengths import lengths_of
 from methods.gp.local.spatial.splines import Splines
 from problems.model import Model
 from problems.model.task import Observations, Task
 
 GP = METHODS["gp"]
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.parametrize(
+    ("field", "speed"),
+    [
+        (lambda x, t: np.cosh(10 * (x + 0.6 - 1.2 * t)) ** -2, 1.2),
+        (lambda x, t: np.exp(-(x**2) / (0.03 + 0.2 * t)) / np.sqrt(0.03 + 0.2 * t), 0),
+    ],
+    ids=["soliton", "diffusion"],
+)
+def test_the_speed_of_a_field_is_found_from_a_few_precise_profiles(field, speed, noise):
+    x, t = (each.ravel() for each in np.meshgrid(np.linspace(-1, 1, 51), np.linspace(0, 1, 11)))
+    u = field(x, t)
+    values = np.random.default_rng(100).normal((u - u.mean()) / u.std(), noise)
+    found = lengths_of(np.zeros(len(u), int), np.column_stack([t, x]), values)
+    assert found.speed == pytest.approx(speed, abs=0.2)
 
 
 @pytest.mark.parametrize("degree", [3, 5, 7])
