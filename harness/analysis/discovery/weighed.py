@@ -25,8 +25,8 @@ _SYSTEMATIC = 0.05
 # Or its solution may miss the measurements by this share of their spread, and by this many times
 # what the function's does. The two then differ only where it hardly shows, as inside a shock.
 _SMALL_MISS, _NEARLY = 0.02, 3.0
-# With a greater complexity than this, a formula can come that close to almost any function.
-_SHORT = 14.0
+# With more fitted numbers than this, a formula can come that close to almost any function.
+_SHORT = 4
 _DRAWS_PER_PARAMETER = 10
 
 
@@ -115,7 +115,7 @@ class Finding:
             if is_likely and (explains or misfit <= _APPROXIMATE):
                 return True
             follows = self.is_solved and share <= min(_SMALL_MISS, _NEARLY * flexible_share)
-            is_short = self.best.complexity <= _SHORT
+            is_short = len(self.best.values) <= _SHORT
             return self.is_systematic and is_short and (misfit <= _SYSTEMATIC or follows)
         return (
             is_likely
