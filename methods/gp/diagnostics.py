@@ -10,7 +10,7 @@ from methods.core.linear_gaussian.posterior import Posterior
 from methods.core.residuals.arguments import Reads
 from methods.core.residuals.transforms import constrain
 from methods.gp.mixture import Structure
-from methods.gp.mode import Mode
+from methods.gp.mode import DECISIVE, Mode
 from methods.gp.noise import PLAIN
 from methods.gp.representation import Report
 from methods.gp.resolution import unresolved
@@ -76,6 +76,12 @@ def diagnose(
     outliers = {name: count for name, count in report.outliers.items() if count}
     probabilities = softmax([each.log_posterior for each in modes])
     plain = float(probabilities @ [each.noise_model is PLAIN for each in modes])
+    # Away from a mode, Laplace's method is no guide to the evidence that a formula has to beat.
+    converged = best.converged and any(
+        each.converged and each.log_posterior > flexible.log_posterior - DECISIVE
+        for each in modes
+        if not each.space.hypothesis.formulas
+    )
     summary = [
         preference * (len(weights) > 1),
         *report.summary,
@@ -91,9 +97,9 @@ def diagnose(
         "unidentified": [n for n, each in _freedoms(flexible).items() if each > _OPEN],
         "outliers": outliers,
         "shortened": shortened,
-        "converged": best.converged,
+        "converged": converged,
         "summary": "; ".join(filter(None, summary)),
-        "warnings": [*_warnings(best, shortened), *report.warnings],
+        "warnings": [*_warnings(best, converged, shortened), *report.warnings],
     }
 
 
@@ -120,8 +126,8 @@ def _freedoms(mode: Mode) -> dict[str, float]:
     return dict(zip(space.unknowns, variances.tolist(), strict=False))
 
 
-def _warnings(mode: Mode, shortened: float) -> Iterator[str]:
-    if not mode.converged:
+def _warnings(mode: Mode, converged: bool, shortened: float) -> Iterator[str]:
+    if not converged:
         yield "Gauss–Newton did not converge; raise gp.steps, or improve the parameters' guesses"
     if shortened > _MOST_SHORTENED:
         yield (
