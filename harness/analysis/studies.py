@@ -74,18 +74,19 @@ class Comparison:
         errors = heldout_error(self.corrected), heldout_error(self.uncorrected)
         if math.inf in errors:
             return "untested"
-        if errors[0] > (1 - _LEAST_GAIN) * errors[1]:
-            return "unclear" if self.has_strayed else "no"
         with_it, without = (
             np.median([run.diagnostics["heldout_blocks"] for run in each.succeeded], axis=0)
             for each in (self.corrected, self.uncorrected)
         )
         gains = np.log((without + 1e-300) / (with_it + 1e-300))
-        if len(gains) < 3:
-            return "unclear"
-        if gains.mean() > _STANDARD_ERRORS * gains.std(ddof=1) / math.sqrt(len(gains)):
-            return "unclear" if self.obstacle else "yes"
-        is_chance = errors[0] > (1 - _CHANCE_GAIN) * errors[1]
+        if errors[0] <= (1 - _LEAST_GAIN) * errors[1]:
+            if len(gains) < 3:
+                return "unclear"
+            if gains.mean() > _STANDARD_ERRORS * gains.std(ddof=1) / math.sqrt(len(gains)):
+                return "unclear" if self.obstacle else "yes"
+        # One bad stretch can outweigh all the others, so the median one must show no gain either.
+        typical = np.exp(-np.median(gains) / 2)
+        is_chance = errors[0] > (1 - _CHANCE_GAIN) * errors[1] and typical > 1 - _CHANCE_GAIN
         return "no" if is_chance and not self.has_strayed else "unclear"
 
 

@@ -22,8 +22,6 @@ from problems.arrays import Floats
 _ROUNDS, _RIVALS = 3, 3
 # The arithmetic that the steps of one round's fits may take.
 _BUDGET = 2e8
-# A first-order likelihood can overstate a formula's cost by this much.
-_OVERSTATED = 90.0
 # Formulas that are this far behind the Gaussian processes can only be approximations. Of those, a
 # simpler one is as good if it is behind by no more than this many times as much.
 _RULED_OUT, _AS_GOOD = 6 * DECISIVE, 1.5
@@ -135,19 +133,11 @@ class _Pool(Generic[M]):
 
     def expand(self, origin: M, name: str, most: int, is_thorough: bool) -> None:
         """Fit the best formulas that the linearisation at a mode proposes for one correction."""
-        proposed = self._basis.propose(origin, name, is_thorough)
-        keys = self._fit(origin, name, _shortlist(proposed, most))
-        # If the simplest of them is as good an approximation as any, a far simpler one may be too.
-        if is_thorough and keys and (last := self.modes.get(keys[-1])) and self.is_ruled_out(last):
-            self._fit(origin, name, _knee(proposed))
-
-    def _fit(self, origin: M, name: str, candidates: list[Candidate]) -> list[_Key]:
-        keys = [_Key.of(origin).with_formula(name, each) for each in candidates]
-        for key, candidate in zip(keys, candidates, strict=True):
+        for candidate in shortlist(self._basis.propose(origin, name, is_thorough), most):
             # A fit on a coarser basis may have lost evidence to that basis's errors.
+            key = _Key.of(origin).with_formula(name, candidate)
             if self._sizes.get(key, 0) < origin.field_size:
                 self.add(self._basis.with_formula(origin, name, candidate))
-        return keys
 
     def is_ruled_out(self, mode: M) -> bool:
         return mode.log_posterior < self._to_beat - _RULED_OUT
@@ -168,18 +158,23 @@ class _Pool(Generic[M]):
         return list(found.values())[1:]
 
 
-def _shortlist(proposed: list[Candidate], most: int) -> list[Candidate]:
-    """The best, and last the simplest that may win, as in one generated system of fifty."""
+def shortlist(proposed: list[Candidate], most: int) -> list[Candidate]:
+    """The best, and each simpler one that would be the best if the likelihood counted for less.
+
+    A first-order likelihood overstates the cost of a formula that is far from the present function.
+    The simpler ones are the corners of the lower convex hull of cost against complexity.
+    """
     close = [each for each in proposed if each.cost < proposed[0].cost + 2 * DECISIVE]
-    possible = (each for each in proposed if each.cost < proposed[0].cost + _OVERSTATED)
-    simplest = sorted(possible, key=lambda each: each.complexity)[:1]
-    return [each for each in close[:most] if each not in simplest] + simplest
-
-
-def _knee(proposed: list[Candidate]) -> list[Candidate]:
-    """The formula that explains most for its complexity."""
-    worst, others = max(e.cost for e in proposed), (e for e in proposed if e.terms)
-    return sorted(others, key=lambda each: (each.cost - worst) / each.complexity)[:1]
+    found, corner = close[:most], next(iter(proposed), None)
+    while corner:
+        found += [corner] * (corner not in found)
+        slopes = {
+            each: (each.cost - corner.cost) / (corner.complexity - each.complexity)
+            for each in proposed
+            if each.complexity < corner.complexity
+        }
+        corner = min(slopes, key=slopes.__getitem__, default=None)
+    return [each for each in found if each.terms or each in close]
 
 
 def _near(lead: Mode, modes: Iterable[M]) -> list[M]:

@@ -25,3 +25,11 @@ def test_a_fold_that_went_astray_says_nothing_against_the_correction(
     found = {"heldout_blocks": [error] * 4, "heldout_unconverged": unconverged}
     without = run.updated(physics="misspecified", diagnostics={"heldout_blocks": [1.0] * 4})
     assert comparisons([run.updated(diagnostics=found), without])[0].needed == needed
+
+
+@pytest.mark.parametrize(("others", "needed"), [(0.05, "unclear"), (1.0, "no")])
+def test_one_bad_stretch_does_not_hide_a_gain_in_all_the_others(make_runs, others, needed):
+    (run,) = make_runs("gp", [0.1])
+    with_it = run.updated(diagnostics={"heldout_blocks": [17.0, *[others] * 9]})
+    without = run.updated(physics="misspecified", diagnostics={"heldout_blocks": [1.0] * 10})
+    assert comparisons([with_it, without])[0].needed == needed

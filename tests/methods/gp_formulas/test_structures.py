@@ -2,10 +2,15 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
+from methods.gp.formulas.candidate import Candidate
+from methods.gp.formulas.library import Term
 from methods.gp.mixture import probabilities
+from methods.gp.structures import shortlist
 from tests.methods.gp_local.test_local_fits import GP, task_of
 
 
@@ -34,3 +39,17 @@ def test_a_constant_load_does_not_hide_a_small_term_when_errors_are_correlated(l
     task = task_of(equations, t, {"x": x}, errors, corrections={"s": ["x"]})
     best = GP.fit(task, GP.settings(), 0).diagnostics["structures"][0]
     assert set(best["formulas"]["s"]["terms"]) - {"1"} == {"a0**2", "a0**3"}
+
+
+@given(st.lists(st.floats(0, 500), min_size=2, max_size=12), st.floats(0.001, 1))
+def test_a_formula_that_wins_under_a_tempered_likelihood_is_fitted(misfits, power):
+    terms = [Term(f"a0**{n}", 1 + n / 3) for n in range(len(misfits))]
+    proposed = [
+        Candidate((term,), np.ones(1), np.ones(1), misfit + 2 * term.complexity, misfit)
+        for term, misfit in zip(terms, misfits, strict=True)
+    ]
+    fitted = shortlist(sorted(proposed, key=lambda each: each.cost), most=1)
+    best, best_fitted = (
+        min(power * each.misfit + 2 * each.complexity for each in own) for own in (proposed, fitted)
+    )
+    assert best_fitted == pytest.approx(best)
