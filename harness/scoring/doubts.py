@@ -46,6 +46,7 @@ def doubts_of(
         if departure := worst_departure(experiments, fit, seed, _DEPARTURE):
             found += _departure_doubts(departure, remedy)
         found += _wrong_equations(fit.diagnostics.get("wrong_equations", ()), remedy)
+        found += _outlying_ends(fit.diagnostics.get("outlying_ends", ()), remedy)
         found += parameter_doubts(experiments, fit, seed)
     return found + [Doubt(check="method", text=t) for t in fit.diagnostics.get("warnings") or ()]
 
@@ -140,6 +141,16 @@ def _wrong_equations(numbers: Sequence[int], remedy: str) -> Iterator[Doubt]:
             check="structure",
             text=f"what the fit takes for noise in {which} depends on the state, so a term is "
             f"wrong or missing there; {remedy}",
+        )
+
+
+def _outlying_ends(names: Sequence[str], remedy: str) -> Iterator[Doubt]:
+    if names:
+        yield Doubt(
+            check="structure",
+            text=f"the fit takes the first or the last values of {' and '.join(names)} for "
+            "outliers, but it may have missed a quick change there; remove those rows if they are "
+            f"wrong, or sample more densely there, or {remedy}",
         )
 
 

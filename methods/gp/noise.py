@@ -22,3 +22,7 @@ ACCUMULATING = NoiseModel("accumulating", 0.15, "the errors seem to accumulate",
 FORCED_AND_CORRELATED = NoiseModel(
     "forced and correlated", 0.1, f"{FORCED.finding}, and {CORRELATED.finding}", True, "fitted"
 )
+NOISE_MODELS = {
+    each.name: each for each in (FORCED, PLAIN, CORRELATED, ACCUMULATING, FORCED_AND_CORRELATED)
+}
+"""In the order in which they are tried."""

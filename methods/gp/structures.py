@@ -133,7 +133,13 @@ class _Pool(Generic[M]):
 
     def expand(self, origin: M, name: str, most: int, is_thorough: bool) -> None:
         """Fit the best formulas that the linearisation at a mode proposes for one correction."""
-        for candidate in shortlist(self._basis.propose(origin, name, is_thorough), most):
+        proposed = self._basis.propose(origin, name, is_thorough)
+        for candidate in shortlist(proposed, most):
+            # One that seems ruled out is only worth a fit as an approximation, for want of better.
+            if (candidate.cost - proposed[0].cost) / 2 > _RULED_OUT and not (
+                candidate.terms and all(map(self.is_ruled_out, self.with_formulas({name})))
+            ):
+                break
             # A fit on a coarser basis may have lost evidence to that basis's errors.
             key = _Key.of(origin).with_formula(name, candidate)
             if self._sizes.get(key, 0) < origin.field_size:
@@ -164,8 +170,8 @@ def shortlist(proposed: list[Candidate], most: int) -> list[Candidate]:
     A first-order likelihood overstates the cost of a formula that is far from the present function.
     The simpler ones are the corners of the lower convex hull of cost against complexity.
     """
-    close = [each for each in proposed if each.cost < proposed[0].cost + 2 * DECISIVE]
-    found, corner = close[:most], next(iter(proposed), None)
+    found = [each for each in proposed[:most] if each.cost < proposed[0].cost + 2 * DECISIVE]
+    corner = next(iter(proposed), None)
     while corner:
         found += [corner] * (corner not in found)
         slopes = {
@@ -174,7 +180,7 @@ def shortlist(proposed: list[Candidate], most: int) -> list[Candidate]:
             if each.complexity < corner.complexity
         }
         corner = min(slopes, key=slopes.__getitem__, default=None)
-    return [each for each in found if each.terms or each in close]
+    return found
 
 
 def _near(lead: Mode, modes: Iterable[M]) -> list[M]:

@@ -14,7 +14,7 @@ from methods.core.residuals.transforms import constrain
 from methods.gp.formulas.candidate import Candidate, Formula
 from methods.gp.formulas.library import argument_symbol, times
 from methods.gp.mixture import Structure, probabilities
-from methods.gp.noise import FORCED
+from methods.gp.noise import NOISE_MODELS
 from methods.gp.sampling import fitted_name, shared_draws
 from problems.arrays import Floats
 from problems.model.joint import joint_task
@@ -101,7 +101,7 @@ def finding_in_fit(
     parameters = {
         n: v for n, v in structures[0]["parameters"].items() if n in opened.model.unknowns
     }
-    is_solved = not plainest["processes"] and FORCED.name not in plainest["noise"]
+    is_solved = not (plainest["processes"] or NOISE_MODELS[plainest["noise"]].is_forced)
     return Finding(
         *(name, function, dict(arguments), weighed, parameters, adequacy),
         is_systematic=is_systematic,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import bdtrc
 
 from methods.core.residuals.transforms import constrain
 from methods.gp.local.checks import has_plain_errors, missing_term_odds
@@ -24,6 +25,8 @@ from problems.model.expression import Symbol
 _PROBES, _DRAWS = 300, 100
 # A measurement with less weight than this is reported as an outlier.
 _OUTLYING = 0.5
+# Outliers gather at the ends of the records if chance would put so many there this seldom.
+_SELDOM = 0.05
 # Another start disagrees if it is this many standard deviations away, and this share of the size.
 _FAR, _VISIBLE = 4.0, 0.1
 # An interval's defect of this many times what is allowed shows that the mesh has not followed it.
@@ -57,12 +60,29 @@ def report(
             "memories": dict(noise.memories),
             "has_systematic_errors": not has_plain_errors(best.linear),
             "wrong_equations": np.flatnonzero(odds > _MISSING_TERM).tolist(),
+            "outlying_ends": _outlying_ends(best.state),
             "switches_between_samples": bool(system.records.bracket),
             "allows_for_correlation": noise.model is not PLAIN,
             "overrules_guesses": True,
             "starts": 1 + len(others),
         },
     )
+
+
+def _outlying_ends(state: State) -> list[str]:
+    """The quantities with outliers at a record's first or last time, if outliers gather there.
+
+    Elsewhere, the measurements on both sides confirm the fit. At an end, an outlier cannot be told
+    from a quick change that the fit has missed.
+    """
+    marks = {}
+    for name, readings in state.system.records.readings.items():
+        own = np.split(readings.times, np.flatnonzero(np.diff(readings.experiments)) + 1)
+        is_end = np.concatenate([np.isin(times, times[[0, -1]]) for times in own])
+        marks[name] = np.array([is_end, state.noise.weights[name] < _OUTLYING])
+    is_end, is_outlier = np.hstack([*marks.values()])
+    chance = bdtrc(np.sum(is_end & is_outlier) - 1, is_outlier.sum(), is_end.mean())
+    return [name for name, each in marks.items() if chance < _SELDOM and each.all(axis=0).any()]
 
 
 def _warnings(

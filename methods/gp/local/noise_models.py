@@ -10,14 +10,7 @@ from methods.gp.local.linearisation import State
 from methods.gp.local.mode import FINAL, LocalMode, refine_mode
 from methods.gp.local.system import System
 from methods.gp.mode import DECISIVE, attempts, likeliest
-from methods.gp.noise import (
-    ACCUMULATING,
-    CORRELATED,
-    FORCED,
-    FORCED_AND_CORRELATED,
-    PLAIN,
-    NoiseModel,
-)
+from methods.gp.noise import ACCUMULATING, NOISE_MODELS, PLAIN, NoiseModel
 from methods.gp.settings import GpSettings
 
 # A sensor's memory starts at this share of a step, where its errors are nearly independent.
@@ -34,7 +27,7 @@ def under_other_noise(
     """`fallen` are known to be far behind. The last two models go further than the others, and so
     are not tried if the plain one wins."""
     found = {each.state.noise.model: each for each in known}
-    for model in (FORCED, PLAIN, CORRELATED, ACCUMULATING, FORCED_AND_CORRELATED):
+    for model in NOISE_MODELS.values():
         best = likeliest(found.values())
         if best.state.noise.model is PLAIN and (
             model is ACCUMULATING or _is_at_floor(best, settings)

@@ -319,3 +319,16 @@ def test_random_forces_are_not_taken_for_a_correction(tmp_path):
     fitted = harness.fit(model, data, folds=3, out=tmp_path, report=False, progress=False)
     assert fitted.trust == "good"
     assert "random forces may explain the gain" in " ".join(str(fitted).split())
+
+
+@pytest.mark.parametrize(("row", "verdict"), [(0, "doubtful"), (30, "good"), (59, "doubtful")])
+def test_an_outlier_at_an_end_of_the_record_may_be_a_quick_change(tmp_path, row, verdict):
+    t = np.linspace(0, 3, 60)
+    x = np.random.default_rng(100).normal(np.exp(-t), 0.01) + 0.15 * (t == t[row])
+    model = {"coordinates": ["t"], "fields": ["x"], "equations": ["x_t = -k*x"]}
+    model["parameters"] = {"k": {"guess": 1}}
+    options = {"folds": 0, "out": tmp_path, "report": False, "progress": False}
+    fitted = harness.fit(model, {"t": t, "x": x}, **options)
+    assert fitted.best.diagnostics["outliers"] == {"x": 1}
+    assert fitted.trust == verdict
+    assert all("may have missed a quick change" in each for each in fitted.doubts)
