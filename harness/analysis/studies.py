@@ -60,7 +60,8 @@ class Comparison:
         The fit without the correction is expected to miss the data. It is sound if it is the best
         that its model allows.
         """
-        if any(doubt.check != "age" for doubt in self.trust.doubts):
+        # The ends of a record are never held out, so a doubt about them has no bearing here.
+        if any(doubt.check not in ("age", "ends") for doubt in self.trust.doubts):
             return "the fit with it is in doubt"
         if any(map(_may_be_forced_alone, self.corrected.succeeded)):
             return "random forces may explain the gain as well"

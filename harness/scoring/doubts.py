@@ -147,7 +147,7 @@ def _wrong_equations(numbers: Sequence[int], remedy: str) -> Iterator[Doubt]:
 def _outlying_ends(names: Sequence[str], remedy: str) -> Iterator[Doubt]:
     if names:
         yield Doubt(
-            check="structure",
+            check="ends",
             text=f"the fit takes the first or the last values of {' and '.join(names)} for "
             "outliers, but it may have missed a quick change there; remove those rows if they are "
             f"wrong, or sample more densely there, or {remedy}",

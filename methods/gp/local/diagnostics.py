@@ -75,11 +75,14 @@ def _outlying_ends(state: State) -> list[str]:
     Elsewhere, the measurements on both sides confirm the fit. At an end, an outlier cannot be told
     from a quick change that the fit has missed.
     """
-    marks = {}
-    for name, readings in state.system.records.readings.items():
+    system, marks = state.system, {}
+    errors = np.abs(system.residuals(state.estimate))
+    for (_, name, _), place in system.of_kind("observation"):
+        readings, spreads = system.records.readings[name], state.sizes.survey.spreads[name]
+        shows = errors[place] > _VISIBLE_MISFIT * spreads[readings.experiments]
         own = np.split(readings.times, np.flatnonzero(np.diff(readings.experiments)) + 1)
         is_end = np.concatenate([np.isin(times, times[[0, -1]]) for times in own])
-        marks[name] = np.array([is_end, state.noise.weights[name] < _OUTLYING])
+        marks[name] = np.array([is_end, shows & (state.noise.weights[name] < _OUTLYING)])
     is_end, is_outlier = np.hstack([*marks.values()])
     chance = bdtrc(np.sum(is_end & is_outlier) - 1, is_outlier.sum(), is_end.mean())
     return [name for name, each in marks.items() if chance < _SELDOM and each.all(axis=0).any()]

@@ -89,6 +89,7 @@ def test_cooling_water_is_followed_by_the_solved_equation(tmp_path):
         "corrections": {"s": ["T"]},
     }
     fitted = fit(model, "cooling_water.csv", tmp_path, columns={"t": "t_min", "T": "temp_C"})
+    assert fitted.correction_needed == "yes"
     data = pd.read_csv(DATA / "cooling_water.csv")
     assert rms(harness.forecast(fitted.best, {"t": data.t_min}).T_mean - data.temp_C) < 0.3
 
