@@ -102,6 +102,9 @@ class Method(ABC, Generic[S]):
     uses_equations: ClassVar[bool] = True
     """If not, it predicts the observed quantities alone, and stands in tables as a baseline."""
 
+    flag_meaning: ClassVar[str] = ""
+    """What a warning of its own says about a run, for the notes under tables."""
+
     features: ClassVar[Collection[str]] = ()
     """What it handles beyond the basics: any of `inputs`, `measured-outputs`, `high-orders`,
     `periodic` and `region`. It is skipped on a task that needs another."""

@@ -17,7 +17,7 @@ from pydantic import Field
 from methods.base import PRESET_FOLDER, Fit
 from methods.core.networks import pinn
 from methods.core.networks.jets import Array
-from methods.core.networks.layers import Weights, draw_weights, weight_penalty
+from methods.core.networks.layers import SPLINES, Weights, draw_weights, weight_penalty
 from methods.core.networks.layout import Layout
 from methods.core.networks.pinn_loss import Fixed
 from methods.core.networks.random_weights import (
@@ -59,7 +59,7 @@ def masks(
 ) -> dict[str, Floats]:
     """A factor on each row of each layer. Dropping a unit zeroes its row of the next layer."""
     found = {}
-    for name in sorted(weights):
+    for name in sorted(weights.keys() - {SPLINES}):
         rate = 0.0 if name.endswith(".0") else rates[int(name.startswith("correction"))]
         size = (*shape, len(weights[name]), 1)
         if kind == "gaussian" or rate < _LEAST_BERNOULLI:
@@ -73,7 +73,7 @@ def masks(
 @dataclass(frozen=True)
 class DropoutLoss(ExpectedLoss):
     def drawn(self, trained: Weights, noise: Weights, fixed: Fixed) -> Weights:
-        return {name: each * noise[name] for name, each in trained.items()}
+        return {name: each * noise.get(name, 1) for name, each in trained.items()}
 
     def penalty(self, trained: Weights, fixed: Fixed) -> Array:
         return weight_penalty(trained, fixed.prior_stds)
@@ -89,10 +89,8 @@ class Dropout(RandomWeightMethod[DropoutSettings]):
         from methods.core.engines.expectation import minimise_expectation
 
         layout = Layout(task.model, settings.correction_inputs)
-        points, priors = (
-            TrainingSet.of(task, layout, settings, seed),
-            pinn.prior_stds(layout, settings),
-        )
+        points = TrainingSet.of(task, layout, settings, seed)
+        priors = pinn.prior_stds(layout, settings, points.data.scales)
         first = draw_weights(priors, np.random.default_rng([seed, 0]))
         rates = np.array([settings.rate, settings.correction_rate])
         fixed, noise = (
@@ -108,4 +106,4 @@ class Dropout(RandomWeightMethod[DropoutSettings]):
     def networks(self, fit: Fit, random: np.random.Generator) -> Mapping[str, Floats]:
         weights = unpack(fit.arrays, "weights")
         factors = masks(weights, fit.arrays["rates"], fit.diagnostics["mask"], random)
-        return {name: each * factors[name] for name, each in weights.items()}
+        return {name: each * factors.get(name, 1) for name, each in weights.items()}

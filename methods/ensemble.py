@@ -3,6 +3,7 @@
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.core.networks import pinn
 from methods.core.networks.settings import EnsembleSettings
+from methods.core.networks.splines import too_long
 from problems.arrays import Floats
 from problems.model.task import FEATURES, Task
 
@@ -16,6 +17,9 @@ class Ensemble(Method[EnsembleSettings]):
     preset_file = PRESET_FOLDER / "ensemble.toml"
     features = tuple(FEATURES)
     slow = True
+
+    def supports(self, task: Task) -> str | None:
+        return too_long(task)
 
     def fit(self, task: Task, settings: EnsembleSettings, seed: int) -> Fit:
         from methods.core.engines.torch_engine import fit_members

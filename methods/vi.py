@@ -7,7 +7,7 @@ minimises the expected negative log-likelihood plus `kl_weight` times the diverg
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from pydantic import Field
@@ -23,10 +23,9 @@ from methods.core.networks.random_weights import (
     RandomWeightMethod,
     RandomWeightSettings,
 )
-from methods.core.networks.training_set import TrainingSet
+from methods.core.networks.training_set import TrainingSet, with_noise_levels
 from methods.packing import pack, unpack
 from problems.arrays import Floats
-from problems.model.roughness import model_free_noise
 from problems.model.task import Task
 
 
@@ -71,9 +70,9 @@ class Vi(RandomWeightMethod[ViSettings]):
 
         layout = Layout(task.model, settings.correction_inputs)
         points = TrainingSet.of(
-            _with_noise_levels(task), layout, settings, seed, settings.nominal_noise
+            with_noise_levels(task), layout, settings, seed, settings.nominal_noise
         ).as_likelihood()
-        priors = pinn.prior_stds(layout, settings)
+        priors = pinn.prior_stds(layout, settings, points.data.scales)
         first = draw_weights(priors, np.random.default_rng([seed, 0]))
         first |= {
             _log_std(name): np.full(each.shape, np.log(settings.initial_std), np.float32)
@@ -98,12 +97,3 @@ class Vi(RandomWeightMethod[ViSettings]):
     def networks(self, fit: Fit, random: np.random.Generator) -> Mapping[str, Floats]:
         means, stds = unpack(fit.arrays, "means"), unpack(fit.arrays, "stds")
         return {name: random.normal(means[name], stds[name]) for name in sorted(means)}
-
-
-def _with_noise_levels(task: Task) -> Task:
-    """A likelihood needs them, so one that is not stated is estimated, with no model."""
-    observations = dict(task.observations)
-    for name, seen in task.observations.items():
-        if seen.noise is None and (level := model_free_noise([(seen.points, seen.values)])) > 0:
-            observations[name] = replace(seen, noise=level)
-    return replace(task, observations=observations)

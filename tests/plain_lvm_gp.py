@@ -8,6 +8,7 @@ import torch
 from torch.nn.functional import mish, softplus
 
 from methods.core.networks.layers import FOURIER_LAYER, layers_of
+from methods.lvm_gp.state_correction import REACH, UNITS
 from problems.model.expression import evaluate, symbols
 
 
@@ -71,6 +72,16 @@ class PlainLvmGp:
             hidden = self.layer(index, nodes, hidden, found[-1])
         return found
 
+    def state_correction(self, index, state, omega):
+        """For one group, of one correction."""
+        scales = self.training.fixed.data.scales
+        units = torch.tanh(dense(state, tensor(scales[f"prior-units{index}"])))
+        last = omega.transpose(0, 1).flatten(1)[:, : UNITS + 1] * (2 / UNITS) ** 0.5
+        prior = (units * last[:, :-1]).sum(-1, keepdim=True) + last[:, -1:]
+        logit = self.perceptron(f"correction{index}-confidence", state, torch.tanh)
+        mean = self.perceptron(f"correction{index}", state, torch.tanh)
+        return mean + torch.sigmoid(-logit) * float(scales[f"prior-spread{index}"]) * prior
+
     def values(self, x, names, omega, messages):
         model, scales = self.model, self.training.fixed.data.scales
         hidden = latent = self.latent(x, omega)
@@ -82,10 +93,11 @@ class PlainLvmGp:
         )
         for index, group in enumerate(self.architecture.layout.groups):
             if set(group.names) & set(names):
-                inputs = latent
-                if not self.architecture.reads_latent(group):
-                    inputs = torch.stack([unit[name] for name in group.inputs], -1)
-                outputs = self.perceptron(f"correction{index}", inputs, torch.tanh)
+                if self.architecture.reads_latent(group):
+                    outputs = self.perceptron(f"correction{index}", latent, torch.tanh)
+                else:
+                    state = torch.stack([unit[name] for name in group.inputs], -1)
+                    outputs = self.state_correction(index, state, omega)
                 unit |= zip(group.names, outputs.unbind(-1), strict=True)
         found = {
             (name, ()): scales[name][0] + scales[name][1] * each for name, each in unit.items()
@@ -117,10 +129,16 @@ class PlainLvmGp:
                 misfit = (factors * (evaluate(term.expression, values, torch) - targets))[
                     term.start : term.stop
                 ]
-                squares.append(((misfit / fixed.data.sigmas[len(squares)]) ** 2).mean())
-        logit, feature = self.encoder(tensor(step.kl_points))
+                squares.append(((misfit / fixed.data.sigmas[len(squares)]) ** 2).mean(1).sum())
+        logit, feature = self.perceptron("encoder", tensor(step.kl_inputs), mish).chunk(2, -1)
         confidence = torch.sigmoid(logit)
         kl = ((confidence * feature) ** 2 + (1 - confidence) ** 2 - 1) / 2 + softplus(logit)
-        return (
+        loss = (
             torch.stack(squares) @ tensor(fixed.data.weights) / 2 + fixed.beta * kl.sum(-1).mean()
         )
+        if "correction0-confidence.0" in self.weights:
+            states = REACH * tensor(step.kl_states)
+            logit = self.perceptron("correction0-confidence", states, torch.tanh)
+            kl = (torch.sigmoid(-logit) ** 2 - 1) / 2 + softplus(logit)
+            loss = loss + fixed.correction_beta * kl.mean()
+        return loss

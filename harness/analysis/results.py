@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -146,6 +146,16 @@ class Series:
             for text in texts:
                 seeds.setdefault(text, []).append(run.seed)
         return [f"{self.label}, {seeds_text(found)}: {text}" for text, found in seeds.items()]
+
+
+def flag_notes(all_series: Iterable[Series]) -> list[str]:
+    """What a flag means, for each flagged method that says so."""
+    names = dict.fromkeys(series.first.method for series in all_series if series.flagged)
+    return [
+        f"Where {name} is flagged, {method.flag_meaning}."
+        for name in names
+        if (method := catalogue().methods.get(name)) and method.flag_meaning
+    ]
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ from harness.running.runner import Observer
 from harness.storage.record import Run
 
 _LINE_EVERY_SECONDS = 30.0
+# A rate that is measured over less of a fit, and over less than that time, is not quoted.
+_LEAST_MEASURED = 0.2
 
 
 def _verdict(run: Run) -> str:
@@ -54,11 +56,19 @@ class Lines(_Spoken):
         if run.name not in self._spoke:
             self._say(run, f"{run}: started")
             return
-        # The rate is taken from the first report on, which leaves out imports and compilation.
+        if not share:
+            return
+        # The rate is taken from the first progress on, which leaves out imports and compilation.
         then, before = self._first.setdefault(run.name, (now, share))
-        if now - self._spoke[run.name] >= self._interval and share > before:
-            left = timedelta(seconds=round((now - then) * (1 - share) / (share - before)))
-            self._say(run, f"{run}: {share:.0%}, {left} left")
+        # A finished fit is still scored, for which there is no estimate.
+        if now - self._spoke[run.name] >= self._interval and round(share, 2) < 1:
+            text = f"{run}: {share:.0%}"
+            if share - before >= _LEAST_MEASURED or (
+                share > before and now - then >= self._interval
+            ):
+                left = timedelta(seconds=round((now - then) * (1 - share) / (share - before)))
+                text += f", {left} left"
+            self._say(run, text)
 
     def finish(self, run: Run) -> None:
         self._done += 1

@@ -1,5 +1,6 @@
 """A process that runs one job at a time, on one thread, and whose death costs only that run."""
 
+import gc
 import math
 import multiprocessing
 import os
@@ -63,6 +64,8 @@ def _serve(connection: Connection, parent: int) -> None:
     # The parent decides what Ctrl-C does, and its stdout is for results alone.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
+    # Importing and tracing make millions of objects that last, and each collection visits them.
+    gc.set_threshold(50_000)
     watch = _Watch(parent)
     watch.start()
     try:

@@ -58,10 +58,12 @@ def run_jobs(
                 if isinstance(packed := pickled(prepared(job)), Outcome):
                     yield job, packed
                     continue
-                if idle and idle[-1].method != job.run.method:
+                # The memory of a first stage counts for the second, so they can share a worker.
+                base = job.method.builds_on
+                if idle and idle[-1].method not in (job.run.method, base and base.name):
                     idle.pop().stop()
                 worker = idle.pop() if idle else Worker(job.run.method)
-                busy[worker] = job
+                worker.method, busy[worker] = job.run.method, job
                 on_progress(job, 0.0)
                 worker.begin(job.run, packed, checkpoint_of(job), timeout)
             while idle:

@@ -3,8 +3,12 @@
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.bpinn.settings import BpinnSettings
 from methods.core.networks import pinn
+from methods.core.networks.splines import too_long
 from problems.arrays import Floats
 from problems.model.task import FEATURES, Task
+
+# The mass matrix is dense in them.
+_MOST_SPLINES = 1000
 
 
 class Bpinn(Method[BpinnSettings]):
@@ -16,10 +20,12 @@ class Bpinn(Method[BpinnSettings]):
     preset_file = PRESET_FOLDER / "bpinn.toml"
     features = tuple(FEATURES)
     slow = True
+    flag_meaning = (
+        "its chains have not mixed, so its bands are the spread of a few modes and not a posterior"
+    )
 
     def supports(self, task: Task) -> str | None:
-        unstated = [name for name, observed in task.observations.items() if observed.noise is None]
-        return f"it needs the noise level of {', '.join(unstated)}" if unstated else None
+        return too_long(task, _MOST_SPLINES)
 
     def fit(self, task: Task, settings: BpinnSettings, seed: int) -> Fit:
         from methods.bpinn.chains import fit

@@ -9,10 +9,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc import hmc
+from numpyro.infer.util import ParamInfo
 
 from methods.base import Fit
 from methods.bpinn.diagnostics import diagnose
-from methods.bpinn.posterior import Posterior, posterior_of, potential, whitened_jacobian
+from methods.bpinn.posterior import NOISE, Density, Posterior, posterior_of
 from methods.bpinn.preconditioning import Coordinates, preconditioned
 from methods.bpinn.settings import BpinnSettings
 from methods.core.engines.jax_engine import (
@@ -26,7 +27,7 @@ from methods.core.engines.loop import Training
 from methods.core.networks.batches import Batches
 from methods.core.networks.jets import Array
 from methods.core.networks.layers import Weights, draw_weights, flat, unflat
-from methods.core.networks.pinn_loss import Fixed, PinnLoss
+from methods.core.networks.pinn_loss import Fixed
 from methods.monitor import State, run_in_chunks
 from methods.packing import pack
 from problems.arrays import Floats
@@ -38,23 +39,27 @@ _CHUNK, _CHUNK_STEPS = 25, 5000
 _STATISTICS = 5
 # The shares of the warm-up after which the preconditioner is taken again.
 _RENEWALS = (0.15, 0.4)
+# Higher than any true energy, so that the first step is accepted.
+_NO_ENERGY = 1e30
 
 
 @cache
 def _kernel(
-    loss: PinnLoss, settings: BpinnSettings
+    density: Density, settings: BpinnSettings
 ) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """NumPyro's sampler, with the data as an argument: chains and seeds share one compilation."""
 
     def potential_for(fixed: Fixed, frame: Coordinates) -> Callable[[Array], Array]:
-        return lambda z: potential(loss, fixed, frame.weights(z, fixed.prior_stds))
+        return lambda z: density.potential(fixed, frame.weights(z.astype(np.float32), jnp))
 
     initialise, transition = hmc(potential_fn_gen=potential_for, algo=settings.sampler.upper())
     adapts_gently = settings.preconditioning > 0 and not settings.adapt_mass
 
     def start(fixed: Fixed, frame: Coordinates, key: Array) -> Any:
+        """At the frame's centre. Its energy and its gradient are not yet the right ones."""
+        origin = jnp.zeros(flat(frame.stds, jnp).shape)
         return initialise(
-            jnp.zeros_like(flat(fixed.prior_stds, jnp)),
+            ParamInfo(origin, jnp.array(_NO_ENERGY, float), origin),
             settings.warmup,
             step_size=max(1e-3, 0.05 * settings.preconditioning**0.5),
             adapt_step_size=not adapts_gently,
@@ -67,7 +72,9 @@ def _kernel(
             rng_key=key,
         )
 
-    def iterate(state: Any, fixed: Fixed, frame: Coordinates, jitter: Array) -> tuple[Any, Array]:
+    def iterate(
+        state: Any, fixed: Fixed, frame: Coordinates, jitter: Array, normals: Array
+    ) -> tuple[Any, Array]:
         usual, is_warming = state.adapt_state.step_size, state.i < settings.warmup
         state = transition(_with_step(state, usual * jitter), model_args=(fixed, frame))
         adapted = state.adapt_state.step_size
@@ -76,8 +83,6 @@ def _kernel(
                 state.accept_prob - settings.target_acceptance, state.i
             )
         state = _with_step(state, jnp.where(is_warming, adapted, usual))
-        # NumPyro leaves the count weakly typed, for which JAX would compile this a second time.
-        state = state._replace(num_steps=jnp.asarray(state.num_steps).astype(int))
         statistics = (
             state.accept_prob,
             state.diverging,
@@ -85,8 +90,8 @@ def _kernel(
             state.adapt_state.step_size,
             state.potential_energy,
         )
-        weights = flat(frame.weights(state.z, fixed.prior_stds), jnp)
-        return state, jnp.concatenate([jnp.array(statistics, dtype=state.z.dtype), weights])
+        weights = density.completed(fixed, frame.weights(state.z.astype(np.float32), jnp), normals)
+        return state, jnp.concatenate([jnp.array(statistics), flat(weights, jnp)])
 
     return jax.jit(start), jax.jit(iterate)
 
@@ -113,7 +118,7 @@ def _mode(
     span: tuple[float, float],
 ) -> Weights:
     points = posterior.points.with_smaller_batches(settings.search_batch)
-    loss = replace(posterior.loss, passes=points.passes)
+    loss = replace(posterior.density.loss, passes=points.passes)
     batches = Batches(points.pools, settings.importance)
     training = Training(loss, weights, posterior.fixed, batches, seed)
     return minimise(training, settings, stage, span)[0]
@@ -131,34 +136,56 @@ def _run_chain(posterior: Posterior, settings: BpinnSettings, seed: int, chain: 
         stage = f"the search for mode {chain + 1}"
         weights = _mode(posterior, weights, settings, seed, stage, (begin, middle))
 
-    (start, iterate), fixed = _kernel(posterior.loss, settings), single(posterior.fixed)
+    with jax.enable_x64():
+        return _sample(posterior, weights, settings, random, f"chain {chain + 1}", (middle, end))
+
+
+def _sample(
+    posterior: Posterior,
+    mode: Weights,
+    settings: BpinnSettings,
+    random: np.random.Generator,
+    stage: str,
+    span: tuple[float, float],
+) -> Floats:
+    (start, compiled), fixed = _kernel(posterior.density, settings), single(posterior.fixed)
+    stds, iterations = posterior.stds, settings.warmup + settings.samples
     key = random.integers(2**32, size=2, dtype=np.uint32)
-    jitters = (1 + settings.jitter * random.uniform(-1, 1, iterations)).astype(np.float32)
+    jitters = 1 + settings.jitter * random.uniform(-1, 1, iterations)
+    integrated = sum(stds[name].size for name in posterior.density.integrated)
+    normals = random.standard_normal((iterations, integrated))
     renewals = {round(each * settings.warmup) for each in _RENEWALS if settings.preconditioning}
 
-    def centred_on(centre: Weights) -> tuple[Any, Coordinates]:
-        frame = Coordinates(centre)
+    def iterate(state: Any, frame: Coordinates, jitter: float, index: int) -> tuple[Any, Floats]:
+        # Through NumPy, since JAX would compile afresh for NumPyro's weakly typed numbers.
+        return jax.device_get(compiled(state, fixed, frame, np.float64(jitter), normals[index]))  # type: ignore[no-any-return]
+
+    def centred_on(weights: Weights) -> tuple[Any, Coordinates]:
+        frame = Coordinates(posterior.sampled(weights), posterior.sampled(stds))
         if settings.preconditioning:
-            frame = preconditioned(centre, whitened_jacobian(posterior, centre), settings)
+            frame = preconditioned(frame, posterior.whitened_jacobian(weights), settings, stds)
         frame = single(frame)
-        return start(fixed, frame, key), frame
+        state = jax.device_get(start(fixed, frame, key))
+        # A step of length zero finds the energy and its gradient, which spares compiling those.
+        found = iterate(state, frame, 0.0, 0)[0]
+        return state._replace(potential_energy=found.potential_energy, z_grad=found.z_grad), frame
 
-    leaves, structure = jax.tree.flatten(jax.device_get(centred_on(weights)))
+    first = {name: mode.get(name, np.zeros_like(std)) for name, std in stds.items()}
+    leaves, structure = jax.tree.flatten(jax.device_get(centred_on(first)))
 
-    def advance(saved: State, first: int, stop: int) -> tuple[State, Floats]:
-        (state, frame), rows = jax.tree.unflatten(structure, single(saved)), []
-        for index in range(first, stop):
-            state, row = iterate(state, fixed, frame, jitters[index])
-            rows.append(np.asarray(row))
+    def advance(saved: State, begin: int, stop: int) -> tuple[State, Floats]:
+        (state, frame), rows = jax.tree.unflatten(structure, saved), []
+        frame = single(frame)
+        for index in range(begin, stop):
+            state, row = iterate(state, frame, jitters[index], index)
+            rows.append(row.astype(np.float32))
             if index + 1 in renewals:
-                fresh, frame = centred_on(unflat(rows[-1][_STATISTICS:], prior_stds))
+                fresh, frame = centred_on(unflat(rows[-1][_STATISTICS:], stds))
                 state = state._replace(z=fresh.z, z_grad=fresh.z_grad)
         return jax.device_get(jax.tree.leaves((state, frame))), np.array(rows)
 
     chunk = max(1, min(_CHUNK, _CHUNK_STEPS // settings.leapfrog_steps))
-    return run_in_chunks(
-        advance, leaves, iterations, chunk=chunk, stage=f"chain {chain + 1}", span=(middle, end)
-    )[1]
+    return run_in_chunks(advance, leaves, iterations, chunk=chunk, stage=stage, span=span)[1]
 
 
 @fixed_arithmetic()
@@ -170,7 +197,13 @@ def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
         )
 
     kept, scales = chains[:, settings.warmup :], posterior.fixed.data.scales
-    weights = unflat(np.concatenate(kept[..., _STATISTICS:]), posterior.fixed.prior_stds)
+    weights = unflat(np.concatenate(kept[..., _STATISTICS:]), posterior.stds)
+    names, sigmas = posterior.points.term_names, posterior.fixed.data.sigmas
+    logs = weights.pop(NOISE, None)
+    noise = {
+        names[term]: sigmas[term] * np.exp(logs[:, 0, index])
+        for index, term in enumerate(posterior.density.unstated)
+    }
     energy = np.column_stack([np.arange(1, chains.shape[1] + 1), chains[..., 4].mean(axis=0)])
     sampler = {
         "acceptance": float(kept[..., 0].mean()),
@@ -179,8 +212,8 @@ def fit(task: Task, settings: BpinnSettings, seed: int) -> Fit:
         "step_sizes": kept[:, -1, 3].tolist(),
     }
     return Fit(
-        pack(weights=weights, scales=scales) | {"loss": energy},
-        diagnose(task, posterior.loss.layout, scales, weights, settings, sampler)
+        pack(weights=weights, scales=scales, noise=noise) | {"loss": energy},
+        diagnose(task, posterior, weights, settings, sampler)
         | {
             "correction_inputs": settings.correction_inputs,
             "compile_seconds": clock.seconds,

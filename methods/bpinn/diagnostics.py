@@ -1,16 +1,16 @@
 """Whether the chains have mixed."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from scipy.stats import qmc
 
+from methods.bpinn.posterior import Posterior
 from methods.bpinn.settings import BpinnSettings
 from methods.core.networks import pinn
 from methods.core.networks.layers import Weights
-from methods.core.networks.layout import Layout, to_sites
+from methods.core.networks.layout import to_sites
 from problems.arrays import Floats
 from problems.model.task import Task
 
@@ -18,8 +18,8 @@ LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 100
 _PROBES = 32
 _NOT_MIXED = (
-    "the chains have not mixed, so the bands are unreliable; for longer ones, use the preset "
-    "thorough or raise bpinn.samples"
+    "the chains have not mixed, so the bands are the spread of a few modes and not a posterior; "
+    "for longer chains, use the preset thorough or raise bpinn.samples"
 )
 
 
@@ -41,8 +41,7 @@ def mixing(chains: Floats) -> tuple[float, float]:
 
 def diagnose(
     task: Task,
-    layout: Layout,
-    scales: Mapping[str, Floats],
+    posterior: Posterior,
     weights: Weights,
     settings: BpinnSettings,
     sampler: dict[str, Any],
@@ -51,11 +50,11 @@ def diagnose(
 
     The weights themselves never mix: swapping two hidden units gives the same function.
     """
-    low, high = task.bounds
+    loss, scales, (low, high) = posterior.density.loss, posterior.fixed.data.scales, task.bounds
     points = low + (high - low) * qmc.Halton(len(low), rng=0).random(4 * _PROBES)
     probes = to_sites(task, points[np.argsort(~task.covers(points), kind="stable")[:_PROBES]])
     quantities = task.model.quantities()
-    predictions = pinn.predict(layout, weights, scales, probes, list(quantities.values()), np)
+    predictions = pinn.predict(loss.layout, weights, scales, probes, list(quantities.values()), np)
     by_quantity = {
         name: mixing(values.reshape(settings.chains, settings.samples, _PROBES))
         for name, values in zip(quantities, predictions, strict=True)
@@ -63,20 +62,17 @@ def diagnose(
     r_hat = max(each[0] for each in by_quantity.values())
     ess = min(each[1] for each in by_quantity.values())
     mixed = r_hat <= LARGEST_R_HAT and ess >= SMALLEST_ESS
-    thinned = {
-        name: len(observed.values)
-        for name, observed in task.observations.items()
-        if len(observed.values) > settings.batch
-    }
+    kept = dict(zip(posterior.points.term_names, posterior.density.counts, strict=True))
     summary = (
         f"acceptance {sampler['acceptance']:.2f}, {sampler['divergences']} divergences, "
         f"R-hat {r_hat:.2f}, ESS {ess:.0f} of {settings.chains * settings.samples}; "
-        f"{settings.depth}×{settings.width} network"
+        + (f"{settings.depth}×{settings.width} network" if settings.depth else "linear fields")
     )
-    for name, count in thinned.items():
-        summary += f"; {name} thinned to {settings.batch} of {count} points"
-        if settings.trim:
-            summary += f", leaving out the most extreme {100 * settings.trim:g}% first"
+    for name, observed in task.observations.items():
+        if kept[name] < len(observed.values):
+            summary += f"; {name} thinned to {kept[name]:.0f} of {len(observed.values)} points"
+            if settings.trim:
+                summary += f", leaving out the most extreme {100 * settings.trim:g}% first"
     return sampler | {
         "r_hat": r_hat,
         "ess": ess,

@@ -46,6 +46,10 @@ class BpinnSettings(PinnSettings):
     preconditioner: Literal["full", "layerwise"] = Field(
         "full", description="That curvature in `full`, or averaged `layerwise` over the units"
     )
+    integrate: bool = Field(
+        False,
+        description="Whether to integrate out the corrections' last layers, if they enter linearly",
+    )
     jitter: float = Field(
         0.0, ge=0, lt=1, description="Share by which the step size varies between trajectories"
     )

@@ -5,9 +5,11 @@ Points are in the unit box, and values are standardised.
 
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import Bounds, minimize
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Kernel, Matern, WhiteKernel
@@ -62,10 +64,21 @@ def tuned_kernels(
                 for term in noise_terms
             )
             # The free hyperparameters are the variance, the lengths, and any noise variance.
-            found = np.exp(regression(max(starts, key=evidence).kernel_).kernel_.theta)
+            found = np.exp(
+                regression(max(starts, key=evidence).kernel_, optimizer=_climb).kernel_.theta
+            )
             level = float(np.sqrt(found[-1])) if noise is None else noise
             candidates.append((np.array([smoothness, *found[: 1 + points.shape[1]]]), level))
     return candidates
+
+
+def _climb(objective: Any, start: Floats, bounds: Floats) -> tuple[Floats, float]:
+    """On exact data the likelihood is rough with rounding, which a finer tolerance would chase."""
+    options: Any = {"ftol": 1e-4, "maxls": 5}
+    found = minimize(
+        objective, start, method="L-BFGS-B", jac=True, bounds=Bounds(*bounds.T), options=options
+    )
+    return found.x, float(found.fun)
 
 
 def farthest_points(points: Floats, count: int, first: Iterable[int] = ()) -> NDArray[np.intp]:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import cholesky, qr, solve_triangular
+from scipy.linalg import cholesky, lapack, solve_triangular
 from scipy.stats import qmc
 
 from methods.base import Draws, Fit, noise_key
@@ -28,6 +28,8 @@ from problems.arrays import Floats
 from problems.model.task import Observations, Task
 
 _CHUNK = 4096
+# Columns in a block of the QR factorisation.
+_PANEL = 48
 # Inducing points for each coordinate beside the data's, so that draws vary across gaps.
 _EXTRA_POINTS = 48
 # The distance in the unit box that one standard deviation of the values counts as.
@@ -78,10 +80,10 @@ def _condition(
 
     # On exact data the normal equations would be singular to rounding, so this updates a QR factor.
     size, residuals = len(inducing), np.empty(len(points))
-    factor: NDArray[Any] = np.eye(size, size + 1)
+    factor: NDArray[Any] = np.diag(np.append(np.ones(size), 0))
     for rows, features, residuals[rows] in _features(hyperparameters, inducing, points):
         block = np.vstack([features, values[rows]]) / np.sqrt(noise**2 + residuals[rows])
-        factor = qr(np.vstack([factor, block.T]), mode="r")[0][: size + 1]
+        factor = lapack.dtpqrt(0, min(_PANEL, size), factor, block.T)[0]
     upper, projected, misfit = factor[:size, :size], factor[:size, size], factor[size, size]
     log_determinant = np.log(noise**2 + residuals).sum() + np.log(upper.diagonal() ** 2).sum()
     root = solve_triangular(upper, np.eye(size)).astype(np.float32)

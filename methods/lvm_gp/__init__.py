@@ -1,6 +1,7 @@
 """LVM-GP model correction (Zhou, Feng, Guo and Wu, arXiv:2603.24948, section 3)."""
 
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
+from methods.core.networks.splines import too_long
 from methods.lvm_gp.settings import LvmGpSettings
 from problems.arrays import Floats
 from problems.model.task import FEATURES, Task
@@ -13,9 +14,11 @@ class LvmGp(Method[LvmGpSettings]):
     engine_modules = ("methods.lvm_gp.training", "scipy.stats")
     settings_type = LvmGpSettings
     preset_file = PRESET_FOLDER / "lvm-gp.toml"
-    # Its latent prior and its kernels are those of a box.
-    features = tuple(name for name in FEATURES if name != "periodic")
+    features = tuple(FEATURES)
     slow = True
+
+    def supports(self, task: Task) -> str | None:
+        return too_long(task)
 
     def fit(self, task: Task, settings: LvmGpSettings, seed: int) -> Fit:
         from methods.lvm_gp.training import fit
@@ -30,4 +33,4 @@ class LvmGp(Method[LvmGpSettings]):
     def learned(self, task: Task, fit: Fit, draws: int, seed: int = 0) -> list[Learned]:
         from methods.lvm_gp.sampling import learned
 
-        return learned(task, fit)
+        return learned(task, fit, draws, seed)

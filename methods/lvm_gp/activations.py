@@ -1,5 +1,6 @@
 """Activations with their derivatives in closed form, which keeps the compiled graph small."""
 
+from types import ModuleType
 from typing import Any
 
 import jax
@@ -33,16 +34,12 @@ def _mish_tangents(primals: Any, tangents: Any) -> tuple[Derivatives, Derivative
     return derivatives[:3], tuple(derivative * tangents[0] for derivative in derivatives[1:])
 
 
-def mish(jet: Jet) -> Jet:
+def mish(jet: Jet, xp: ModuleType = jnp) -> Jet:
     """x tanh(log(1 + eˣ)) (Misra, 2019)."""
     if jets.highest(jet) > 2:
         softplus = jets.compose((jax.nn.softplus(jet[()]), *_logistic(jet[()])), jet)
-        return jets.multiply(jet, tanh(softplus))
+        return jets.multiply(jet, jets.tanh(softplus, xp))
     return jets.compose(_mish_derivatives(jet[()]), jet)
-
-
-def tanh(jet: Jet) -> Jet:
-    return jets.tanh(jet, jnp)
 
 
 def sigmoid(jet: Jet) -> Jet:

@@ -30,24 +30,50 @@ class Prior(NamedTuple):
     """Shape (nodes, modes of one axis): a mode is a sum of kernels centred on the nodes."""
     modes: NDArray[np.int_]
     """Shape (modes, d): the mode that each takes along each axis."""
+    periodic: NDArray[np.int_] = np.arange(0)
+    """The axes whose modes are waves."""
 
     def basis(self, unit_points: Floats, orders: Sequence[Order], half_widths: Floats) -> Jet:
         """Each mode and its derivatives by the problem's coordinates, shape (points, modes)."""
         jet = dict.fromkeys(orders, np.ones(()))
         for axis, half_width in enumerate(half_widths):
-            gap = (unit_points[:, axis, None] - self.nodes) / self.length
-            kernel = np.exp(-(gap**2) / 2)
-            unit = self.length * half_width
-            derivatives = [kernel, -gap * kernel / unit, (gap**2 - 1) * kernel / unit**2]
-            # The recurrence of the Hermite polynomials.
-            for n in range(2, max(each.count(axis) for each in orders)):
-                derivatives.append(-(gap * derivatives[n] + n * derivatives[n - 1] / unit) / unit)
+            highest = max(each.count(axis) for each in orders)
+            along = self._waves if axis in self.periodic else self._kernel_sums
             factors = [
-                (derivative @ self.coefficients)[:, self.modes[:, axis]]
-                for derivative in derivatives
+                each[:, self.modes[:, axis]] / half_width**order
+                for order, each in enumerate(along(unit_points[:, axis, None], highest))
             ]
             jet = {order: part * factors[order.count(axis)] for order, part in jet.items()}
         return jet
+
+    def _kernel_sums(self, points: Floats, highest: int) -> list[Floats]:
+        """One axis's modes, and their derivatives up to the order `highest`."""
+        gap, length = (points - self.nodes) / self.length, self.length
+        derivatives = [np.exp(-(gap**2) / 2)]
+        # The recurrence of the Hermite polynomials.
+        for n in range(highest):
+            derivatives.append(-(gap * derivatives[n] + n * derivatives[n - 1] / length) / length)
+        return [each @ self.coefficients for each in derivatives]
+
+    def _waves(self, points: Floats, highest: int) -> list[Floats]:
+        """The same along a periodic axis."""
+        rates, phases, variances = _spectrum(float(self.length))
+        return [
+            np.sqrt(variances)
+            * rates**n
+            * np.cos(rates * points - phases + n * np.pi / 2)
+            * np.where(rates, np.sqrt(2), 1)
+            for n in range(highest + 1)
+        ]
+
+
+def _spectrum(length: float) -> tuple[Floats, Floats, Floats]:
+    """The modes of the kernel wrapped around a circle of length 2, which are a constant and then
+    pairs of a cosine and a sine: their rates, their phases and their shares of the variance."""
+    index = np.arange(2 * int(2 / length) + 3)
+    rates: Any = np.pi * ((index + 1) // 2)
+    variances = np.exp(-((rates * length) ** 2) / 2)
+    return rates, np.pi / 2 * ((index > 0) & (index % 2 == 0)), variances / variances.sum()
 
 
 class WhiteNoise(NamedTuple):
@@ -74,7 +100,7 @@ def stored_prior(arrays: Mapping[str, NDArray[Any]]) -> Prior | WhiteNoise:
     return Prior(**arrays) if "length" in arrays else WhiteNoise(**arrays)
 
 
-def expand(length_scale: float, dimensions: int) -> Prior:
+def expand(length_scale: float, dimensions: int, periodic: Sequence[int] = ()) -> Prior:
     """The leading Karhunen–Loève modes √λₖ φₖ, where ∫ k(x, x′) φₖ(x′) dx′ = λₖ φₖ(x).
 
     The integral is taken by Gauss–Legendre quadrature, which is Nyström's method (Rasmussen and
@@ -88,9 +114,12 @@ def expand(length_scale: float, dimensions: int) -> Prior:
     usable = np.flatnonzero(variances > 1e-8)[::-1]
     variances, vectors = variances[usable], vectors[:, usable]
 
-    modes = np.array(list(product(range(len(usable)), repeat=dimensions)))
-    shares = variances[modes].prod(axis=1)
+    axes = [_spectrum(length)[2] if axis in periodic else variances for axis in range(dimensions)]
+    modes = np.array(list(product(*(range(len(each)) for each in axes))))
+    shares = np.prod([each[own] for each, own in zip(axes, modes.T, strict=True)], axis=0)
     ranking = np.argsort(-shares, kind="stable")
     count = np.searchsorted(np.cumsum(shares[ranking]), _VARIANCE_KEPT) + 1
     coefficients = root[:, None] * vectors / np.sqrt(variances)
-    return Prior(np.array(length), nodes, coefficients, modes[ranking[:count]])
+    return Prior(
+        np.array(length), nodes, coefficients, modes[ranking[:count]], np.array(periodic, int)
+    )

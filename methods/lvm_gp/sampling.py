@@ -13,8 +13,9 @@ from methods.core.networks.functions import network_functions
 from methods.core.networks.jets import Array
 from methods.core.networks.layers import Weights
 from methods.core.networks.layout import to_sites
-from methods.lvm_gp.network import Architecture, Paths, Sites, noise_factors
+from methods.lvm_gp.network import Architecture, Paths, Sites, noise_factors, sites_at
 from methods.lvm_gp.prior import stored_prior
+from methods.lvm_gp.state_correction import LATENT, state_correction
 from methods.packing import unpack
 from problems.arrays import Floats
 from problems.model.task import Task
@@ -36,25 +37,29 @@ def _tile(
     return jnp.stack(Paths(architecture, weights, scales, nodes, omega).predict(expressions, sites))
 
 
+def _latent_draws(fit: Fit, draws: int, seed: int) -> Floats:
+    """ω, shape (draws, modes, channels). More draws begin with the same ones."""
+    modes, channels = len(fit.arrays["prior.modes"]), len(fit.arrays["weights.solution.0"]) - 1
+    return np.random.default_rng(seed).standard_normal((draws, modes, channels))
+
+
 @fixed_arithmetic()
 def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws:
     architecture = Architecture(task.model, fit.diagnostics["correction"])
+    layout, prior = architecture.layout, stored_prior(unpack(fit.arrays, "prior"))
+    at = partial(sites_at, layout, unpack(fit.arrays, "scales"), prior)
     weights, scales = single((unpack(fit.arrays, "weights"), unpack(fit.arrays, "scales")))
-    prior = stored_prior(unpack(fit.arrays, "prior"))
     quantities = task.model.quantities()
-    orders = architecture.layout.orders(list(quantities.values()))
-    nodes = single(
-        Sites(fit.arrays["nodes"], prior.basis(fit.arrays["nodes"], [()], task.half_widths))
-    )
-    shape = (-(-draws // _DRAWS), _DRAWS, len(prior.modes), weights["solution.0"].shape[0] - 1)
-    omegas = single(list(np.random.default_rng(seed).standard_normal(shape).swapaxes(1, 2)))
+    orders, nodes = layout.orders(list(quantities.values())), single(at(fit.arrays["nodes"]))
+    omega = _latent_draws(fit, -(-draws // _DRAWS) * _DRAWS, seed).swapaxes(0, 1)
+    omegas = single(np.split(omega, omega.shape[1] // _DRAWS, axis=1))
 
     all_sites = to_sites(task, points)
     result = np.empty((len(quantities), draws, len(points)))
     for start in range(0, len(points), _POINTS):
         some = all_sites[start : start + _POINTS]
         padded = np.resize(some, (_POINTS, some.shape[1]))
-        sites = single(Sites(padded, prior.basis(padded, orders, task.half_widths)))
+        sites = single(at(padded, orders))
         tiles = [_tile(architecture, weights, scales, nodes, sites, omega) for omega in omegas]
         result[:, :, start : start + _POINTS] = np.concatenate(tiles, axis=1)[
             :, :draws, : len(some)
@@ -70,10 +75,8 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
     return found
 
 
-def learned(task: Task, fit: Fit) -> list[Learned]:
-    """A correction that reads the state is one network, the same in every draw."""
+def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
     layout = Architecture(task.model, fit.diagnostics["correction"]).layout
-    functions = network_functions(
-        layout, unpack(fit.arrays, "weights"), unpack(fit.arrays, "scales")
-    )
+    weights = unpack(fit.arrays, "weights") | {LATENT: _latent_draws(fit, draws, seed)}
+    functions = network_functions(layout, weights, unpack(fit.arrays, "scales"), state_correction)
     return [Learned(slice(None), functions)]

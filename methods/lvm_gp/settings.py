@@ -6,7 +6,7 @@ from pydantic import Field
 
 from methods.core.networks.settings import NetworkSettings
 
-CorrectionDecoder = Literal["latent", "operator", "state"]
+CorrectionDecoder = Literal["latent", "operator", "state", "both"]
 
 
 class LvmGpSettings(NetworkSettings):
@@ -29,7 +29,17 @@ class LvmGpSettings(NetworkSettings):
         description="Approximate number of quadrature nodes in the integral layers",
     )
     correction: CorrectionDecoder = Field(
-        "latent", description="The correction decoder: `latent`, `operator` or `state`"
+        "latent",
+        description="What the correction reads: the `latent` field, that field through an "
+        "`operator`, the `state` alone, or `both` the state and the latent draw",
+    )
+    correction_spread: float = Field(
+        0.3,
+        gt=0,
+        description="With `both`, the correction's spread far from the data, over its size",
+    )
+    correction_beta: float = Field(
+        0.3, ge=0, description="With `both`, the factor on the correction's own KL term"
     )
     beta: float = Field(0.05, ge=0, description="Factor on the KL term (β)")
     mean_phase: float = Field(

@@ -3,10 +3,14 @@
 from typing import Any
 
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
+from methods.core.networks.splines import too_long
 from methods.lvm_gp import LvmGp
 from methods.lvm_gp_laplace.settings import LaplaceSettings
 from problems.arrays import Floats
 from problems.model.task import Task
+
+# Each is a direction of the posterior, whose cost is cubic in their number.
+_MOST_SPLINES = 2000
 
 
 class LvmGpLaplace(Method[LaplaceSettings]):
@@ -20,6 +24,9 @@ class LvmGpLaplace(Method[LaplaceSettings]):
     slow = True
     ours = True
     builds_on = LvmGp()
+
+    def supports(self, task: Task) -> str | None:
+        return too_long(task, _MOST_SPLINES)
 
     def preset_values(self, preset: str, scopes: tuple[str, ...]) -> dict[str, Any]:
         """It trains with `lvm-gp`'s preset, so that the two start from the same network."""

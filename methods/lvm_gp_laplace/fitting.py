@@ -5,6 +5,7 @@ linear-Gaussian model in w, whose prior and noise levels the evidence chooses.
 """
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from methods.core.linear_gaussian.evidence import Evidence, Hyperparameters, con
 from methods.core.linear_gaussian.mixture import importance_samples, mixture_draws
 from methods.core.linear_gaussian.noise import learned_noise, least_tolerance, noise_prior_of
 from methods.core.linear_gaussian.nugget import NUGGETS, draw_nuggets
+from methods.core.networks.splines import CENTRES
 from methods.core.residuals.blocks import ResidualBlock, data_blocks, equation_blocks
 from methods.core.residuals.scales import Scales
 from methods.lvm_gp import training
 from methods.lvm_gp.weights import prior_stds
-from methods.lvm_gp_laplace.linear_model import JacobianEvaluator, LinearisedBlock
+from methods.lvm_gp_laplace.linear_model import LinearisedBlock
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.lvm_gp_laplace.settings import LaplaceSettings
 from methods.lvm_gp_laplace.subspace import PowerLawPrior, Subspace, subspace
@@ -30,6 +32,7 @@ _TRAINING_SHARE = 0.5
 # Along each axis, by the number of axes.
 _PROBES = {1: 64, 2: 25, 3: 9}
 _LONGEST_GRID = 100
+_POINTS_PER_SPLINE = 3
 # On exact data the linear model gets about this much closer than training did.
 _IMPROVEMENT = 0.3
 
@@ -131,18 +134,18 @@ def _linearise(
         return replace(block, size=measure(block.expression))
 
     counts = [min(_LONGEST_GRID, round(settings.grid ** (1 / dimensions)))] * dimensions
+    if CENTRES in network.scales:
+        counts = [_POINTS_PER_SPLINE * len(network.scales[CENTRES])]
     blocks = [*data_blocks(task), *equation_blocks(task, counts)]
     quantities = list(model.quantities().values())
-    evaluator = JacobianEvaluator(network, [*quantities, *(each.expression for each in blocks)])
     rows = [
-        LinearisedBlock(with_size(each), evaluator, settings.min_noise, random) for each in blocks
+        LinearisedBlock(with_size(each), network, settings.min_noise, random) for each in blocks
     ]
     # A direction matters if it moves a residual, or a prediction where there is none.
     probes = uniform_grid(task.bounds, (_PROBES[dimensions],) * dimensions)
-    jacobians = [each.sample_jacobian for each in rows]
-    jacobians += [evaluator.of(each, probes)[1] for each in quantities]
-    stacked = np.concatenate(jacobians)
-    for jacobian in np.split(stacked, np.cumsum([len(each) for each in jacobians[:-1]])):
-        jacobian /= np.linalg.norm(jacobian) or 1
-    usual = prior_stds(network.architecture, settings)
-    return rows, subspace(network, usual, stacked, settings.directions)
+    jacobians = chain(
+        (each.sample_jacobian for each in rows),
+        (network.linearised(each, probes)[1] for each in quantities),
+    )
+    usual = prior_stds(network.architecture, settings, network.scales)
+    return rows, subspace(network, usual, jacobians, settings.directions)

@@ -1,20 +1,17 @@
 """A task's residual blocks, linearised in the weights: r(w) ≈ r(w*) + J (w − w*)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 from operator import add
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from methods.core.linear_gaussian.posterior import NormalEquations
 from methods.core.residuals.blocks import OUTLIER, ResidualBlock
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.lvm_gp_laplace.subspace import Subspace
 from problems.arrays import Floats
-from problems.model.expression import Expression
 
 # Rows that are held at a time, so that memory does not grow with the observations.
 _ROWS = 2048
@@ -23,31 +20,13 @@ _STD_PER_MEDIAN = 1.4826
 _FEWEST_FOR_OUTLIERS = 9
 
 
-class JacobianEvaluator:
-    """Expressions through the network, in two compiled passes: with derivatives and without."""
-
-    def __init__(self, network: LinearisedNetwork, expressions: Sequence[Expression]) -> None:
-        layout, distinct = network.architecture.layout, list(dict.fromkeys(expressions))
-        plain = tuple(each for each in distinct if layout.orders([each]) == ((),))
-        rest = tuple(each for each in distinct if each not in plain)
-        self._network, self._passes = network, {e: own for own in (plain, rest) for e in own}
-
-    def of(self, expression: Expression, points: Floats) -> tuple[Floats, Floats]:
-        """Values (points,) and their Jacobian (points, parameters)."""
-        values = np.empty((len(points), 1))
-        jacobian: NDArray[Any] = np.empty((len(points), 1, self._network.size), np.float32)
-        for rows, *tile in self._network.tiles(self._passes[expression], points, expression):
-            values[rows], jacobian[rows] = tile
-        return values[:, 0], jacobian[:, 0]
-
-
 class LinearisedBlock:
     """One block. A row that the trained network misses by far, as at a corner, counts less."""
 
     def __init__(
         self,
         block: ResidualBlock,
-        evaluator: JacobianEvaluator,
+        network: LinearisedNetwork,
         min_noise: float,
         random: np.random.Generator,
     ) -> None:
@@ -56,7 +35,7 @@ class LinearisedBlock:
             order = random.permutation(count)
             rows = {name: getattr(block, name)[order] for name in ("points", "targets", "weights")}
             block = replace(block, **rows)
-        self.block, self._evaluator, self._limit = block, evaluator, np.inf
+        self.block, self._network, self._limit = block, network, np.inf
         first = self._raw(0)
         if count >= _FEWEST_FOR_OUTLIERS:
             usual = _STD_PER_MEDIAN * float(np.median(np.abs(first[0])))
@@ -73,25 +52,29 @@ class LinearisedBlock:
         return self._first[1]
 
     def normal_equations(self, space: Subspace) -> NormalEquations:
-        columns = np.arange(len(space.trained))
+        # All its parts must have the same columns.
+        groups = space.moving(self._first[1])
 
         def parts() -> Iterator[NormalEquations]:
             for start in range(0, len(self.block.points), _ROWS):
                 misfits, jacobian = (
                     self._weighted(start, *self._raw(start)) if start else self._first
                 )
-                jacobian = space.projected(jacobian)
-                yield NormalEquations.of(columns, jacobian, jacobian @ space.trained - misfits)
+                columns, jacobian = space.projected(jacobian, groups)
+                yield NormalEquations.of(
+                    columns, jacobian, jacobian @ space.trained[columns] - misfits
+                )
 
         return reduce(add, parts())
 
     def _raw(self, start: int) -> tuple[Floats, Floats]:
         block, rows = self.block, slice(start, start + _ROWS)
-        values, jacobian = self._evaluator.of(block.expression, block.points[rows])
+        values, jacobian = self._network.linearised(block.expression, block.points[rows])
         return (values - block.targets[rows]) / block.size, jacobian
 
     def _weighted(self, start: int, misfits: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
         weights = self.block.weights[start : start + _ROWS]
         weights = weights / np.maximum(1, np.abs(misfits) / self._limit)
         factors = (weights / self.block.size).astype(np.float32)
-        return misfits * weights, jacobian * factors[:, None]
+        jacobian *= factors[:, None]
+        return misfits * weights, jacobian

@@ -1,26 +1,28 @@
 """The trained network as a linear function of its weights and of the latent prior's ω."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import NDArray
 
 from methods.base import Fit
 from methods.core.engines.jax_engine import single
 from methods.core.networks.jets import Array
 from methods.core.networks.layers import flat
 from methods.core.networks.layout import to_sites
-from methods.lvm_gp.network import Architecture, Paths, Sites
+from methods.lvm_gp.network import Architecture, Paths, Sites, sites_at
 from methods.lvm_gp.prior import stored_prior
+from methods.lvm_gp.state_correction import LATENT
 from methods.packing import unpack
 from problems.arrays import Floats
 from problems.model.expression import Expression
 from problems.model.task import Task
 
-LATENT = "latent.0"
 # Every call has this many points, so it compiles once.
 _POINTS = 64
 
@@ -52,20 +54,16 @@ def _jacobian(
     parameters: Mapping[str, Array],
     frame: Frame,
     sites: Sites,
-    choices: Array,
+    choice: Array,
 ) -> tuple[Array, Array]:
-    """Values (points, choices), and their Jacobian (points, choices, parameters).
-
-    Each row of `choices` picks one of the expressions.
-    """
+    """The values (points,) of the expression that `choice` picks, and their Jacobian."""
 
     def at(site: Sites) -> tuple[Array, Array]:
         site = jax.tree.map(lambda part: part[None], site)
-        values, pull_back = jax.vjp(
-            lambda own: _predict(architecture, expressions, own, frame, site)[:, 0], parameters
-        )
-        (jacobian,) = jax.vmap(pull_back)(choices)
-        return choices @ values, flat(jacobian, jnp)
+        value, gradient = jax.value_and_grad(
+            lambda own: choice @ _predict(architecture, expressions, own, frame, site)[:, 0]
+        )(parameters)
+        return value, flat(gradient, jnp)
 
     return jax.vmap(at)(sites)
 
@@ -74,38 +72,45 @@ class LinearisedNetwork:
     """The network of an LVM-GP fit, at its trained weights and the latent prior's mean."""
 
     def __init__(self, task: Task, fit: Fit) -> None:
-        self._task, self._prior = task, stored_prior(unpack(fit.arrays, "prior"))
+        self._task, prior = task, stored_prior(unpack(fit.arrays, "prior"))
         self.architecture = Architecture(task.model, fit.diagnostics["correction"])
         weights = unpack(fit.arrays, "weights")
         channels = weights["solution.0"].shape[0] - 1
         parameters = {name: each for name, each in weights.items() if not name.startswith("noise.")}
-        parameters[LATENT] = np.zeros((len(self._prior.modes), channels), np.float32)
+        parameters[LATENT] = np.zeros((len(prior.modes), channels), np.float32)
         self.parameters = dict(sorted(parameters.items()))
         self.size = sum(each.size for each in parameters.values())
-        nodes = fit.arrays["nodes"]
-        frame = Frame(
-            unpack(fit.arrays, "scales"),
-            Sites(nodes, self._prior.basis(nodes, [()], task.half_widths)),
+        model, layout = task.model, self.architecture.layout
+        self.scales = unpack(fit.arrays, "scales")
+        self._at = partial(sites_at, layout, self.scales, prior)
+        self._on_device = single(
+            (self.parameters, Frame(self.scales, self._at(fit.arrays["nodes"])))
         )
-        self._on_device = single((self.parameters, frame))
+        texts = [*model.equations, *(each.equation for each in model.conditions)]
+        residuals = [
+            each
+            for each in map(model.residual, texts)
+            if model.bases(each).isdisjoint(model.sources)
+        ]
+        distinct = list(dict.fromkeys([*model.quantities().values(), *residuals]))
+        plain = tuple(each for each in distinct if layout.orders([each]) == ((),))
+        rest = tuple(each for each in distinct if each not in plain)
+        # All expressions with derivatives share one compiled function, and all others a second.
+        self._passes = {each: own for own in (plain, rest) for each in own}
 
-    def tiles(
-        self, expressions: tuple[Expression, ...], points: Floats, only: Expression | None = None
-    ) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Some of the points at a time, with the expressions' values and Jacobian there.
-
-        With `only`, that one is differentiated, by code that is compiled once for them all.
-        """
-        choices = np.eye(len(expressions), dtype=np.float32)
-        if only is not None:
-            choices = choices[[expressions.index(only)]]
+    def linearised(self, expression: Expression, points: Floats) -> tuple[Floats, Floats]:
+        """A quantity's or a residual's values (points,), and their Jacobian (points, weights)."""
+        expressions = self._passes[expression]
+        choice = np.array([each == expression for each in expressions], np.float32)
+        padded = np.resize(np.arange(len(points)), -(-len(points) // _POINTS) * _POINTS)
         orders = self.architecture.layout.orders(expressions)
-        all_sites = to_sites(self._task, points)
-        for start in range(0, len(points), _POINTS):
-            some = all_sites[start : start + _POINTS]
-            padded = np.resize(some, (_POINTS, some.shape[1]))
-            sites = single(Sites(padded, self._prior.basis(padded, orders, self._task.half_widths)))
-            values, jacobian = jax.device_get(
-                _jacobian(self.architecture, expressions, *self._on_device, sites, choices)
+        sites = self._at(to_sites(self._task, points[padded]), orders)
+        values = np.empty(len(padded))
+        jacobian: NDArray[Any] = np.empty((len(padded), self.size), np.float32)
+        for start in range(0, len(padded), _POINTS):
+            rows = slice(start, start + _POINTS)
+            tile = single(jax.tree.map(itemgetter(rows), sites))
+            values[rows], jacobian[rows] = _jacobian(
+                self.architecture, expressions, *self._on_device, tile, choice
             )
-            yield slice(start, start + len(some)), values[: len(some)], jacobian[: len(some)]
+        return values[: len(points)], jacobian[: len(points)]

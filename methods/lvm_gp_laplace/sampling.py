@@ -11,6 +11,7 @@ from methods.core.linear_gaussian.mixture import antithetic_rows
 from methods.core.linear_gaussian.nugget import NUGGETS, nugget_values
 from methods.core.networks.functions import network_functions
 from methods.core.networks.layers import unflat
+from methods.lvm_gp.state_correction import state_correction
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.packing import unpack
 from problems.arrays import Floats
@@ -18,6 +19,7 @@ from problems.model.task import Task
 
 # A finite difference in double precision is the linearisation, to about this share.
 _STEP = 1e-6
+_POINTS = 512
 
 
 @fixed_arithmetic()
@@ -25,11 +27,12 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
     chosen = antithetic_rows(len(fit.arrays["changes"]), draws, seed)
     changes, quantities = fit.arrays["changes"][chosen], task.model.quantities()
     result = np.empty((len(quantities), len(changes), len(points)))
-    for columns, values, jacobian in LinearisedNetwork(task, fit).tiles(
-        tuple(quantities.values()), points
-    ):
-        moved = (jacobian.reshape(values.size, -1) @ changes.T).reshape(*values.shape, -1)
-        result[:, :, columns] = (values[..., None] + moved.astype(np.float64)).transpose(1, 2, 0)
+    network = LinearisedNetwork(task, fit)
+    for start in range(0, len(points), _POINTS):
+        columns = slice(start, start + _POINTS)
+        for own, expression in zip(result, quantities.values(), strict=True):
+            values, jacobian = network.linearised(expression, points[columns])
+            own[:, columns] = values + changes @ jacobian.T
     found = dict(zip(quantities, result, strict=True))
     for name, nuggets in unpack(fit.arrays, NUGGETS).items():
         found[name] += nugget_values(nuggets[chosen], points)
@@ -47,7 +50,7 @@ def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
         name: each + _STEP * changes[name].astype(np.float64) for name, each in trained.items()
     }
     before, after = (
-        network_functions(network.architecture.layout, weights, unpack(fit.arrays, "scales"))
+        network_functions(network.architecture.layout, weights, network.scales, state_correction)
         for weights in (trained, nudged)
     )
 

@@ -1,14 +1,14 @@
 """The directions in weight space that matter, and a prior on them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import qr
 from scipy.sparse import coo_array
 
-from methods.core.networks.layers import flat, flat_stds
+from methods.core.networks.layers import SPLINES, flat, flat_stds
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.lvm_gp_laplace.settings import LaplaceSettings
 from problems.arrays import Floats
@@ -17,7 +17,7 @@ from problems.arrays import Floats
 _WEAKEST = 1e-6
 _FIELDS = "fields"
 _AMPLITUDE_STD, _LARGEST_AMPLITUDE = 1.5, 1e3
-_OVERSAMPLING, _SKETCH_ENTRIES = 50, 8
+_OVERSAMPLING, _SKETCH_ENTRIES = 50, 4
 
 
 class Subspace(NamedTuple):
@@ -33,10 +33,17 @@ class Subspace(NamedTuple):
     log_singular_values: dict[str, Floats]
     """By group: the log of how much each of its directions moves the predictions."""
 
-    def projected(self, jacobian: Floats) -> Floats:
-        """J D."""
-        parts = [jacobian.take(own, axis=1) @ block for own, block in self.directions]
-        return np.hstack(parts, dtype=np.float64)
+    def moving(self, jacobian: Floats) -> list[bool]:
+        """Whether each group moves any of these rows. No correction moves a field, for instance."""
+        moves = jacobian.any(axis=0)
+        return [bool(moves[own].any() or not moves.any()) for own, _ in self.directions]
+
+    def projected(self, jacobian: Floats, groups: list[bool]) -> tuple[NDArray[np.intp], Floats]:
+        """The columns of J D that belong to some groups: their places and their entries."""
+        is_kept = np.repeat(groups, [block.shape[1] for _, block in self.directions])
+        chosen = compress(self.directions, groups)
+        parts = [jacobian.take(own, axis=1) @ block for own, block in chosen]
+        return np.flatnonzero(is_kept), np.hstack(parts, dtype=np.float64)
 
     def changes(self, coefficients: Floats, size: int) -> NDArray[Any]:
         """w − w* for each θ along the last axis, for `size` weights in all."""
@@ -55,13 +62,22 @@ def _group_of(name: str) -> str:
 
 
 def subspace(
-    network: LinearisedNetwork, prior_stds: Mapping[str, Floats], jacobian: Floats, most: int
+    network: LinearisedNetwork,
+    prior_stds: Mapping[str, Floats],
+    jacobians: Iterable[Floats],
+    most: int,
 ) -> Subspace:
     """The leading right singular vectors of J S, for each group of weights with prior stds S.
 
-    They give the leading eigenfunctions of that group's neural tangent kernel J S² Jᵀ.
+    They give the leading eigenfunctions of that group's neural tangent kernel J S² Jᵀ. The parts of
+    J count alike, whatever their size. Every spline is a direction of its own.
     """
-    parameters = network.parameters
+    parameters, random = network.parameters, np.random.default_rng(0)
+    jacobian = np.zeros((most + _OVERSAMPLING, network.size), np.float32)
+    for part in jacobians:
+        jacobian += (
+            _sparse_signs(len(jacobian), len(part), random) / (np.linalg.norm(part) or 1) @ part
+        )
     scale = flat_stds(parameters, prior_stds)
     groups = np.repeat(
         list(map(_group_of, parameters)), [each.size for each in parameters.values()]
@@ -69,9 +85,11 @@ def subspace(
     blocks, trained, log_singular_values = [], [], {}
     for group in dict.fromkeys(groups.tolist()):
         own = np.flatnonzero(groups == group)
-        whitened = jacobian.take(own, axis=1)
-        whitened *= scale[own].astype(np.float32)
-        values, vectors = _leading(whitened, most if group == _FIELDS else most // 4)
+        if group == _group_of(SPLINES):
+            values, vectors = np.ones(len(own)), np.eye(len(own))
+        else:
+            whitened = jacobian.take(own, axis=1) * scale[own]
+            values, vectors = _leading(whitened, most if group == _FIELDS else most // 4, random)
         if len(values):
             blocks.append((own, (scale[own, None] * vectors).astype(np.float32)))
             trained.append((flat(parameters) / scale)[own] @ vectors)
@@ -79,32 +97,25 @@ def subspace(
     return Subspace(blocks, np.concatenate(trained), log_singular_values)
 
 
-def _leading(matrix: Floats, most: int) -> tuple[Floats, Floats]:
+def _leading(matrix: Floats, most: int, random: np.random.Generator) -> tuple[Floats, Floats]:
     """The largest singular values, and their right singular vectors.
 
-    A large matrix is first projected by a randomised range finder (Halko et al., 2011).
+    A tall matrix is first sketched (Halko et al., 2011). Its singular values fall quickly, so the
+    sketch spans the same leading directions, and has the same values up to modest factors.
     """
     if min(matrix.shape) > 1.5 * most + _OVERSAMPLING:
-        # One pass of a randomised range finder is enough, since the singular values fall quickly.
-        sketch = _sparse_signs(most + _OVERSAMPLING, len(matrix)) @ matrix
-        basis = qr(sketch.T, mode="economic", overwrite_a=True, check_finite=False)[0]
-        values, vectors = _leading(matrix @ basis, most)
-        return values, basis @ vectors
-    double = matrix.astype(np.float64)
-    if len(matrix) < matrix.shape[1]:
-        # Few observations and many weights: the cost must follow the shorter side.
-        basis, triangle = qr(double.T, mode="economic", check_finite=False)
-        values, vectors = _leading(np.asarray(triangle.T, float), most)
-        return values, basis @ vectors
-    squares, vectors = np.linalg.eigh(double.T @ double)
+        matrix = _sparse_signs(most + _OVERSAMPLING, len(matrix), random) @ matrix
+    is_wide = len(matrix) < matrix.shape[1]
+    squares, vectors = np.linalg.eigh(matrix @ matrix.T if is_wide else matrix.T @ matrix)
     kept = np.flatnonzero(squares > _WEAKEST**2 * max(squares[-1], 0))[::-1][:most]
-    return np.sqrt(squares[kept]), vectors[:, kept]
+    values, vectors = np.sqrt(squares[kept]), vectors[:, kept]
+    return values, matrix.T @ (vectors / values) if is_wide else vectors
 
 
-def _sparse_signs(rows: int, columns: int) -> Any:
+def _sparse_signs(rows: int, columns: int, random: np.random.Generator) -> Any:
     """A few random signs in each column, which sketch as well as a dense Gaussian matrix does, at
     a fraction of its cost (Martinsson and Tropp, 2020, section 9.2)."""
-    random, count = np.random.default_rng(0), _SKETCH_ENTRIES * columns
+    count = _SKETCH_ENTRIES * columns
     places = random.integers(rows, size=count), np.arange(count) // _SKETCH_ENTRIES
     return coo_array(
         (random.choice(np.array([-1, 1], np.float32), count), places), (rows, columns)

@@ -8,7 +8,7 @@ import pytest
 from numpyro.infer import MCMC, NUTS
 
 from methods.bpinn.diagnostics import diagnose
-from methods.bpinn.posterior import posterior_of, potential
+from methods.bpinn.posterior import posterior_of
 from methods.core.engines.jax_engine import compile_clock, single
 from methods.core.networks.layers import flat, unflat
 from tests.benchmarks.timing import job_of
@@ -29,12 +29,15 @@ def default_nuts(job):
     """It starts as NumPyro starts a model: uniformly in (-2, 2), in units of the prior."""
     started, seed = time.perf_counter(), job.run.seed
     settings = job.settings.model_copy(update={"samples": SAMPLES})
-    loss, fixed, _ = posterior_of(job.task, settings, seed)
+    posterior = posterior_of(job.task, settings.model_copy(update={"integrate": False}), seed)
+    density, fixed, _ = posterior
     stds, on_device = flat(fixed.prior_stds), single(fixed)
     starts = np.random.default_rng(seed).uniform(-2, 2, (settings.chains, len(stds)))
     chains = MCMC(
         NUTS(
-            potential_fn=lambda at: potential(loss, on_device, unflat(at * stds, fixed.prior_stds))
+            potential_fn=lambda at: density.potential(
+                on_device, unflat(at * stds, fixed.prior_stds)
+            )
         ),
         num_warmup=WARMUP,
         num_samples=SAMPLES,
@@ -46,7 +49,7 @@ def default_nuts(job):
         chains.run(jax.random.key(seed), init_params=single(starts))
         weights = unflat(np.asarray(chains.get_samples()) * stds, fixed.prior_stds)
     extra = {"acceptance": np.nan, "divergences": chains.get_extra_fields()["diverging"].sum()}
-    found = diagnose(job.task, loss.layout, fixed.data.scales, weights, settings, extra)
+    found = diagnose(job.task, posterior, weights, settings, extra)
     return found, time.perf_counter() - started - clock.seconds
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+from functools import partial
 from itertools import permutations, product
 
 import jax
@@ -8,8 +10,9 @@ from scipy.linalg import block_diag
 from methods import METHODS
 from methods.bpinn.diagnostics import mixing
 from methods.bpinn.posterior import posterior_of
-from methods.bpinn.preconditioning import preconditioned
-from methods.core.networks.layers import flat, unflat
+from methods.bpinn.preconditioning import Coordinates, preconditioned
+from methods.core.engines.jax_engine import single
+from methods.core.networks.layers import draw_weights, flat, unflat
 from problems.model import Model
 from problems.model.task import Observations, Task
 
@@ -68,6 +71,70 @@ def test_a_linear_network_gives_the_exact_gaussian_posterior(sampler):
     assert fit.diagnostics["divergences"] == 0
 
 
+def corrected_task(equation="u_t = -u + s", noise=0.05):
+    t = np.linspace(0, 2, 30)[:, None]
+    values = np.exp(-2 * t[:, 0]) + 0.05 * np.random.default_rng(0).standard_normal(30)
+    model = Model(coordinates=["t"], fields=["u"], equations=[equation], corrections={"s": ["u"]})
+    return Task(model, {"t": (0, 2)}, {"u": Observations(t, values, noise)})
+
+
+@pytest.mark.slow
+def test_integrating_out_the_last_layer_gives_the_marginal_density_and_the_conditional_draws():
+    settings = METHOD.settings("smoke", width=3, correction_width=1, collocation=9, integrate=True)
+    posterior = posterior_of(corrected_task(noise=None), settings, 0)
+    density, fixed, stds = posterior.density, single(posterior.fixed), posterior.stds
+    assert (density.integrated, density.unstated) == (("correction0.1",), (0,))
+    joint = replace(density, integrated=())
+    ticks = np.linspace(-6, 6, 401)
+    lasts = np.stack(np.meshgrid(ticks, ticks), -1).reshape(-1, 2, 1) * stds["correction0.1"]
+
+    @jax.jit
+    def by_quadrature(sampled):
+        logs = jax.vmap(lambda c: -joint.potential(fixed, sampled | {"correction0.1": c}))(lasts)
+        return -jax.nn.logsumexp(logs), jax.nn.softmax(logs)
+
+    offsets = []
+    with jax.enable_x64():
+        for seed in (0, 1):
+            sampled = posterior.sampled(draw_weights(stds, np.random.default_rng(seed)))
+            value, gradient = jax.jit(jax.value_and_grad(partial(density.potential, fixed)))(
+                sampled
+            )
+            (expected, shares), slopes = jax.value_and_grad(by_quadrature, has_aux=True)(sampled)
+            offsets.append(float(value - expected))
+            assert np.allclose(flat(gradient), flat(slopes), rtol=1e-3, atol=0.01)
+        normals = np.vstack([np.zeros(2), np.eye(2)])
+        drawn = jax.vmap(partial(density.completed, fixed, sampled))(normals)["correction0.1"]
+    assert offsets[0] == pytest.approx(offsets[1], abs=0.01)
+    mean, *others = np.array(drawn)[..., 0]
+    assert mean == pytest.approx(np.array(shares) @ lasts[..., 0], abs=1e-4)
+    root = np.array(others) - mean
+    assert root.T @ root == pytest.approx(
+        np.cov(lasts[..., 0].T, aweights=shares, ddof=0), rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("equation", "is_linear"),
+    [("u_t = u*s", True), ("u_t = -u + s + s^2", False), ("u_t = -exp(s)", False)],
+)
+def test_only_a_layer_that_enters_linearly_is_integrated_out(equation, is_linear):
+    posterior = posterior_of(corrected_task(equation), METHOD.settings(integrate=True), 0)
+    assert bool(posterior.density.integrated) == is_linear
+
+
+@pytest.mark.slow
+def test_on_an_ode_the_chains_mix_and_infer_a_noise_level_that_is_not_stated():
+    task = corrected_task(noise=None)
+    fit = METHOD.fit(task, METHOD.settings("standard", ("odes",), correction_width=16), 0)
+    draws = METHOD.sample(task, fit, np.array([[0.3]]), 400)
+    assert fit.diagnostics["mixed"]
+    assert draws["u.noise"].mean() == pytest.approx(0.045, rel=0.2)
+    # The spread of a standard deviation that is estimated from n values is 1/√(2n) of it.
+    assert draws["u.noise"].std() / draws["u.noise"].mean() == pytest.approx(0.14, rel=0.3)
+    assert abs(draws["s"].mean() + np.exp(-0.6)) < 3 * draws["s"].std() < 0.6
+
+
 def test_short_chains_are_flagged_and_thinning_is_stated():
     fit = METHOD.fit(line_task(), METHOD.settings("smoke", samples=10, batch=8, trim=0.1), 0)
     assert "not mixed" in fit.diagnostics["warnings"][0]
@@ -107,9 +174,9 @@ def test_mixing_tells_independent_draws_from_separate_and_stuck_chains():
 
 def mass_matrix(jacobian, like, preconditioner):
     settings = METHOD.settings(preconditioning=0.5, preconditioner=preconditioner)
-    frame = preconditioned(like, jacobian, settings)
     ones = {name: np.ones_like(each) for name, each in like.items()}
-    root = np.array([flat(frame.weights(z, ones)) for z in np.eye(jacobian.shape[1])]).T
+    frame = preconditioned(Coordinates(like, ones), jacobian, settings, like)
+    root = np.array([flat(frame.weights(z, np)) for z in np.eye(jacobian.shape[1])]).T
     return np.linalg.inv(root @ root.T)
 
 

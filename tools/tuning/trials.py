@@ -41,7 +41,12 @@ class Trial(NamedTuple):
 
 def loss(run: harness.Run) -> float:
     """The geometric mean of the learned term's relative error, its relative CRPS, and the error of
-    any forecast. Measured data has no true term, so the forecast stands in for it."""
+    any forecast. Measured data has no true term, so the forecast stands in for it.
+
+    A run that its own method disowns, such as one whose chains have not mixed, counts as failed.
+    """
+    if run.metrics["run"].get("failed_diagnostics"):
+        return _WORST
     terms = [
         run.metrics.get(n) for n in judged_terms(harness.catalogue().every_problem[run.problem])
     ]

@@ -20,7 +20,7 @@ from harness.analysis.comparison import (
     ranking,
 )
 from harness.analysis.leaderboard.boards import boards
-from harness.analysis.results import RunSet, Series
+from harness.analysis.results import RunSet, Series, flag_notes
 from harness.analysis.studies import latest_studies
 from harness.analysis.sweeps import sweeps_of
 from harness.notation.numbers import MISSING, fixed, number
@@ -106,7 +106,7 @@ def scores(case: Case, all_series: Sequence[Series]) -> PlainTable:
         f"{SPREAD_NOTE}"
     )
     if any(series.flagged for series in all_series):
-        remarks.append("A flagged run is one whose diagnostics failed.")
+        remarks += ["A flagged run is one whose diagnostics failed.", *flag_notes(all_series)]
     remarks += [OURS_NOTE] * any(series.ours for series in all_series)
     header = ["method", "seeds", "quantity", *metrics]
     return PlainTable(

@@ -9,7 +9,7 @@ from harness.analysis.comparison import RIGHT_WIDTH
 from harness.analysis.leaderboard.boards import GOOD_SKILL, Board, Entry, regime_of
 from harness.analysis.leaderboard.ranks import rank_interval
 from harness.analysis.leaderboard.readings import coverage_of
-from harness.analysis.results import Series
+from harness.analysis.results import Series, flag_notes
 from harness.notation.numbers import MISSING, fixed, number
 from harness.notation.seeds import seeds_text
 from harness.presentation.tables.advice import advice, some_of
@@ -110,7 +110,9 @@ def standings(board: Board) -> PlainTable:
         "seconds",
     ]
     rows = [_row(each, len(board.entries)) for each in board.entries]
-    note = f"{advice(board)} {basis(board)}".strip()
+    note = " ".join(
+        [advice(board), basis(board), *flag_notes(e.series for e in board.entries)]
+    ).strip()
     return PlainTable(f"Leaderboard: {name_of(board)}", header, rows, 1, note)
 
 

@@ -42,8 +42,8 @@ def comparison_table(runs: Iterable[Run]) -> PlainTable:
         uses_stored |= is_stored(published)
     notes = [
         "'As published' is the paper preset, with every setting that the paper states. "
-        "'As tuned here' is the standard preset. With correction=state the correction is the "
-        "same function in every draw, which lowers both its error and its coverage.",
+        "'As tuned here' is the standard preset. With correction=both the correction reads the "
+        "state and the latent draw, in place of the latent field.",
         "Where the paper preset was not run here, the rows are our stored results." * uses_stored,
         "Tuning changes these main settings.",
         *(f"For {' and '.join(cases)}: {text}." for text, cases in cases_by_difference.items()),

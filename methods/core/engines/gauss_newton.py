@@ -108,14 +108,13 @@ def optimiser(
     loss: Callable[..., Floats],
 ) -> Optimiser:
     """Both functions take the weights, a `chunk`, and a `step` within it."""
-    names = sorted(training.weights)
     stds = flat_stds(training.weights, training.fixed.prior_stds)
     ridge = float(training.fixed.weight_penalty or 0.0)
     # A full step would fit the last batch alone. Steps that shrink average over the batches.
     is_random = training.inputs is not None or not training.batches.are_whole
 
     def advance(state: State, chunk: Chunk) -> Advanced:
-        weights, damping = dict(zip(names, state, strict=False)), state[-1]
+        weights, damping = unflat(state[0], training.weights), state[1]
         losses, by_factors = [], []
         for step in range(chunk.stop - chunk.start):
             at, loss_of = linearise(weights, chunk, step), partial(loss, chunk=chunk, step=step)
@@ -124,10 +123,10 @@ def optimiser(
             losses.append(at.loss)
             by_factors.append(at.factor_gradients)
         return Advanced(
-            [*(weights[name] for name in names), damping],
+            [flat(weights), damping],
             float(np.mean(losses)),
             [np.stack(each) for each in zip(*by_factors, strict=True)],
         )
 
-    first = [training.weights[name] for name in names]
-    return Optimiser([*first, np.full(first[0].shape[:-2], _FIRST_DAMPING)], advance, _CHUNK)
+    first = flat(training.weights)
+    return Optimiser([first, np.full(first.shape[:-1], _FIRST_DAMPING)], advance, _CHUNK)

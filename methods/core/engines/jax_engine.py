@@ -1,6 +1,6 @@
 """Optimisation and compile timing on JAX."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -15,11 +15,13 @@ from methods.core.engines.loop import Advanced, Chunk, Optimiser, Training, trai
 from methods.core.networks.batches import Batch
 from methods.core.networks.jacobian import Transforms, misfit_jacobian
 from methods.core.networks.jets import Array
-from methods.core.networks.layers import Weights, flat
+from methods.core.networks.layers import Weights, flat, unflat
 from methods.core.networks.loss import Objective
 from methods.core.networks.settings import NetworkSettings
 from methods.monitor import State
 from problems.arrays import Floats
+
+Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 
 class CompileClock:
@@ -67,24 +69,19 @@ def single(tree: Any) -> Any:
     return jax.device_put(jax.tree.map(cast, tree))
 
 
-def scale_by_soap() -> optax.GradientTransformation:
-    def start(weights: Any) -> Any:
-        return np.int32(0), {name: soap.start(matrix.shape) for name, matrix in weights.items()}
+def _optimiser(name: str, like: Weights) -> optax.GradientTransformation:
+    """From the gradient to the direction of descent, both as `flat` gives them."""
+    if name == "adam":
+        return optax.scale_by_adam()
+    stacks = soap.Soap(like, jnp)
 
-    def refresh(moments: Mapping[str, soap.Moments]) -> dict[str, soap.Moments]:
-        return {name: soap.refresh(each, jnp) for name, each in moments.items()}
+    def update(gradient: Any, state: Any, params: Any = None) -> Any:
+        step = state[0] + 1
+        direction, moments = stacks.direction(state[1], gradient, step)
+        is_due = step % soap.REFRESH_EVERY == 1
+        return direction, (step, jax.lax.cond(is_due, stacks.refresh, list, moments))
 
-    def update(gradients: Any, state: Any, params: Any = None) -> Any:
-        step, directions, moments = state[0] + 1, {}, {}
-        for name, gradient in gradients.items():
-            directions[name], moments[name] = soap.direction(state[1][name], gradient, step, jnp)
-        moments = jax.lax.cond(step % soap.REFRESH_EVERY == 1, refresh, dict, moments)
-        return directions, (step, moments)
-
-    return optax.GradientTransformation(start, update)
-
-
-_OPTIMISERS = {"soap": scale_by_soap, "adam": optax.scale_by_adam}
+    return optax.GradientTransformation(lambda _: (np.int32(0), stacks.start()), update)
 
 
 def _gradients(
@@ -94,7 +91,7 @@ def _gradients(
 
     def loss(own: Weights, factors: list[Array]) -> Array:
         rows = [each.rows for each in batch]
-        return objective(own, fixed, list(map(Batch, rows, factors)), inputs)
+        return objective(own, fixed, list(map(Batch, rows, factors)), inputs).sum()
 
     value, (gradients, by_factors) = jax.value_and_grad(loss, (0, 1))(
         weights, [each.factors for each in batch]
@@ -102,24 +99,27 @@ def _gradients(
     return value, gradients, jax.tree.leaves(by_factors)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=(0, 1, 2))
 def _descend(
-    objective: Objective, optimiser: str, state: Any, fixed: Any, chunk: Chunk
+    objective: Objective, optimiser: str, shapes: Shapes, state: Any, fixed: Any, chunk: Chunk
 ) -> tuple[Any, Array, list[Array]]:
     """A chunk's steps in one call, which spares the dispatch that would dominate each."""
 
+    like = {name: np.empty(shape) for name, shape in shapes}
+    transformation = _optimiser(optimiser, like)
+
     def step(index: Array, carry: Any) -> Any:
-        (weights, moments), total, by_factors = carry
+        vector, moments, total, by_factors = carry
+        weights = unflat(vector, like)
         value, gradients, own = _gradients(objective, weights, fixed, *_step_of(chunk, index))
-        directions, moments = _OPTIMISERS[optimiser]().update(gradients, moments)
-        rate = chunk.learning_rates[index]
-        weights = {name: matrix - rate * directions[name] for name, matrix in weights.items()}
+        direction, moments = transformation.update(flat(gradients, jnp), moments)
         by_factors = [each.at[index].set(new) for each, new in zip(by_factors, own, strict=True)]
-        return (weights, moments), total + value, by_factors
+        return vector - chunk.learning_rates[index] * direction, moments, total + value, by_factors
 
     factors = jax.tree.leaves([each.factors for each in chunk.batches])
-    first = (state, jnp.zeros((), chunk.learning_rates.dtype), factors)
-    return jax.lax.fori_loop(0, chunk.stop - chunk.start, step, first)  # type: ignore[no-any-return]
+    first = (*state, jnp.zeros((), chunk.learning_rates.dtype), factors)
+    vector, moments, total, by_factors = jax.lax.fori_loop(0, chunk.stop - chunk.start, step, first)
+    return (vector, moments), total, by_factors
 
 
 def _step_of(chunk: Chunk, index: Array) -> Any:
@@ -128,12 +128,13 @@ def _step_of(chunk: Chunk, index: Array) -> Any:
 
 def _first_order(training: Training, name: str) -> Optimiser:
     weights, fixed = training.weights, single(training.fixed)
-    leaves, structure = jax.tree.flatten((weights, _OPTIMISERS[name]().init(weights)))
+    shapes, vector = tuple((key, each.shape) for key, each in weights.items()), flat(weights)
+    leaves, structure = jax.tree.flatten((vector, _optimiser(name, weights).init(vector)))
 
     def advance(state: State, chunk: Chunk) -> Advanced:
         tree, steps = jax.tree.unflatten(structure, single(state)), chunk.stop - chunk.start
         tree, total, by_factors = jax.device_get(
-            _descend(training.objective, name, tree, fixed, single(chunk))
+            _descend(training.objective, name, shapes, tree, fixed, single(chunk))
         )
         return Advanced(jax.tree.leaves(tree), total / steps, [each[:steps] for each in by_factors])
 
@@ -145,7 +146,7 @@ def jacobian_of(
     objective: Objective, weights: Weights, fixed: Any, batch: Sequence[Batch], inputs: Any
 ) -> Array:
     """The misfits' Jacobian; see `misfit_jacobian`."""
-    first = jax.eval_shape(objective.misfits, weights, fixed, batch, inputs)[0]
+    first = jax.eval_shape(objective.misfits, weights, fixed, batch, inputs)
     draws = first.size // first.shape[-1]
     engine = Transforms(jnp, partial(jnp.asarray, dtype=first.dtype), jax.vmap, jax.grad)
     mixtures = np.eye(draws) / draws**0.5

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from methods.core.networks.batches import Batch, Batches, updated_losses
-from methods.core.networks.layers import Weights
+from methods.core.networks.layers import Weights, unflat
 from methods.core.networks.loss import Objective
 from methods.core.networks.settings import NetworkSettings
 from methods.monitor import State, run_in_chunks
@@ -47,7 +47,7 @@ class Advanced(NamedTuple):
 
 class Optimiser(NamedTuple):
     state: State
-    """It begins with the weights, in the order of their names."""
+    """It begins with the `flat` weights."""
     advance: Callable[[State, Chunk], Advanced]
     chunk: int = CHUNK
 
@@ -81,4 +81,4 @@ def train(
     state, record = run_in_chunks(
         advance, first, settings.steps, chunk=optimiser.chunk, stage=stage, span=span
     )
-    return dict(zip(sorted(training.weights), state, strict=False)), record
+    return unflat(state[0], training.weights), record

@@ -16,7 +16,7 @@ from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import cho_solve, lapack, solve_triangular
+from scipy.linalg import blas, cho_solve, lapack, solve_triangular
 
 from problems.arrays import Floats
 
@@ -85,7 +85,7 @@ class Posterior:
         for term, variance in zip(terms, variances, strict=True):
             rhs[term.columns] += term.rhs / variance
             for place, block in term.pieces:
-                precision[place] += block / variance
+                _add_multiple(precision, place, block, 1 / variance)
         precision *= prior_stds
         precision *= prior_stds[:, None]
         self._factor = _cholesky(precision)
@@ -124,6 +124,14 @@ class Posterior:
     def scores(self, normals: Floats) -> Floats:
         """Rows whose covariance is the precision of θ: S⁻¹ R ε."""
         return np.asarray(normals @ self._factor.T / self.prior_stds)
+
+
+def _add_multiple(total: Floats, place: tuple[slice, slice], block: Floats, factor: float) -> None:
+    """In place. These matrices are too large for the cache, so every pass over one counts."""
+    if block.size == total.size:
+        blas.daxpy(block.ravel(), total.ravel(), a=factor)
+    else:
+        total[place] += factor * block
 
 
 def _cholesky(matrix: Floats) -> Floats:

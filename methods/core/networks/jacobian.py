@@ -50,13 +50,12 @@ def misfit_jacobian(
             own: Weights, row: Array, choice: Array, mixture: Array, single: Objective = single
         ) -> Array:
             found = single.misfits(own, fixed, [Batch(row)] * len(batch), inputs)
-            return mixture @ xp.stack([each.reshape(-1) for each in found], -1) @ choice
+            return mixture @ found.reshape(-1, len(choice)) @ choice
 
-        counts = [term.stop - term.start for term in whole.terms]
-        places = np.concatenate([np.arange(term.start, term.stop) for term in whole.terms])
+        own_terms, places = whole.entries
         rows = batch[index].rows[places, None]
-        shares = xp.stack([fixed.data.weights[term.index] for term in terms]) ** 0.5
-        choices = shares * engine.array(np.repeat(np.diag(np.power(counts, -0.5)), counts, axis=0))
+        choices = engine.array(np.eye(len(terms))[own_terms - terms[0].index])
+        choices = choices * fixed.data.weights[own_terms, None] ** 0.5
         if (factors := batch[index].factors) is not None:
             choices = choices * factors[places, None]
         by_row = engine.vmap(engine.grad(misfit), (None, 0, 0, None))

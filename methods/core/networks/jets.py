@@ -6,12 +6,14 @@ graph for each derivative. This is Taylor-mode propagation (Griewank and Walther
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, reduce
-from itertools import compress, product
+from itertools import accumulate, compress, product
 from operator import mul
 from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 from problems.model.names import Order
 
@@ -52,15 +54,34 @@ def _partitions(order: Order) -> Counter[tuple[Order, ...]]:
     return found
 
 
-def affine(jet: Jet, layer: Array) -> Jet:
+def affine(jet: Jet, layer: Array, xp: ModuleType) -> Jet:
     """A dense layer. `layer` has shape (..., inputs + 1, outputs); its last row is the bias."""
-    weights = layer[..., :-1, :]
+    if xp is np:
+        mapped = {order: part @ layer[..., :-1, :] for order, part in jet.items()}
+        return mapped | {(): mapped[()] + layer[..., -1:, :]}
+    weights, bias = split(layer, [layer.shape[-2] - 1, 1], -2, xp)
+    parts = list(jet.values())
+    if len(parts) > 1 and len({part.shape for part in parts}) == 1:
+        # An engine is quicker at one large matrix product than at one for each derivative.
+        joined = _product(xp.concatenate(parts, -2), weights)
+        parts = split(joined, [parts[0].shape[-2]] * len(parts), -2, xp)
+    else:
+        parts = [_product(part, weights) for part in parts]
+    mapped = dict(zip(jet, parts, strict=True))
+    return mapped | {(): mapped[()] + bias}
+
+
+def _product(inputs: Array, weights: Array) -> Array:
     # PyTorch returns a matrix times a stack of them transposed in memory, which slows all after it.
-    mapped = {
-        order: (part[None] if part.ndim < weights.ndim else part) @ weights
-        for order, part in jet.items()
-    }
-    return mapped | {(): mapped[()] + layer[..., -1:, :]}
+    return (inputs[None] if inputs.ndim < weights.ndim else inputs) @ weights
+
+
+def split(array: Array, sizes: Sequence[int], axis: int, xp: ModuleType) -> list[Array]:
+    """Consecutive pieces. Their gradients are joined, where those of slices would each be padded
+    to the whole and summed."""
+    # PyTorch takes the sizes of the pieces, and the others the places of the cuts.
+    cuts = sizes if xp.__name__ == "torch" else accumulate(sizes[:-1])
+    return list(xp.split(array, list(cuts), axis))
 
 
 def compose(derivatives: Derivatives, jet: Jet) -> Jet:
@@ -120,13 +141,15 @@ def reciprocal(jet: Jet) -> Jet:
 
 def tanh(jet: Jet, xp: ModuleType) -> Jet:
     # Eager engines pay for each derivative, so take only those that the jet uses.
-    order, derivatives = highest(jet), [xp.tanh(jet[()])]
+    # PyTorch's own tanh is ten times as slow as its logistic function on AMD's processors.
+    value = 2 * xp.sigmoid(2 * jet[()]) - 1 if xp.__name__ == "torch" else xp.tanh(jet[()])
+    order, derivatives = highest(jet), [value]
     if order > 0:
         derivatives.append(1 - derivatives[0] * derivatives[0])
     if order > 1:
         derivatives.append(-2 * derivatives[0] * derivatives[1])
     if order > 2:
-        value, first, second = derivatives
+        first, second = derivatives[1:]
         third = -2 * (first * first + value * second)
         derivatives += [third, -2 * (3 * first * second + value * third)]
     return compose(tuple(derivatives), jet)

@@ -11,10 +11,12 @@ from methods.core.networks.jets import Array, Jet
 from problems.arrays import Floats
 
 Weights = Mapping[str, Array]
-Activation = Callable[[Jet], Jet]
+Activation = Callable[[Jet, ModuleType], Jet]
 
 # Its key among the scales of a stored fit. No symbol of a model can have this name.
 FOURIER_LAYER = "fourier-waves"
+SPLINES = "splines.0"
+"""The weights of the features that are local in time; see `splines.py`."""
 
 
 def layer_stds(
@@ -44,12 +46,14 @@ def is_last_layer(name: str, weights: Weights) -> bool:
     return f"{network}.{int(index) + 1}" not in weights
 
 
-def perceptron(weights: Weights, name: str, jet: Jet, activate: Activation) -> Jet:
+def perceptron(
+    weights: Weights, name: str, jet: Jet, xp: ModuleType, activate: Activation = jets.tanh
+) -> Jet:
     """The network `name`, with no activation after its last layer."""
     *hidden, last = layers_of(weights, name)
     for layer in hidden:
-        jet = activate(jets.affine(jet, layer))
-    return jets.affine(jet, last)
+        jet = activate(jets.affine(jet, layer, xp), xp)
+    return jets.affine(jet, last, xp)
 
 
 def fourier_layer(count: int, scale: float, dimensions: int) -> Floats:
@@ -68,11 +72,6 @@ def fourier_layer(count: int, scale: float, dimensions: int) -> Floats:
     return np.vstack([np.tile(frequencies, 2), np.repeat([0, np.pi / 2], count)])
 
 
-def features(coordinates: Jet, layer: Array, xp: ModuleType) -> Jet:
-    """What the first trained layer reads: the sines of `fourier_layer`, or else the coordinates."""
-    return jets.sine(jets.affine(coordinates, layer), xp) if layer.shape[-1] else coordinates
-
-
 def draw_weights(
     prior_stds: Mapping[str, Floats], random: np.random.Generator, batch: tuple[int, ...] = ()
 ) -> dict[str, Array]:
@@ -80,7 +79,9 @@ def draw_weights(
     weights = {}
     for name, std in prior_stds.items():
         gain = 0.1 if is_last_layer(name, prior_stds) else 1.0
-        draw = random.standard_normal((*batch, *std.shape)) * std * gain
+        # The splines' weights are in units of what the observations leave open.
+        size = gain * (1.0 if name == SPLINES else std)
+        draw = random.standard_normal((*batch, *std.shape)) * size
         weights[name] = draw.astype(np.float32)
     return weights
 

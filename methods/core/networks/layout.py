@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from types import ModuleType
 from typing import NamedTuple
 
@@ -48,7 +49,7 @@ class Layout:
     model: Model
     correction_inputs: CorrectionInputs
 
-    @property
+    @cached_property
     def groups(self) -> tuple[Group, ...]:
         by_inputs: dict[tuple[str, ...], list[str]] = {}
         for name, correction in self.model.corrections.items():
@@ -115,7 +116,7 @@ class Layout:
             return coordinates
         columns: list[Jet] = []
         zero = xp.zeros_like(coordinates[()][:, 0])
-        for name, jet in _columns(self.model.coordinates, coordinates).items():
+        for name, jet in _columns(self.model.coordinates, coordinates, xp).items():
             angle = jets.linear(lambda part: np.pi * part, jet)
             circle = (jets.sine(angle | {(): angle[()] + phase}, xp) for phase in (0, np.pi / 2))
             scaled = (jets.linear(lambda part: part / np.pi, each) for each in circle)
@@ -139,7 +140,8 @@ class Layout:
     ) -> list[Array]:
         """Each expression's value, shape (draws, points)."""
         model = self.model
-        unit = _columns(model.coordinates, coordinates) | _columns(model.fields, networks.fields)
+        unit = _columns(model.coordinates, coordinates, xp)
+        unit |= _columns(model.fields, networks.fields, xp)
         known = {name: _rescale(jet, scales[name]) for name, jet in unit.items()}
         zero = xp.zeros_like(known[model.fields[0]][()])
         for column, name in enumerate(model.given_symbols, len(model.coordinates)):
@@ -177,7 +179,7 @@ class Layout:
                         )
                         for order in jets.closure(used)
                     }
-                    outputs = _columns(group.names, networks.correction(index, inputs))
+                    outputs = _columns(group.names, networks.correction(index, inputs), xp)
                     for name in names:
                         owner = model.function_of(name)
                         if size := model.corrections[name].positive_near:
@@ -201,9 +203,10 @@ def to_sites(task: Task, points: Floats) -> Floats:
     return np.column_stack([to_unit_box(task, points), *task.given(points).values()])
 
 
-def _columns(names: Sequence[str], jet: Jet) -> dict[str, Jet]:
+def _columns(names: Sequence[str], jet: Jet, xp: ModuleType) -> dict[str, Jet]:
+    columns = {order: jets.split(part, [1] * len(names), -1, xp) for order, part in jet.items()}
     return {
-        name: {order: part[..., index] for order, part in jet.items()}
+        name: {order: own[index].reshape(own[index].shape[:-1]) for order, own in columns.items()}
         for index, name in enumerate(names)
     }
 

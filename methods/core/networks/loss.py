@@ -5,10 +5,15 @@ The misfit r_t of a term t is its prediction less its target, over its noise lev
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from types import ModuleType
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from methods.core.networks.batches import Batch
+from methods.core.networks.features import Features
 from methods.core.networks.jets import Array
 from methods.core.networks.layers import Weights
 from problems.arrays import Floats
@@ -26,8 +31,8 @@ class Term:
     start: int
     stop: int
     """Its rows within a batch of its pass."""
-    huber_delta: float = 0.0
-    """The misfit beyond which its loss grows linearly; 0 for a loss that stays quadratic."""
+    is_robust: bool = False
+    """Whether its loss is the pseudo-Huber loss."""
 
 
 @dataclass(frozen=True)
@@ -37,19 +42,30 @@ class Pass:
     terms: tuple[Term, ...]
     orders: tuple[Order, ...]
 
+    @cached_property
+    def entries(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The term and the row of each of its misfits."""
+        rows = [np.arange(term.start, term.stop) for term in self.terms]
+        terms = np.repeat([term.index for term in self.terms], list(map(len, rows)))
+        return terms, np.concatenate(rows)
+
 
 class Data(NamedTuple):
     """The numbers behind the passes. Entry i of a list belongs to pass i."""
 
     points: list[Array]
     """All that a batch may be drawn from; see `to_sites`."""
+    features: list[Features]
     targets: list[Array]
     """The observed value at each point; zero for equations and conditions."""
     sigmas: Array
     """Each term's noise level, or the misfit that it tolerates."""
     weights: Array
+    """Each term's weight, over its number of rows in a batch."""
+    huber_deltas: Array
+    """The misfit beyond which a term's loss grows linearly; infinite if it stays quadratic."""
     scales: dict[str, Array]
-    """Each symbol's centre and spread, and `FOURIER_LAYER`: all that is fixed in the networks."""
+    """Each symbol's centre and spread, and all else that is fixed in the networks."""
 
 
 class Objective(Protocol):
@@ -69,7 +85,7 @@ class Objective(Protocol):
 
     def misfits(
         self, weights: Weights, fixed: Any, batch: Sequence[Batch], inputs: Any, /
-    ) -> list[Array]:
+    ) -> Array:
         """The misfits whose `mean_square_loss` is the main part of the loss."""
 
 
@@ -78,27 +94,32 @@ def misfits(
     data: Data,
     batch: Sequence[Batch],
     predict: Callable[[int, list[Expression]], list[Array]],
-) -> list[Array]:
-    """Each term's misfit in units of its sigma, shape (draws, rows).
+    xp: ModuleType,
+) -> Array:
+    """The misfits of all terms side by side, in units of their sigmas; shape (draws, entries).
 
     `predict(i, expressions)` evaluates the expressions at the batch's points of pass i.
     """
-    result: list[Array] = []
+    parts = []
     for index, each in enumerate(passes):
         if not each.terms:
             continue
-        predictions = predict(index, [term.expression for term in each.terms])
-        targets, factors = data.targets[index][batch[index].rows], batch[index].factors
-        for term, prediction in zip(each.terms, predictions, strict=True):
-            rows = slice(term.start, term.stop)
-            misfit = (prediction[..., rows] - targets[rows]) / data.sigmas[term.index]
-            if term.huber_delta:
-                misfit = pseudo_huber(misfit, term.huber_delta)
-            result.append(misfit if factors is None else misfit * factors[rows])
-    return result
+        (terms, rows), (chosen, factors) = each.entries, batch[index]
+        values = predict(index, [term.expression for term in each.terms])
+        own = [v[..., term.start : term.stop] for term, v in zip(each.terms, values, strict=True)]
+        misfit = (xp.concatenate(own, -1) - data.targets[index][chosen][rows]) / data.sigmas[terms]
+        if any(term.is_robust for term in each.terms):
+            misfit = pseudo_huber(misfit, data.huber_deltas[terms])
+        parts.append(misfit if factors is None else misfit * factors[rows])
+    return xp.concatenate(parts, -1)
 
 
-def pseudo_huber(misfit: Array, delta: float) -> Array:
+def terms_of(passes: Sequence[Pass]) -> NDArray[np.intp]:
+    """The term of each of the `misfits`."""
+    return np.concatenate([each.entries[0] for each in passes if each.terms])
+
+
+def pseudo_huber(misfit: Array, delta: Array) -> Array:
     """The value whose square is the pseudo-Huber loss 2δ²(√(1 + r²/δ²) − 1) of a misfit r.
 
     It is a smooth form of the loss of Huber (1964).
@@ -106,17 +127,19 @@ def pseudo_huber(misfit: Array, delta: float) -> Array:
     return misfit * (2 / (1 + (1 + (misfit / delta) ** 2) ** 0.5)) ** 0.5
 
 
-def mean_square_loss(terms: Sequence[Array], data: Data, xp: ModuleType) -> Array:
+def mean_square_loss(found: Array, passes: Sequence[Pass], data: Data) -> Array:
     """Half the weighted sum of the terms' mean squares, for each draw."""
-    return xp.stack([(term * term).mean(-1) for term in terms], -1) @ data.weights / 2
+    return (found * found) @ data.weights[terms_of(passes)] / 2
 
 
 def convert(data: Data, to_array: Callable[[Floats], Array]) -> Data:
     """The same data in an engine's arrays."""
     return Data(
         [to_array(points) for points in data.points],
+        [each.map(to_array) for each in data.features],
         [to_array(targets) for targets in data.targets],
         to_array(data.sigmas),
         to_array(data.weights),
+        to_array(data.huber_deltas),
         {name: to_array(scale) for name, scale in data.scales.items()},
     )

@@ -5,19 +5,19 @@ and Karniadakis (2024).
 """
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from types import ModuleType
 
 import numpy as np
 from numpy.typing import NDArray
 
-from methods.base import Draws, Fit, Learned
-from methods.core.networks import jets
+from methods.base import Draws, Fit, Learned, noise_key
+from methods.core.networks.features import Features, features_at
 from methods.core.networks.functions import network_functions
-from methods.core.networks.jets import Array, Jet
-from methods.core.networks.layers import FOURIER_LAYER, Weights, features, layer_stds, perceptron
+from methods.core.networks.jets import Array
+from methods.core.networks.layers import SPLINES, Weights, layer_stds, perceptron
 from methods.core.networks.layout import Layout, Networks, to_sites
 from methods.core.networks.settings import NetworkSettings
+from methods.core.networks.splines import GAINS, with_splines
 from methods.packing import unpack
 from problems.arrays import Floats
 from problems.model.expression import Expression
@@ -29,7 +29,9 @@ _CHUNK = 2048
 _UNKNOWN_STD = 2.0
 
 
-def prior_stds(layout: Layout, settings: NetworkSettings) -> dict[str, Floats]:
+def prior_stds(
+    layout: Layout, settings: NetworkSettings, scales: Mapping[str, Floats]
+) -> dict[str, Floats]:
     """The prior standard deviation of every weight."""
     model = layout.model
     sizes = [
@@ -38,8 +40,10 @@ def prior_stds(layout: Layout, settings: NetworkSettings) -> dict[str, Floats]:
         len(model.fields),
     ]
     hidden = [settings.correction_width] * settings.correction_depth
-    return layer_stds("fields", sizes, input_gain=settings.input_gain) | correction_stds(
-        layout, hidden, **settings.correction_gains
+    return (
+        layer_stds("fields", sizes, input_gain=settings.input_gain)
+        | correction_stds(layout, hidden, **settings.correction_gains)
+        | spline_stds(scales)
     )
 
 
@@ -54,11 +58,9 @@ def correction_stds(layout: Layout, hidden: Sequence[int], **gains: float) -> di
     return found
 
 
-def first_features(
-    layout: Layout, scales: Mapping[str, Array], coordinates: Jet, xp: ModuleType
-) -> Jet:
-    """What the first trained layer reads."""
-    return features(layout.embedded(coordinates, xp), scales[FOURIER_LAYER], xp)
+def spline_stds(scales: Mapping[str, Floats]) -> dict[str, Floats]:
+    """A spline's coefficient may move by its field's spread."""
+    return {SPLINES: 1 / scales[GAINS]} if GAINS in scales else {}
 
 
 def predict(
@@ -68,20 +70,21 @@ def predict(
     sites: Array,
     expressions: Sequence[Expression],
     xp: ModuleType,
-    first: Jet | None = None,
+    features: Features | None = None,
 ) -> list[Array]:
     """The expressions at the points: shape (members, points), or (points,) for a single network.
 
-    `first` spares the work of `first_features`.
+    Only NumPy's arrays can do without the points' `features`.
     """
-    activate = partial(jets.tanh, xp=xp)
-    coordinates = layout.coordinates(sites, layout.orders(expressions), scales, xp)
-    first = first or first_features(layout, scales, coordinates, xp)
+    orders = layout.orders(expressions)
+    features = features or features_at(layout, scales, sites, orders)
+    fields = perceptron(weights, "fields", features.inputs, xp)
     networks = Networks(
-        perceptron(weights, "fields", first, activate),
-        lambda index, inputs: perceptron(weights, f"correction{index}", inputs, activate),
+        with_splines(fields, weights, scales, features.splines, xp),
+        lambda index, inputs: perceptron(weights, f"correction{index}", inputs, xp),
         weights.get("unknowns.0"),
     )
+    coordinates = layout.coordinates(sites, orders, scales, xp)
     return layout.evaluate(expressions, sites, coordinates, networks, scales, xp)
 
 
@@ -104,13 +107,17 @@ def sample(task: Task, fit: Fit, points: Floats, draws: int, seed: int) -> Draws
     quantities = task.model.quantities()
     sites = to_sites(task, points)
     result = np.empty((len(quantities), len(chosen), len(points)))
-    members = max(1, _CHUNK // max(1, len(points)))
-    for first in range(0, len(chosen), members):
-        rows = slice(first, first + members)
-        some = {name: matrix[chosen[rows]].astype(np.float64) for name, matrix in weights.items()}
-        for start in range(0, len(points), _CHUNK):
-            columns = slice(start, start + _CHUNK)
+    members, expressions = max(1, _CHUNK // max(1, len(points))), list(quantities.values())
+    for start in range(0, len(points), _CHUNK):
+        columns = slice(start, start + _CHUNK)
+        features = features_at(layout, scales, sites[columns], layout.orders(expressions))
+        for first in range(0, len(chosen), members):
+            rows = slice(first, first + members)
+            some = {name: each[chosen[rows]].astype(np.float64) for name, each in weights.items()}
             result[:, rows, columns] = predict(
-                layout, some, scales, sites[columns], list(quantities.values()), np
+                layout, some, scales, sites[columns], expressions, np, features
             )
-    return dict(zip(quantities, result, strict=True))
+    return dict(zip(quantities, result, strict=True)) | {
+        noise_key(name): np.broadcast_to(levels[chosen, None], result.shape[1:])
+        for name, levels in unpack(fit.arrays, "noise").items()
+    }

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import NamedTuple
 
-from methods.core.networks import jets, pinn
+from methods.core.networks import pinn
 from methods.core.networks.batches import Batch
-from methods.core.networks.jets import Array, Jet
+from methods.core.networks.jets import Array
 from methods.core.networks.layers import Weights, weight_penalty
 from methods.core.networks.layout import Layout
 from methods.core.networks.loss import Data, Pass, mean_square_loss, misfits
@@ -20,8 +20,6 @@ class Fixed(NamedTuple):
     data: Data
     prior_stds: Weights
     weight_penalty: Array | None
-    features: list[Jet] | None = None
-    """What the first layer reads at each pass's points, where it pays to keep that."""
 
 
 @dataclass(frozen=True)
@@ -34,22 +32,19 @@ class PinnLoss:
         self, weights: Weights, fixed: Fixed, batch: Sequence[Batch], inputs: None = None
     ) -> Array:
         """One value for each member."""
-        loss = mean_square_loss(self.misfits(weights, fixed, batch), fixed.data, self.xp)
+        loss = mean_square_loss(self.misfits(weights, fixed, batch), self.passes, fixed.data)
         if fixed.weight_penalty is None:
             return loss
         return loss + fixed.weight_penalty * weight_penalty(weights, fixed.prior_stds)
 
     def misfits(
         self, weights: Weights, fixed: Fixed, batch: Sequence[Batch], inputs: None = None
-    ) -> list[Array]:
+    ) -> Array:
         def predict(index: int, expressions: list[Expression]) -> list[Array]:
             rows, data = batch[index].rows, fixed.data
-            features = None
-            if fixed.features:
-                features = jets.linear(lambda part: part[rows], fixed.features[index])
-            sites = data.points[index][rows]
+            sites, features = data.points[index][rows], data.features[index].take(rows)
             return pinn.predict(
                 self.layout, weights, data.scales, sites, expressions, self.xp, features
             )
 
-        return misfits(self.passes, fixed.data, batch, predict)
+        return misfits(self.passes, fixed.data, batch, predict, self.xp)

@@ -18,6 +18,7 @@ from methods.core.networks.layout import Layout
 from methods.core.networks.loss import Pass, mean_square_loss
 from methods.core.networks.pinn_loss import Fixed, PinnLoss
 from methods.core.networks.settings import PinnSettings
+from methods.core.networks.splines import too_long
 from methods.packing import pack, unpack
 from problems.arrays import Floats
 from problems.model.task import FEATURES, Task
@@ -48,12 +49,14 @@ class ExpectedLoss:
     def __call__(
         self, trained: Weights, fixed: Fixed, batch: Sequence[Batch], noise: Weights
     ) -> Array:
-        losses = mean_square_loss(self.misfits(trained, fixed, batch, noise), fixed.data, self.xp)
+        losses = mean_square_loss(
+            self.misfits(trained, fixed, batch, noise), self.passes, fixed.data
+        )
         return losses.mean() + fixed.weight_penalty * self.penalty(trained, fixed)
 
     def misfits(
         self, trained: Weights, fixed: Fixed, batch: Sequence[Batch], noise: Weights
-    ) -> list[Array]:
+    ) -> Array:
         plain = PinnLoss(self.layout, self.passes, self.xp)
         return plain.misfits(self.drawn(trained, noise, fixed), fixed, batch)
 
@@ -68,6 +71,9 @@ class RandomWeightMethod(Method[S]):
     engine_modules = ("methods.core.engines.expectation", "scipy.stats")
     base_presets = ALL_FROM_STANDARD
     features = tuple(FEATURES)
+
+    def supports(self, task: Task) -> str | None:
+        return too_long(task)
 
     @abstractmethod
     def networks(self, fit: Fit, random: np.random.Generator) -> Mapping[str, Floats]:

@@ -32,6 +32,14 @@ class NetworkSettings(Settings):
         gt=0,
         description="Standard deviation of those frequencies, in radians per half domain",
     )
+    splines_from: int = Field(
+        32,
+        ge=8,
+        description="A record that takes this many B-splines to follow gets them as features",
+    )
+    spline_density: float = Field(
+        2.5, ge=1, le=8, description="Factor on the number of those splines"
+    )
     input_gain: float = Field(2.0, gt=0, description="Size of the first layer's weights")
     correction_input_gain: float = Field(
         1.0, gt=0, description="Size of the correction's first weights; less makes it smoother"

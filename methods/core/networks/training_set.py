@@ -2,24 +2,29 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from methods.core.networks.batches import Pool
+from methods.core.networks.features import features_at
 from methods.core.networks.layers import FOURIER_LAYER, fourier_layer
 from methods.core.networks.layout import Layout, to_sites
 from methods.core.networks.loss import Data, Pass, Term
 from methods.core.networks.settings import NetworkSettings
+from methods.core.networks.splines import CENTRES, spline_start
 from methods.core.residuals.scales import Scales
 from problems.arrays import Floats
 from problems.model.edges import edge_arguments
 from problems.model.expression import Expression, symbols
 from problems.model.names import Order
+from problems.model.roughness import model_free_noise
 from problems.model.task import Task
 
 _INTERIOR_POOL = 8192
+_POINTS_PER_SPLINE = 3
 _FACE_POOL = 512
 # The noise assumed, as a share of the data's spread, until it is learned.
 _FIRST_GUESS_AT_NOISE = 0.05
@@ -56,11 +61,24 @@ class TrainingSet:
         self.pools = tuple(
             tuple(Pool(len(block.points), block.batch) for block in own) for own in blocks
         )
+        points = [np.concatenate([block.points for block in own]) for own in blocks]
         self.data = Data(
-            [np.concatenate([block.points for block in own]) for own in blocks],
+            points,
+            [
+                features_at(layout, scales, sites, each.orders)
+                for sites, each in zip(points, self.passes, strict=True)
+            ],
             [np.concatenate([block.targets for block in own]) for own in blocks],
             np.array([misfit.sigma for misfit in misfits]),
-            np.array([misfit.weight for misfit in misfits]),
+            np.array(
+                [
+                    each.weight / block.batch
+                    for own in blocks
+                    for block in own
+                    for each in block.misfits
+                ]
+            ),
+            np.array([misfit.huber_delta or np.inf for misfit in misfits]),
             scales,
         )
 
@@ -77,14 +95,18 @@ class TrainingSet:
         (equations and conditions) tolerate the same share of their size as the fields' noise is of
         theirs. With exact data, each misfit is measured in `tolerance` times its size.
         """
-        scales = Scales(task)
+        splines = spline_start(task, settings)
+        scales = Scales(task, splines.rates)
         share = tolerance if task.noise_free else _noise_share(task, scales)
         random = np.random.default_rng([seed, 1])
+        pool = max(_INTERIOR_POOL, _POINTS_PER_SPLINE * len(splines.scales.get(CENTRES, ())))
         blocks = [
             block._replace(points=to_sites(task, block.points))
             for block in (
                 *_observation_blocks(task, scales, settings, share),
-                *_equation_blocks(task, scales, settings, share, random),
+                *_equation_blocks(
+                    task, Scales(task, splines.finest_rates), settings, share, random, pool
+                ),
                 *_condition_blocks(task, scales, settings, share, random),
             )
         ]
@@ -96,7 +118,9 @@ class TrainingSet:
         return cls(
             [own for own in (plain, differentiated) if own],
             layout,
-            _off_edges(task, scales.table(layout.scaled_names)) | {FOURIER_LAYER: fourier},
+            _off_edges(task, scales.table(layout.scaled_names))
+            | {FOURIER_LAYER: fourier}
+            | splines.scales,
         )
 
     @property
@@ -106,18 +130,27 @@ class TrainingSet:
     def one_batch(self, random: np.random.Generator, trim: float = 0.0) -> Self:
         """Cut down to one batch, whose loss is the sum over its rows and not their mean.
 
-        Where rows must be left out, the share `trim` with the most extreme targets goes first.
+        Where observations must be left out, the share `trim` with the most extreme values goes
+        first. Of other points it keeps the first, which are evenly spread. A batch grows to
+        as many points as hold every spline in place.
         """
+
+        splines = len(self.data.scales.get(CENTRES, ()))
 
         def cut(block: _Block) -> _Block:
             rows = np.arange(len(block.points))
-            if block.batch < len(rows):
+            size = min(len(rows), max(block.batch, _POINTS_PER_SPLINE * splines))
+            block = block._replace(batch=size)
+            if block.is_observed and block.batch < len(rows):
                 low, high = np.quantile(block.targets, [trim / 2, 1 - trim / 2])
                 is_extreme = (block.targets < low) | (block.targets > high)
                 rows = random.permutation(rows)
-                rows = rows[np.argsort(is_extreme[rows], kind="stable")][: block.batch]
+                rows = rows[np.argsort(is_extreme[rows], kind="stable")]
+            rows = rows[: block.batch]
             misfits = [each._replace(weight=each.weight * block.batch) for each in block.misfits]
-            return _Block(misfits, block.points[rows], block.targets[rows], block.batch)
+            return block._replace(
+                misfits=misfits, points=block.points[rows], targets=block.targets[rows]
+            )
 
         return self._with(cut)
 
@@ -139,6 +172,15 @@ class TrainingSet:
         return type(self)(blocks, self._layout, self.data.scales)
 
 
+def with_noise_levels(task: Task) -> Task:
+    """A likelihood needs them, so one that is not stated is estimated, with no model."""
+    observations = dict(task.observations)
+    for name, seen in task.observations.items():
+        if seen.noise is None and (level := model_free_noise([(seen.points, seen.values)])) > 0:
+            observations[name] = replace(seen, noise=level)
+    return replace(task, observations=observations)
+
+
 def _orders(layout: Layout, blocks: Sequence[_Block]) -> tuple[Order, ...]:
     return layout.orders([misfit.expression for block in blocks for misfit in block.misfits])
 
@@ -148,7 +190,7 @@ def _terms(blocks: Sequence[_Block], places: Iterator[int]) -> tuple[Term, ...]:
     for block in blocks:
         stop = start + block.batch
         terms += [
-            Term(each.name, each.expression, next(places), start, stop, each.huber_delta)
+            Term(each.name, each.expression, next(places), start, stop, each.huber_delta > 0)
             for each in block.misfits
         ]
         start = stop
@@ -190,7 +232,12 @@ def _observation_blocks(
 
 
 def _equation_blocks(
-    task: Task, scales: Scales, settings: NetworkSettings, share: float, random: np.random.Generator
+    task: Task,
+    scales: Scales,
+    settings: NetworkSettings,
+    share: float,
+    random: np.random.Generator,
+    pool: int,
 ) -> list[_Block]:
     """An equation with a source is held where the source is observed; the rest, all over."""
     model, found = task.model, []
@@ -202,7 +249,7 @@ def _equation_blocks(
             weight = settings.equation_weight * (settings.corrected_weight if has_unknown else 1.0)
             sigma = share * scales.of_equation(residual)
             found.append(_Misfit(text, residual, sigma, weight, settings.huber_delta))
-    return _spread_blocks(task, found, {}, _INTERIOR_POOL, settings.collocation, random)
+    return _spread_blocks(task, found, {}, pool, settings.collocation, random)
 
 
 def _condition_blocks(

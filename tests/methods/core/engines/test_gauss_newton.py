@@ -39,6 +39,7 @@ def test_the_jacobian_is_that_of_the_weighted_misfits_of_every_draw():
     from methods.core.engines.jax_engine import jacobian_of, single
     from methods.core.engines.loop import chunk_of
     from methods.core.networks.layers import flat, unflat
+    from methods.core.networks.loss import terms_of
     from methods.lvm_gp.training import set_up
 
     changes = {"width": 3, "latent": 2, "batch": 5, "importance": 0.5, "mean_phase": 0}
@@ -50,9 +51,9 @@ def test_the_jacobian_is_that_of_the_weighted_misfits_of_every_draw():
     weights, *given = single((training.weights, training.fixed, *step))
 
     def rows(vector):
-        terms = training.objective.misfits(unflat(vector, weights), *given)
-        shares = given[0].data.weights / np.array([each.size for each in terms])
-        return jnp.concatenate([each.ravel() * shares[i] ** 0.5 for i, each in enumerate(terms)])
+        found = training.objective.misfits(unflat(vector, weights), *given)
+        shares = given[0].data.weights[terms_of(training.objective.passes)] / len(found)
+        return (found * shares**0.5).ravel()
 
     direct = np.array(jax.jit(jax.jacfwd(rows))(flat(weights, jnp)))
     ours = np.array(jacobian_of(training.objective, weights, *given))

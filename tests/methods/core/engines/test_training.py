@@ -3,6 +3,7 @@ import pytest
 
 from methods import METHODS
 from methods.core.engines import soap
+from methods.core.networks.layers import SPLINES, flat, unflat
 from methods.core.networks.settings import NetworkSettings
 from problems import PROBLEMS
 
@@ -22,6 +23,25 @@ def test_soap_solves_a_badly_conditioned_problem_that_unrotated_steps_do_not():
         return np.abs(weights - target).max()
 
     assert error(refresh=True) < 0.02 < 0.2 < error(refresh=False)
+
+
+def test_stacking_matrices_of_several_shapes_changes_no_direction():
+    random = np.random.default_rng(0)
+    shapes = {"a.0": (4, 3), "a.1": (2, 5), "b.0": (80, 2), SPLINES: (90, 2)}
+    like = {name: np.zeros((2, *shape)) for name, shape in shapes.items()}
+    stacks = soap.Soap(like, np)
+    together = stacks.start()
+    apart = {name: soap.start(each.shape, name != SPLINES) for name, each in like.items()}
+    for step in range(1, 90):
+        gradients = {name: random.standard_normal(each.shape) for name, each in like.items()}
+        direction, together = stacks.direction(together, flat(gradients), step)
+        for name, found in unflat(direction, like).items():
+            expected, apart[name] = soap.direction(apart[name], gradients[name], step, np)
+            assert np.allclose(found, expected, atol=1e-5)
+        # By then the gradients span every direction, so the bases are unique.
+        if step in (60, 80):
+            together = stacks.refresh(together)
+            apart = {name: soap.refresh(each, np) for name, each in apart.items()}
 
 
 def test_the_staircase_is_the_papers_schedule():

@@ -9,15 +9,17 @@ import pytest
 import torch
 
 from methods.core.networks import jets, pinn
+from methods.core.networks.features import Features, first_inputs
 from methods.core.networks.layers import FOURIER_LAYER, fourier_layer
 from methods.core.networks.layout import Layout
 from methods.core.networks.settings import PinnSettings
 from methods.lvm_gp import activations
-from methods.lvm_gp.network import Architecture, Paths, Sites
+from methods.lvm_gp.network import Architecture, Paths, Sites, sites_at
 from methods.lvm_gp.prior import expand
 from methods.lvm_gp.settings import LvmGpSettings
+from methods.lvm_gp.state_correction import prior_layers
 from methods.lvm_gp.training import quadrature_nodes
-from methods.lvm_gp.weights import first_weights, prior_stds
+from methods.lvm_gp.weights import first_weights, prior_stds, random_corrections
 from problems.model import Model
 from problems.model.expression import Symbol
 
@@ -57,17 +59,14 @@ def assert_consistent(found, differentiate):
 @pytest.mark.parametrize("inputs", ["coordinates", "state", "all"])
 def test_pinn_against_pytorch(inputs, count):
     layout, random = Layout(MODEL, inputs), np.random.default_rng(1)
-    shapes = pinn.prior_stds(layout, PinnSettings(fourier_frequencies=count, **SIZES))
+    shapes = pinn.prior_stds(layout, PinnSettings(fourier_frequencies=count, **SIZES), {})
     weights = {name: torch.tensor(random.normal(0, spread)) for name, spread in shapes.items()}
     scales = SCALES | {FOURIER_LAYER: torch.tensor(fourier_layer(count, 2.0, 2))}
     points = torch.tensor(POINTS, requires_grad=True)
-    found = dict(
-        zip(
-            NAMES,
-            pinn.predict(layout, weights, scales, points, [*map(Symbol, NAMES)], torch),
-            strict=True,
-        )
-    )
+    names = [*map(Symbol, NAMES)]
+    features = Features(first_inputs(layout, scales, points, layout.orders(names), torch))
+    values = pinn.predict(layout, weights, scales, points, names, torch, features)
+    found = dict(zip(NAMES, values, strict=True))
 
     def differentiate(name, axis):
         return torch.autograd.grad(found[name].sum(), points, retain_graph=True)[0][:, axis].numpy()
@@ -81,18 +80,21 @@ def test_pinn_against_pytorch(inputs, count):
     [
         {"correction": "operator"},
         {"correction": "latent", "decoder": "pointwise", "fourier_frequencies": 3},
-        {"correction": "state"},
+        {"correction": "both"},
     ],
     ids=lambda changes: changes["correction"],
 )
 def test_lvm_gp_against_jax(changes):
     settings = LvmGpSettings(latent=3, nodes=4, confidence=0.5, **SIZES, **changes)
     architecture, random = Architecture(MODEL, settings.correction), np.random.default_rng(1)
-    first = first_weights(prior_stds(architecture, settings), settings, 2, 0, seed=0)
+    first = first_weights(architecture, prior_stds(architecture, settings, {}), settings, 0, seed=0)
     weights = {name: matrix + random.normal(0, 0.2, matrix.shape) for name, matrix in first.items()}
     prior, nodes = expand(0.6, 2), quadrature_nodes(4, 2)
     omega = random.standard_normal((len(prior.modes), 2, 3))
     scales = SCALES | {FOURIER_LAYER: fourier_layer(settings.fourier_frequencies, 2.0, 2)}
+    layout, names = architecture.layout, [*map(Symbol, NAMES)]
+    for index, group in random_corrections(architecture).items():
+        scales |= prior_layers(index, len(group.inputs), 30.0)
 
     def basis(points):
         """The prior's modes, written again from their definition for JAX to differentiate."""
@@ -113,20 +115,10 @@ def test_lvm_gp_against_jax(changes):
         )
 
     def predict(points):
-        paths = Paths(
-            architecture,
-            weights,
-            scales,
-            Sites(nodes, prior.basis(nodes, [()], HALF_WIDTHS)),
-            omega,
-        )
-        return dict(
-            zip(
-                NAMES,
-                paths.predict([*map(Symbol, NAMES)], Sites(points, basis(points))),
-                strict=True,
-            )
-        )
+        paths = Paths(architecture, weights, scales, sites_at(layout, scales, prior, nodes), omega)
+        features = Features(first_inputs(layout, scales, points, layout.orders(names), jnp))
+        values = paths.predict(names, Sites(points, features, basis(points)))
+        return dict(zip(NAMES, values, strict=True))
 
     with jax.enable_x64():
         for order, expected in jax.jit(basis)(POINTS).items():
@@ -162,7 +154,7 @@ def test_closure_adds_what_the_chain_rule_needs():
     [
         activations.mish,
         activations.sigmoid,
-        activations.tanh,
+        lambda jet: jets.tanh(jet, jnp),
         jets.reciprocal,
         lambda jet: jets.multiply(jets.exp(jet, jnp), jets.sine(jet, jnp)),
     ],
