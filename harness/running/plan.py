@@ -178,7 +178,7 @@ def make_job(
 def preset_scopes(task: Task, problem: str, regime: str, physics: str) -> tuple[str, ...]:
     scopes = case_scopes(task.noise_free, problem, regime, physics)
     is_own_ode = problem == OWN_DATA and len(task.model.coordinates) == 1
-    return (*scopes, f"{OWN_DATA}.ode") if is_own_ode else scopes
+    return (f"{OWN_DATA}.ode", *scopes) if is_own_ode else scopes
 
 
 def case_scopes(noise_free: bool, problem: str, regime: str, physics: str) -> tuple[str, ...]:

@@ -125,7 +125,8 @@ class Density:
         found = loss.misfits(weights, fixed, [Batch(slice(None))] * len(loss.passes))
         factors = fixed.data.weights**0.5
         if self.unstated:
-            factors = factors.at[np.array(self.unstated)].multiply(jnp.exp(-weights[NOISE][0]))
+            logs = jnp.zeros_like(factors).at[np.array(self.unstated)].set(weights[NOISE][0])
+            factors = factors * jnp.exp(-logs)
         return (found * factors[terms_of(loss.passes)]).astype(jnp.result_type(float))
 
 

@@ -112,7 +112,9 @@ def test_along_a_periodic_axis_the_prior_has_the_wrapped_kernel_and_its_slopes()
     images = np.array([[0, -2], [0, 0], [0, 2]])[:, None, None]
     wrapped = np.exp(-((gaps + images) ** 2).sum(-1) / (2 * 0.4**2)).sum(0)
     assert np.abs(jet[()] @ jet[()].T - wrapped).mean() < 1e-3
-    ahead, behind = (prior.basis(points + [0, h], [()], half_widths)[()] for h in (1e-4, -1e-4))
+    ahead, behind = (
+        prior.basis(points + np.array([0, h]), [()], half_widths)[()] for h in (1e-4, -1e-4)
+    )
     assert np.allclose((ahead - behind) / 6e-4, jet[1,], atol=1e-6)
     assert np.allclose((ahead + behind - 2 * jet[()]) / 3e-4**2, jet[1, 1], atol=1e-5)
 

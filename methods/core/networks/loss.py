@@ -43,11 +43,11 @@ class Pass:
     orders: tuple[Order, ...]
 
     @cached_property
-    def entries(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    def entries(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
         """The term and the row of each of its misfits."""
         rows = [np.arange(term.start, term.stop) for term in self.terms]
         terms = np.repeat([term.index for term in self.terms], list(map(len, rows)))
-        return terms, np.concatenate(rows)
+        return terms.astype(np.int32), np.concatenate(rows, dtype=np.int32)
 
 
 class Data(NamedTuple):
@@ -114,7 +114,7 @@ def misfits(
     return xp.concatenate(parts, -1)
 
 
-def terms_of(passes: Sequence[Pass]) -> NDArray[np.intp]:
+def terms_of(passes: Sequence[Pass]) -> NDArray[np.int32]:
     """The term of each of the `misfits`."""
     return np.concatenate([each.entries[0] for each in passes if each.terms])
 

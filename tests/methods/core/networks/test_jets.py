@@ -184,7 +184,7 @@ def test_the_latent_prior_has_its_third_and_fourth_derivatives():
 
 def test_a_network_repeats_along_a_periodic_coordinate():
     layout, random = Layout(MODEL.replace(periodic=["y"]), "state"), np.random.default_rng(1)
-    shapes = pinn.prior_stds(layout, PinnSettings(fourier_frequencies=0, **SIZES))
+    shapes = pinn.prior_stds(layout, PinnSettings(fourier_frequencies=0, **SIZES), {})
     weights = {name: random.normal(0, spread) for name, spread in shapes.items()}
     scales = SCALES | {FOURIER_LAYER: fourier_layer(0, 2.0, 3)}
     points = np.array([[0.3, -1], [0.3, 1], [0.3, -1 + 3e-6]])
