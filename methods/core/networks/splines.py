@@ -116,25 +116,25 @@ def regression(unit_times: Floats, values: Floats, count: int) -> Regression:
 
 
 def resolution(task: Task) -> int:
-    """How many splines the observed fields need; 0 unless the task has one coordinate."""
+    """How many splines the observations need; 0 unless the task has one coordinate."""
     return max((_best_count(*each) for each in _standardised(task).values()), default=0)
 
 
 def _standardised(task: Task) -> dict[str, tuple[Floats, Floats]]:
-    """The times in [-1, 1] and the values of each observed field, in the units of the networks."""
+    """The times in [-1, 1] and the values of each measured quantity, in the units of the networks."""
     if len(task.model.coordinates) > 1:
         return {}
     scales = Scales(task)
     return {
         name: (to_unit_box(task, seen.points)[:, 0], (seen.values - scale[0]) / scale[1])
         for name, seen in task.observations.items()
-        if name in task.model.fields and (scale := scales.of(name))
+        if name not in task.model.sources and (scale := scales.of(name))
     }
 
 
 def _best_count(unit_times: Floats, values: Floats) -> int:
     """Of counts that grow by 30%, the last to lower the risk by a fifth."""
-    best, least, count = 0, np.inf, _FEWEST
+    best, least, count = _FEWEST, np.inf, _FEWEST
     while count < min(len(values), 2 * MOST_COEFFICIENTS):
         if (risk := regression(unit_times, values, count).risk) < 0.8 * least:
             best, least = count, risk
@@ -179,5 +179,5 @@ def spline_start(task: Task, settings: NetworkSettings) -> Start:
         GAINS: np.column_stack([each.gains for each in columns]),
     }
     # `Scales` takes one wave over the domain if it is told nothing.
-    rate = max(np.pi, *(each.rate for each in columns))
+    rate = max(np.pi, *(each.rate for each in fits.values()))
     return Start(scales, rate / task.half_widths, max(rate, needed) / task.half_widths)

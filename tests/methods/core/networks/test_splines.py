@@ -75,3 +75,10 @@ def test_the_networks_learn_a_term_from_forty_cycles(name):
     draws = method.sample(task, fit, t[:, None], 20)
     assert np.linalg.norm(draws["s"].mean(0) + 0.4 * x**3) < 0.15 * np.linalg.norm(0.4 * x**3)
     assert np.abs(draws["x"].mean(0) - x).mean() < 0.015
+
+
+def test_linear_fields_get_their_splines_from_a_few_measurements_of_an_output():
+    model, t = MODEL.replace(outputs={"y": "2*x"}), np.linspace(0, 3, 5)[:, None]
+    task = Task(model, {"t": (0, 3)}, {"y": Observations(t, np.sin(t[:, 0]), 0.1)})
+    start = spline_start(task, METHODS["bpinn"].settings("standard", ("own-data.ode",)))
+    assert start.scales[CENTRES].shape == (40, 1)
