@@ -13,7 +13,7 @@ import pytest
 import methods
 from harness import catalogue
 from harness.registry.contract import check_method, rod
-from harness.running.plan import OWN_DATA, case_scopes
+from harness.running.plan import OWN_DATA, case_scopes, preset_scopes
 from harness.storage.checkpoint import Checkpoints
 from methods import METHODS
 from methods.base import PRESETS
@@ -145,7 +145,9 @@ def test_every_preset_is_valid_for_every_case(name):
                 # The paper has none of those, so they run as in `standard`.
                 assert len(distinct) == len(own) - (name in (*UNTRAINED, "ude", "vi", "dropout"))
     for physics in ("corrected", "misspecified"):
-        scopes = case_scopes(True, OWN_DATA, OWN_DATA, physics)
+        scopes = preset_scopes(
+            PROBLEMS["ode"].task("clean", physics, 0), OWN_DATA, OWN_DATA, physics
+        )
         used |= set(scopes)
         assert all(method.settings(preset, scopes) for preset in PRESETS)
     text = method.preset_file.read_text("utf-8")

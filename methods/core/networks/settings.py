@@ -35,6 +35,7 @@ class NetworkSettings(Settings):
     splines_from: int = Field(
         32,
         ge=8,
+        le=1_000_000,
         description="A record that takes this many B-splines to follow gets them as features",
     )
     spline_density: float = Field(

@@ -121,7 +121,7 @@ def resolution(task: Task) -> int:
 
 
 def _standardised(task: Task) -> dict[str, tuple[Floats, Floats]]:
-    """The times in [-1, 1] and the values of each measured quantity, in the units of the networks."""
+    """The times in [-1, 1] and the values of each measured quantity, in the networks' units."""
     if len(task.model.coordinates) > 1:
         return {}
     scales = Scales(task)

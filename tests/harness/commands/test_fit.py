@@ -53,14 +53,14 @@ def test_methods_are_ranked_on_held_out_error(tmp_path, examples):
     fitted = harness.fit(
         model,
         data,
-        "ensemble,bpinn,gp",
+        "ensemble,dnn-viscosity,gp",
         settings=changes,
         out=tmp_path,
         report=False,
         **QUIET,
     )
     assert (fitted.ok, fitted.best.method, fitted.correction_needed) == (True, "gp", "yes")
-    assert re.search(r"gp †.*\nensemble.*\n(.*\n)?bpinn.*skipped", str(fitted))
+    assert re.search(r"gp †.*\nensemble.*\n(.*\n)?dnn-viscosity.*skipped", str(fitted))
 
 
 @pytest.mark.slow

@@ -50,14 +50,14 @@ def test_it_replaces_no_file_and_a_dry_run_fits_nothing(tmp_path, monkeypatch, c
     code, _, error = command("init", "doses.csv")
     assert code == 2
     assert "already exists" in error
-    code, shown, _ = command("fit", "doses.toml", "--dry-run", "--methods", "gp,bpinn")
+    code, shown, _ = command("fit", "doses.toml", "--dry-run", "--methods", "gp,dnn-viscosity")
     assert code == 0
     for part in (
         "conc_time = s",
         "constant",
         "2 experiments",
         "1 dropped for lack of time",
-        "bpinn would be skipped",
+        "dnn-viscosity would be skipped",
     ):
         assert part in shown
     assert {path.name for path in tmp_path.iterdir()} == {"doses.csv", "doses.toml"}

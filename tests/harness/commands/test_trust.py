@@ -197,7 +197,15 @@ def test_a_doubt_comes_first_and_is_repeated_and_its_advice_mends_the_fit(tmp_pa
 @pytest.mark.slow
 def test_a_network_that_cannot_follow_many_cycles_is_called_failed(tmp_path):
     t = np.arange(4000) * 0.4
-    fitted = oscillator(tmp_path, ["x", "x_t"], t, methods="dropout", folds=0, report=False)
+    fitted = oscillator(
+        tmp_path,
+        ["x", "x_t"],
+        t,
+        methods="dropout",
+        settings={"dropout.splines_from": 10**6},
+        folds=0,
+        report=False,
+    )
     assert fitted.trust == "failed"
     assert "takes the signal for noise" in fitted.doubts[0]
 

@@ -108,7 +108,7 @@ def test_the_tuned_lvm_gp_stands_beside_the_published_one(make_runs):
         ["as published", "0", "0.20", "0.77"],
         ["as tuned here", "0", "0.090", "0.17"],
     ]
-    assert "correction from latent to state" in table.note
+    assert "correction from latent to both" in table.note
     assert "stored results" not in table.note
     table, cases = comparison_table(tuned), harness.load(PAPER_RESULTS).by_case()
     stored = next(s for s in cases["ode", "noisy", "corrected", "paper"] if s.label == "lvm-gp")
