@@ -35,7 +35,7 @@ class Subspace(NamedTuple):
 
     def moving(self, jacobian: Floats) -> list[bool]:
         """Whether each group moves any of these rows. No correction moves a field, for instance."""
-        moves = jacobian.any(axis=0)
+        moves = np.asarray(jacobian.any(axis=0))
         return [bool(moves[own].any() or not moves.any()) for own, _ in self.directions]
 
     def projected(self, jacobian: Floats, groups: list[bool]) -> tuple[NDArray[np.intp], Floats]:
