@@ -64,7 +64,8 @@ class Density:
             total += logs @ (counts + logs / _NOISE_STD**2 / 2)
         if not self.integrated:
             return total + _half_square(self._misfits(self.loss, fixed, sampled))
-        if plain := self._part(is_corrected=False):
+        plain = self._part(is_corrected=False)
+        if any(each.terms for each in plain.passes):
             weights = {**sampled, **{n: 0 * fixed.prior_stds[n] for n in self.integrated}}
             total += _half_square(self._misfits(plain, fixed, weights))
         start, design, factor, mean = self._regression(fixed, sampled)
@@ -93,7 +94,7 @@ class Density:
         """r₀, Φᵀ, the lower Cholesky factor of B, and c*. B needs double precision."""
         size = sum(fixed.prior_stds[name].size for name in self.integrated)
         probes = self._last_layers(fixed, np.eye(size + 1, size, -1, np.float32))
-        corrected = self._part(is_corrected=True) or self.loss
+        corrected = self._part(is_corrected=True)
         found = self._misfits(corrected, fixed, {**sampled, **probes})
         start, design = found[0], found[1:] - found[0]
         factor = jnp.linalg.cholesky(design @ design.T + np.eye(size), symmetrize_input=False)
@@ -103,8 +104,8 @@ class Density:
         stds = {name: fixed.prior_stds[name] for name in self.integrated}
         return {name: each * stds[name] for name, each in unflat(whitened, stds).items()}
 
-    def _part(self, is_corrected: bool) -> PinnLoss | None:
-        """The terms that contain a correction, or the others; None if there are none."""
+    def _part(self, is_corrected: bool) -> PinnLoss:
+        """The terms that contain a correction, or the others."""
         model = self.loss.layout.model
         passes = tuple(
             replace(
@@ -117,7 +118,7 @@ class Density:
             )
             for each in self.loss.passes
         )
-        return replace(self.loss, passes=passes) if any(each.terms for each in passes) else None
+        return replace(self.loss, passes=passes)
 
     def _misfits(self, loss: PinnLoss, fixed: Fixed, weights: Weights) -> Array:
         """r / ρ. The networks run in single precision."""

@@ -15,7 +15,7 @@ from methods.core.linear_gaussian.evidence import Evidence, Hyperparameters, con
 from methods.core.linear_gaussian.mixture import importance_samples, mixture_draws
 from methods.core.linear_gaussian.noise import learned_noise, least_tolerance, noise_prior_of
 from methods.core.linear_gaussian.nugget import NUGGETS, draw_nuggets
-from methods.core.networks.splines import CENTRES
+from methods.core.networks.splines import CENTRES, POINTS_PER_SPLINE
 from methods.core.residuals.blocks import ResidualBlock, data_blocks, equation_blocks
 from methods.core.residuals.scales import Scales
 from methods.lvm_gp import training
@@ -32,7 +32,6 @@ _TRAINING_SHARE = 0.5
 # Along each axis, by the number of axes.
 _PROBES = {1: 64, 2: 25, 3: 9}
 _LONGEST_GRID = 100
-_POINTS_PER_SPLINE = 3
 # On exact data the linear model gets about this much closer than training did.
 _IMPROVEMENT = 0.3
 
@@ -135,7 +134,7 @@ def _linearise(
 
     counts = [min(_LONGEST_GRID, round(settings.grid ** (1 / dimensions)))] * dimensions
     if CENTRES in network.scales:
-        counts = [_POINTS_PER_SPLINE * len(network.scales[CENTRES])]
+        counts = [POINTS_PER_SPLINE * len(network.scales[CENTRES])]
     blocks = [*data_blocks(task), *equation_blocks(task, counts)]
     quantities = list(model.quantities().values())
     rows = [

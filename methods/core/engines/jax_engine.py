@@ -91,7 +91,7 @@ def _gradients(
 
     def loss(own: Weights, factors: list[Array]) -> Array:
         rows = [each.rows for each in batch]
-        return objective(own, fixed, list(map(Batch, rows, factors)), inputs).sum()
+        return objective(own, fixed, list(map(Batch, rows, factors)), inputs)
 
     value, (gradients, by_factors) = jax.value_and_grad(loss, (0, 1))(
         weights, [each.factors for each in batch]

@@ -28,6 +28,8 @@ from problems.model.task import Task
 CENTRES, GAINS = "spline-centres", "spline-gains"
 MOST_COEFFICIENTS = 100_000
 """Over all fields. Every draw of a fit holds that many numbers."""
+POINTS_PER_SPLINE = 3
+"""This many collocation points hold a spline in place."""
 
 _DEGREE = 5
 _FEWEST = 8

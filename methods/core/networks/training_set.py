@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple, Self
 
@@ -14,7 +15,7 @@ from methods.core.networks.layers import FOURIER_LAYER, fourier_layer
 from methods.core.networks.layout import Layout, to_sites
 from methods.core.networks.loss import Data, Pass, Term
 from methods.core.networks.settings import NetworkSettings
-from methods.core.networks.splines import CENTRES, spline_start
+from methods.core.networks.splines import CENTRES, POINTS_PER_SPLINE, spline_start
 from methods.core.residuals.scales import Scales
 from problems.arrays import Floats
 from problems.model.edges import edge_arguments
@@ -24,7 +25,6 @@ from problems.model.roughness import model_free_noise
 from problems.model.task import Task
 
 _INTERIOR_POOL = 8192
-_POINTS_PER_SPLINE = 3
 _FACE_POOL = 512
 # The noise assumed, as a share of the data's spread, until it is learned.
 _FIRST_GUESS_AT_NOISE = 0.05
@@ -57,12 +57,18 @@ class TrainingSet:
         """`blocks` has those of each pass."""
         self._blocks, self._layout, places = blocks, layout, count()
         self.passes = tuple(Pass(_terms(own, places), _orders(layout, own)) for own in blocks)
-        misfits = [misfit for own in blocks for block in own for misfit in block.misfits]
+        self._scales = scales
         self.pools = tuple(
             tuple(Pool(len(block.points), block.batch) for block in own) for own in blocks
         )
+
+    @cached_property
+    def data(self) -> Data:
+        """Made when it is first needed, since many sets serve only to derive another."""
+        blocks, layout, scales = self._blocks, self._layout, self._scales
+        misfits = [misfit for own in blocks for block in own for misfit in block.misfits]
         points = [np.concatenate([block.points for block in own]) for own in blocks]
-        self.data = Data(
+        return Data(
             points,
             [
                 features_at(layout, scales, sites, each.orders)
@@ -99,7 +105,7 @@ class TrainingSet:
         scales = Scales(task, splines.rates)
         share = tolerance if task.noise_free else _noise_share(task, scales)
         random = np.random.default_rng([seed, 1])
-        pool = max(_INTERIOR_POOL, _POINTS_PER_SPLINE * len(splines.scales.get(CENTRES, ())))
+        pool = max(_INTERIOR_POOL, POINTS_PER_SPLINE * len(splines.scales.get(CENTRES, ())))
         blocks = [
             block._replace(points=to_sites(task, block.points))
             for block in (
@@ -135,11 +141,11 @@ class TrainingSet:
         as many points as hold every spline in place.
         """
 
-        splines = len(self.data.scales.get(CENTRES, ()))
+        splines = len(self._scales.get(CENTRES, ()))
 
         def cut(block: _Block) -> _Block:
             rows = np.arange(len(block.points))
-            size = min(len(rows), max(block.batch, _POINTS_PER_SPLINE * splines))
+            size = min(len(rows), max(block.batch, POINTS_PER_SPLINE * splines))
             block = block._replace(batch=size)
             if block.is_observed and block.batch < len(rows):
                 low, high = np.quantile(block.targets, [trim / 2, 1 - trim / 2])
@@ -169,7 +175,7 @@ class TrainingSet:
 
     def _with(self, change: Callable[[_Block], _Block]) -> Self:
         blocks = [list(map(change, own)) for own in self._blocks]
-        return type(self)(blocks, self._layout, self.data.scales)
+        return type(self)(blocks, self._layout, self._scales)
 
 
 def with_noise_levels(task: Task) -> Task:
