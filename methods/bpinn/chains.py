@@ -120,7 +120,7 @@ def _mode(
     points = posterior.points.with_smaller_batches(settings.search_batch)
     loss = replace(posterior.density.loss, passes=points.passes)
     batches = Batches(points.pools, settings.importance)
-    training = Training(loss, weights, posterior.fixed, batches, seed)
+    training = Training(loss, weights, posterior.fixed._replace(data=points.data), batches, seed)
     return minimise(training, settings, stage, span)[0]
 
 

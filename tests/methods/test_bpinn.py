@@ -8,11 +8,13 @@ import pytest
 from scipy.linalg import block_diag
 
 from methods import METHODS
+from methods.bpinn import chains
 from methods.bpinn.diagnostics import mixing
 from methods.bpinn.posterior import posterior_of
 from methods.bpinn.preconditioning import Coordinates, preconditioned
 from methods.core.engines.jax_engine import single
 from methods.core.networks.layers import draw_weights, flat, unflat
+from methods.core.networks.loss import terms_of
 from problems.model import Model
 from problems.model.task import Observations, Task
 
@@ -133,6 +135,15 @@ def test_on_an_ode_the_chains_mix_and_infer_a_noise_level_that_is_not_stated():
     # The spread of a standard deviation that is estimated from n values is 1/√(2n) of it.
     assert draws["u.noise"].std() / draws["u.noise"].mean() == pytest.approx(0.14, rel=0.3)
     assert abs(draws["s"].mean() + np.exp(-0.6)) < 3 * draws["s"].std() < 0.6
+
+
+def test_the_search_on_small_batches_gives_the_data_its_whole_weight(monkeypatch):
+    settings = METHOD.settings("smoke", search_batch=0.25)
+    posterior = posterior_of(line_task(), settings, 0)
+    monkeypatch.setattr(chains, "minimise", lambda training, *_: [training])
+    training = chains._mode(posterior, {}, settings, 0, "", (0, 1))
+    totals = training.fixed.data.weights * np.bincount(terms_of(training.objective.passes))
+    assert totals == pytest.approx(posterior.density.counts)
 
 
 def test_short_chains_are_flagged_and_thinning_is_stated():
