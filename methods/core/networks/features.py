@@ -54,4 +54,5 @@ def features_at(
     if CENTRES not in scales:
         return Features(inputs)
     half_width = scales[layout.model.coordinates[0]][1]
-    return Features(inputs, splines_at(sites[:, 0], len(scales[CENTRES]), orders, half_width))
+    count, is_periodic = len(scales[CENTRES]), bool(layout.model.periodic)
+    return Features(inputs, splines_at(sites[:, 0], count, orders, half_width, is_periodic))

@@ -47,9 +47,16 @@ class Splines(NamedTuple):
 
 
 def splines_at(
-    unit_times: Floats, count: int, orders: Sequence[Order] = ((),), half_width: float = 1.0
+    unit_times: Floats,
+    count: int,
+    orders: Sequence[Order] = ((),),
+    half_width: float = 1.0,
+    is_periodic: bool = False,
 ) -> Splines:
-    """Of `count` B-splines over [-1, 1], differentiated by the problem's own time."""
+    """Of `count` B-splines over [-1, 1], differentiated by the problem's own time.
+
+    Along a periodic coordinate the last few are the first ones again, so their sum repeats.
+    """
     from scipy.interpolate import BSpline
 
     cells = count - _DEGREE
@@ -58,7 +65,8 @@ def splines_at(
     pieces = BSpline(np.arange(-_DEGREE, _DEGREE + 2), np.eye(_DEGREE + 1), _DEGREE)
     rate = cells / (2 * half_width)
     basis = {order: pieces(position - cell, len(order)) * rate ** len(order) for order in orders}
-    return Splines(cell.astype(np.int32)[:, None] + np.arange(_DEGREE + 1, dtype=np.int32), basis)
+    places = cell.astype(np.int32)[:, None] + np.arange(_DEGREE + 1, dtype=np.int32)
+    return Splines(places % cells if is_periodic else places, basis)
 
 
 def with_splines(
@@ -119,13 +127,13 @@ def regression(unit_times: Floats, values: Floats, count: int) -> Regression:
 
 def resolution(task: Task) -> int:
     """How many splines the observations need; 0 unless the task has one coordinate."""
-    return max((_best_count(*each) for each in _standardised(task).values()), default=0)
+    if len(task.model.coordinates) > 1:
+        return 0
+    return max((_best_count(*each) for each in _standardised(task).values()), default=_FEWEST)
 
 
 def _standardised(task: Task) -> dict[str, tuple[Floats, Floats]]:
     """The times in [-1, 1] and the values of each measured quantity, in the networks' units."""
-    if len(task.model.coordinates) > 1:
-        return {}
     scales = Scales(task)
     return {
         name: (to_unit_box(task, seen.points)[:, 0], (seen.values - scale[0]) / scale[1])
@@ -181,5 +189,5 @@ def spline_start(task: Task, settings: NetworkSettings) -> Start:
         GAINS: np.column_stack([each.gains for each in columns]),
     }
     # `Scales` takes one wave over the domain if it is told nothing.
-    rate = max(np.pi, *(each.rate for each in fits.values()))
+    rate = max([np.pi, *(each.rate for each in fits.values())])
     return Start(scales, rate / task.half_widths, max(rate, needed) / task.half_widths)

@@ -82,3 +82,29 @@ def test_linear_fields_get_their_splines_from_a_few_measurements_of_an_output():
     task = Task(model, {"t": (0, 3)}, {"y": Observations(t, np.sin(t[:, 0]), 0.1)})
     start = spline_start(task, METHODS["bpinn"].settings("standard", ("own-data.ode",)))
     assert start.scales[CENTRES].shape == (40, 1)
+
+
+def test_linear_fields_get_their_splines_where_only_a_source_is_measured():
+    model = Model(coordinates=["t"], fields=["x"], equations=["x_t = f"], sources=["f"])
+    t = np.linspace(0, 3, 20)[:, None]
+    task = Task(model, {"t": (0, 3)}, {"f": Observations(t, np.sin(t[:, 0]), 0.1)})
+    start = spline_start(task, METHODS["bpinn"].settings("standard", ("own-data.ode",)))
+    assert start.scales[CENTRES].shape == (40, 1)
+
+
+@pytest.mark.slow
+def test_a_periodic_field_joins_up_with_splines_too():
+    t = np.linspace(0, 24 * np.pi, 300)
+    task, method = task_of(t, np.cos(t)), METHODS["dropout"]
+    task = Task(MODEL.replace(periodic=["t"]), task.domain, task.observations)
+    fit = method.fit(task, method.settings("standard", ("own-data.ode",)), 0)
+    draws = method.sample(task, fit, t[:, None], 10)["x"]
+    assert f"scales.{CENTRES}" in fit.arrays
+    assert np.allclose(draws[:, 0], draws[:, -1], atol=1e-9)
+    assert np.abs(draws.mean(0) - np.cos(t)).max() < 0.05
+
+
+@pytest.mark.parametrize("name", ["lvm-gp", "bpinn", "ensemble", "dnn-viscosity"])
+def test_the_paper_preset_has_no_splines(name):
+    t = np.linspace(0, 300, 1500)
+    assert not spline_start(task_of(t, np.sin(t)), METHODS[name].settings("paper")).scales
