@@ -85,9 +85,10 @@ def farthest_points(points: Floats, count: int, first: Iterable[int] = ()) -> ND
     """Up to `count` rows: `first`, then distinct points each as far as can be from those before."""
     rows: list[int] = []
     distances, given = np.full(len(points), np.inf), iter(first)
+    axes = np.ascontiguousarray(points.T)
     while len(rows) < count and distances[row := next(given, int(distances.argmax()))] > 0:
         rows.append(row)
-        distances = np.minimum(distances, np.square(points - points[row]).sum(axis=1))
+        distances = np.minimum(distances, np.square(axes - axes[:, row, None]).sum(axis=0))
     return np.array(rows, np.intp)
 
 
