@@ -35,6 +35,7 @@ from methods.core.networks.layers import (
 from methods.core.networks.layout import Layout
 from methods.core.networks.loss import terms_of
 from methods.core.networks.pinn_loss import Fixed, PinnLoss
+from methods.core.networks.splines import DETAIL
 from methods.core.networks.training_set import TrainingSet, with_noise_levels
 from problems.arrays import Floats
 from problems.model.task import Task
@@ -184,7 +185,9 @@ class Posterior(NamedTuple):
 
 def posterior_of(task: Task, settings: BpinnSettings, seed: int) -> Posterior:
     layout = Layout(task.model, settings.correction_inputs)
-    pool = TrainingSet.of(with_noise_levels(task), layout, settings, seed, settings.nominal_noise)
+    # A precise instrument's noise is far below what the fields follow, and would freeze the chains.
+    task_with_noise = with_noise_levels(task, DETAIL)
+    pool = TrainingSet.of(task_with_noise, layout, settings, seed, settings.nominal_noise)
     points = pool.one_batch(np.random.default_rng([seed, 2]), settings.trim)
     prior_stds = pinn.prior_stds(layout, settings, points.data.scales)
     if settings.prior == "unit":

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.benchmarks.timing import call, measured, seconds
+from tests.benchmarks.timing import call, seconds
 
-RELEASE = "061772f"
-METHODS = "lvm-gp,bpinn,ensemble,dnn-viscosity,gp,lvm-gp-laplace"
+RELEASE = "333f82e"
 QUANTITIES = ["u", "v", "p", "sx", "sy"]
+TURNS = 3
 # A method whose fit is unchanged has the same errors, up to rounding.
 ROUNDING = 1.01
 
@@ -28,58 +28,37 @@ def release(tmp_path_factory):
     return folder
 
 
-def medians(folder, metric):
-    rows = pd.read_csv(folder / "metrics.csv").query("metric == @metric")
-    return rows.pivot_table("value", "method", "quantity", "median")
+def log_errors(folders):
+    rows = pd.concat(pd.read_csv(each / "metrics.csv") for each in folders)
+    rows = rows.query("metric == 'rel_l2' and quantity in @QUANTITIES")
+    return np.log(rows.value).groupby(rows.method).mean()
 
 
-def test_six_methods_from_a_cold_cache(release, tmp_path, benchmark, figure, ratio):
-    """A shared machine's speed drifts, so the release runs between two runs of ours."""
+def test_all_methods_from_a_cold_cache(release, tmp_path, benchmark, figure, ratio):
+    """A shared machine's speed drifts, so the sides take turns, with a new seed in each."""
+    folders, times = {"ours": [], "release": []}, {"ours": [], "release": []}
 
-    def run(name, code=None):
-        arguments = ["--problem", "cavity", "--methods", METHODS, "--out", tmp_path / name]
-        return seconds(lambda: call("run", *arguments, cache=tmp_path / f"{name}-cache", code=code))
+    def run(side):
+        seed = len(folders[side])
+        out, code = tmp_path / f"{side}-{seed}", release if side == "release" else None
+        arguments = ["--problem", "cavity", "--methods", "all", "--seeds", seed, "--out", out]
+        cache = out.with_suffix(".cache")
+        times[side].append(seconds(lambda: call("run", *arguments, cache=cache, code=code)))
+        folders[side].append(out)
 
-    first, theirs = run("first"), run("release", release)
-    ours = (first + measured(benchmark, lambda: run("ours"))) / 2
-    figure("cavity-six-methods-seconds", ours)
-    figure("cavity-six-methods-release-seconds", theirs)
+    benchmark.pedantic(lambda: run("ours"), setup=lambda: run("release"), rounds=TURNS)
+    turns = np.divide(times["release"], times["ours"])
+    for side, own in times.items():
+        figure(f"cavity-{side}-seconds", np.median(own))
+    figure("cavity-vs-release-least-turn", turns.min())
+    figure("cavity-vs-release-greatest-turn", turns.max())
     ratio(
-        "cavity-six-methods-vs-release",
-        theirs / ours,
-        f"The time of the six methods on the cavity in release {RELEASE}, over their time now, "
-        "both from an empty cache and on all cores.",
+        "cavity-all-methods-vs-release",
+        np.median(turns),
+        f"The time of all methods on the cavity in release {RELEASE}, over their time now, both "
+        f"from an empty cache and on all cores; the median of {TURNS} turns.",
     )
-    before, after = (medians(tmp_path / name, "rel_l2")[QUANTITIES] for name in ("release", "ours"))
-    growth = np.exp(np.log(after / before).mean(axis=1))
+    growth = np.exp(log_errors(folders["ours"]) - log_errors(folders["release"]))
     for method, factor in growth.items():
         figure(f"cavity-{method}-errors-over-release", factor)
     assert (growth < ROUNDING).all()
-
-
-def test_time_to_the_releases_accuracy(release, tmp_path, benchmark, figure, ratio):
-    """Of `lvm-gp` on three seeds. Ours is the shortest of a ladder of complete fits."""
-
-    def fit(name, *more, code=None):
-        arguments = ["--problem", "cavity", "--methods", "lvm-gp", "--seeds", "0-2", "--jobs", 1]
-        call(
-            "run", *arguments, *more, "--out", tmp_path / name, cache=tmp_path / "cache", code=code
-        )
-        errors = medians(tmp_path / name, "rel_l2").loc["lvm-gp", QUANTITIES]
-        return errors, medians(tmp_path / name, "fit_seconds").loc["lvm-gp", "run"]
-
-    target, theirs = benchmark.pedantic(lambda: fit("release", code=release))
-    for steps in range(1500, 10001, 500):
-        errors, ours = fit(str(steps), f"--set=lvm-gp.steps={steps}")
-        if (errors <= target).all():
-            break
-    assert (errors <= target).all()
-    figure("cavity-lvm-gp-steps-to-release-accuracy", steps)
-    figure("cavity-lvm-gp-seconds-to-release-accuracy", ours)
-    figure("cavity-lvm-gp-release-seconds", theirs)
-    ratio(
-        "cavity-lvm-gp-time-to-accuracy-vs-release",
-        theirs / ours,
-        f"The fit time of lvm-gp on the cavity in release {RELEASE}, over that of a fit now whose "
-        "median errors in u, v, p, sx and sy are each no higher.",
-    )

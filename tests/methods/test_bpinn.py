@@ -15,6 +15,7 @@ from methods.bpinn.preconditioning import Coordinates, preconditioned
 from methods.core.engines.jax_engine import single
 from methods.core.networks.layers import draw_weights, flat, unflat
 from methods.core.networks.loss import terms_of
+from methods.core.networks.splines import DETAIL
 from problems.model import Model
 from problems.model.task import Observations, Task
 
@@ -218,3 +219,13 @@ def test_the_mass_matrices_are_the_curvature_and_its_mean_over_the_networks_symm
     labels = flat({"n.0": like["n.0"], "n.1": like["n.1"] + 1, "n.2": like["n.2"] + [2, 3]})
     mean = np.mean(curvatures, axis=0) * (labels == labels[:, None])
     assert np.allclose(mass_matrix(jacobian, like, "layerwise"), identity + mean / 2)
+
+
+@pytest.mark.parametrize(("noise", "expected"), [(1e-9, DETAIL), (0.05, 0.05)])
+def test_an_unstated_noise_level_starts_no_finer_than_the_fields_can_follow(noise, expected):
+    t = np.linspace(0, 2, 2000)[:, None]
+    clean = np.exp(-2 * t[:, 0])
+    values = clean + noise * clean.std() * np.random.default_rng(0).standard_normal(len(t))
+    task = replace(corrected_task(), observations={"u": Observations(t, values, None)})
+    posterior = posterior_of(task, METHOD.settings("smoke"), 0)
+    assert posterior.fixed.data.sigmas[0] / clean.std() == pytest.approx(expected, rel=0.1)

@@ -30,11 +30,11 @@ MOST_COEFFICIENTS = 100_000
 """Over all fields. Every draw of a fit holds that many numbers."""
 POINTS_PER_SPLINE = 3
 """This many collocation points hold a spline in place."""
+DETAIL = 0.003
+"""Detail below this share of a field's spread is not worth more knots."""
 
 _DEGREE = 5
 _FEWEST = 8
-# Detail below this share of a field's spread is not worth more knots.
-_DETAIL = 0.003
 # The gain of a field that is not observed.
 _HIDDEN_GAIN = 0.1
 
@@ -119,7 +119,7 @@ def regression(unit_times: Floats, values: Floats, count: int) -> Regression:
         bands[0] = support + variance
         centres = solveh_banded(bands, target, lower=True)
         squares = np.mean(((rows * centres[places]).sum(1) - values) ** 2)
-        variance = squares / max(spare, 0.1) + _DETAIL**2
+        variance = squares / max(spare, 0.1) + DETAIL**2
     slope = (basis[0,] * centres[places]).sum(1)
     gains = np.sqrt(variance / (variance + support))
     return Regression(centres, gains, variance / max(spare, 0.1), float(np.sqrt(np.mean(slope**2))))

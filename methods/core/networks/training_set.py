@@ -178,12 +178,13 @@ class TrainingSet:
         return type(self)(blocks, self._layout, self._scales)
 
 
-def with_noise_levels(task: Task) -> Task:
-    """A likelihood needs them, so one that is not stated is estimated, with no model."""
+def with_noise_levels(task: Task, least: float = 0.0) -> Task:
+    """A likelihood needs them, so one that is not stated is estimated, with no model. It is at
+    `least` that share of the values' spread."""
     observations = dict(task.observations)
     for name, seen in task.observations.items():
         if seen.noise is None and (level := model_free_noise([(seen.points, seen.values)])) > 0:
-            observations[name] = replace(seen, noise=level)
+            observations[name] = replace(seen, noise=max(level, least * seen.values.std()))
     return replace(task, observations=observations)
 
 
