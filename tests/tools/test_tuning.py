@@ -35,9 +35,7 @@ def test_each_preset_is_the_best_of_its_recorded_trials():
         )
 
 
-@pytest.mark.parametrize(
-    ("suite", "skips"), [("odes", None), ("pdes", "ude"), ("measured", None)]
-)
+@pytest.mark.parametrize(("suite", "skips"), [("odes", None), ("pdes", "ude"), ("measured", None)])
 def test_every_method_has_had_the_whole_budget_of_each_suite(suite, skips):
     trials = grouped((each for each in recorded() if each.scope == suite), lambda each: each.method)
     assert set(trials) == set(PLAN["methods"]) - {skips}
