@@ -179,8 +179,8 @@ class TrainingSet:
 
 
 def with_noise_levels(task: Task, least: float = 0.0) -> Task:
-    """A likelihood needs them, so one that is not stated is estimated, with no model. It is at
-    `least` that share of the values' spread."""
+    """A likelihood needs them, so one that is not stated is estimated, with no model. The
+    estimate is no less than the share `least` of the values' spread."""
     observations = dict(task.observations)
     for name, seen in task.observations.items():
         if seen.noise is None and (level := model_free_noise([(seen.points, seen.values)])) > 0:
