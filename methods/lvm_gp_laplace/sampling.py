@@ -17,8 +17,9 @@ from methods.packing import unpack
 from problems.arrays import Floats
 from problems.model.task import Task
 
-# A finite difference in double precision is the linearisation, to about this share.
-_STEP = 1e-6
+# f(w + i h δ) = f(w) + i h J δ, to rounding (Squire and Trapp, 1998). A real difference would lose
+# digits, and their noise would spoil the Jacobian that a stiff solver takes in a forecast.
+_STEP = 1e-20
 _POINTS = 512
 
 
@@ -45,20 +46,17 @@ def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
     network = LinearisedNetwork(task, fit)
     chosen = antithetic_rows(len(fit.arrays["changes"]), draws, seed)
     changes = unflat(fit.arrays["changes"][chosen], network.parameters)
-    trained = {name: each.astype(np.float64) for name, each in network.parameters.items()}
     nudged = {
-        name: each + _STEP * changes[name].astype(np.float64) for name, each in trained.items()
+        name: each + 1j * _STEP * changes[name].astype(np.float64)
+        for name, each in network.parameters.items()
     }
-    before, after = (
-        network_functions(network.architecture.layout, weights, network.scales, state_correction)
-        for weights in (trained, nudged)
-    )
+    found = network_functions(network.architecture.layout, nudged, network.scales, state_correction)
 
     def evaluate(name: str, arguments: Sequence[Floats]) -> Floats:
-        value = before[name].evaluate(arguments)
-        return value + (after[name].evaluate(arguments) - value) / _STEP
+        value = found[name].evaluate(arguments)
+        return value.real + value.imag / _STEP
 
     functions = {
-        name: Function(each.arguments, partial(evaluate, name)) for name, each in before.items()
+        name: Function(each.arguments, partial(evaluate, name)) for name, each in found.items()
     }
     return [Learned(slice(None), functions)]

@@ -42,6 +42,18 @@ def test_it_builds_on_the_network_of_lvm_gp_and_its_slopes_are_that_networks():
 
 
 @pytest.mark.slow
+def test_its_learned_function_gives_its_draws_and_is_smooth_to_rounding():
+    """A stiff solver differences it over tiny steps, and crawls if that gives noise."""
+    job, fit = fitted("lvm-gp-laplace", 100)
+    draws = job.method.sample(job.task, fit, np.linspace(0, 1, 9)[:, None], 20, 3)
+    (learned,) = job.method.learned(job.task, fit, 20, 3)
+    ((name, function),) = learned.functions.items()
+    assert function.evaluate([draws["u"]]) == pytest.approx(draws[name], abs=0.02)
+    values = function.evaluate([np.tile(0.3 + 1e-9 * np.arange(50), (20, 1))])
+    assert np.abs(np.diff(values, 2)).max() < 1e-13
+
+
+@pytest.mark.slow
 def test_its_bands_hold_the_reaction_term_and_so_do_those_of_lvm_gp():
     held = {"lvm-gp": [], "lvm-gp-laplace": []}
     for method, found in held.items():
