@@ -26,6 +26,9 @@ from harness.storage.record import Run
 POLL_SECONDS = 0.2
 # What a worker may take to start, on top of a run's time limit.
 _START_SECONDS = 120.0
+# Linux allows a process 65,530 mappings of memory. JAX keeps thousands for each model that it has
+# compiled, and crashes at that limit, so a worker is replaced once it has used half of them.
+_MOST_MAPPINGS = 32_000
 
 
 def has_ended(process: psutil.Process) -> bool:
@@ -152,6 +155,8 @@ class Worker:
             return self._give_up(self._cause_of_death())
         if not isinstance(message, Outcome) and time.monotonic() > self._deadline:
             return self._give_up(f"it ran past the timeout of {self._timeout:g} s; raise --timeout")
+        if isinstance(message, Outcome) and self._mappings() > _MOST_MAPPINGS:
+            self.stop()
         return message
 
     def stop(self) -> None:
@@ -162,6 +167,11 @@ class Worker:
                     each.kill()
         self._process.join()
         self.connection.close()
+
+    def _mappings(self) -> int:
+        with suppress(OSError):
+            return Path(f"/proc/{self._process.pid}/maps").read_bytes().count(b"\n")
+        return 0
 
     def _give_up(self, cause: str) -> Outcome:
         self.stop()

@@ -20,6 +20,8 @@ from problems.arrays import Floats
 
 LATENT = "latent.0"
 """The name of ω among the weights; shape ([draws,] modes, channels)."""
+CONFIDENCE = "-confidence"
+"""It is in the name of every weight of m."""
 UNITS = 16
 # The prior varies over about two spreads of the state.
 _PRIOR_GAIN = 0.5
@@ -28,7 +30,7 @@ REACH = 4.0
 
 
 def confidence_name(index: int) -> str:
-    return f"correction{index}-confidence"
+    return f"correction{index}{CONFIDENCE}"
 
 
 def prior_layers(index: int, inputs: int, spread: float) -> dict[str, Floats]:

@@ -17,7 +17,7 @@ from methods.core.networks.layers import flat
 from methods.core.networks.layout import to_sites
 from methods.lvm_gp.network import Architecture, Paths, Sites, sites_at
 from methods.lvm_gp.prior import stored_prior
-from methods.lvm_gp.state_correction import LATENT
+from methods.lvm_gp.state_correction import CONFIDENCE, LATENT
 from methods.packing import unpack
 from problems.arrays import Floats
 from problems.model.expression import Expression
@@ -76,7 +76,13 @@ class LinearisedNetwork:
         self.architecture = Architecture(task.model, fit.diagnostics["correction"])
         weights = unpack(fit.arrays, "weights")
         channels = weights["solution.0"].shape[0] - 1
-        parameters = {name: each for name, each in weights.items() if not name.startswith("noise.")}
+        # A correction's confidence stands in for the uncertainty in its weights, which this
+        # posterior has itself. The evidence would count it a second time.
+        parameters = {
+            name: each
+            for name, each in weights.items()
+            if not name.startswith("noise.") and CONFIDENCE not in name
+        }
         parameters[LATENT] = np.zeros((len(prior.modes), channels), np.float32)
         self.parameters = dict(sorted(parameters.items()))
         self.size = sum(each.size for each in parameters.values())

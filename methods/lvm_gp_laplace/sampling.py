@@ -11,7 +11,6 @@ from methods.core.linear_gaussian.mixture import antithetic_rows
 from methods.core.linear_gaussian.nugget import NUGGETS, nugget_values
 from methods.core.networks.functions import network_functions
 from methods.core.networks.layers import unflat
-from methods.lvm_gp.state_correction import state_correction
 from methods.lvm_gp_laplace.linearisation import LinearisedNetwork
 from methods.packing import unpack
 from problems.arrays import Floats
@@ -50,7 +49,7 @@ def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
         name: each + 1j * _STEP * changes[name].astype(np.float64)
         for name, each in network.parameters.items()
     }
-    found = network_functions(network.architecture.layout, nudged, network.scales, state_correction)
+    found = network_functions(network.architecture.layout, nudged, network.scales)
 
     def evaluate(name: str, arguments: Sequence[Floats]) -> Floats:
         value = found[name].evaluate(arguments)

@@ -1,5 +1,6 @@
 """Whatever goes wrong, nothing that was finished is lost."""
 
+import mmap
 import os
 import signal
 import subprocess
@@ -56,6 +57,21 @@ def test_a_method_that_cannot_be_sent_to_a_worker_fails_alone(tmp_path):
     locked, plain = toys.run(tmp_path, [Locked(), toys.Polynomial()]).runs
     assert (locked.status, plain.status) == ("failed", "ok")
     assert "lock" in locked.reason
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits a process's mappings")
+def test_a_worker_is_replaced_before_it_runs_out_of_mappings(tmp_path):
+    class Hoarder(toys.Line):
+        """Each fit keeps a third of the usual limit, as JAX does of a dozen models."""
+
+        def fit(self, task, settings, seed):
+            vars(sys).setdefault("hoard", []).extend(mmap.mmap(-1, 1) for _ in range(22_000))
+            fit = super().fit(task, settings, seed)
+            return harness.Fit(fit.arrays, fit.diagnostics | {"worker": os.getpid()})
+
+    runs = toys.run(tmp_path, [Hoarder()], seeds="0-2", jobs=1).runs
+    first, second, third = (run.diagnostics["worker"] for run in runs)
+    assert first == second != third
 
 
 @pytest.mark.slow
