@@ -36,6 +36,11 @@ def _may_be_forced_alone(run: Run) -> bool:
     return bool(run.diagnostics.get("probability_of_forces_alone", 0) > _POSSIBLE)
 
 
+def _is_in_doubt(series: Series) -> bool:
+    """The ends of a record are never held out, so a doubt about them has no bearing here."""
+    return any(doubt.check not in ("age", "ends") for doubt in Trust.of(series.runs).doubts)
+
+
 @dataclass(frozen=True)
 class Comparison:
     """One method, with and without the correction."""
@@ -60,8 +65,7 @@ class Comparison:
         The fit without the correction is expected to miss the data. It is sound if it is the best
         that its model allows.
         """
-        # The ends of a record are never held out, so a doubt about them has no bearing here.
-        if any(doubt.check not in ("age", "ends") for doubt in self.trust.doubts):
+        if _is_in_doubt(self.corrected):
             return "the fit with it is in doubt"
         if any(map(_may_be_forced_alone, self.corrected.succeeded)):
             return "random forces may explain the gain as well"
@@ -88,7 +92,9 @@ class Comparison:
         # One bad stretch can outweigh all the others, so the median one must show no gain either.
         typical = np.exp(-np.median(gains) / 2)
         is_chance = errors[0] > (1 - _CHANCE_GAIN) * errors[1] and typical > 1 - _CHANCE_GAIN
-        return "no" if is_chance and not self.has_strayed else "unclear"
+        # If both fits are in doubt, the method may be unable to show a gain that is there.
+        is_blind = _is_in_doubt(self.corrected) and _is_in_doubt(self.uncorrected)
+        return "no" if is_chance and not (self.has_strayed or is_blind) else "unclear"
 
 
 def comparisons(runs: Iterable[Run]) -> list[Comparison]:

@@ -33,3 +33,29 @@ def test_one_bad_stretch_does_not_hide_a_gain_in_all_the_others(make_runs, other
     with_it = run.updated(diagnostics={"heldout_blocks": [17.0, *[others] * 9]})
     without = run.updated(physics="misspecified", diagnostics={"heldout_blocks": [1.0] * 10})
     assert comparisons([with_it, without])[0].needed == needed
+
+
+@pytest.mark.parametrize(
+    ("checks", "needed"),
+    [
+        (("coverage", "coverage"), "unclear"),
+        (("coverage", None), "no"),
+        ((None, "coverage"), "no"),
+        (("ends", "ends"), "no"),
+    ],
+)
+def test_two_fits_in_doubt_cannot_show_that_no_correction_is_needed(make_runs, checks, needed):
+    (run,) = make_runs("vi", [0.1])
+    runs = [
+        run.updated(
+            physics=physics,
+            diagnostics={
+                "heldout_blocks": [error] * 10,
+                "doubts": [{"check": check, "text": "it is in doubt"}] if check else [],
+            },
+        )
+        for physics, error, check in zip(
+            ("corrected", "misspecified"), (0.9, 0.5), checks, strict=True
+        )
+    ]
+    assert comparisons(runs)[0].needed == needed
