@@ -12,7 +12,8 @@ from tests.benchmarks.timing import call, seconds
 RELEASE = "333f82e"
 QUANTITIES = ["u", "v", "p", "sx", "sy"]
 TURNS = 3
-# A method whose fit is unchanged has the same errors, up to rounding.
+# A deterministic fit that is unchanged has the same errors, up to rounding. Training a network
+# amplifies rounding, so over three seeds its errors can move by several percent either way.
 ROUNDING = 1.01
 
 
