@@ -37,7 +37,10 @@ def _may_be_forced_alone(run: Run) -> bool:
 
 
 def _is_in_doubt(series: Series) -> bool:
-    """The ends of a record are never held out, so a doubt about them has no bearing here."""
+    """Whether the fits have a doubt that bears on their held-out errors.
+
+    A record's ends are never held out, and the age of a stored run says nothing about its fit.
+    """
     return any(doubt.check not in ("age", "ends") for doubt in Trust.of(series.runs).doubts)
 
 
