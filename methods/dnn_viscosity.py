@@ -45,5 +45,6 @@ class DnnViscosity(Ensemble):
         return with_power_law_index(task, sample, points)
 
     def learned(self, task: Task, fit: Fit, draws: int, seed: int = 0) -> list[Learned]:
-        """It learns another function than the task's correction."""
-        return []
+        """It learns the function of a form, and none of the given model's corrections."""
+        is_in_form = task.in_form(fit.diagnostics.get("form", FORM)).model == task.model
+        return super().learned(task, fit, draws, seed) if is_in_form else []

@@ -54,9 +54,11 @@ class HeldOut:
     """The number of first rows that set the rest of the starting state. They are not scored."""
     inputs: Mapping[str, Input] = field(default_factory=dict)
     name: str = ""
-    """If given, the experiments of this name are also scored apart, in their own units."""
+    """If given, the experiments of this name are also scored apart, in their own units. If
+    they have several fields, each of those is scored too, as `<field>_<name>`."""
     conditions: Sequence[Mapping[str, Any]] = ()
-    """Boundary conditions of this experiment that the model lacks, written as in a model file."""
+    """Boundary conditions of this experiment, written as in a model file. Each is added to the
+    model's, or replaces one at the same place that has the same left side."""
 
 
 class Problem(ABC):
@@ -120,6 +122,10 @@ class Problem(ABC):
 
     def held_out(self, regime: str) -> Sequence[HeldOut]:
         """The experiments on which forecasts are scored."""
+        return ()
+
+    def held_out_in_form(self, form: str) -> Sequence[HeldOut]:
+        """Those for a fit that has learned the unknown function of one of the `forms` instead."""
         return ()
 
     @property

@@ -1,4 +1,4 @@
-"""Problems that are made by taking one term out of an initial value problem."""
+"""Problems that are made by taking one term out of known equations."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -35,11 +35,13 @@ class MissingTermProblem(Problem):
     """The same in the `sparse` regime."""
 
     ranked_on = (TERM,)
+    _constants: ClassVar[Sequence[str]] = ()
+    _positive_near: ClassVar[float | None] = None
 
     def __init_subclass__(cls) -> None:
         if not (hasattr(cls, "equations") and hasattr(cls, "samples")):
             return
-        fields = _fields(cls)
+        fields = cls._fields()
         if "headline" not in vars(cls):
             cls.headline = (TERM, *[FORECAST] * cls._has_forecast(), *fields)
         if "regimes" not in vars(cls):
@@ -60,27 +62,30 @@ class MissingTermProblem(Problem):
         """Parsed when first needed, so that dozens of problems do not slow every command."""
         return _models(type(self))
 
-
-def _fields(kind: type[MissingTermProblem]) -> list[str]:
-    found = [re.match(r"\s*(\w+)_\w+\s*=", text) for text in kind.equations]
-    if not found or not all(found):
-        raise InputError(
-            f"Give the equations of {kind.__name__} as a list, each with a derivative in time "
-            'alone on its left, as in ["x_t = -x + s"].'
-        )
-    return [each[1] for each in found if each]
+    @classmethod
+    def _fields(cls) -> list[str]:
+        found = [re.match(r"\s*(\w+)_\w+\s*=", text) for text in cls.equations]
+        if not found or not all(found):
+            raise InputError(
+                f"Give the equations of {cls.__name__} as a list, each with a derivative in time "
+                'alone on its left, as in ["x_t = -x + s"].'
+            )
+        return [each[1] for each in found if each]
 
 
 @cache
 def _models(kind: type[MissingTermProblem]) -> dict[str, Model]:
     outline = Model(
         coordinates=list(kind.domain),
-        fields=_fields(kind),
+        fields=kind._fields(),
         equations=kind.equations,
         corrections={TERM: list(kind.domain)},
         conditions=kind.conditions,
         periodic=kind.periodic,
+        constants=kind._constants,
     )
     known = with_formulas(outline, {TERM: outline.argument(kind.missing)}, {})
-    corrected = outline.replace(corrections={TERM: kind.arguments or Evolution(known).state})
+    arguments = kind.arguments or Evolution(known).state
+    term = {"arguments": arguments, "positive_near": kind._positive_near}
+    corrected = outline.replace(corrections={TERM: term})
     return {"corrected": corrected, "misspecified": uncorrected(corrected), "known": known}

@@ -17,7 +17,7 @@ from harness.reading.points import check_cells, read_points
 from harness.reading.tables.headings import split_unit
 from harness.reading.tables.table import Table
 from harness.reading.units import read_column
-from harness.solving.forecast import Forecaster, evolution_of
+from harness.solving.posing import evolution_of, forecaster_of
 from harness.solving.scenario import Scenario
 from harness.storage.opened import OpenRun
 from methods.base import Method
@@ -57,10 +57,10 @@ def forecast(
     Inputs, sources and constants are read from the columns of `at`, where it has them. `forcing`
     gives them as expressions in the coordinates instead.
 
-    `initial` gives the state, as numbers or as expressions in the space coordinate, and may give
+    `initial` gives the state, as numbers or as expressions in the space coordinates, and may give
     the starting time. With `start_from=N`, the measured columns of the first N rows set the rest
     of the state, hidden fields included; their later rows are never read. Whatever is left out is
-    as it was fitted, in the first experiment.
+    as it was fitted, in the first experiment. A boundary value problem takes neither.
     """
     from harness.analysis.discovery.choosing import chosen
     from harness.presentation.choices import choice_text, choice_warnings
@@ -68,8 +68,13 @@ def forecast(
     opened = open_run(run, method)
     model = opened.model
     evolution = evolution_of(model, opened.experiments[0].task.domain)
-    names, variables = [*evolution.state, evolution.time], list(filter(None, [evolution.space]))
-    given = read_assignments("--initial", initial, model, names, variables)
+    if not evolution and (initial or start_from is not None):
+        raise InputError(
+            "This model is a boundary value problem, which has no start. Leave out --initial and "
+            "--start-from, and give new constants and inputs as columns or under --forcing."
+        )
+    names = [*evolution.state, evolution.time] if evolution else []
+    given = read_assignments("--initial", initial, model, names, evolution.space if evolution else ())
     driven = [*model.given, *model.sources]
     formulas = read_assignments("--forcing", forcing, model, driven, model.coordinates)
     measurable = [*model.fields, *model.outputs] if start_from is not None else []
@@ -93,8 +98,8 @@ def forecast(
     for note in table.notes:
         _log.info(note)
     scenario = Scenario(points, given, formulas, columns, first_rows)
-    forecaster = Forecaster(opened, evolution, scenario, draws)
-    choice = chosen(opened, evolution, using, listed_terms(terms))
+    forecaster = forecaster_of(opened, evolution, scenario, draws)
+    choice = chosen(opened, using, listed_terms(terms))
     if reason := choice_text(choice, model, using == "auto") if model.corrections else "":
         _log.info(reason)
     solved = forecaster.solved(choice.posterior)

@@ -157,6 +157,12 @@ def _check_held_out(problem: Problem, regime: str) -> None:
             and all(np.shape(own) == each.points.shape[:1] for own in each.values.values()),
             "A held-out experiment must have a value of each of its fields at each point.",
         )
+        _require(
+            set(each.inputs) == set(model.given),
+            "A held-out experiment must give the model's inputs.",
+        )
+        if not model.time and not each.initial:
+            continue
         evolution = Evolution(model)
         _require(
             each.first_rows or set(evolution.state) <= set(each.initial),
@@ -164,9 +170,8 @@ def _check_held_out(problem: Problem, regime: str) -> None:
             "initial state.",
         )
         _require(
-            set(each.initial) <= {*evolution.state, evolution.time}
-            and set(each.inputs) == set(model.given),
-            "A held-out experiment must give the model's inputs, and no state that it lacks.",
+            set(each.initial) <= {*evolution.state, evolution.time},
+            "A held-out experiment must give no state that the model lacks.",
         )
 
 

@@ -115,7 +115,11 @@ def _execute(job: Job, monitor: Checkpoints) -> Outcome:
         doubts = doubts_of(experiments, fit, (), {}, run.seed)
         diagnostics["doubts"] = [each.model_dump() for each in doubts]
         regime = split_regime(run.regime)[0]
-        if method.uses_equations and (others := job.test_records or job.problem.held_out(regime)):
+        others = job.test_records or job.problem.held_out(regime) if method.uses_equations else ()
+        if (form := fit.diagnostics.get("form", "")) in task.forms:
+            others = job.problem.held_out_in_form(form)
+            experiments = separate(method, task.in_form(form), None)
+        if others:
             opened = OpenRun(run, fit, experiments)
             try:
                 found = scored_forecasts(opened, others, not job.problem.has_reference, prediction)

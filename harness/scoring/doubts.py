@@ -46,6 +46,7 @@ def doubts_of(
         if departure := worst_departure(experiments, fit, seed, _DEPARTURE):
             found += _departure_doubts(departure, remedy)
         found += _wrong_equations(fit.diagnostics.get("wrong_equations", ()), remedy)
+        found += _missed_equations(fit.diagnostics.get("missed", {}), remedy)
         found += _outlying_ends(fit.diagnostics.get("outlying_ends", ()), remedy)
         found += parameter_doubts(experiments, fit, seed)
     return found + [Doubt(check="method", text=t) for t in fit.diagnostics.get("warnings") or ()]
@@ -141,6 +142,16 @@ def _wrong_equations(numbers: Sequence[int], remedy: str) -> Iterator[Doubt]:
             check="structure",
             text=f"what the fit takes for noise in {which} depends on the state, so a term is "
             f"wrong or missing there; {remedy}",
+        )
+
+
+def _missed_equations(shares: Mapping[str, float], remedy: str) -> Iterator[Doubt]:
+    """A method whose fields follow the data says by how much they miss an equation or a condition."""
+    for name, share in shares.items():
+        yield Doubt(
+            check="structure",
+            text=f"the measurements miss {name} by {share:.0%} of its terms; check it, or measure "
+            f"more densely, or {remedy}",
         )
 
 

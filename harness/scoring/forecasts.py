@@ -4,20 +4,23 @@ Each forecast is that of `harness forecast --using function`, so it tests the me
 correction, and no formula that was found for it afterwards.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from harness.scoring.metrics import SMALLEST_RELATIVE_STD, assess_band, half_width
 from harness.scoring.moments import Moments
 from harness.scoring.score import Scores
-from harness.solving.forecast import Forecaster, evolution_of, own_posterior
+from harness.solving.posing import evolution_of, forecaster_of
 from harness.solving.scenario import Scenario
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
 from problems.base import FORECAST, HeldOut
-from problems.model.expression import Number
+from problems.model import Model
+from problems.model.expression import Expression, Number
+from problems.model.parsing import sides
+from problems.model.parts import Condition
 from problems.model.roughness import model_free_noise
 
 _DRAWS, _COSTLY_DRAWS, _MANY_POINTS = 100, 60, 1000
@@ -70,7 +73,9 @@ def scored_forecasts(
             )
             if each.name:
                 in_units = each._replace(band=band, least_widths=least * spread)
-                groups.setdefault(each.name, []).append(in_units)
+                has_others = any(e.name == each.name and e.field != field for e in found)
+                for name in (each.name, *[f"{field}_{each.name}"] * has_others):
+                    groups.setdefault(name, []).append(in_units)
     scores = Scores()
     for name, group in groups.items():
         band, truth, lost, least = (np.hstack([each[i] for each in group]) for i in (2, 3, 4, 5))
@@ -87,9 +92,19 @@ def _censored(band: Floats, centre: float, reach: float) -> Floats:
     return np.asarray(np.where(is_unknown, np.inf, band).clip(centre - reach, centre + reach))
 
 
+def _with_conditions(model: Model, conditions: Sequence[Mapping[str, Any]]) -> Model:
+    """A new condition replaces one at the same place that has the same left side."""
+
+    def subject(condition: Condition) -> tuple[dict[str, float], Expression]:
+        return condition.at, model.names.read(sides(condition.equation)[0])
+
+    new = [Condition(**each) for each in conditions]
+    kept = [each for each in model.conditions if subject(each) not in map(subject, new)]
+    return model.replace(conditions=[*kept, *new])
+
+
 def _forecast(opened: OpenRun, experiment: HeldOut) -> Iterator[_Series]:
-    model, first = opened.model, experiment.first_rows
-    model = model.replace(conditions=[*model.conditions, *experiment.conditions])
+    model, first = _with_conditions(opened.model, experiment.conditions), experiment.first_rows
     initial = {
         name: model.argument(each) if isinstance(each, str) else Number(float(each))
         for name, each in experiment.initial.items()
@@ -97,8 +112,9 @@ def _forecast(opened: OpenRun, experiment: HeldOut) -> Iterator[_Series]:
     rows = {name: values[:first] for name, values in experiment.values.items() if first}
     scenario = Scenario(experiment.points, initial, {}, experiment.inputs, rows)
     evolution = evolution_of(model, opened.experiments[0].task.domain)
-    draws = _COSTLY_DRAWS if evolution.space or len(experiment.points) > _MANY_POINTS else _DRAWS
-    solved = Forecaster(opened, evolution, scenario, draws).solved(own_posterior(opened, evolution))
+    is_costly = not evolution or evolution.space or len(experiment.points) > _MANY_POINTS
+    draws = _COSTLY_DRAWS if is_costly else _DRAWS
+    solved = forecaster_of(opened, evolution, scenario, draws, model).solved(opened)
     for field, values in experiment.values.items():
         kept, summary = np.flatnonzero(~np.isnan(values[first:])) + first, solved.summaries[field]
         band = np.array([summary.median, summary.low95, summary.high95])[:, kept]

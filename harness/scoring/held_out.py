@@ -19,6 +19,7 @@ from problems.model.task import Observations, Task
 _DRAWS = 100
 # More would cost time, and change no verdict.
 _MOST_SCORED, _MOST_REFITTED = 2000, 5000
+_MOST_REFITTED_IN_SPACE, _FEWEST_TIMES = 25_000, 12
 _BLOCKS_PER_FOLD, _FEWEST_IN_STRETCH = 2, 4
 KEPT = -1
 
@@ -67,16 +68,21 @@ def shortened(task: Task) -> Task:
     tested on the same part. Conditions that lie outside it are left out.
     """
     longest = max(task.observations.values(), key=lambda each: len(each.values))
-    if len(task.model.coordinates) > 1 or len(longest.values) <= _MOST_REFITTED:
+    most = _MOST_REFITTED if len(task.model.coordinates) == 1 else _MOST_REFITTED_IN_SPACE
+    if not (time := task.model.time) or len(longest.values) <= most:
         return task
-    (time,), times = task.model.coordinates, np.sort(longest.points[:, 0])
-    count = 2 * len(times) // _MOST_REFITTED
-    firsts = np.linspace(0, len(times) - 1 - _MOST_REFITTED, count).astype(int)
+    axis = task.model.coordinates.index(time)
+    times = np.sort(longest.points[:, axis])
+    # A field of many points needs several times all the same.
+    most = max(most, _FEWEST_TIMES * len(times) // len(np.unique(times)))
+    if len(times) <= most:
+        return task
+    firsts = np.linspace(0, len(times) - 1 - most, 2 * len(times) // most).astype(int)
     starts = np.where(firsts > 0, times[firsts], task.domain[time][0])
-    spans = zip(starts.tolist(), times[firsts + _MOST_REFITTED].tolist(), strict=True)
+    spans = zip(starts.tolist(), times[firsts + most].tolist(), strict=True)
 
     def rows(seen: Observations, span: tuple[float, float]) -> NDArray[np.bool_]:
-        return np.asarray((span[0] <= seen.points[:, 0]) & (seen.points[:, 0] <= span[1]))
+        return np.asarray((span[0] <= seen.points[:, axis]) & (seen.points[:, axis] <= span[1]))
 
     def variation(span: tuple[float, float]) -> float:
         parts = [(e.values[rows(e, span)], e.values.var()) for e in task.observations.values()]
@@ -86,23 +92,23 @@ def shortened(task: Task) -> Task:
     if variation(span := max(spans, key=variation)) < 0:
         return task
     part = subset(task, {name: rows(seen, span) for name, seen in task.observations.items()})
-    boxes = [_box(np.array(span), task, each) for each in part.experiments]
+    boxes = [_box(np.array(span), axis, task, each) for each in part.experiments]
     lows, highs = zip(*boxes, strict=True)
-    model = _within(task.experiments[0].model, max(lows), min(highs))
+    model = _within(task.experiments[0].model, time, max(lows), min(highs))
     pairs = zip(part.experiments, boxes, strict=True)
-    return joint_task([replace(each, model=model, domain={time: box}) for each, box in pairs])
+    return joint_task([replace(each, model=model, domain={**each.domain, time: box}) for each, box in pairs])
 
 
-def _box(span: Floats, task: Task, experiment: Task) -> tuple[float, float]:
+def _box(span: Floats, axis: int, task: Task, experiment: Task) -> tuple[float, float]:
     """A span of the whole task in an experiment's own time, which holds all its observations."""
     if len(task.experiments) > 1:
-        span = stretched(span, task.bounds, experiment.bounds)
-    times = np.concatenate([span, *(e.points[:, 0] for e in experiment.observations.values())])
+        span = stretched(span, task.bounds[:, axis], experiment.bounds[:, axis])
+    times = np.concatenate([span, *(e.points[:, axis] for e in experiment.observations.values())])
     return float(times.min()), float(times.max())
 
 
-def _within(model: Model, low: float, high: float) -> Model:
-    kept = [each for each in model.conditions if low <= each.at[model.coordinates[0]] <= high]
+def _within(model: Model, time: str, low: float, high: float) -> Model:
+    kept = [each for each in model.conditions if low <= each.at.get(time, low) <= high]
     return model if len(kept) == len(model.conditions) else model.replace(conditions=kept)
 
 

@@ -8,6 +8,7 @@ from harness.scoring.metrics import rms
 from harness.solving.fitted import FittedDraws
 from harness.solving.integration import solve
 from harness.solving.lines import MethodOfLines
+from harness.solving.nodes import Nodes
 from problems.arrays import Floats
 from problems.base import Problem, Transfer
 from problems.model import Model
@@ -54,7 +55,7 @@ def _uncorrected_transfer(model: Model, transfer: Transfer, times: Floats) -> di
     sizes = np.maximum(np.abs(start[0, 0]), 1.0)
     forcing = {name: partial(evaluate, parse(text)) for name, text in transfer.forcing.items()}
     lines = MethodOfLines(
-        evolution, FittedDraws(1, constants, {}, {}, {}, sizes), np.zeros(1), forcing
+        evolution, FittedDraws(1, constants, {}, {}, {}, sizes), Nodes(), forcing
     )
     states = solve(lines, start.astype(float), times, sizes, 1e-8)[:, 0, 0]
     return {f"{name}_transfer": states[:, evolution.state.index(name)] for name in model.fields}

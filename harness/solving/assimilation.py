@@ -83,22 +83,25 @@ class Assimilation:
         """A variable that spans orders of magnitude is changed by a factor."""
         return np.broadcast_to(np.isfinite(self.lines.fitted.floors), self.start.shape[-1:])
 
+    @property
+    def _ticks(self) -> Floats:
+        return next(iter(self.lines.nodes.axes), np.zeros(1))
+
     @cached_property
     def _knots(self) -> Floats:
-        nodes = self.lines.nodes
-        if len(nodes) == 1:
+        if len(nodes := self._ticks) == 1:
             return nodes
         places = np.unique(np.concatenate([each.places for each in self.measured.values()]))
         knots = np.linspace(nodes[0], nodes[-1], np.clip(len(places), 4, _MOST_KNOTS))
-        return knots[:-1] if self.lines.evolution.is_ring else knots
+        return knots[:-1] if any(self.lines.evolution.rings) else knots
 
     @cached_property
     def _spread(self) -> Floats:
         """From values at the knots to values at the nodes, by a cubic spline."""
         from scipy.interpolate import CubicSpline
 
-        nodes, unit = self.lines.nodes, np.eye(len(self._knots))
-        if self.lines.evolution.is_ring:
+        nodes, unit = self._ticks, np.eye(len(self._knots))
+        if any(self.lines.evolution.rings):
             ring = CubicSpline([*self._knots, nodes[-1]], [*unit, unit[0]], bc_type="periodic")
             return np.asarray(ring(nodes))
         return np.asarray(CubicSpline(self._knots, unit)(nodes)) if len(nodes) > 1 else unit
@@ -118,7 +121,7 @@ class Assimilation:
         for index in self._free:
             level = self.start[..., index].mean(axis=1, keepdims=True)
             own = np.array(
-                [np.interp(self._knots, self.lines.nodes, each) for each in self.start[..., index]]
+                [np.interp(self._knots, self._ticks, each) for each in self.start[..., index]]
             )
             if seen := self.measured.get(self.lines.evolution.state[index]):
                 first = np.flatnonzero(seen.times == seen.times.min())
@@ -132,8 +135,6 @@ class Assimilation:
 
     def _misfits(self, shifts: Floats, end: float) -> Floats:
         """Of the measurements up to `end`, in units of their noise; shape (draws, measurements)."""
-        from scipy.interpolate import CubicSpline
-
         lines, found = self.lines, []
         times = np.unique([self.begin, *(t for each in self.measured.values() for t in each.times)])
         times = times[times <= end]
@@ -143,9 +144,7 @@ class Assimilation:
             for name, seen in self.measured.items():
                 values, rows = quantities[name], seen.times == time
                 if len(lines.nodes) > 1:
-                    values = CubicSpline(lines.nodes, np.nan_to_num(values), axis=1)(
-                        seen.places[rows]
-                    )
+                    values = lines.nodes.at(np.nan_to_num(values), seen.places[rows, None])
                 with np.errstate(all="ignore"):
                     ratio = np.log(np.abs(values) / seen.values[rows]) if seen.is_relative else None
                 found.append((values - seen.values[rows] if ratio is None else ratio) / seen.noise)

@@ -1,20 +1,22 @@
 """What drives a forecast: inputs, constants and sources, as fitted or as newly given."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
-from harness.solving.fitted import FittedDraws, Forcing, space_time_points
+from harness.solving.fitted import FittedDraws, Forcing
 from harness.solving.lines import MethodOfLines
+from harness.solving.nodes import Nodes
+from harness.storage.opened import OpenRun
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model.evolution import Evolution
 from problems.model.expression import Expression, evaluate, symbols
 from problems.model.inputs import Input
 from problems.model.names import Order
-from problems.model.task import Domain, spans
+from problems.model.task import Domain, Task, spans
 
 
 def finite_values(
@@ -36,7 +38,7 @@ class Driving:
     """A formula comes before a column, and a column before what was fitted."""
 
     evolution: Evolution
-    nodes: Floats
+    nodes: Nodes
     fitted: Mapping[str, Input]
     columns: Mapping[str, Input]
     formulas: Mapping[str, Expression]
@@ -57,7 +59,7 @@ class Driving:
             base, order = model.derivative(name)
             if base in self.formulas:
                 formula = model.along(self.formulas[base], order)
-                forcing[name] = partial(finite_values, base, formula, shape=self.nodes.shape)
+                forcing[name] = partial(finite_values, base, formula, shape=(len(self.nodes),))
             elif base in self._sampled:
                 forcing[name] = self._sampler(self._sampled[base], order)
                 sampled[name] = self._sampled[base], len(order)
@@ -75,7 +77,7 @@ class Driving:
     def _sampler(self, given: Input, order: Order) -> Forcing:
         evolution, clock = self.evolution, self.evolution.time
         if evolution.space:
-            points = partial(space_time_points, evolution, nodes=self.nodes)
+            points = partial(self.nodes.points, evolution)
             return lambda at: given.at(points(np.atleast_1d(at[clock])), order)
         quick = given.in_time(len(order))
 
@@ -85,28 +87,42 @@ class Driving:
 
         return value
 
-    def refuse_unknown(self, domain: Domain, begin: float, end: float) -> None:
-        """An input must be known wherever the equations are solved. `domain` is the fit's."""
-        time = self.evolution.time
-        for name, given in self._sampled.items():
-            for place, axis in enumerate(given.axes):
-                coordinate = self.evolution.model.coordinates[axis]
-                needed = (begin, end) if axis == self._axis else domain[coordinate]
-                known = given.bounds[:, place] if name in self.columns else domain[coordinate]
-                if given.reaches(axis, *needed) if name in self.columns else spans(known, *needed):
-                    continue
-                start = f", start at --initial {time}={known[0]:g}"
-                raise InputError(
-                    f"{name} is known for {coordinate} from {known[0]:g} to {known[1]:g} only, and "
-                    f"the forecast needs it from {needed[0]:g} to {needed[1]:g}. Give it a column "
-                    f"that covers that range{start * bool(axis == self._axis and begin < known[0])}"
-                    f", or give a formula, as in --forcing {name}=0."
-                )
 
-    def warnings(self, experiments: int) -> Iterator[str]:
-        for name in (name for name in self.columns if name in self.formulas):
-            yield f"{name} is taken from --forcing, and its column is not used."
-        for name, given in self._sampled.items():
-            if name not in self.columns and (experiments > 1 or given.axes):
-                whose = "first fitted experiment" if experiments > 1 else "fitted data"
-                yield f"The points have no column {name}, so its values are taken from the {whose}."
+def refuse_unknown_inputs(
+    task: Task, columns: Mapping[str, Input], formulas: Collection[str], needs: Domain, time: str
+) -> None:
+    """An input must be known over the ranges that the equations are solved on."""
+    for name, given in {**task.inputs, **columns}.items():
+        for place, axis in enumerate(given.axes if name not in formulas else ()):
+            needed = needs[coordinate := task.model.coordinates[axis]]
+            known = given.bounds[:, place] if name in columns else task.domain[coordinate]
+            if given.reaches(axis, *needed) if name in columns else spans(known, *needed):
+                continue
+            start = f", start at --initial {time}={known[0]:g}"
+            raise InputError(
+                f"{name} is known for {coordinate} from {known[0]:g} to {known[1]:g} only, and "
+                f"the forecast needs it from {needed[0]:g} to {needed[1]:g}. Give it a column "
+                f"that covers that range{start * bool(coordinate == time and needed[0] < known[0])}"
+                f", or give a formula, as in --forcing {name}=0."
+            )
+
+
+def borrowed_inputs(
+    opened: OpenRun, columns: Collection[str], formulas: Collection[str]
+) -> Iterator[str]:
+    for name in (name for name in columns if name in formulas):
+        yield f"{name} is taken from --forcing, and its column is not used."
+    is_several = len(opened.experiments) > 1
+    for name, given in opened.experiments[0].task.inputs.items():
+        if name not in (*columns, *formulas) and (is_several or given.axes):
+            whose = "first fitted experiment" if is_several else "fitted data"
+            yield f"The points have no column {name}, so its values are taken from the {whose}."
+
+
+def borrowed_parameters(opened: OpenRun) -> Iterator[str]:
+    own = [name for name, each in opened.model.unknowns.items() if each.per_experiment]
+    if own and len(opened.experiments) > 1:
+        yield (
+            f"{', '.join(own)} has the value from the first experiment, "
+            f"{opened.experiments[0].label!r}; the bands do not allow for another value."
+        )

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from harness.solving.conditions import described
 from harness.solving.differences import weights
 from harness.solving.fitted import EDGE_NODES
+from harness.solving.nodes import Nodes
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model.calculus import call, partial_derivative
@@ -26,12 +26,20 @@ class Face:
     """One field's conditions at one end. Each takes the place of the equation at one node."""
 
     evolution: Evolution
+    nodes: Nodes
     field: str
+    axis: int
     side: int
     """Node 0 or node −1."""
     stated: tuple[Expression, ...]
     fitted: tuple[int, ...]
     """Where too few are stated, the orders of the derivatives that follow their fitted values."""
+    is_axis: bool = False
+    """Whether the equations divide by zero there."""
+
+    @property
+    def place(self) -> str:
+        return f"{self.evolution.space[self.axis]} = {self.nodes.axes[self.axis][self.side]:g}"
 
     @property
     def count(self) -> int:
@@ -48,26 +56,29 @@ class Face:
     def _conditions(self) -> list[tuple[Any, dict[int, Any]]]:
         """Each one's residual, and its slope by each derivative of the field."""
         found = []
-        names = (self.evolution.in_space(self.field, k) if k else self.field for k in self.fitted)
+        names = (self.evolution.in_space(self.field, self.axis, k) for k in self.fitted)
         followed = (call("-", Symbol(name), Symbol(f"#{i}")) for i, name in enumerate(names))
         for each in (*self.stated, *followed):
             safe = clamped(each)
-            own = {self.evolution.split(n)[2]: n for n in symbols(each) if self._is_own(n)}
+            own = {len(self.evolution.split(n)[2]): n for n in symbols(each) if self.is_own(n)}
             slopes = {k: compiled(partial_derivative(safe, name)) for k, name in own.items()}
             found.append((compiled(safe), slopes))
         return found
 
-    def _is_own(self, name: str) -> bool:
-        return self.evolution.split(name)[:2] == (self.field, 0)
+    def is_own(self, name: str) -> bool:
+        """Whether a symbol is the field, or one of its derivatives across the face."""
+        base, in_time, in_space = self.evolution.split(name)
+        return (base, in_time) == (self.field, 0) and set(in_space) <= {self.axis}
 
-    def stencil(self, order: int, step: float) -> Floats:
+    def stencil(self, order: int) -> Floats:
         """For a derivative on the face, from the nodes inward."""
+        step = self.nodes.steps[self.axis]
         return np.asarray(
             weights(order, 0, EDGE_NODES) / (step if self.side == 0 else -step) ** order
         )
 
     def hold(
-        self, values: Floats, step: float, others: Callable[[str], Floats], edges: Floats | None
+        self, values: Floats, others: Callable[[str], Floats], edges: Floats | None
     ) -> None:
         """Set the nodes of the field's `values`, in place. `others` gives any other symbol.
 
@@ -75,61 +86,67 @@ class Face:
         condition, and as accurate as the differences for another. A face that follows fitted values
         reads them from `edges`.
         """
-        near, count = values[:, self.inward(EDGE_NODES)], self.count
-        at, zero = _OnFace(self, near, step, others), np.zeros(len(values))
+        near, count = self.nodes.along(values, self.axis)[..., self.inward(EDGE_NODES)], self.count
+        at, zero = _OnFace(self, near, others), np.zeros(near.shape[:-1])
         for index, order in enumerate(self.fitted):
             assert edges is not None
-            fitted = edges[:, self.inward(EDGE_NODES)] @ self.stencil(order, step)
+            fitted = edges[..., self.inward(EDGE_NODES)] @ self.stencil(order)
             # Draws of a formula may outnumber the fit's own that they stand in for.
-            at[f"#{index}"] = np.resize(fitted, len(values))
+            at[f"#{index}"] = np.resize(fitted, zero.shape)
         for node in range(count):
-            inner = near[:, count : count + _EXTRAPOLATED]
-            near[:, node] = inner @ weights(0, count - node, _EXTRAPOLATED)
-        residuals = np.stack([residual(at) + zero for residual, _ in self._conditions], axis=-1)
+            inner = near[..., count : count + _EXTRAPOLATED]
+            near[..., node] = inner @ weights(0, count - node, _EXTRAPOLATED)
+        residuals = [residual(at) + zero for residual, _ in self._conditions]
         rows = [
-            sum(np.outer(each(at) + zero, self.stencil(k, step)[:count]) for k, each in own.items())
+            sum(np.multiply.outer(self.stencil(k)[:count], e(at) + zero) for k, e in own.items())
             for _, own in self._conditions
         ]
-        matrices = np.stack(rows, axis=1)
+        matrices = np.array(rows)
         if count == 1:
-            near[:, 0] -= residuals[:, 0] / matrices[:, 0, 0]
+            near[..., 0] -= residuals[0] / matrices[0, 0]
             return
         # Cramer's rule, since no field has more than two conditions at a face.
-        (a, b), (c, d) = matrices.transpose(1, 2, 0)
-        near[:, 0] -= (d * residuals[:, 0] - b * residuals[:, 1]) / (a * d - b * c)
-        near[:, 1] -= (a * residuals[:, 1] - c * residuals[:, 0]) / (a * d - b * c)
+        (a, b), (c, d) = matrices
+        near[..., 0] -= (d * residuals[0] - b * residuals[1]) / (a * d - b * c)
+        near[..., 1] -= (a * residuals[1] - c * residuals[0]) / (a * d - b * c)
 
 
 class _OnFace(dict[str, Floats]):
-    def __init__(
-        self, face: Face, near: Floats, step: float, others: Callable[[str], Floats]
-    ) -> None:
-        self._face, self._near, self._step, self._others = face, near, step, others
+    def __init__(self, face: Face, near: Floats, others: Callable[[str], Floats]) -> None:
+        self._face, self._near, self._others = face, near, others
 
     def __missing__(self, name: str) -> Floats:
-        base, in_time, in_space = self._face.evolution.split(name)
-        if (base, in_time) == (self._face.field, 0):
-            return self._near @ self._face.stencil(in_space, self._step)
-        value = np.asarray(self._others(name))
-        return value[..., self._face.side] if value.ndim else value
+        face = self._face
+        if face.is_own(name):
+            return self._near @ face.stencil(len(face.evolution.split(name)[2]))
+        return face.nodes.along(self._others(name), face.axis)[..., face.side]
 
 
-def faces_of(evolution: Evolution, nodes: Floats, drifts: Mapping[str, float]) -> list[Face]:
-    """`drifts` has the factor on each field's highest derivative in space, if its order is odd."""
-    stated: dict[tuple[str, int], list[Condition]] = {}
+def faces_of(
+    evolution: Evolution, nodes: Nodes, drifts: Mapping[tuple[str, int], float]
+) -> list[Face]:
+    """`drifts` has the factor on each field's highest derivative along an axis, if its order is odd.
+
+    On the axis of radial coordinates, a field that has no condition is symmetric.
+    """
+    stated: dict[tuple[str, int, int], list[Condition]] = {}
     for condition in (each for each in evolution.model.conditions if evolution.time not in each.at):
         stated.setdefault(_owner(evolution, nodes, condition), []).append(condition)
-    found = []
-    for field, order in evolution.orders_in_space.items() if not evolution.is_ring else ():
-        own = [stated.get((field, side), []) for side in (0, -1)]
-        counts = _counts(order, own, drifts.get(field, 0.0))
+    found, domain = [], {n: (e[0], e[-1]) for n, e in zip(evolution.space, nodes.axes, strict=True)}
+    for (field, axis), order in evolution.orders_in_space.items():
+        if evolution.rings[axis]:
+            continue
+        own = [stated.get((field, axis, side), []) for side in (0, -1)]
+        counts = _counts(order, own, drifts.get((field, axis), 0.0))
         for side, conditions, count in zip((0, -1), own, counts, strict=True):
             if len(conditions) > count:
                 raise _unmet(conditions[count], f"the equation of {field} takes only {count} there")
             given = tuple(evolution.model.residual(each.equation) for each in conditions)
-            highest = {_order(evolution, field, each) for each in given}
-            fitted = [k for k in range(order) if k not in highest][: count - len(given)]
-            found += [Face(evolution, field, side, given, tuple(fitted))] * bool(count)
+            if (is_axis := side in evolution.singular_sides(axis, domain)) and not given:
+                given = tuple(Symbol(evolution.in_space(field, axis, 2 * k + 1)) for k in range(count))
+            highest = {_order(evolution, field, axis, each) for each in given}
+            fitted = tuple([k for k in range(order) if k not in highest][: count - len(given)])
+            found += [Face(evolution, nodes, field, axis, side, given, fitted, is_axis)] * bool(count)
     return found
 
 
@@ -143,33 +160,35 @@ def _counts(order: int, stated: Sequence[Sequence[Condition]], drift: float) -> 
     return [max(count, min(len(own), most)) for count, own in zip(counts, stated, strict=True)]
 
 
-def _order(evolution: Evolution, field: str, condition: Expression) -> int:
-    return max(k for base, _, k in map(evolution.split, symbols(condition)) if base == field)
+def _order(evolution: Evolution, field: str, axis: int, condition: Expression) -> int:
+    used = map(evolution.split, symbols(condition))
+    return max(own.count(axis) for base, _, own in used if base == field)
 
 
-def _owner(evolution: Evolution, nodes: Floats, condition: Condition) -> tuple[str, int]:
-    """The field whose derivative in a boundary condition is highest, and the condition's side."""
-    place, residual = (
-        condition.at[str(evolution.space)],
-        evolution.model.residual(condition.equation),
-    )
-    sides = [side for side in (0, -1) if np.isclose(place, nodes[side], 0, 1e-9 * np.ptp(nodes))]
+def _owner(evolution: Evolution, nodes: Nodes, condition: Condition) -> tuple[str, int, int]:
+    """The field whose derivative in a boundary condition is highest, and the axis and the side."""
+    if len(condition.at) > 1:
+        raise _unmet(condition, "it holds at one point, and not on a whole face")
+    ((name, place),) = condition.at.items()
+    axis, residual = evolution.space.index(name), evolution.model.residual(condition.equation)
+    ticks = nodes.axes[axis]
+    sides = [side for side in (0, -1) if np.isclose(place, ticks[side], 0, 1e-9 * np.ptp(ticks))]
     orders = {
-        base: _order(evolution, base, residual)
+        base: _order(evolution, base, axis, residual)
         for base, in_time, _ in map(evolution.split, symbols(residual))
-        if base in evolution.orders_in_space and not in_time
+        if (base, axis) in evolution.orders_in_space and not in_time
     }
-    if evolution.is_ring or not sides:
+    if evolution.rings[axis] or not sides:
         raise _unmet(condition, "it is not at an end of a bounded coordinate")
     if not all(map(evolution.is_known, symbols(residual))):
         raise _unmet(condition, "it has a derivative in time that the state does not hold")
     if not orders:
         raise _unmet(condition, "it holds no field that has a derivative in space in the equations")
-    return max(orders, key=orders.__getitem__), sides[0]
+    return max(orders, key=orders.__getitem__), axis, sides[0]
 
 
 def _unmet(condition: Condition, cause: str) -> InputError:
     return InputError(
-        f"A forecast cannot meet {described(condition)}, since {cause}. Use 'harness predict' for "
+        f"A forecast cannot meet {condition.description}, since {cause}. Use 'harness predict' for "
         "the fitted experiments, or rewrite or remove that condition and fit again."
     )

@@ -1,6 +1,6 @@
 """What a fit gives a forecast: each draw's parameters, corrections and sources."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.solving.disturbances import Force
+from harness.solving.nodes import Nodes
 from methods.base import Fit, Function, Learned, Method
 from methods.draws import checked_draws
 from problems.arrays import Floats
@@ -20,10 +21,16 @@ from problems.model.task import Task
 Forcing = Callable[[Mapping[str, Floats]], Floats]
 """A term's values, from those of the coordinates."""
 
+Edges = Callable[[str, int, float], Floats]
+"""From a field, an axis and a time to the field as it was fitted, on the first and the last
+`EDGE_NODES` nodes of that axis, which comes last. After the fitted times it stays as it ended."""
+
 # Times at which the fitted draws are sampled, to be interpolated between.
 _TIMES, _PDE_TIMES = 201, 41
 _MOST_TIMES, _STRETCH = 4000, 100
 _WIDE = 100.0
+# In two space coordinates, the fields' sizes are taken on this many cells along each.
+_SURVEYED_CELLS = 16
 EDGE_NODES = 6
 """How many nodes a boundary condition reads, from its face inward."""
 
@@ -59,15 +66,7 @@ class FittedDraws:
     duration: float = 1.0
     samples: int = 0
     """These two are the fitted record's length in time, and its number of distinct times."""
-    edges: Callable[[str, float], Floats] | None = None
-    """A field as it was fitted, at one time, on the first and the last `EDGE_NODES` nodes."""
-
-
-def space_time_points(evolution: Evolution, times: Floats, nodes: Floats) -> Floats:
-    """Rows that reshape to (times, nodes)."""
-    in_time, in_space = np.meshgrid(times, nodes, indexing="ij")
-    grids = {evolution.time: in_time, evolution.space: in_space}
-    return np.column_stack([grids[name].ravel() for name in evolution.model.coordinates])
+    edges: Edges | None = None
 
 
 def _following(task: Task) -> Floats:
@@ -118,7 +117,7 @@ def fitted_draws(
     task: Task,
     fit: Fit,
     evolution: Evolution,
-    nodes: Floats,
+    nodes: Nodes,
     draws: int,
     seed: int,
     span: tuple[float, float] | None = None,
@@ -131,38 +130,41 @@ def fitted_draws(
     times = np.linspace(*(span or task.domain[evolution.time]), count)
     if task.is_long and not span:
         times = _following(task)
-    sampled = checked_draws(
-        method, task, fit, space_time_points(evolution, times, nodes), draws, seed
-    )
-    on_grid = {
-        name: each.reshape(len(each), len(times), len(nodes)) for name, each in sampled.items()
-    }
+
+    def sampled(times: Floats, nodes: Nodes, names: Collection[str]) -> dict[str, Floats]:
+        found = checked_draws(method, task, fit, nodes.points(evolution, times), draws, seed, names)
+        return {n: each.reshape(len(each), len(times), len(nodes)) for n, each in found.items()}
+
+    first = checked_draws(method, task, fit, task.bounds[:1], draws, seed, model.fields[:1])
+    parts = transferable(method, task, fit, draws, seed, len(first[model.fields[0]]))
+    timed = [
+        [*model.sources, *(n for n in model.corrections if model.function_of(n) not in functions)]
+        for _, functions, _ in parts
+    ]
+    is_coarse = len(nodes.axes) > 1 and not any(timed)
+    surveyed = Nodes.of(evolution, task.domain, _SURVEYED_CELLS) if is_coarse else nodes
+    on_grid = sampled(times, surveyed, {*model.fields, *model.unknowns}.union(*timed))
+    early = times[0] + (times[:4] - times[0]) / 10 if is_coarse else times
+    at_start = sampled(early, nodes, model.fields) if is_coarse else on_grid
     axis = model.coordinates.index(evolution.time)
     samples = max(len(np.unique(each.points[:, axis])) for each in task.observations.values())
 
     @cache
-    def at_edges() -> dict[str, CubicSpline]:
-        dense = np.linspace(times[0], times[-1], np.clip(2 * samples, _TIMES, _MOST_TIMES))
-        near = np.r_[nodes[:EDGE_NODES], nodes[-EDGE_NODES:]]
-        own = checked_draws(
-            method, task, fit, space_time_points(evolution, dense, near), draws, seed
-        )
-        shape = -1, len(dense), len(near)
-        return {name: CubicSpline(dense, own[name].reshape(shape), axis=1) for name in model.fields}
+    def at_edges(name: str, axis: int) -> CubicSpline:
+        dense, ticks = times, list(nodes.axes)
+        if len(ticks) == 1:
+            dense = np.linspace(times[0], times[-1], np.clip(2 * samples, _TIMES, _MOST_TIMES))
+        ticks[axis] = np.r_[ticks[axis][:EDGE_NODES], ticks[axis][-EDGE_NODES:]]
+        own = sampled(dense, near := Nodes(tuple(ticks)), [name])[name]
+        return CubicSpline(dense, own.reshape(*own.shape[:2], *near.shape).swapaxes(2 + axis, -1), 1)
 
-    def edges(rows: slice | NDArray[Any]) -> Callable[[str, float], Floats]:
-        return lambda name, time: np.asarray(at_edges()[name](time))[rows]
+    def edges(rows: slice | NDArray[Any]) -> Edges:
+        return lambda name, axis, time: np.asarray(at_edges(name, axis)(min(time, times[-1])))[rows]
 
     found = []
-    for rows, functions, disturbances in transferable(
-        method, task, fit, draws, seed, len(sampled[model.fields[0]])
-    ):
+    for (rows, functions, disturbances), along in zip(parts, timed, strict=True):
         own = {name: each[rows] for name, each in on_grid.items()}
-        timed = [
-            *model.sources,
-            *(n for n in model.corrections if model.function_of(n) not in functions),
-        ]
-        if missing := [name for name in [*timed, *model.unknowns] if name not in own]:
+        if missing := [name for name in [*along, *model.unknowns] if name not in own]:
             raise NotTransferableError(
                 f"{method.name} gives no draws of {missing[0]!r}; use another method."
             )
@@ -174,14 +176,15 @@ def fitted_draws(
         paths = []
         for name, order in evolution.orders.items():
             spline = CubicSpline(times, own[name], axis=1)
-            start |= {evolution.rate(name, k): spline(times[0], k) for k in range(order)}
+            onset = CubicSpline(early, at_start[name][rows], axis=1) if is_coarse else spline
+            start |= {evolution.rate(name, k): onset(times[0], k) for k in range(order)}
             paths += [spline(times, k) for k in range(order)]
         found.append(
             FittedDraws(
                 len(own[model.fields[0]]),
                 {name: own[name][:, :1, 0] for name in model.unknowns},
                 functions,
-                {name: held(CubicSpline(times, own[name], axis=1)) for name in timed},
+                {name: held(CubicSpline(times, own[name], axis=1)) for name in along},
                 start,
                 np.array([np.abs(each).max() or 1.0 for each in paths]),
                 np.array(

@@ -1,4 +1,4 @@
-"""A forecast: the corrected equation, solved from a new start for each posterior draw."""
+"""A forecast in time: the corrected equation, solved from a new start for each posterior draw."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -7,58 +7,32 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.solving.assimilation import Assimilation
-from harness.solving.conditions import refuse_later_conditions
-from harness.solving.driving import Driving, finite_values
+from harness.solving.driving import Driving, borrowed_inputs, borrowed_parameters, finite_values, refuse_unknown_inputs
 from harness.solving.faces import Face
-from harness.solving.fitted import FittedDraws, fitted_draws
+from harness.solving.fitted import fitted_draws
 from harness.solving.grids import Grids, grids_for
 from harness.solving.lines import MethodOfLines
+from harness.solving.nodes import Nodes
 from harness.solving.outlook import Outlook
 from harness.solving.scenario import Scenario, first_measurements, start_of
-from harness.solving.summaries import Summary
+from harness.solving.snapshot import from_snapshot
+from harness.solving.summaries import Forecast, Summary
 from harness.solving.turns import turning_times
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model import Model
 from problems.model.evolution import Evolution
+from problems.model.expression import symbols
 from problems.model.task import Domain, spans
 
 _TRIAL_DRAWS = 4
 # The default and the most draws. A draw of a PDE, or of a fit to a long record, costs far more.
 _DRAWS, _COSTLY_DRAWS = (200, 2000), (60, 400)
 _LONG = 10_000
-
-
-Posterior = Callable[[Floats, int], list[FittedDraws]]
-"""From nodes and a number of draws to those draws, in groups."""
-
-
-class Forecast(NamedTuple):
-    summaries: dict[str, Summary]
-    warnings: list[str]
-    informative_until: float
-    stopped: int
-    """The number of draws that were stopped early."""
-
-
-def evolution_of(model: Model, domain: Domain) -> Evolution:
-    """The model as an initial value problem. It refuses a model that is not one."""
-    # This comes before Evolution's own refusals, whose advice would not mend such a model.
-    if model.time:
-        refuse_later_conditions(model, domain, model.time)
-    evolution = Evolution(model)
-    if not model.time:
-        refuse_later_conditions(model, domain, evolution.time)
-    return evolution
-
-
-def own_posterior(opened: OpenRun, evolution: Evolution) -> Posterior:
-    """The fit's draws, with its corrections as the functions that it learned."""
-    first, seed = opened.experiments[0], opened.run.seed
-    return lambda nodes, count: fitted_draws(
-        first.method, first.task, opened.fit, evolution, nodes, count, seed
-    )
+# Boundary values that are not known may move by their field's whole range, within this share of
+# the fitted record's duration. A forecast is refused where that moves it by the second share.
+_SWING, _MOST_INFLUENCE = 0.1, 0.02
 
 
 class Forecaster:
@@ -87,17 +61,16 @@ class Forecaster:
             )
         self._begin, self._end = begin, float(times.max())
         self._turns: tuple[float, ...] | None = None
-        self._places = np.zeros(len(times))
-        if space := evolution.space:
-            low, high = task.domain[space]
-            self._places = task.wrapped(scenario.points)[:, model.coordinates.index(space)]
-            if self._places.min() < low or self._places.max() > high:
-                raise InputError(f"Keep {space} within the fitted range, {low:g} to {high:g}.")
-        self._driving(np.zeros(1)).refuse_unknown(task.domain, begin, self._end)
+        self._places = scenario.places(task, evolution.space)
+        needs = {**task.domain, time: (begin, self._end)}
+        refuse_unknown_inputs(task, scenario.columns, scenario.formulas, needs, time)
 
-    def solved(self, posterior: Posterior) -> Forecast:
+    def solved(self, posterior: OpenRun) -> Forecast:
+        """`posterior` is the run, with those of its draws that are to be used."""
         summaries: dict[str, Summary] = {}
         grids, errors, unsettled = self._grids(posterior)
+        for name, influence in self._influence_of_edges(posterior, int(grids.min())).items():
+            errors[name] = np.hypot(errors.get(name, 0.0), influence / 2)
         # The rows with the last time come last, since their solution has seen all that went before.
         for cells in sorted(set(grids), key=lambda each: self._times[grids == each].max()):
             lines, states, warnings = self._started(posterior, cells, self._count)
@@ -115,9 +88,9 @@ class Forecaster:
         stopped = int(np.sum(outlook.stopped < np.inf))
         return Forecast(summaries, warnings, outlook.informative_until, stopped)
 
-    def _grids(self, posterior: Posterior) -> Grids:
+    def _grids(self, posterior: OpenRun) -> Grids:
         if not self._evolution.space:
-            return Grids(np.zeros(len(self._times)), {}, [])
+            return Grids(np.zeros(len(self._times), int), {}, [])
         return grids_for(
             lambda cells: self._started(posterior, cells, _TRIAL_DRAWS)[:2],
             self._formulas,
@@ -126,28 +99,57 @@ class Forecaster:
             self._places,
         )
 
-    def _nodes(self, cells: int) -> Floats:
-        space = self._evolution.space
-        return np.linspace(*self._task.domain[space], cells + 1) if space else np.zeros(1)
+    def _influence_of_edges(self, posterior: OpenRun, cells: int) -> dict[str, Floats]:
+        """By how much each field at the points depends on open boundaries after the fitted times."""
+        low, high = self._task.domain[self._evolution.time]
+        if not self._evolution.space or spans((low, high), self._begin, self._end):
+            return {}
+        lines, states, _ = self._started(posterior, cells, _TRIAL_DRAWS)
+        if not (faces := [each for each in lines[0].faces if each.fitted]):
+            return {}
+        ranges = {name: most - least for name, (least, most) in lines[0].fitted.ranges.items()}
+
+        def swinging(own: MethodOfLines) -> MethodOfLines:
+            def edges(name: str, axis: int, time: float) -> Floats:
+                assert own.fitted.edges
+                share = np.clip((time - high) / (_SWING * (high - low)), 0, 1)
+                return np.asarray(own.fitted.edges(name, axis, time) + share * ranges[name])
+
+            return replace(own, fitted=replace(own.fitted, edges=edges))
+
+        held, moved = (
+            Outlook(each, states, self._begin, self._times, self._places).summaries
+            for each in (lines, list(map(swinging, lines)))
+        )
+        found = {name: np.abs(moved[name].median - held[name].median) for name in ranges}
+        is_known = all((found[name] <= _MOST_INFLUENCE * ranges[name]).all() for name in ranges)
+        # A slope that follows its fitted values would not feel the swing.
+        if not is_known or any(each.fitted != (0,) for each in faces):
+            raise self._open(faces[0], f"{self._evolution.time} from {low:g} to {high:g}")
+        return found
+
+    def _nodes(self, cells: int) -> Nodes:
+        return Nodes.of(self._evolution, self._task.domain, cells)
 
     def _formulas(self, time: float, cells: int) -> dict[str, Floats]:
         nodes, every = self._nodes(cells), {**self._given, **self._scenario.formulas}
-        at = {self._evolution.space or "": nodes, self._evolution.time: np.asarray(time)}
+        grids = np.meshgrid(*nodes.axes, indexing="ij", sparse=True)
+        at = dict(zip(self._evolution.space, grids, strict=True))
+        at[self._evolution.time] = np.asarray(time)
+        if time != self._begin:
+            every = {n: each for n, each in every.items() if self._evolution.time in symbols(each)}
         return {name: finite_values(name, each, at, nodes.shape) for name, each in every.items()}
 
-    def _driving(self, nodes: Floats) -> Driving:
-        scenario = self._scenario
-        return Driving(
-            self._evolution, nodes, self._task.inputs, scenario.columns, scenario.formulas
-        )
-
     def _started(
-        self, posterior: Posterior, cells: int, count: int
+        self, posterior: OpenRun, cells: int, count: int
     ) -> tuple[list[MethodOfLines], list[Floats], list[str]]:
         """Each group of draws, with its state at the start; and warnings."""
         opened, scenario, begin = self._opened, self._scenario, self._begin
-        driving = self._driving(nodes := self._nodes(cells))
-        lines = list(map(driving.lines, posterior(nodes, count)))
+        nodes, inputs = self._nodes(cells), self._task.inputs
+        driving = Driving(self._evolution, nodes, inputs, scenario.columns, scenario.formulas)
+        method, seed = posterior.experiments[0].method, posterior.run.seed
+        parts = fitted_draws(method, self._task, posterior.fit, self._evolution, nodes, count, seed)
+        lines = list(map(driving.lines, parts))
         for each in lines:
             self._refuse_unknown(each)
         if self._turns is None:
@@ -158,9 +160,12 @@ class Forecaster:
         states, settled = zip(
             *(start_of(each, self._given, begin, is_start) for each in lines), strict=True
         )
-        warnings = list(driving.warnings(len(opened.experiments)))
-        if scenario.first_rows:
-            measured = first_measurements(opened, scenario, self._times, self._places)
+        warnings = list(borrowed_inputs(opened, scenario.columns, scenario.formulas))
+        if scenario.first_rows and len(nodes.axes) > 1:
+            states = from_snapshot(self._task, scenario, lines, states, begin, settled[0])
+        elif scenario.first_rows:
+            # There is one coordinate in space at most.
+            measured = first_measurements(opened, scenario, self._times, self._places.sum(axis=1))
             random = np.random.default_rng(0)
             states, unsettled = zip(
                 *(
@@ -192,38 +197,25 @@ class Forecaster:
             raise InputError(f"{name} is known for {time} from {low:g} to {high:g} only. {fix}.")
         if not (faces := [each for each in lines.faces if each.fitted]):
             return
-        is_new = bool(self._given or self._begin != low or scenario.first_rows or scenario.formulas)
-        inputs, points = self._task.inputs, scenario.points
-        is_new |= not all(
-            name in inputs and np.allclose(own.at(points), inputs[name].at(points), atol=0)
-            for name, own in scenario.columns.items()
+        if self._given or self._begin != low or scenario.first_rows or scenario.redrives(self._task):
+            raise self._open(faces[0], "the fitted start and forcing")
+
+    def _open(self, face: Face, scope: str) -> InputError:
+        example = self._evolution.in_space(face.field, face.axis, face.fitted[0])
+        return InputError(
+            f"{_lacking(face)}, and the fitted values there hold only for {scope}. State what "
+            "holds at each end in the model file, as in conditions = [{ at = "
+            f'{{ {face.place} }}, equation = "{example} = 0" }}], and fit again.'
         )
-        if is_new or not is_within:
-            face, space = faces[0], self._evolution.space
-            scope = "the fitted start and forcing" if is_new else f"{time} from {low:g} to {high:g}"
-            example = self._evolution.in_space(face.field, face.fitted[0])
-            raise InputError(
-                f"{self._lacking(lines, face)}, and the fitted values there hold only for {scope}. "
-                "State what holds at each end in the model file, as in conditions = [{ at = "
-                f'{{ {space} = {lines.nodes[face.side]:g} }}, equation = "{example} = 0" }}], '
-                "and fit again."
-            )
 
     def _assumptions(self, lines: MethodOfLines) -> Iterator[str]:
-        opened = self._opened
-        own = [name for name, each in opened.model.unknowns.items() if each.per_experiment]
-        if own and len(opened.experiments) > 1:
-            yield (
-                f"{', '.join(own)} has the value from the first experiment, "
-                f"{opened.experiments[0].label!r}; the bands do not allow for another value."
-            )
+        yield from borrowed_parameters(self._opened)
         for name in lines.unsolved_outputs:
             yield f"{name} is left out, since the equations do not give its derivatives."
         for face in (each for each in lines.faces if each.fitted):
-            yield f"{self._lacking(lines, face)}, so the forecast follows the fitted values there."
+            yield f"{_lacking(face)}, so the forecast follows the fitted values there."
 
-    def _lacking(self, lines: MethodOfLines, face: Face) -> str:
-        return (
-            f"The model has {'too few conditions' if face.stated else 'no condition'} on "
-            f"{face.field} at {self._evolution.space} = {lines.nodes[face.side]:g}"
-        )
+
+def _lacking(face: Face) -> str:
+    amount = "too few conditions" if face.stated else "no condition"
+    return f"The model has {amount} on {face.field} at {face.place}"

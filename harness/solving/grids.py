@@ -8,26 +8,27 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.solving.lines import MethodOfLines
-from harness.solving.outlook import Outlook, at_places
+from harness.solving.outlook import Outlook
 from harness.solving.summaries import Summary, summarised
 from harness.solving.trajectories import Trajectories
 from harness.solving.watch import watched_times
 from problems.arrays import Floats
 from problems.errors import InputError
 
-CELLS = (50, 100, 200, 400, 800, 1600)
-# A grid is fine enough if halving its cells changes no node by more than this share of the typical
+CELLS = {1: (50, 100, 200, 400, 800, 1600), 2: (16, 24, 32, 48, 64, 96, 128)}
+"""Along each coordinate of the grids that are tried, by the number of coordinates in space."""
+# A grid is fine enough if the next one changes no node by more than this share of the typical
 # standard deviation, held between these shares of the field's range.
 _OF_THE_STD, _SETTLED = 0.5, (5e-4, 0.03)
 # The steps times nodes that a grid may take, which is some tens of seconds for all the draws; and
 # the least factor by which a refinement raises that.
 _MOST_WORK, _GROWTH = 1.5e6, 3
 # A grid resolves a formula if its nodes show this share of the total variation that is seen on a
-# grid this many times finer than the finest. A variation of this relative size is rounding.
-_SHOWN, _DENSER, _ROUNDING = 0.97, 8, 1e-9
+# grid of this many cells. A variation of this relative size is rounding.
+_SHOWN, _DENSE, _ROUNDING = 0.97, {1: 12_800, 2: 384}, 1e-9
 
 Formulas = Callable[[float, int], Mapping[str, Floats]]
-"""From a time and a number of cells to the values of the given start and forcing at the nodes."""
+"""From a time and a number of cells to the values of the given start and forcing, as grids."""
 
 Start = Callable[[int], tuple[Sequence[MethodOfLines], Sequence[Floats]]]
 """From a number of cells to a few draws on that grid, with their states at the start."""
@@ -53,19 +54,20 @@ class _Resolution(NamedTuple):
 def grids_for(
     start: Start, formulas: Formulas, begin: float, times: Floats, places: Floats
 ) -> Grids:
-    """For each point, the first grid that agrees at its time with one twice as fine.
+    """For each point, the first grid that agrees at its time with the next.
 
     If none does, the error is taken to be the change in the last refinement. That change passes
     through zero at places where the error need not, so it counts as at least its typical size.
     """
     start, end = cache(start), float(times.max())
-    first = start(CELLS[0])[0][0]
+    ladder = CELLS[places.shape[1]]
+    first = start(ladder[0])[0][0]
     breaks = [time for time in first.breaks if begin < time <= end]
     watched = np.union1d(watched_times(begin, end, first.fitted.duration), breaks)
     looks, of_row = np.unique(np.searchsorted(watched, times, "right") - 1, return_inverse=True)
-    needs = list(accumulate((_need(formulas, time) for time in watched), max))
+    needs = list(accumulate((_need(formulas, time, places.shape[1]) for time in watched), max))
     trial = cache(lambda cells: Trajectories(*start(cells), begin, end))
-    found = [_resolution(trial, watched[look], *needs[look]) for look in looks]
+    found = [_resolution(trial, ladder, watched[look], *needs[look]) for look in looks]
     cells, rivals = np.array([each[:2] for each in found])[of_row].T
     errors: dict[str, Floats] = {}
     for pair in {each[:2] for each in found if each.rival}:
@@ -84,22 +86,40 @@ def grids_for(
     return Grids(cells, errors, [warning] * bool(errors))
 
 
-def _need(formulas: Formulas, time: float) -> tuple[float, str]:
+def _need(formulas: Formulas, time: float, dimensions: int) -> tuple[float, str]:
     """The fewest cells that resolve every formula, and the name of the formula that needs most.
 
     The number is infinite if no grid does. Two coarser grids could both miss a narrow pulse, and so
     agree on a wrong forecast.
     """
-    needs, dense = [(0.0, "")], _DENSER * CELLS[-1]
-    for name, values in formulas(time, dense).items():
-        *shown, whole = (np.abs(np.diff(values[:: dense // n])).sum() for n in (*CELLS, dense))
-        is_enough = np.array(shown) >= _SHOWN * whole - _ROUNDING * np.abs(values).max()
-        needs.append((np.where(is_enough, CELLS, np.inf).min(), name))
+    needs, dense, ladder = [(0.0, "")], _DENSE[dimensions], CELLS[dimensions]
+    for name, grid in formulas(time, dense).items():
+        for values in (grid, grid.T)[:dimensions]:
+            *shown, whole = (
+                np.abs(np.diff(values[..., :: dense // n])).sum(axis=-1).mean()
+                for n in (*ladder, dense)
+            )
+            is_enough = np.array(shown) >= _SHOWN * whole - _ROUNDING * np.abs(values).max()
+            needs.append((np.where(is_enough, ladder, np.inf).min(), name))
     return max(needs)
 
 
+def compared(coarse: Floats, fine: Summary, fitted: Sequence[float]) -> tuple[bool, float]:
+    """Whether a field's median on one grid agrees with that on the next, and their typical gap.
+
+    The range that the field had in the fit counts towards its range here.
+    """
+    width = np.ptp([*fitted, *fine.median[np.isfinite(fine.median)]]) or 1.0
+    with np.errstate(all="ignore"):
+        gaps = np.nan_to_num(np.abs(coarse - fine.median) / width, nan=1.0).clip(0, 1)
+        spread = np.sqrt(np.mean(np.nan_to_num(fine.std / width, nan=np.inf) ** 2))
+    gaps = np.where(np.isfinite(coarse) | np.isfinite(fine.median), gaps, 0.0)
+    agrees = gaps.max() <= np.clip(_OF_THE_STD * spread, *_SETTLED)
+    return bool(agrees), float(width * np.sqrt(np.mean(gaps**2)))
+
+
 def _resolution(
-    trial: Callable[[int], Trajectories], time: float, need: float, formula: str
+    trial: Callable[[int], Trajectories], ladder: Sequence[int], time: float, need: float, formula: str
 ) -> _Resolution:
     @cache
     def fields(cells: int) -> dict[str, Summary]:
@@ -107,19 +127,13 @@ def _resolution(
         with np.errstate(all="ignore"):
             return {n: summarised(each) for n, each in trial(cells).fields(time, states).items()}
 
-    for coarse, fine in pairwise(CELLS):
+    for coarse, fine in pairwise(ladder):
         few, many = (trial(cells).lines[0] for cells in (coarse, fine))
         is_settled, typical = fine >= need, {}
         for name, ends in few.fitted.ranges.items():
-            one = at_places(few.nodes, fields(coarse)[name].median[None], many.nodes)[0]
-            other = fields(fine)[name]
-            width = np.ptp([*ends, *other.median[np.isfinite(other.median)]]) or 1.0
-            with np.errstate(all="ignore"):
-                gaps = np.nan_to_num(np.abs(one - other.median) / width, nan=1.0).clip(0, 1)
-                spread = np.sqrt(np.mean(np.nan_to_num(other.std / width, nan=np.inf) ** 2))
-            gaps = np.where(np.isfinite(one) | np.isfinite(other.median), gaps, 0.0)
-            is_settled &= gaps.max() <= np.clip(_OF_THE_STD * spread, *_SETTLED)
-            typical[name] = width * np.sqrt(np.mean(gaps**2))
+            one = few.nodes.at(fields(coarse)[name].median[None], many.nodes.places)[0]
+            agrees, typical[name] = compared(one, fields(fine)[name], ends)
+            is_settled &= agrees
         if is_settled:
             return _Resolution(coarse, 0, {})
         if _GROWTH * trial(fine).work > _MOST_WORK:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.solving.bands import half_bandwidth, node_order
+from harness.solving.bands import half_bandwidth, node_order, sparsity
 from harness.solving.compiled import compiled_solver
 from harness.solving.coupling import subsystems
 from harness.solving.lines import MethodOfLines
@@ -41,7 +41,9 @@ _WINDOW = 250
 _CULPRIT = 30.0
 # Radau's steps are longer and dearer, so each counts as this many.
 _RADAU_SHARE = 4
-_STEP_COSTS = {"LSODA": 1.0, "Radau": 12.0}
+_STEP_COSTS = {"LSODA": 1.0, "Radau": 12.0, "RK23": 0.5, "BDF": 10.0}
+# In two space coordinates, an implicit method pays once this many explicit steps lie ahead.
+_STIFF_STEPS = 3000
 # Radau's method is far more accurate than the estimate that controls its steps.
 _RADAU_SLACK = 10.0
 
@@ -83,6 +85,9 @@ class Integration:
         self._steps, self._stops, self._mark = 0, 0, (0, self.now)
         # LSODA's backward differences are unstable for the quick waves of a third derivative.
         self._method = "Radau" if 3 in lines.evolution.orders_in_space.values() else "LSODA"
+        if len(lines.nodes.axes) > 1:
+            # The band of a plane's Jacobian is too wide for LSODA.
+            self._method = "RK23"
         is_long = not lines.evolution.space and self._input_samples > _WORTH_COMPILING
         self._compiled = (
             compiled_solver(lines, self._floors, _COMPILED_TOLERANCE)
@@ -191,8 +196,6 @@ class Integration:
         return solver
 
     def _options(self, span: float) -> dict[str, Any]:
-        from scipy.sparse import diags_array
-
         tolerance = self._tolerance * (_RADAU_SLACK if self._method == "Radau" else 1)
         found: dict[str, Any] = {
             "rtol": tolerance,
@@ -202,12 +205,12 @@ class Integration:
         speeds = np.abs(self._rates(self.now, self.state)) / (np.abs(self.state) + self._floors)
         first = min(tolerance * self.lines.fitted.duration, np.sqrt(tolerance) / speeds.max())
         found["first_step"] = min(span, max(first, 100 * np.spacing(abs(self.now))))
-        band = half_bandwidth(self.lines.evolution, self.state.size)
         if self._method == "LSODA":
+            band = half_bandwidth(self.lines.evolution, self.state.size)
             return found | {"lband": band, "uband": band}
-        offsets, shape = range(-band, band + 1), (self.state.size,) * 2
-        pattern = diags_array([1.0] * len(offsets), offsets=offsets, shape=shape)
-        return found | {"jac_sparsity": pattern}
+        if self._method != "RK23":
+            found["jac_sparsity"] = sparsity(self.lines.evolution, self.lines.nodes, len(self.state))
+        return found
 
     def _step(self) -> None:
         """Take one step, and then stop the draws that cannot go on."""
@@ -241,6 +244,17 @@ class Integration:
             # If all the draws are that slow, it may be a quick start to a long, calm time.
             if is_slow and (culprits := self._culprits(must_find=False)).any():
                 self._stop(culprits)
+            elif self._is_stiff(progress):
+                self._method, self._solver = "BDF", None
+
+    def _is_stiff(self, progress: float) -> bool:
+        """Whether diffusion holds explicit steps to a pace at which very many of them lie ahead."""
+        evolution, ahead = self.lines.evolution, self._end - self.now
+        diffuses = any(
+            evolution.orders[name] == 1 and not order % 2
+            for (name, _), order in evolution.orders_in_space.items()
+        )
+        return self._method == "RK23" and diffuses and _WINDOW * ahead > _STIFF_STEPS * progress
 
     def _runaways(self) -> Mask:
         """The running variables that have blown up, or whose rates are not finite."""

@@ -1,7 +1,4 @@
-"""The method of lines (Schiesser, 1991): all draws of an equation as one system of ODEs.
-
-An ODE has one node. On a ring the last node repeats the first.
-"""
+"""The method of lines (Schiesser, 1991): all draws of an equation as one system of ODEs."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -14,11 +11,13 @@ import numpy as np
 from harness.solving.differences import differentiate, sixth_differences
 from harness.solving.faces import Face, faces_of
 from harness.solving.fitted import FittedDraws, Forcing
+from harness.solving.nodes import Nodes
 from problems.arrays import Floats
 from problems.model.edges import clamped, edge_arguments
 from problems.model.evolution import Evolution
 from problems.model.expression import Expression, Symbol, compiled, evaluate, symbols
 from problems.model.inputs import Input
+from problems.model.names import Order
 
 # The share of the state's spread over which a sign or a square root is rounded off. A level returns
 # to zero from below in the same share of the fitted record's duration.
@@ -31,8 +30,7 @@ Recipe = Callable[["Symbols"], Floats]
 class MethodOfLines:
     evolution: Evolution
     fitted: FittedDraws
-    nodes: Floats
-    """Evenly spaced, with the faces among them."""
+    nodes: Nodes
     forcing: Mapping[str, Forcing]
     """The inputs, their derivatives and the constants, and what replaces a fitted source."""
     breaks: tuple[float, ...] = ()
@@ -47,6 +45,10 @@ class MethodOfLines:
         """The fitted state at the start. Every state has the shape (draws, nodes, state
         variables)."""
         return np.stack([self.fitted.start[name] for name in self.evolution.state], axis=-1)
+
+    @cached_property
+    def coordinates(self) -> dict[str, Floats]:
+        return self.nodes.coordinates(self.evolution)
 
     def width(self, function: str, argument: Expression) -> float:
         """Edges are rounded off as in a fit. A solver would otherwise chatter for ever where
@@ -66,18 +68,18 @@ class MethodOfLines:
         return self.evolution.solver(self.width)
 
     @cached_property
-    def _drifts(self) -> dict[str, float]:
-        """The mean factor on each field's highest derivative in space, if its order is odd."""
+    def _drifts(self) -> dict[tuple[str, int], float]:
+        """The mean factor on each field's highest derivative along an axis, if its order is odd."""
         evolution, found = self.evolution, {}
-        for name, order in evolution.orders_in_space.items():
+        for (name, axis), order in evolution.orders_in_space.items():
             if order % 2:
-                symbol, rates = evolution.in_space(name, order), []
+                symbol, rates = evolution.in_space(name, axis, order), []
                 change = (np.abs(Symbols(self, 0.0, self.fitted_start)[symbol]).max() or 1.0) / 100
                 for sign in (1, -1):
                     values = Symbols(self, 0.0, self.fitted_start)
                     values[symbol] = values[symbol] + sign * change
                     rates.append(self._highest(values)[list(evolution.orders).index(name)])
-                found[name] = float(np.nan_to_num(np.mean(rates[0] - rates[1])) / (2 * change))
+                found[name, axis] = float(np.nan_to_num(np.mean(rates[0] - rates[1])) / (2 * change))
         return found
 
     @cached_property
@@ -85,17 +87,16 @@ class MethodOfLines:
         return faces_of(self.evolution, self.nodes, self._drifts)
 
     @cached_property
-    def _dispersive(self) -> dict[str, float]:
+    def _dispersive(self) -> dict[tuple[str, int], float]:
         """The factor on the sixth differences of each field that a third derivative drives.
 
         They bias the derivative upwind, at an error of third order. That damps the waves that are
         too short for the grid, which would otherwise set the length of the steps for ever.
         """
-        evolution, step = self.evolution, np.ptp(self.nodes) / max(len(self.nodes) - 1, 1)
         return {
-            name: abs(self._drifts[name]) / (32 * step**3)
-            for name, order in evolution.orders_in_space.items()
-            if order == 3 and evolution.orders[name] == 1
+            (name, axis): abs(self._drifts[name, axis]) / (32 * self.nodes.steps[axis] ** 3)
+            for (name, axis), order in self.evolution.orders_in_space.items()
+            if order == 3 and self.evolution.orders[name] == 1
         }
 
     @cached_property
@@ -153,14 +154,17 @@ class MethodOfLines:
         """The value of each symbol in a state, once the boundary conditions are imposed on it."""
         if not self.evolution.space:
             return Symbols(self, time, state)
-        state, step = state.copy(), float(self.nodes[1] - self.nodes[0])
-        if self.evolution.is_ring:
-            state[:, -1] = state[:, 0]
+        # Each variable's nodes lie together in memory, which makes the differences quick.
+        variables = np.moveaxis(state, -1, 0).copy()
+        state = np.moveaxis(variables, 0, -1)
+        for axis in np.flatnonzero(self.evolution.rings).tolist():
+            for own in (self.nodes.along(each, axis) for each in variables):
+                own[..., -1] = own[..., 0]
         for face in self.faces:
-            own = state[..., self.evolution.state.index(face.field)]
             edges = self.fitted.edges if face.fitted else None
-            near = edges(face.field, float(time)) if edges else None
-            face.hold(own, step, Symbols(self, time, state).__getitem__, near)
+            near = edges(face.field, face.axis, float(time)) if edges else None
+            own, others = variables[self.evolution.state.index(face.field)], Symbols(self, time, state)
+            face.hold(own, others.spread, near)
         return Symbols(self, time, state)
 
     def quantities(self, time: float | Floats, state: Floats) -> dict[str, Floats]:
@@ -184,11 +188,13 @@ class MethodOfLines:
         found = np.empty(state.shape)
         for index, rate in enumerate(self.state_rates(time, values, np)):
             found[..., index] = rate
-        for name, factor in self._dispersive.items():
-            damping = sixth_differences(values[name], evolution.is_ring)
-            found[..., evolution.state.index(name)] += factor * damping
+        for (name, axis), factor in self._dispersive.items():
+            damping = sixth_differences(self.nodes.along(values[name], axis), evolution.rings[axis])
+            found[..., evolution.state.index(name)] += factor * self.nodes.flat(damping, axis)
         for face in self.faces:
-            found[:, face.held, evolution.state.index(face.field)] = 0
+            first = evolution.state.index(face.field)
+            for index in range(first, first + evolution.orders[face.field] if face.is_axis else first + 1):
+                self.nodes.along(found[..., index], face.axis)[..., face.held] = 0
         return found
 
     def recipe(self, name: str) -> Recipe:
@@ -202,13 +208,20 @@ class MethodOfLines:
         if name in self.forcing:
             return self.forcing[name]
         if in_space:
-            inner, step = evolution.rate(base, in_time), float(self.nodes[1] - self.nodes[0])
-            return lambda at: differentiate(at.whole(at[inner]), step, in_space, evolution.is_ring)
+            inner = evolution.rate(base, in_time)
+            return lambda at: self._differentiated(at.spread(inner), in_space)
         if name in self.arguments:
             function = self.fitted.functions[evolution.model.function_of(name)].evaluate
             return lambda at: function(at.arguments(name))
         along = self.fitted.along[name]
         return lambda at: along(at).reshape(at.shape)
+
+    def _differentiated(self, values: Floats, order: Order) -> Floats:
+        nodes, rings = self.nodes, self.evolution.rings
+        for axis in dict.fromkeys(order):
+            own = nodes.along(values, axis)
+            values = nodes.flat(differentiate(own, nodes.steps[axis], order.count(axis), rings[axis]), axis)
+        return values
 
 
 class Symbols(dict[str, Floats]):
@@ -219,8 +232,7 @@ class Symbols(dict[str, Floats]):
         evolution = lines.evolution
         self._lines, self.shape = lines, state.shape[:2]
         self[evolution.time] = np.asarray(time)
-        if evolution.space:
-            self[evolution.space] = lines.nodes
+        self.update(lines.coordinates)
         for index, name in enumerate(evolution.state):
             self[name] = state[..., index]
 
@@ -230,6 +242,10 @@ class Symbols(dict[str, Floats]):
 
     def whole(self, value: Floats) -> Floats:
         return value if getattr(value, "shape", ()) == self.shape else value + np.zeros(self.shape)
+
+    def spread(self, name: str) -> Floats:
+        """A symbol with a value for each draw and each node."""
+        return self.whole(self[name])
 
     def arguments(self, correction: str) -> list[Floats]:
         """The values of the arguments of a correction that reads the state."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from harness.notation.numbers import number
 from harness.solving.lines import MethodOfLines
-from harness.solving.summaries import Summary, summarised
+from harness.solving.summaries import Summary, summarised, with_errors
 from harness.solving.trajectories import Trajectories
 from harness.solving.watch import Watch, watched_times
 from problems.arrays import Floats
@@ -21,21 +21,13 @@ _CHUNK, _SUMMARISED = 10**6, 10**5
 _MARGIN = 0.05
 
 
-def at_places(nodes: Floats, values: Floats, places: Floats) -> Floats:
-    """From values of shape (draws, nodes). A stopped draw has the value of the nearest node."""
-    from scipy.interpolate import CubicSpline
-
-    is_finite = np.isfinite(values).all(axis=1, keepdims=True)
-    spline = CubicSpline(nodes, np.where(is_finite, values, 0.0), axis=1)
-    nearest = np.rint(np.interp(places, nodes, np.arange(len(nodes)))).astype(int)
-    return np.where(is_finite, spline(places), values[:, nearest])
-
-
-def _normal_scores(count: int) -> Floats:
-    """Evenly spread quantiles of a standard normal, in a fixed random order."""
-    from scipy.special import ndtri
-
-    return np.asarray(ndtri((np.random.default_rng(0).permutation(count) + 1) / (count + 1)))
+def extrapolation(name: str, text: str, least: float, most: float, covered: tuple[float, float]) -> str:
+    """The end of a warning, if a correction's argument `text` leaves the range of the data."""
+    low, high = covered
+    return bool(max(low - least, most - high) > _MARGIN * (high - low)) * (
+        f"{text} is outside the range that the data covered ({number(low)} to {number(high)}). "
+        f"{name} is extrapolated there, so the forecast is less certain."
+    )
 
 
 class Outlook:
@@ -102,7 +94,7 @@ class Outlook:
             found = self._draws.quantities(stops[index], [path[index] for path in paths])
             for own in batches(rows[indices == index]):
                 places = self._places[own]
-                yield own, {n: at_places(first.nodes, each, places) for n, each in found.items()}
+                yield own, {n: first.nodes.at(each, places) for n, each in found.items()}
 
     def _visit(self, time: float, state: Floats) -> None:
         """Note where the median draw of the first group has taken each correction's arguments."""
@@ -119,7 +111,7 @@ class Outlook:
             if name not in self.summaries:
                 self.summaries[name] = Summary(*np.empty((len(Summary._fields), len(self._times))))
             if name in self._errors:
-                values = values + np.outer(_normal_scores(len(values)), self._errors[name][rows])
+                values = with_errors(values, self._errors[name][rows])
             for whole, own in zip(self.summaries[name], summarised(values), strict=True):
                 whole[rows] = own
 
@@ -127,14 +119,9 @@ class Outlook:
         """`covered` has the values that each argument took along the fitted solutions."""
         said, ranges = set(), {text: (each.min(), each.max()) for text, each in covered.items()}
         for time, name, text, least, most in self._visited:
-            low, high = ranges[text]
-            if max(low - least, most - high) > _MARGIN * (high - low) and (name, text) not in said:
+            if (name, text) not in said and (beyond := extrapolation(name, text, least, most, ranges[text])):
                 said.add((name, text))
-                yield (
-                    f"At {self._when(time)}, {text} is outside the range that the data covered "
-                    f"({number(low)} to {number(high)}). {name} is extrapolated there, so the "
-                    "forecast is less certain."
-                )
+                yield f"At {self._when(time)}, {beyond}"
         stopped, blew_up = self.stopped, self._draws.blew_up
         fates = {
             ("blow up", "unbounded"): blew_up & (stopped < np.inf),

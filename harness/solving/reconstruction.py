@@ -5,12 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.solving.fitted import FittedDraws, Forcing
+from harness.solving.integration import Integration
+from harness.solving.lines import MethodOfLines
+from harness.solving.nodes import Nodes
 from methods.base import Draws
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model.algebra import solve_for
+from problems.model.evolution import Evolution
 from problems.model.expression import Expression, evaluate, symbols
 from problems.model.task import Task, evaluation_grid
+
+_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,6 @@ class InitialValueProblem:
         Sources and corrections enter as cubic splines in time through each draw. There is no ũ
         for a method that does not predict them.
         """
-        from scipy.integrate import solve_ivp
         from scipy.interpolate import CubicSpline
 
         (time,), (field,) = self.task.model.coordinates, self.task.model.fields
@@ -61,23 +67,21 @@ class InitialValueProblem:
         if not set(inputs) <= set(draws):
             return None
         splines = {name: CubicSpline(times, draws[name], axis=1) for name in inputs}
-        zero = np.zeros(len(draws[field]))
+        count, size = len(draws[field]), np.full(1, np.abs(draws[field]).max() or 1.0)
 
-        def value(expression: Expression, now: float, state: Floats) -> Floats:
-            known = {name: spline(now) for name, spline in splines.items()}
-            return np.asarray(zero + evaluate(expression, known | {time: now, field: state}))
+        def forcing(spline: CubicSpline) -> Forcing:
+            return lambda at: np.asarray(spline(at[time]))[:, None]
 
-        solved = solve_ivp(
-            lambda now, state: value(self.rhs, now, state),
-            (times[0], times[-1]),
-            value(self.start, times[0], zero),
-            t_eval=times,
-            rtol=1e-8,
-            atol=1e-9 * (np.abs(draws[field]).max() or 1.0),
-        )
-        if not solved.success:
+        first = {name: spline(times[0]) for name, spline in splines.items()} | {time: times[0]}
+        start = (evaluate(self.start, first) + np.zeros(count))[:, None, None]
+        fitted = FittedDraws(count, {}, {}, {}, {field: start[..., 0]}, size, duration=np.ptp(times))
+        given = {name: forcing(spline) for name, spline in splines.items()}
+        lines = MethodOfLines(Evolution(self.task.model), fitted, Nodes(), given)
+        solver = Integration(lines, start, times, size, _TOLERANCE)
+        states = solver.advance(times)
+        if np.isfinite(solver.stopped).any():
             raise FloatingPointError(
                 "The identified equation has no finite solution for some draws."
             )
-        solution = CubicSpline(times, solved.y, axis=1, extrapolate=False)
+        solution = CubicSpline(times, states[..., 0, 0].T, axis=1, extrapolate=False)
         return lambda points: {f"{field}_tilde": solution(points[:, 0])}

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.solving.driving import Driving
-from harness.solving.fitted import fitted_draws, space_time_points
+from harness.solving.fitted import fitted_draws
 from harness.solving.integration import Integration
+from harness.solving.nodes import Nodes
 from harness.storage.experiments import Experiment
 from methods.base import Fit
 from methods.draws import checked_draws, mean_values
@@ -23,16 +24,19 @@ from problems.errors import InputError
 from problems.model.edges import clamped
 from problems.model.evolution import Evolution
 from problems.model.expression import evaluate, symbols
-from problems.model.roughness import turns
+from problems.model.roughness import resolved_ticks, turns
 from problems.model.task import Task
 
-_DRAWS, _NODES, _TIMES = 8, 101, 25
+_DRAWS, _TIMES, _PLANE_TIMES = 8, 25, 6
+# The cells in one space coordinate, and the fewest and the most along each of two.
+_CELLS, _PLANE_CELLS = 100, (24, 128)
+_SWING_TIMES = 200
 _PDE_STRETCHES, _TURNS, _MOST_SAMPLES, _PIECES = 3, 4, 300, 8
 _TOLERANCE, _BANDS, _FORCED = 1e-5, 10.0, 30.0
 # A solver that stalls on a PDE would otherwise make the check far slower than the fit.
 _PDE_STEPS = 3000
 # The stretches that are solved, and the nodes and the points at once at which residuals are taken.
-_MOST_SOLVED, _SCREENED_NODES, _AT_ONCE = 4, 11, 50_000
+_MOST_SOLVED, _SCREENED_CELLS, _AT_ONCE = 4, 10, 50_000
 
 
 class Stretch(NamedTuple):
@@ -57,7 +61,7 @@ def worst_departure(
     model = experiments[0].task.model
     try:
         evolution = Evolution(model)
-        spans = [_spans(each.task, evolution) for each in experiments]
+        spans = [_spans(each, fit, evolution, seed) for each in experiments]
         stretches = [
             Stretch(e, span) for e, own in zip(experiments, spans, strict=True) for span in own
         ]
@@ -74,12 +78,16 @@ def worst_departure(
     return Departure(stretches[row], model.fields[column], float(shares.max()))
 
 
-def _spans(task: Task, evolution: Evolution) -> list[tuple[float, float]]:
+def _spans(
+    experiment: Experiment, fit: Fit, evolution: Evolution, seed: int
+) -> list[tuple[float, float]]:
     """Consecutive ranges of time that cover the domain."""
+    task = experiment.task
     low, high = task.domain[evolution.time]
     if evolution.space:
         # The edge of a front is unstable, and would magnify the least error over a longer time.
-        return list(pairwise(np.linspace(low, high, _PDE_STRETCHES + 1).tolist()))
+        count = max(_PDE_STRETCHES, _swings(experiment, fit, evolution, seed))
+        return list(pairwise(np.linspace(low, high, count + 1).tolist()))
     longest = max(task.observations.values(), key=lambda each: len(each.values))
     times = np.sort(longest.points[:, 0])
     count = max(turns(each.points[:, 0], each.values) for each in task.observations.values())
@@ -91,6 +99,17 @@ def _spans(task: Task, evolution: Evolution) -> list[tuple[float, float]]:
     return list(pairwise(np.unique([low, *times[cuts], high]).tolist()))
 
 
+def _swings(experiment: Experiment, fit: Fit, evolution: Evolution, seed: int) -> int:
+    """How many times over a PDE's quickest field changes by twice its spread, at a typical node."""
+    task, fields = experiment.task, experiment.task.model.fields
+    times = np.linspace(*task.domain[evolution.time], _SWING_TIMES)
+    points = Nodes.of(evolution, task.domain, _SCREENED_CELLS // len(evolution.space)).points(evolution, times)
+    draws = checked_draws(experiment.method, task, fit, points, _DRAWS, seed, fields)
+    means = [draws[name].mean(axis=0).reshape(len(times), -1) for name in fields]
+    changes = (np.abs(np.diff(e, axis=0)).sum(axis=0).mean() / (2 * e.std() or 1.0) for e in means)
+    return int(max(changes))
+
+
 def _defects(
     experiment: Experiment,
     fit: Fit,
@@ -99,11 +118,11 @@ def _defects(
     seed: int,
 ) -> Floats:
     """The integral of each equation's absolute residual over each span; (equations, spans)."""
-    task, space = experiment.task, evolution.space
+    task = experiment.task
     residuals = [clamped(task.model.residual(text)) for text in task.model.equations]
-    nodes = np.linspace(*task.domain[space], _SCREENED_NODES) if space else np.zeros(1)
+    nodes = Nodes.of(evolution, task.domain, _SCREENED_CELLS)
     firsts, lasts = np.array(spans).T
-    points = space_time_points(evolution, np.linspace(firsts, lasts, _TIMES, axis=1).ravel(), nodes)
+    points = nodes.points(evolution, np.linspace(firsts, lasts, _TIMES, axis=1).ravel())
     parts = []
     for some in np.split(points, range(_AT_ONCE, len(points), _AT_ONCE)):
         names = symbols(*residuals)
@@ -133,16 +152,23 @@ def _departures(
     return np.minimum(whole, summed)
 
 
+def _cells(task: Task, evolution: Evolution) -> list[int]:
+    """In a plane, the grid is somewhat finer than the measurements are."""
+    if len(evolution.space) < 2:
+        return [_CELLS] * len(evolution.space)
+    points = max((each.points for each in task.observations.values()), key=len)
+    counts = dict(zip(task.model.coordinates, resolved_ticks(points), strict=True))
+    return [int(np.clip(1.25 * counts[name], *_PLANE_CELLS)) for name in evolution.space]
+
+
 def _distances(
     experiment: Experiment, fit: Fit, evolution: Evolution, span: tuple[float, float], seed: int
 ) -> Floats:
     task, method, fields = experiment.task, experiment.method, experiment.task.model.fields
-    nodes = np.linspace(*task.domain[evolution.space], _NODES) if evolution.space else np.zeros(1)
-    times = np.linspace(*span, _TIMES)
-    whole = np.append(times, np.linspace(*task.domain[evolution.time], 2 * _TIMES))
-    draws = checked_draws(
-        method, task, fit, space_time_points(evolution, whole, nodes), _DRAWS, seed
-    )
+    nodes = Nodes.of(evolution, task.domain, _cells(task, evolution))
+    times = np.linspace(*span, _PLANE_TIMES if len(nodes.axes) > 1 else _TIMES)
+    whole = np.append(times, np.linspace(*task.domain[evolution.time], 2 * len(times)))
+    draws = checked_draws(method, task, fit, nodes.points(evolution, whole), _DRAWS, seed, fields)
     fitted = np.stack([draws[name].reshape(-1, len(whole), len(nodes)) for name in fields], axis=-1)
     sizes = np.maximum(
         fitted.mean(axis=0).std(axis=(0, 1)), 0.01 * np.abs(fitted).mean(axis=(0, 1, 2))
@@ -165,7 +191,7 @@ def _distances(
         solved.append(np.transpose([[each[n] for n in fields] for each in values], (2, 0, 3, 1)))
         rows.append(np.arange(len(fitted))[part.rows])
     # The median draw, since the draws of a wide posterior need not each be a solution.
-    errors = np.concatenate(solved) - fitted[np.concatenate(rows), :_TIMES]
+    errors = np.concatenate(solved) - fitted[np.concatenate(rows), : len(times)]
     if is_forced:
         # Random forces take a solution away by as much as they set the draws apart.
         sizes = np.maximum(sizes, _FORCED * np.sqrt(errors.var(axis=0).mean(axis=(0, 1))))

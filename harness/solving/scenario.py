@@ -1,6 +1,6 @@
 """What a forecast is asked for, and the state that it starts from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +11,12 @@ from harness.solving.lines import MethodOfLines
 from harness.storage.opened import OpenRun
 from methods.base import noise_key
 from problems.arrays import Floats
+from problems.errors import InputError
 from problems.model.algebra import solve_for
 from problems.model.expression import Expression, evaluate, symbols
 from problems.model.inputs import Input
 from problems.model.roughness import model_free_noise
-from problems.model.task import covered_grid
+from problems.model.task import Task, covered_grid, spans
 
 # As a share of a quantity's spread. Exact measurements are met no closer than this.
 _LEAST_NOISE = 1e-4
@@ -35,6 +36,23 @@ class Scenario:
     first_rows: Mapping[str, Floats]
     """Measurements at the first of the points, NaN where there is none, which set the state."""
 
+    def places(self, task: Task, space: Sequence[str]) -> Floats:
+        """Some coordinates of the points. It refuses points that lie outside the fitted domain."""
+        found = task.wrapped(self.points)[:, list(map(task.model.coordinates.index, space))]
+        for name, values in zip(space, found.T, strict=True):
+            low, high = task.domain[name]
+            if not spans((low, high), values.min(), values.max()):
+                raise InputError(f"Keep {name} within the fitted range, {low:g} to {high:g}.")
+        return found
+
+    def redrives(self, task: Task) -> bool:
+        """Whether an input, a constant or a source is not as it was fitted."""
+        return bool(self.formulas) or not all(
+            name in task.inputs
+            and np.allclose(own.at(self.points), task.inputs[name].at(self.points), atol=0)
+            for name, own in self.columns.items()
+        )
+
 
 def start_of(
     lines: MethodOfLines, given: Mapping[str, Expression], begin: float, is_start: bool = True
@@ -47,7 +65,7 @@ def start_of(
     evolution, nodes, model = lines.evolution, lines.nodes, lines.evolution.model
     state = lines.fitted_start.copy()
     for name, each in given.items():
-        values = finite_values(name, each, {evolution.space or "": nodes}, nodes.shape)
+        values = finite_values(name, each, lines.coordinates, (len(nodes),))
         state[..., evolution.state.index(name)] = values
     settled = set(given)
     for condition in (c for c in model.conditions if is_start and list(c.at) == [evolution.time]):

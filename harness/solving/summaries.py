@@ -24,6 +24,22 @@ class Summary(NamedTuple):
     """The share of the draws that have no finite value."""
 
 
+class Forecast(NamedTuple):
+    summaries: dict[str, Summary]
+    warnings: list[str]
+    informative_until: float
+    stopped: int
+    """The number of draws that were stopped early, or that have no solution."""
+
+
+def with_errors(values: Floats, stds: Floats) -> Floats:
+    """Draws with a Gaussian error: evenly spread quantiles, in a fixed random order."""
+    from scipy.special import ndtri
+
+    ranks = np.random.default_rng(0).permutation(len(values)) + 1
+    return np.asarray(values + np.outer(ndtri(ranks / (len(values) + 1)), stds))
+
+
 def summarised(values: Floats) -> Summary:
     """From draws of shape (draws, points). The band holds one more draw with a chance of 95%.
 

@@ -8,6 +8,7 @@ import numpy as np
 from harness.solving.fitted import NotTransferableError, fitted_draws
 from harness.solving.integration import solve
 from harness.solving.lines import MethodOfLines
+from harness.solving.nodes import Nodes
 from methods.base import Draws, Fit, Method
 from problems.arrays import Floats
 from problems.base import Transfer
@@ -31,7 +32,7 @@ def transfer_draws(
     transfer: Transfer, method: Method[Any], task: Task, fit: Fit, points: Floats, seed: int
 ) -> Draws:
     """`<field>_transfer` at the points of an ODE; nothing for a correction of the coordinates."""
-    evolution, node = Evolution(task.model), np.zeros(1)
+    evolution, node = Evolution(task.model), Nodes()
     span = None if _keeps_a_fitted_signal(transfer, task.model) else task.domain[evolution.time]
     try:
         parts = fitted_draws(method, task, fit, evolution, node, _DRAWS, seed, span)

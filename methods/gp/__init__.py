@@ -22,7 +22,7 @@ class Gp(Method[GpSettings]):
     ours = True
 
     def most_experiments(self, task: Task) -> int:
-        from methods.gp.local.choice import why_not_local
+        from methods.gp.choice import why_not_local
 
         return super().most_experiments(task) if why_not_local(task) else sys.maxsize
 

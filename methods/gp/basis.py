@@ -20,6 +20,8 @@ angle is nearly linear in x. A rough function needs many degrees, so its box has
 _FEW_POINTS, _ROUNDING = 400, 1e-9
 # At the ends Tₖ has the slope ±k², which for a high degree says nothing of the function's trend.
 _STEEPEST = 4
+# This share of an input's greatest value is added to it before its logarithm is taken.
+_OFFSET = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,8 @@ class Basis:
     """The inputs along which it is a Fourier series: 1, sin πx, cos πx, sin 2πx, and so on."""
     enrichment: Enrichment | None = None
     """Further functions, whose coefficients come last."""
+    logarithmic: tuple[int, ...] = ()
+    """The inputs, never negative, of which the polynomials read the logarithm."""
 
     def __len__(self) -> int:
         return len(self.modes) + len(self.extra_stds)
@@ -62,6 +66,21 @@ class Basis:
     def resized(self, sizes: Floats | Indices, most: int) -> "Basis":
         return replace(self, modes=lowest_modes(sizes, most))
 
+    def shifted(self, axis: int, values: Any, xp: ModuleType = np) -> Any:
+        return xp.maximum(values, 0) + _OFFSET * self.bounds[1, axis]
+
+    def warped(self, inputs: Sequence[Any], xp: ModuleType = np) -> list[Any]:
+        """What the polynomials read."""
+        return [
+            xp.log(self.shifted(axis, each, xp)) if axis in self.logarithmic else each
+            for axis, each in enumerate(inputs)
+        ]
+
+    @property
+    def box(self) -> Floats:
+        """The `bounds`, as the polynomials read them."""
+        return np.transpose(self.warped(list(self.bounds.T))) if self.logarithmic else self.bounds
+
     def tables(self, inputs: Sequence[Floats]) -> "Tables":
         return Tables(self, inputs)
 
@@ -69,7 +88,8 @@ class Basis:
         """As `Tables.series` for a row of inputs for each draw, on NumPy or on JAX."""
         if xp is np:
             return self.tables(inputs).series(coefficients)
-        found, (low, high) = coefficients[:, None], self.bounds
+        found, (low, high) = coefficients[:, None], self.box
+        inputs = self.warped(inputs, xp)
         centres, half_widths = (low + high) / 2, (high - low) / 2 * self.boundary_factor
         for axis, degrees in enumerate(self.modes.T):
             unit = (inputs[axis][..., None] - centres[axis]) / half_widths[axis]
@@ -83,11 +103,11 @@ class Tables:
     """A basis at some inputs. Beyond the box, each polynomial goes on as a straight line."""
 
     def __init__(self, basis: Basis, inputs: Sequence[Floats]) -> None:
-        low, high = basis.bounds
+        low, high = basis.box
         self._modes, self._half_widths = basis.modes, (high - low) / 2 * basis.boundary_factor
         self._axes: list[tuple[Floats, Floats]] = []
         for values, centre, half_width, size in zip(
-            inputs, (low + high) / 2, self._half_widths, basis.sizes, strict=True
+            basis.warped(inputs), (low + high) / 2, self._half_widths, basis.sizes, strict=True
         ):
             unit = (np.asarray(values)[..., None] - centre) / half_width
             inside = unit.clip(-1, 1)
@@ -98,6 +118,7 @@ class Tables:
             axis: ((np.asarray(inputs[axis])[..., None] - low[axis]), (high - low)[axis])
             for axis in basis.periodic
         }
+        self._shifted = {axis: basis.shifted(axis, inputs[axis]) for axis in basis.logarithmic}
         self._enrichment, self._inputs = basis.enrichment, inputs
         self._designs: dict[Order, Floats] = {}
 
@@ -135,6 +156,14 @@ class Tables:
         return np.asarray(terms.sum(axis=-1))
 
     def _factor(self, axis: int, times: int) -> Floats:
+        if not times or axis not in self._shifted:
+            return self._polynomials(axis, times)
+        # With z = log x, the derivative xⁿ dⁿ/dxⁿ is D (D − 1) … (D − n + 1) for D = d/dz.
+        factors = enumerate(np.poly(np.arange(times))[-2::-1], 1)
+        total = sum(factor * self._polynomials(axis, order) for order, factor in factors)
+        return np.asarray(total / self._shifted[axis][..., None] ** times)
+
+    def _polynomials(self, axis: int, times: int) -> Floats:
         table, beyond = self._axes[axis]
         size = table.shape[-1]
         if axis in self._waves:

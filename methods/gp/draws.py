@@ -28,3 +28,11 @@ def shared_steps(
     draws, noise = mixture_draws(inflated, weights, pairs, random)
     order = random.permutation(pairs)
     return draws[order].reshape(2 * pairs, -1) - mode.evidence.posterior.mean, noise[order]
+
+
+def antithetic_normals(pairs: int, count: int, random: np.random.Generator) -> Floats:
+    """Antithetic pairs, whose sample covariance is exactly the identity if there are enough."""
+    half = random.standard_normal((pairs, count))
+    if count < pairs:
+        half = np.linalg.qr(half)[0] * np.sqrt(pairs)
+    return np.stack([half, -half], axis=1).reshape(2 * pairs, count)

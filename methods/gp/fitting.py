@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import softmax
 
 from methods.base import Fit
+from methods.gp.choice import representation_for
 from methods.gp.diagnostics import described, diagnose
-from methods.gp.local.choice import why_not_local
 from methods.gp.local.representation import Local
 from methods.gp.mixture import pairs_to_keep
 from methods.gp.mode import likeliest
@@ -16,18 +16,15 @@ from methods.gp.representation import Representation
 from methods.gp.series.representation import Series
 from methods.gp.settings import GpSettings
 from methods.gp.structures import formula_modes
+from methods.gp.weak.representation import Weak
 from methods.monitor import report_progress
 from methods.packing import pack
-from problems.errors import InputError
 from problems.model.task import Task
 
 
 def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
-    choice, obstacle = settings.representation, why_not_local(task)
-    if choice == "local" and obstacle:
-        raise InputError(f"Leave gp.representation=local out: {obstacle}.")
-    is_local = choice != "global" and not obstacle
-    basis: Representation[Any] = Local(task, settings) if is_local else Series(task, settings)
+    kind = representation_for(task, settings)
+    basis: Representation[Any] = {"global": Series, "local": Local, "weak": Weak}[kind](task, settings)
     choices = basis.hypotheses()
     modes = basis.search(choices)
     report_progress(0.7)
@@ -52,6 +49,6 @@ def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
     report_progress(1.0)
     boxes = np.array([each.bounds for each in task.experiments])
     return Fit(
-        pack(**arrays) | ({"boxes": boxes} if is_local and len(boxes) > 1 else {}),
+        pack(**arrays) | ({"boxes": boxes} if kind == "local" and len(boxes) > 1 else {}),
         diagnostics | {"structures": structures},
     )

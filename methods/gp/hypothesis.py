@@ -12,7 +12,7 @@ from problems.model import Model
 from problems.model.algebra import substitute
 from problems.model.calculus import ZERO, add, call, differentiate, multiply, partial_derivative
 from problems.model.edges import clamped
-from problems.model.expression import Expression, Number, Symbol, symbols
+from problems.model.expression import Call, Expression, Number, Symbol, symbols
 from problems.model.names import Order
 from problems.model.parts import Unknown
 from problems.model.task import Task
@@ -88,6 +88,14 @@ class Hypothesis:
         circles = set(map(Symbol, self.model.periodic))
         return tuple(place for place, each in enumerate(inputs) if each in circles)
 
+    def logarithmic(self, correction: str) -> tuple[int, ...]:
+        """The places of the magnitudes, such as a shear rate, among a positive function's inputs.
+
+        Such a law is nearly a power of its input, and does most of its changing near zero.
+        """
+        inputs = self.inputs[correction] if self.model.corrections[correction].positive_near else ()
+        return tuple(place for place, each in enumerate(inputs) if _is_magnitude(each))
+
     @cached_property
     def inputs(self) -> dict[str, tuple[Expression, ...]]:
         """What each correction reads."""
@@ -162,6 +170,21 @@ class Hypothesis:
             )
 
         return differentiate(expanded, of_symbol)
+
+
+def _is_magnitude(expression: Expression) -> bool:
+    """Whether its form keeps it from being negative."""
+    match expression:
+        case Number(value):
+            return value >= 0
+        case Call("abs" | "sqrt", _):
+            return True
+        case Call("**", (base, power)):
+            return _is_magnitude(base) or (isinstance(power, Number) and not power.value % 2)
+        case Call("+" | "*" | "/" as function, (left, right)):
+            is_square = function == "*" and left == right
+            return is_square or (_is_magnitude(left) and _is_magnitude(right))
+    return False
 
 
 def hypotheses(

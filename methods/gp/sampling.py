@@ -6,6 +6,7 @@ from methods.base import Draws, Fit, Learned
 from methods.gp.local import sampling as local
 from methods.gp.series import sampling as series
 from methods.gp.space import Space
+from methods.gp.weak import sampling as weak
 from problems.arrays import Floats
 from problems.model import Model
 from problems.model.joint import joint_name
@@ -22,6 +23,8 @@ def sample(
     """Of at least the quantities that are named, or of all."""
     if _is_local(fit):
         return local.sample(task, fit, names, points, draws, seed)
+    if fit.diagnostics.get("representation") == "weak":
+        return weak.sample(task, fit, names, points, draws, seed)
     return series.sample(task, fit, points, draws, seed)
 
 

@@ -6,12 +6,15 @@ from pydantic import Field
 
 from methods.core.linear_gaussian.settings import EvidenceSettings
 
+LEAST_PDE_NOISE = 1e-4
+"""As a share of the spread. Splines and the weak form follow no data more closely than this."""
+
 
 class GpSettings(EvidenceSettings):
-    representation: Literal["auto", "global", "local"] = Field(
+    representation: Literal["auto", "global", "local", "weak"] = Field(
         "auto",
         description="The fields as one `global` series, as `local` piecewise polynomials, "
-        "or as suits the task (`auto`)",
+        "as smoothed measurements that the `weak` form corrects, or as suits the task (`auto`)",
     )
     correction_inputs: Literal["evidence", "coordinates", "state", "all"] = Field(
         "evidence",
@@ -87,5 +90,19 @@ class GpSettings(EvidenceSettings):
     basis: int = Field(600, ge=24, le=5000, description="Most basis functions for one field")
     correction_basis: int = Field(
         300, ge=24, le=5000, description="Most basis functions for one correction"
+    )
+    tests: int = Field(
+        1500,
+        ge=50,
+        le=10_000,
+        description="In the weak form, the most test functions for all the equations and "
+        "conditions together",
+    )
+    field_modes: int = Field(
+        2000,
+        ge=50,
+        le=10_000,
+        description="In the weak form, the most modes of a field that its measurements inform, "
+        "unless they lie on a complete grid",
     )
     steps: int = Field(40, ge=1, le=10_000_000, description="Most Gauss–Newton steps on one basis")

@@ -1,6 +1,6 @@
 """From one vector of coefficients to the symbols of a model, in the problem's units."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -20,6 +20,9 @@ from problems.model.names import Order
 
 RESIDUAL = 0.1
 """The typical size of what a formula lacks, if it lacks anything, as a share of the formula."""
+
+KnownFields = Callable[[str, Order], Floats]
+"""From a field and the order of a derivative to its values, where a space does not hold them."""
 
 
 class Process(NamedTuple):
@@ -73,7 +76,8 @@ class Space:
     def is_field(self) -> NDArray[np.bool_]:
         """Which of the coefficients are those of fields."""
         counts = [place.stop - place.start for place in self.places.values()]
-        return np.repeat(np.isin(list(self.places), self.hypothesis.model.fields), counts)
+        is_field = [name in self.hypothesis.model.fields for name in self.places]
+        return np.repeat(np.array(is_field, bool), np.array(counts, int))
 
     @property
     def parameter_columns(self) -> list[int]:
@@ -112,12 +116,14 @@ class Values(dict[str, Floats]):
         points: Floats,
         coefficients: Floats,
         fixed: dict[str, Tables] | None = None,
+        fields: KnownFields | None = None,
     ) -> None:
         self._model = space.hypothesis.model
         super().__init__(zip(self._model.coordinates, points.T, strict=True))
         self._space, self.points, self._coefficients = space, points, coefficients
         self._fixed = {} if fixed is None else fixed
         self._moving: dict[str, Tables] = {}
+        self._fields = fields
 
     def of(self, expression: Expression) -> Floats:
         shape = (*self._coefficients.shape[:-1], len(self.points))
@@ -128,6 +134,8 @@ class Values(dict[str, Floats]):
             inputs = self._space.hypothesis.task.inputs
             return self.setdefault(symbol, given_value(self._model, inputs, symbol, self.points))
         owner, order = self._space.owner(symbol)
+        if self._fields and owner in self._model.fields:
+            return self.setdefault(symbol, self._fields(owner, order))
         own = self._coefficients[..., self._space.places[owner]]
         if owner in self._space.unknowns:
             value = constrain(own, self._space.hypothesis.unknowns[owner], np)

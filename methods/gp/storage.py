@@ -22,6 +22,7 @@ def stored_space(space: Space) -> dict[str, NDArray[Any]]:
                 "modes": basis.modes,
                 "scale": [centre, size],
                 **({"periodic": basis.periodic} if basis.periodic else {}),
+                **({"logarithmic": basis.logarithmic} if basis.logarithmic else {}),
                 **pack(enrichment=basis.enrichment._asdict() if basis.enrichment else {}),
                 **({"envelope": envelope.series, "domain": envelope.bounds} if envelope else {}),
             }
@@ -36,7 +37,8 @@ def read_space(hypothesis: Hypothesis, arrays: Mapping[str, NDArray[Any]]) -> Sp
         if own := unpack(arrays, f"process.{name}"):
             periodic, (centre, size) = tuple(map(int, own.get("periodic", ()))), own["scale"]
             enrichment = stored_enrichment(unpack(own, "enrichment"))
-            basis = Basis(own["bounds"], own["reach"], own["modes"], periodic, enrichment)
+            logarithmic = tuple(map(int, own.get("logarithmic", ())))
+            basis = Basis(own["bounds"], own["reach"], own["modes"], periodic, enrichment, logarithmic)
             envelope = Envelope(own["domain"], own["envelope"]) if "envelope" in own else None
             processes[name] = Process(basis, centre, size, envelope)
     return Space(hypothesis, processes, tuple(hypothesis.unknowns))

@@ -14,7 +14,7 @@ from problems.generated.systems import INPUT, ORDINARY, Kind, System, log_unifor
 from problems.missing_term import TERM
 from problems.model.inputs import Input
 
-_PROBES, _STOCHASTIC_STEPS = 400, 2000
+_PROBES, _PLANE_PROBES, _STOCHASTIC_STEPS = 400, 12, 2000
 # The missing term's size, as a share of that of the rate which it is added to.
 _SHARES = (0.15, 0.6)
 
@@ -105,7 +105,8 @@ def _attempt(recipe: Recipe, system: System, random: Generator) -> Case:
 
 
 def _probed(experiment: Experiment) -> tuple[Floats, Floats]:
-    times = np.linspace(0, experiment.duration, _PROBES)
+    is_plane = len(experiment.dynamics.system.space) > 1
+    times = np.linspace(0, experiment.duration, _PLANE_PROBES if is_plane else _PROBES)
     return times, experiment.states(times)
 
 
@@ -113,7 +114,9 @@ def _experiment(dynamics: Dynamics, random: Generator) -> Experiment:
     system, duration = dynamics.system, dynamics.system.duration
     start = random.uniform(*np.transpose(list(system.starts.values())))
     if system.wall:
-        profile = random.normal(0, [1, 1, 0.5]) @ dynamics.waves[-3:]
+        numbers = np.linalg.norm(dynamics.wavenumbers, axis=1) / np.pi
+        stds = np.where(numbers < 2.5, 1, 0.5)[numbers > 0]
+        profile = random.normal(0, stds) @ dynamics.waves[numbers > 0]
         start = np.interp(profile, (profile.min(), profile.max()), system.starts["u"])
     forcing = Input.constant(0)
     if any(INPUT in text for text in system.rates.values()):
@@ -181,9 +184,10 @@ def _measured(recipe: Recipe, experiments: list[Experiment], random: Generator) 
         if recipe.is_irregular:
             times[1:-1] = np.sort(random.uniform(0, experiment.duration, count - 2))
         if system.wall:
-            grid = np.meshgrid(np.linspace(0, 1, random.integers(15, 35)), times, indexing="ij")
-            places, times = (each.ravel() for each in grid)
-        truth = dynamics.symbols(experiment.states(times), places)
+            ticks = [np.linspace(0, 1, random.integers(15, 35)) for _ in system.space]
+            *columns, times = (each.ravel() for each in np.meshgrid(*ticks, times, indexing="ij"))
+            places = np.column_stack(columns)
+        truth = experiment.values(times, places)
         for name, level in levels.items():
             covariance = level**2 * recipe.error_model(random, truth[name])
             own = errors.drawn(random, covariance)

@@ -1,13 +1,13 @@
 """The true equations of a generated problem, and their solution in one experiment.
 
-A PDE is solved by Fourier collocation on a ring twice as long as its range. A start that is even
+A PDE is solved by Fourier collocation on a ring twice as long as each range. A start that is even
 or odd about the walls keeps its slope or its value there at zero.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, reduce
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,8 @@ from problems.model.inputs import Input
 from problems.model.parsing import parse
 
 RING = np.arange(48) / 24
-"""The nodes of a PDE."""
-_WAVENUMBERS = np.pi * np.arange(len(RING) // 2 + 1)
+"""The nodes of a PDE, along each coordinate in space."""
+_WAVENUMBERS = np.pi * np.fft.fftfreq(len(RING), 1 / len(RING))
 # A solution beyond this size has run away.
 _LARGEST = 50.0
 
@@ -45,24 +45,37 @@ class Dynamics:
         return list(map(compiled, [parse(self.term), *rates]))
 
     @property
+    def wavenumbers(self) -> Floats:
+        """Of the functions that a PDE's start is made of, with shape (functions, coordinates)."""
+        first = int(self.system.wall != "u_x")
+        return np.pi * np.array(list(product(range(first, 4), repeat=len(self.system.space))))
+
+    @property
     def waves(self) -> Floats:
-        """The functions that a PDE's start is made of, with shape (functions, nodes)."""
-        angles = np.pi * np.outer(np.arange(4), RING)
-        return np.cos(angles) if self.system.wall == "u_x" else np.sin(angles[1:])
+        """Those functions, with shape (functions, nodes)."""
+        wave = np.cos if self.system.wall == "u_x" else np.sin
+        return np.array([reduce(np.kron, wave(np.outer(each, RING))) for each in self.wavenumbers])
+
+    @cached_property
+    def _factors(self) -> dict[str, Any]:
+        """What each symbol of a PDE multiplies the spectrum by."""
+        space = self.system.space
+        axes = zip(space, np.meshgrid(*[_WAVENUMBERS] * len(space), indexing="ij"), strict=True)
+        return {"u": 1} | {f"u_{name * n}": (1j * own) ** n for name, own in axes for n in (1, 2)}
 
     def symbols(self, states: Floats, places: Floats | None = None) -> dict[str, Floats]:
-        """Of states of shape (rows, times): at the nodes, or at one place for each time."""
-        if not self.system.wall:
+        """Of states of shape (rows, times) at the nodes, or of one state at some places."""
+        if not (count := len(self.system.space)):
             return dict(zip(self.system.rates, states, strict=True))
-        spectrum = np.fft.rfft(states.T)
-        spectra = {
-            f"u{'_' * bool(n)}{'x' * n}": spectrum * (1j * _WAVENUMBERS) ** n for n in range(3)
-        }
+        axes, shape = range(-count, 0), (*states.shape[1:], *[len(RING)] * count)
+        spectrum = np.fft.fftn(states.T.reshape(shape), axes=axes)
+        spectra = {name: spectrum * factor for name, factor in self._factors.items()}
         if places is None:
-            return {name: np.fft.irfft(each).T for name, each in spectra.items()}
-        waves = np.exp(1j * np.outer(places, _WAVENUMBERS)) / len(RING)
-        waves[:, 1:-1] *= 2
-        return {name: (each * waves).sum(axis=1).real for name, each in spectra.items()}
+            grids = {name: np.fft.ifftn(each, axes=axes).real for name, each in spectra.items()}
+            return {name: each.reshape(states.T.shape).T for name, each in grids.items()}
+        waves = np.exp(1j * places.T[..., None] * _WAVENUMBERS) / len(RING)
+        sums = ("k,pk->p", "kl,pk,pl->p")[count - 1]
+        return {n: np.einsum(sums, e, *waves, optimize=True).real for n, e in spectra.items()}
 
     def values(self, states: Floats, places: Floats | None = None) -> dict[str, Floats]:
         """The symbols, and the missing term."""
@@ -86,6 +99,17 @@ class Experiment:
     def forcing_at(self, times: Floats) -> Floats:
         return self.forcing.at(times[:, None])
 
+    def values(self, times: Floats, places: Floats | None) -> dict[str, Floats]:
+        """The symbols and the missing term at some times, each with a place if there is a space."""
+        if places is None:
+            return self.dynamics.values(self.states(times))
+        found: dict[str, Floats] = {}
+        distinct = np.unique(times)
+        for time, state in zip(distinct, self.states(distinct).T, strict=True):
+            for name, own in self.dynamics.values(state, places[times == time]).items():
+                found.setdefault(name, np.empty(len(times)))[times == time] = own
+        return found
+
     @cached_property
     def states(self) -> Callable[[Floats], Floats]:
         """The solution as a function of time. Raises FloatingPointError if it runs away."""
@@ -102,8 +126,10 @@ class Experiment:
 
         state, times, pieces = self.start, [0.0], []
         options: dict[str, Any] = {"rtol": 1e-9, "atol": 1e-10, "dense_output": True}
+        # LSODA would hold a dense Jacobian, which is too large in a plane.
+        options["method"] = "DOP853" if len(self.dynamics.system.space) > 1 else "LSODA"
         for span in pairwise(np.unique([0, *self.forcing.breaks(0), self.duration])):
-            solved: Any = solve_ivp(rates, span, state, "LSODA", args=(span[1] - 1e-9,), **options)
+            solved: Any = solve_ivp(rates, span, state, args=(span[1] - 1e-9,), **options)
             if not solved.success:
                 raise FloatingPointError(solved.message)
             state = solved.y[:, -1]

@@ -109,4 +109,10 @@ class Pde(GeneratedProblem):
     recipe = Recipe((systems.reaction_diffusion, systems.advection), samples=(10, 25))
 
 
+class PdeInAPlane(GeneratedProblem):
+    name = "pde-2d"
+    summary = "An equation in time and two space coordinates"
+    recipe = Recipe((systems.reaction_diffusion_in_a_plane,), samples=(8, 20), unknowns=2)
+
+
 GENERATED = tuple(each() for each in GeneratedProblem.__subclasses__())

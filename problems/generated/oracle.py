@@ -10,6 +10,8 @@ C. That is singular where an equation holds exactly, so δ is found from
     [ Mᵀ  0 ] [ δ ] = [ 0 ].
 
 The constants' columns of M are dense, so they are solved for apart, by their Schur complement.
+
+A PDE's start is made of a few waves, which the oracle knows. Its changes come from solving it again.
 """
 
 from dataclasses import replace
@@ -17,7 +19,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import null_space
 from scipy.sparse.linalg import splu
 
 from problems.arrays import Floats
@@ -25,8 +26,8 @@ from problems.generated.case import Case, Readings
 from problems.generated.dynamics import Dynamics, Experiment
 from problems.missing_term import TERM
 
-_ODE_STEPS, _PDE_STEPS = 2000, 100
-_DIFFERENCE = 1e-6
+_STEPS = 2000
+_DIFFERENCE, _SOLVED_DIFFERENCE = 1e-6, 1e-4
 # The precision of a prior on each constant, which settles only what the data leave open.
 _RIDGE = 1e-4
 
@@ -34,29 +35,23 @@ _RIDGE = 1e-4
 def oracle_term(case: Case, times: Floats, places: Floats | None) -> Floats:
     """The oracle's estimate of the missing term, along the first experiment."""
     names, dynamics = [*case.term_constants, *case.guesses], case.dynamics
-    steps = _PDE_STEPS if dynamics.system.wall else _ODE_STEPS
-    grids = [np.linspace(0, each.duration, steps + 1) for each in case.experiments]
+    if places is not None:
+        return _in_space(case, names, times, places)
+    grids = [np.linspace(0, each.duration, _STEPS + 1) for each in case.experiments]
     by_states, by_constants, covariances, errors = [], [], [], []
     for index, (experiment, grid) in enumerate(zip(case.experiments, grids, strict=True)):
         readings = [each for each in case.readings if each.experiment == index]
         equations, slopes = _linearised(experiment, grid, names)
         seen = [_design(dynamics, each, grid, len(experiment.start)) for each in readings]
-        if dynamics.system.wall:
-            # It knows which waves make up a PDE's start.
-            others: Any = sparse.coo_array(null_space(dynamics.waves).T)
-            others.resize((others.shape[0], equations.shape[1]))
-            seen.append(others)
         by_states.append(sparse.vstack([equations, *seen]))
-        exact = np.zeros(sum(each.shape[0] for each in seen[len(readings) :]))
         by_constants += [slopes, np.zeros((sum(each.shape[0] for each in seen), len(names)))]
         own = [
-            np.tile(case.process_noise**2 * grid[1], steps),
+            np.tile(case.process_noise**2 * grid[1], _STEPS),
             *(e.covariance for e in readings),
-            exact,
         ]
         covariances += [sparse.diags_array(each) if each.ndim == 1 else each for each in own]
         kicks = np.zeros(len(slopes)) if experiment.kicks is None else experiment.kicks.T.ravel()
-        errors += [-kicks, *(each.errors for each in readings), exact]
+        errors += [-kicks, *(each.errors for each in readings)]
     rows, slopes = sparse.block_diag(by_states), np.vstack(by_constants)
     blocks: Any = [[sparse.block_diag(covariances), rows], [rows.T, None]]
     columns = np.column_stack([np.concatenate(errors), slopes])
@@ -69,12 +64,24 @@ def oracle_term(case: Case, times: Floats, places: Floats | None) -> Floats:
         solved[len(slopes) :] @ np.append(1, -shares),
         case.experiments[0].states(times),
     )
-    first = changes[: (steps + 1) * len(states)].reshape(steps + 1, -1)
+    first = changes[: (_STEPS + 1) * len(states)].reshape(_STEPS + 1, -1)
     along = _interpolation(times, grids[0]) @ first
     moved = _moved(dynamics, names, _DIFFERENCE * shares)
-    truth = dynamics.values(states, places)[TERM]
-    nearby = moved.values(states + _DIFFERENCE * along.T, places)[TERM]
+    truth = dynamics.values(states)[TERM]
+    nearby = moved.values(states + _DIFFERENCE * along.T)[TERM]
     return np.asarray(truth + (nearby - truth) / _DIFFERENCE)
+
+
+def _in_space(case: Case, names: list[str], times: Floats, places: Floats) -> Floats:
+    (true,), (seen,), step = case.experiments, case.readings, _SOLVED_DIFFERENCE
+    nearby = [replace(true, start=true.start + step * each) for each in case.dynamics.waves]
+    nearby += [replace(true, dynamics=_moved(case.dynamics, names, e)) for e in step * np.eye(len(names))]
+    fields = np.array([each.values(seen.times, seen.places)[seen.field] for each in (true, *nearby)])
+    terms = np.array([each.values(times, places)[TERM] for each in (true, *nearby)])
+    slopes = (fields[1:] - fields[0]) / step / np.sqrt(seen.covariance)
+    pull = slopes @ (seen.errors / np.sqrt(seen.covariance))
+    changes = np.linalg.solve(slopes @ slopes.T + _RIDGE * np.eye(len(slopes)), pull)
+    return np.asarray(terms[0] + changes @ (terms[1:] - terms[0]) / step)
 
 
 def _moved(dynamics: Dynamics, names: list[str], shares: Floats) -> Dynamics:
@@ -114,9 +121,5 @@ def _interpolation(times: Floats, grid: Floats) -> Any:
 
 def _design(dynamics: Dynamics, readings: Readings, grid: Floats, rows: int) -> Any:
     """The derivatives of some measurements by the states on the grid."""
-    ones, in_time = np.ones(len(readings.times)), _interpolation(readings.times, grid)
-    units = (dynamics.symbols(np.outer(each, ones), readings.places) for each in np.eye(rows))
-    across = np.column_stack([each[readings.field] for each in units])
-    spread = sparse.kron(in_time, np.ones((1, rows)), format="coo")
-    values = spread.data * across[spread.row, spread.col % rows]
-    return sparse.coo_array((values, (spread.row, spread.col)), spread.shape)
+    picked = dynamics.symbols(np.eye(rows))[readings.field]
+    return sparse.kron(_interpolation(readings.times, grid), picked[None], format="coo")

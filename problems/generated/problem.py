@@ -11,7 +11,7 @@ from problems.arrays import Floats
 from problems.base import FORECAST, HeldOut, Problem
 from problems.errors import unknown_name
 from problems.generated.case import Case, Recipe, draw_case
-from problems.generated.dynamics import RING, Experiment
+from problems.generated.dynamics import Experiment
 from problems.generated.systems import INPUT
 from problems.generated.units import Units
 from problems.missing_term import TERM
@@ -19,6 +19,9 @@ from problems.model import Model
 from problems.model.inputs import Input
 from problems.model.joint import joint_task
 from problems.model.task import Domain, Observations, Task, uniform_grid
+
+# The points at which a fit is scored, and its forecast, by the number of coordinates in space.
+_GRIDS, _FORECAST_GRIDS = ((401,), (41, 16), (15, 15, 9)), ((101,), (21, 11), (13, 13, 7))
 
 
 class _Drawn(NamedTuple):
@@ -70,7 +73,7 @@ class GeneratedProblem(Problem):
 
     @property
     def grid_shape(self) -> tuple[int, ...]:  # type: ignore[override]
-        return (41, 16) if self._case.dynamics.system.wall else (401,)
+        return _GRIDS[len(self._case.dynamics.system.space)]
 
     @property
     def constants(self) -> Mapping[str, float]:  # type: ignore[override]
@@ -112,8 +115,8 @@ class GeneratedProblem(Problem):
             experiment.dynamics.system,
             np.transpose([*self._domain(experiment).values()]),
         )
-        points = uniform_grid(bounds, (21, 11) if system.wall else (101,))
-        points = points[points[:, -1].argsort(kind="stable")][21 if system.wall else 1 :]
+        points = uniform_grid(bounds, shape := _FORECAST_GRIDS[len(system.space)])
+        points = points[points[:, -1].argsort(kind="stable")][len(points) // shape[-1] :]
         solved = self._solved(experiment, points)
         initial: dict[str, float | str] = {
             name: float(units[name].shown(value))
@@ -125,16 +128,18 @@ class GeneratedProblem(Problem):
         return [HeldOut(points, values, initial, inputs=self._inputs(experiment))]
 
     def _profile(self, start: Floats) -> str:
-        """A PDE's start, which has three waves, as an expression in space."""
-        (scale, offset), field = self._units["x"], self._units["u"]
-        spectrum = 2 * field.scale * np.fft.rfft(start)[:4] / len(RING)
-        angle = f"pi*(x - {offset!r})/{scale!r}"
-        pairs = enumerate(zip(np.abs(spectrum).tolist(), np.angle(spectrum).tolist(), strict=True))
-        waves = (f"{size!r}*cos({n}*{angle} + {phase!r})" for n, (size, phase) in pairs if n)
-        return " + ".join([repr(float(field.offset + spectrum[0].real / 2)), *waves])
+        """A PDE's start, which is a sum of a few waves, as an expression in space."""
+        dynamics, units = self._case.dynamics, self._units
+        sizes = units["u"].scale * np.linalg.lstsq(dynamics.waves.T, start)[0]
+        wave, terms = "cos" if dynamics.system.wall == "u_x" else "sin", [repr(units["u"].offset)]
+        for size, numbers in zip(sizes.tolist(), dynamics.wavenumbers.tolist(), strict=True):
+            pairs = zip(dynamics.system.space, numbers, strict=True)
+            angles = (f"{k / units[n].scale!r}*({n} - {units[n].offset!r})" for n, k in pairs if k)
+            terms.append("*".join([repr(size), *(f"{wave}({each})" for each in angles)]))
+        return " + ".join(terms)
 
     def _domain(self, experiment: Experiment) -> Domain:
-        units, ends = self._units, {"x": 1.0, "t": experiment.duration}
+        units, ends = self._units, {"x": 1.0, "y": 1.0, "t": experiment.duration}
         return {n: (units[n].offset, float(units[n].shown(ends[n]))) for n in units.coordinates}
 
     def _inputs(self, experiment: Experiment) -> dict[str, Input]:
@@ -145,7 +150,8 @@ class GeneratedProblem(Problem):
     def _task(self, physics: str, index: int) -> Task:
         experiment, units, observations = self._case.experiments[index], self._units, {}
         for each in (each for each in self._case.readings if each.experiment == index):
-            plain = {"x": each.places, "t": each.times}
+            columns = [*(() if each.places is None else each.places.T), each.times]
+            plain = dict(zip(units.coordinates, columns, strict=True))
             points = np.column_stack([units[name].shown(plain[name]) for name in units.coordinates])
             observations[each.field] = Observations(points, units[each.field].shown(each.values))
         domain, inputs = self._domain(experiment), self._inputs(experiment)
@@ -153,11 +159,11 @@ class GeneratedProblem(Problem):
 
     def _plain(self, points: Floats) -> tuple[Floats, Floats | None]:
         """The dimensionless times of some points, and their places if there is a space."""
-        places = self._units["x"].plain(points[:, 0]) if points.shape[1] > 1 else None
-        return self._units["t"].plain(points[:, -1]), places
+        pairs = zip(self._units.coordinates, points.T, strict=True)
+        *places, times = (self._units[name].plain(values) for name, values in pairs)
+        return times, np.column_stack(places) if places else None
 
     def _solved(self, experiment: Experiment, points: Floats) -> dict[str, Floats]:
-        times, places = self._plain(points)
-        values = experiment.dynamics.values(experiment.states(times), places)
+        values = experiment.values(*self._plain(points))
         names = (*experiment.dynamics.system.fields, TERM)
         return {name: self._units[name].shown(values[name]) for name in names}

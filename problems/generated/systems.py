@@ -27,7 +27,12 @@ class System:
     own_term: str = ""
     """The missing term, where the system's behaviour depends on having just this one."""
     wall: str = ""
-    """In a PDE, the symbol that is zero at both ends of the range from 0 to 1."""
+    """In a PDE, the symbol that is zero at both ends of the range from 0 to 1. A slope is
+    taken across each wall."""
+
+    @property
+    def space(self) -> tuple[str, ...]:
+        return ("x", "y")[: bool(self.wall) + any("u_y" in text for text in self.rates.values())]
 
     @property
     def fields(self) -> list[str]:
@@ -219,6 +224,13 @@ def advection(random: Generator) -> System:
         own_term="c0*u*u_x",
         wall="u",
     )
+
+
+def reaction_diffusion_in_a_plane(random: Generator) -> System:
+    """It spreads more quickly along one coordinate than along the other."""
+    constants = _near(random, a=0.006, b=0.8, c=0.003)
+    rates = {"u": "a*u_xx + c*u_yy + b*u*(1 - u/2) + s"}
+    return System(rates, constants, {"u": (0.1, 1.5)}, 3, ("u",), ("a", "c"), wall="u_x")
 
 
 ORDINARY: tuple[Kind, ...] = (

@@ -45,7 +45,8 @@ class Units:
 
     @classmethod
     def drawn(cls, case: Case, random: Generator) -> Self:
-        names = ("x", "t", INPUT, *case.dynamics.system.fields)
+        system = case.dynamics.system
+        names = ("x", "t", INPUT, *system.fields, *system.space[1:])
         units = {name: _random_unit(random, 0.4) for name in names}
         return cls(case, units | {name: _random_unit(random, 0) for name in case.guesses})
 
@@ -61,7 +62,7 @@ class Units:
 
     @property
     def coordinates(self) -> list[str]:
-        return ["x", "t"] if self.case.dynamics.system.wall else ["t"]
+        return [*self.case.dynamics.system.space, "t"]
 
     def _translated(self, expression: Expression, symbol: str) -> Expression:
         """A dimensionless expression as one of shown quantities, in the unit of `symbol`."""
@@ -96,11 +97,11 @@ class Units:
             inputs={INPUT: "steps"} if self.case.held_out.forcing.axes else {},
             conditions=[
                 {
-                    "at": {"x": self["x"].shown(end)},
-                    "equation": f"{system.wall} = {self[system.wall].offset!r}",
+                    "at": {axis: self[axis].shown(end)},
+                    "equation": f"{system.wall.replace('x', axis)} = {self[system.wall].offset!r}",
                 }
+                for axis in system.space
                 for end in (0, 1)
-                if system.wall
             ],
         )
         known = with_formulas(corrected, {TERM: self._translated(parse(dynamics.term), TERM)}, {})

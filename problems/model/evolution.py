@@ -14,6 +14,9 @@ from problems.model.calculus import ZERO
 from problems.model.edges import rounded
 from problems.model.expression import Expression, compiled, symbols
 from problems.model.model import Model
+from problems.model.names import Order
+from problems.model.singular import denominators, vanishing_sides
+from problems.model.task import Domain
 
 
 class Linear(NamedTuple):
@@ -35,17 +38,15 @@ class Linear(NamedTuple):
 
 @dataclass(frozen=True)
 class Evolution:
-    """ODEs, or PDEs in time and one space coordinate."""
+    """ODEs, or PDEs in time and one or two space coordinates."""
 
     model: Model
 
     def __post_init__(self) -> None:
-        coordinates = self.model.coordinates
-        if len(coordinates) > 2 or not self.time:
+        if not self.time:
             raise InputError(
-                "A forecast needs an ODE, or a PDE in time and one space coordinate; this model "
-                f"has {', '.join(coordinates)}. Name the time 't' or 'time', or use 'harness "
-                "predict' inside the fitted domain."
+                f"None of {', '.join(self.model.coordinates)} is a time. Name the time 't' or "
+                "'time'."
             )
         if len(self.model.equations) != len(self.model.fields):
             raise InputError("A forecast needs one equation for each field; add the missing ones.")
@@ -67,25 +68,26 @@ class Evolution:
         return model.time or (first[0] if len(first) == 1 else "")
 
     @cached_property
-    def is_ring(self) -> bool:
-        return self.space in self.model.periodic
+    def rings(self) -> tuple[bool, ...]:
+        """Whether each coordinate in space is periodic."""
+        return tuple(name in self.model.periodic for name in self.space)
 
     @cached_property
-    def space(self) -> str | None:
-        return next((name for name in self.model.coordinates if name != self.time), None)
+    def space(self) -> tuple[str, ...]:
+        return tuple(name for name in self.model.coordinates if name != self.time)
 
-    def split(self, name: str) -> tuple[str, int, int]:
-        """A symbol's base, and its orders in time and in space."""
+    def split(self, name: str) -> tuple[str, int, Order]:
+        """A symbol's base, its order in time, and the axes in `space` of its other derivatives."""
         base, order = self.model.derivative(name)
-        in_time = order.count(self.model.coordinates.index(self.time))
-        return base, in_time, len(order) - in_time
+        time = self.model.coordinates.index(self.time)
+        return base, order.count(time), tuple(n - (n > time) for n in order if n != time)
 
     def rate(self, field: str, order: int) -> str:
         return f"{field}_{self.time * order}" if order else field
 
-    def in_space(self, field: str, order: int) -> str:
-        axis = self.model.coordinates.index(str(self.space))
-        return self.model.names.of_derivative(field, (axis,) * order)
+    def in_space(self, field: str, axis: int, order: int) -> str:
+        own = self.model.coordinates.index(self.space[axis])
+        return self.model.names.of_derivative(field, (own,) * order) if order else field
 
     @cached_property
     def orders(self) -> dict[str, int]:
@@ -99,14 +101,27 @@ class Evolution:
         }
 
     @cached_property
-    def orders_in_space(self) -> dict[str, int]:
-        """The order of each field's highest derivative in space, counting the corrections'
-        arguments."""
+    def orders_in_space(self) -> dict[tuple[str, int], int]:
+        """The order of each field's highest derivative along each axis in space, counting the
+        corrections' arguments."""
         model = self.model
         written = symbols(*map(model.residual, model.equations))
         used = [self.split(each) for name in written for each in model.needs(name)]
-        orders = {f: max((k for base, _, k in used if base == f), default=0) for f in model.fields}
-        return {field: order for field, order in orders.items() if order}
+        orders = {
+            (field, axis): max((own.count(axis) for base, _, own in used if base == field), default=0)
+            for axis in range(len(self.space))
+            for field in model.fields
+        }
+        return {key: order for key, order in orders.items() if order}
+
+    def singular_sides(self, axis: int, domain: Domain) -> list[int]:
+        """The ends of an axis in space, 0 or −1, at which the rates divide by zero."""
+        divisors = [
+            each
+            for factors, rest in self._equations
+            for each in (*factors, *denominators(rest))
+        ]
+        return sorted({n for each in divisors for n in vanishing_sides(each, self.space[axis], domain)})
 
     @cached_property
     def rates(self) -> tuple[str, ...]:

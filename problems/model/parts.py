@@ -15,7 +15,7 @@ class Unknown(Record):
     guess: float
     """The first guess. The prior reaches about a factor of e² either way from a bounded guess.
     Without bounds its standard deviation is twice the size of the guess, or 2 for a guess of
-    zero. In its local representation, `gp` widens it as far as the data ask."""
+    zero. Except with a global series, `gp` widens it as far as the data ask."""
     min: float | None = None
     """A lower bound, which must be below the guess."""
     max: float | None = None
@@ -60,6 +60,11 @@ class Condition(Record):
     """The values of the coordinates at which it holds, as in `{ t = 0 }`."""
     equation: str
     """The equation that holds there, as in `"h_t = 0"`."""
+
+    @property
+    def description(self) -> str:
+        place = ", ".join(f"{name} = {value:g}" for name, value in self.at.items())
+        return f"the condition {self.equation!r} at {place}"
 
 
 Hold = Literal["steps", "linear", "smooth"]

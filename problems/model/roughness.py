@@ -14,7 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from problems.arrays import Floats
 
 _ORDERS = (1, 2, 3, 4, 6, 8)
-_FEWEST = 4
+_FEWEST, _REPLICATES = 4, (-1, 0)
+# Estimates are compared by their upper bounds at this confidence. Otherwise one from a handful of
+# contrasts would often be the least by chance.
+_SURE = 0.99
 # The largest tenth of the contrasts is left out, and with it outliers and sudden changes.
 _KEPT, _KEPT_VARIANCE = 0.9, 0.6230
 _MOST_CENTRES = 2000
@@ -27,19 +30,24 @@ def model_free_noise(series: Sequence[tuple[Floats, Floats]]) -> float:
 
     It is too high for a signal that is sampled coarsely, and too low for correlated noise.
     """
+    from scipy.special import chdtri
+
     by_kind: dict[tuple[int, int], list[Floats]] = {}
     for points, values in series:
         for kind, found in _contrasts(points, values):
             by_kind.setdefault(kind, []).append(found)
     levels = []
-    for contrasts in map(np.concatenate, by_kind.values()):
-        if len(contrasts) >= _FEWEST:
+    for kind, parts in by_kind.items():
+        if len(contrasts := np.concatenate(parts)) >= _FEWEST:
             kept = np.sort(contrasts**2)[: int(np.ceil(_KEPT * len(contrasts)))]
             # Rounded readings can repeat so often that nothing is left in the kept part.
             level = np.sqrt(kept.mean() / _KEPT_VARIANCE) or np.sqrt(np.mean(contrasts**2))
             # The least of several estimates is biased low, and most so for few contrasts.
-            levels.append(float(level) * (1 + 1 / np.sqrt(len(contrasts))))
-    return min(levels, default=np.nan)
+            level *= 1 + 1 / np.sqrt(len(contrasts))
+            # A pair of replicates gives two contrasts, and one degree of freedom.
+            freedom = len(contrasts) / (2 if kind == _REPLICATES else 1)
+            levels.append((level * np.sqrt(freedom / chdtri(freedom, _SURE)), float(level)))
+    return min(levels, default=(np.nan, np.nan))[1]
 
 
 def _contrasts(points: Floats, values: Floats) -> Iterator[tuple[tuple[int, int], Floats]]:
@@ -47,7 +55,7 @@ def _contrasts(points: Floats, values: Floats) -> Iterator[tuple[tuple[int, int]
     distinct, which, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
     means, repeats = np.bincount(which, values) / counts, counts[which]
     if (again := repeats > 1).any():
-        yield (-1, 0), (values - means[which])[again] / np.sqrt(1 - 1 / repeats[again])
+        yield _REPLICATES, (values - means[which])[again] / np.sqrt(1 - 1 / repeats[again])
     is_scattered = True
     for axis in range(points.shape[1]):
         others = np.delete(distinct, axis, axis=1)
@@ -88,6 +96,15 @@ def _scattered(
             weights = np.linalg.svd(terms[..., powers].prod(axis=-1))[0][..., -1]
             norms = np.sqrt((weights**2 / counts[near]).sum(axis=1))
             yield (-1, degree), (weights * values[near]).sum(axis=1) / norms
+
+
+def resolved_ticks(points: Floats) -> Floats:
+    """The ticks along each coordinate of a grid that shows as much as some points do.
+
+    Scattered points have many distinct values along each coordinate, and resolve far fewer.
+    """
+    distinct = np.array([len(np.unique(axis)) for axis in points.T], float)
+    return np.asarray(distinct * min(1.0, len(points) / distinct.prod()) ** (1 / len(distinct)))
 
 
 def turns(times: Floats, values: Floats) -> int:

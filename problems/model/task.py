@@ -220,7 +220,7 @@ class Task:
             raise InputError(
                 f"This problem and physics have no {form!r} form; leave the setting out."
             )
-        return replace(self, model=self.forms[form], forms={})
+        return replace(self, model=self.forms[form], forms={form: self.forms[form]})
 
 
 def spans(ends: Sequence[float] | Floats, low: float, high: float) -> bool:

@@ -1,4 +1,4 @@
-"""Five classic evolution equations, each less its nonlinear term."""
+"""Classic evolution equations, each less its nonlinear term."""
 
 from problems.pdes.problem import PdeProblem
 
@@ -72,9 +72,83 @@ class NonlinearDiffusion(PdeProblem):
     domain = {"x": (0.0, 1.0), "y": (0.0, 1.0), "t": (0.0, 1.0)}
     period = {"x": (-1.0, 1.0), "y": (-1.0, 1.0)}
     conditions = [{"at": {n: end}, "equation": f"u_{n} = 0"} for n in "xy" for end in (0, 1)]
-    starts = ["0.1 + exp(cos(pi*x) - 0.5*cos(2*pi*y) - 1.5)"]
+    starts = (
+        "0.1 + exp(cos(pi*x) - 0.5*cos(2*pi*y) - 1.5)",
+        "0.55 + 0.3*cos(2*pi*x)*cos(pi*y) - 0.1*cos(pi*x)",
+    )
     samples, sparse_samples, grid_shape = (15, 15, 9), (9, 9, 6), (13, 13, 9)
     nodes, steps = 48, 400
 
 
-PDES = (Burgers(), Kdv(), AllenCahn(), KuramotoSivashinsky(), NonlinearDiffusion())
+class FitzHughNagumo(PdeProblem):
+    """An activator and an inhibitor, between walls that neither can cross."""
+
+    name = "fitzhugh-nagumo"
+    summary = "Reaction and diffusion of two species in a square, less the cubic reaction"
+    equations = [
+        "u_t = 0.003*(u_xx + u_yy) + u - v + s",
+        "v_t = 0.009*(v_xx + v_yy) + 0.6*(u - v)",
+    ]
+    missing, arguments = "-u^3", ["u"]
+    domain = {"x": (0.0, 1.0), "y": (0.0, 1.0), "t": (0.0, 4.0)}
+    period = {"x": (-1.0, 1.0), "y": (-1.0, 1.0)}
+    conditions = [
+        {"at": {axis: end}, "equation": f"{field}_{axis} = 0"}
+        for field in "uv"
+        for axis in "xy"
+        for end in (0, 1)
+    ]
+    starts = (
+        {
+            "u": "0.8*cos(2*pi*x)*cos(pi*y) + 0.5*cos(3*pi*y) - 0.2*cos(pi*x)",
+            "v": "0.3*cos(pi*x)*cos(2*pi*y)",
+        },
+        {"u": "0.2 + 0.7*cos(pi*x)*cos(2*pi*y) - 0.4*cos(3*pi*x)", "v": "0.2*cos(pi*y)"},
+    )
+    samples, sparse_samples, grid_shape = (20, 20, 13), (13, 13, 9), (15, 15, 9)
+    nodes, steps = 96, 160
+
+
+class AdvectionDiffusion(PdeProblem):
+    """A pollutant is carried by a shear flow, and removed by a reaction that saturates."""
+
+    name = "advection-diffusion"
+    summary = "Transport by a shear flow in a periodic square, less the decay"
+    equations = ["u_t = 0.004*(u_xx + u_yy) - (0.3 + 0.15*sin(2*pi*y))*u_x - 0.2*u_y + s"]
+    missing, arguments = "-0.5*u/(0.5 + u)", ["u"]
+    domain, periodic = {"x": (0.0, 1.0), "y": (0.0, 1.0), "t": (0.0, 1.5)}, ["x", "y"]
+    starts = (
+        "0.2 + 2*exp(1.5*cos(2*pi*x - 2) + cos(2*pi*y - 2.5) - 2.5)",
+        "1 + 0.5*sin(2*pi*x)*cos(2*pi*y) + 0.3*cos(4*pi*y)",
+    )
+    samples, sparse_samples, grid_shape = (21, 21, 13), (13, 13, 9), (15, 15, 9)
+    nodes, steps = 48, 200
+
+
+class Wave(PdeProblem):
+    """The sine-Gordon equation: a string with fixed ends, in a periodic potential."""
+
+    name = "wave"
+    summary = "A vibrating string, less its nonlinear restoring force"
+    equations = ["u_tt = u_xx + s"]
+    missing, arguments = "-12*sin(u)", ["u"]
+    domain, period = {"x": (0.0, 2.0), "t": (0.0, 3.0)}, {"x": (-2.0, 2.0)}
+    conditions = [{"at": {"x": x}, "equation": "u = 0"} for x in (0, 2)]
+    starts = (
+        {"u": "2*sin(pi*x/2) + 0.8*sin(pi*x)", "u_t": "0"},
+        {"u": "1.2*sin(pi*x)", "u_t": "3*sin(pi*x/2)"},
+    )
+    samples, sparse_samples, grid_shape = (31, 41), (17, 21), (41, 31)
+    nodes, steps = 128, 1200
+
+
+EVOLUTIONS = (
+    Burgers(),
+    Kdv(),
+    AllenCahn(),
+    KuramotoSivashinsky(),
+    NonlinearDiffusion(),
+    FitzHughNagumo(),
+    AdvectionDiffusion(),
+    Wave(),
+)

@@ -1,6 +1,6 @@
 """A benchmark problem from an evolution equation, its missing term and two starts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, ClassVar
 
@@ -8,6 +8,8 @@ from problems.arrays import Floats
 from problems.base import HeldOut
 from problems.errors import InputError
 from problems.missing_term import TERM, MissingTermProblem
+from problems.model import Model
+from problems.model.evolution import Evolution
 from problems.model.expression import evaluate, symbols
 from problems.model.task import Domain
 from problems.pdes.spectral import SpectralSolution
@@ -16,11 +18,12 @@ _solution = cache(SpectralSolution)
 
 
 class PdeProblem(MissingTermProblem):
-    """One equation of first order in time, less one term. Time comes last in its `domain`."""
+    """Equations in time and one or two space coordinates, less one term. Time comes last in its `domain`."""
 
-    starts: ClassVar[Sequence[str]]
-    """The field at the start of the observed experiment, as an expression in space. With one
-    coordinate in space, a second one starts the experiment to forecast."""
+    starts: ClassVar[Sequence[str | Mapping[str, str]]]
+    """The field at the start of the observed experiment, as an expression in space, or such an
+    expression for each variable of the state. A second start is that of the experiment to
+    forecast."""
     period: ClassVar[Domain] = {}
     """The range over which the solution repeats along a coordinate, if that is not the domain's.
     A start that is even or odd about a wall keeps its slope or its value there at zero."""
@@ -35,27 +38,41 @@ class PdeProblem(MissingTermProblem):
 
     @classmethod
     def _has_forecast(cls) -> bool:
-        return len(getattr(cls, "starts", ())) > 1 and len(getattr(cls, "domain", ())) == 2
+        return len(getattr(cls, "starts", ())) > 1
+
+    def _start(self, index: int) -> dict[str, str]:
+        given, state = self.starts[index], Evolution(self.models["known"]).state
+        found = {state[0]: given} if isinstance(given, str) else given
+        if set(found) != set(state):
+            raise InputError(f"Give each start of {self.name} a value for {', '.join(state)}.")
+        return {name: found[name] for name in state}
 
     def solution(self, start: int = 0) -> SpectralSolution:
         known = self.models["known"]
-        if len(known.fields) > 1 or known.time != known.coordinates[-1]:
-            raise InputError(f"Give {self.name} one equation, and a domain that ends with 't'.")
+        if known.time != known.coordinates[-1]:
+            raise InputError(f"Give {self.name} a domain that ends with 't'.")
         box = tuple({**self.domain, **self.period}.values())
-        return _solution(known, self.starts[start], box, self.nodes, self.steps)
+        return _solution(known, tuple(self._start(start).values()), box, self.nodes, self.steps)
 
     def reference(self, points: Floats) -> dict[str, Floats]:
         known = self.models["known"]
-        term, (field,) = known.output(TERM), known.fields
-        names = [name for name in symbols(term) if name not in known.coordinates] + [field]
-        found = self.solution().at(points, [known.derivative(name)[1] for name in names])
-        values = dict(zip([*known.coordinates, *names], [*points.T, *found], strict=True))
-        return {field: values[field], TERM: evaluate(term, values) + 0 * values[field]}
+        return along_solution(known, self.solution().at, points)
 
     def held_out(self, regime: str) -> Sequence[HeldOut]:
         if not self._has_forecast():
             return ()
-        grid, (field,) = self.grid(), self.models["known"].fields
-        points = grid[grid[:, -1].argsort(kind="stable")][self.grid_shape[0] :]
-        values, start = {field: self.solution(1).at(points)[0]}, {field: self.starts[1]}
-        return [HeldOut(points, values, start, conditions=self.forecast_conditions)]
+        grid, fields = self.grid(), self.models["known"].fields
+        points = grid[grid[:, -1].argsort(kind="stable")][len(grid) // self.grid_shape[-1] :]
+        values = dict(zip(fields, self.solution(1).at(points, fields), strict=True))
+        return [HeldOut(points, values, self._start(1), conditions=self.forecast_conditions)]
+
+
+def along_solution(
+    known: Model, solution: Callable[[Floats, Sequence[str]], list[Floats]], points: Floats
+) -> dict[str, Floats]:
+    """The fields and the missing term, from a function that gives the fields' derivatives."""
+    term = known.output(TERM)
+    names = [*known.fields, *(name for name in symbols(term) if name not in known.coordinates)]
+    found = solution(points, names)
+    values = dict(zip([*known.coordinates, *names], [*points.T, *found], strict=True))
+    return {n: values[n] for n in known.fields} | {TERM: evaluate(term, values) + 0 * found[0]}

@@ -13,18 +13,17 @@ from harness.analysis.discovery.findings import (
     only,
 )
 from harness.solving.fitted import transferable
-from harness.solving.forecast import Posterior, own_posterior
 from harness.storage.opened import OpenRun
 from methods.gp.mixture import Using, probabilities
 from problems.errors import InputError, unknown_name
-from problems.model.evolution import Evolution
 
 # A side with less of the probability than this is not worth a mention.
 _NEGLIGIBLE = 0.1
 
 
 class Choice(NamedTuple):
-    posterior: Posterior
+    posterior: OpenRun
+    """The run, with those of its draws that the forecast uses."""
     share: float
     """Of the draws, that use a formula."""
     findings: Findings | None
@@ -40,10 +39,10 @@ class Choice(NamedTuple):
         return "formula" if self.share > 0.5 else "function"
 
 
-def chosen(opened: OpenRun, evolution: Evolution, using: str, extra: Sequence[str]) -> Choice:
+def chosen(opened: OpenRun, using: str, extra: Sequence[str]) -> Choice:
     if using not in get_args(Using):
         raise unknown_name("choice for --using", using, get_args(Using))
-    functions = Choice(own_posterior(only(opened, "function"), evolution), 0.0, None)
+    functions = Choice(only(opened, "function"), 0.0, None)
     if using == "function" or (using == "auto" and not opened.model.corrections):
         return functions
     # Refuses a correction that holds along its own solution alone, before any formula is sought.
@@ -55,7 +54,7 @@ def chosen(opened: OpenRun, evolution: Evolution, using: str, extra: Sequence[st
     except TooManyArgumentsError as error:
         if using == "formula":
             raise
-        return functions._replace(posterior=own_posterior(opened, evolution), obstacle=str(error))
+        return functions._replace(posterior=opened, obstacle=str(error))
     corrections, opened = findings.corrections, findings.opened
     structures = opened.fit.diagnostics.get("structures", ())
     has_draws = findings.are_in_fit and probabilities(structures, "formula").any()
@@ -70,5 +69,5 @@ def chosen(opened: OpenRun, evolution: Evolution, using: str, extra: Sequence[st
     shares = (sum(w.total for w in each.formulas) for each in corrections.values())
     share = float(np.prod(list(shares))) * findings.are_in_fit
     left_out = (1 - share) * (using == "formula" and 1 - share >= _NEGLIGIBLE)
-    posterior = own_posterior(only(opened, cast(Using, using)), evolution)
+    posterior = only(opened, cast(Using, using))
     return Choice(posterior, 1.0 if using == "formula" else share, findings, left_out=left_out)

@@ -135,7 +135,9 @@ def _first_basis(state: State, name: str, bounds: Floats, most: int) -> Basis:
         spans = [np.ptp(task.bounds[:, axis]) for task in records.tasks]
         radians = np.max(state.sizes.survey.rate_of((axis,)) * spans)
         degrees[reads] = np.maximum(degrees[reads], 2 * factor * radians)
-    return Basis(bounds, np.full(len(inputs), factor), lowest_modes(degrees, most))
+    logarithmic = state.system.formulation.hypothesis.logarithmic(name)
+    modes = lowest_modes(degrees, most)
+    return Basis(bounds, np.full(len(inputs), factor), modes, logarithmic=logarithmic)
 
 
 def _on_basis(state: State, name: str, basis: Basis, hyperparameters: Floats) -> Start:
@@ -179,7 +181,8 @@ def with_other_priors(state: State, most: int) -> State:
         inputs, is_rough = bounds.shape[1], ROUGH in process.basis.boundary_factor
         degrees = np.maximum(process.basis.sizes, _MANY_DEGREES * (inputs == 1))
         modes = lowest_modes(degrees, max(most, len(process.basis)))
-        basis = Basis(bounds, np.full(inputs, _CLOSE if is_rough else ROUGH), modes)
+        factors = np.full(inputs, _CLOSE if is_rough else ROUGH)
+        basis = replace(process.basis, bounds=bounds, boundary_factor=factors, modes=modes)
         first = Spectra([basis], 0, ()).mean
         first[0], first[2:] = hyperparameters[0], np.log(_SHORT) * (inputs == 1)
         changes[name] = _on_basis(state, name, basis, first)

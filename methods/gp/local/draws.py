@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from methods.gp.curvature import Curvature
-from methods.gp.draws import shared_steps
+from methods.gp.draws import antithetic_normals, shared_steps
 from methods.gp.linearisation import Unknowns
 from methods.gp.local.linearisation import BandedLinearisation
 from methods.gp.local.mode import LocalMode
@@ -41,13 +41,13 @@ def ensemble(
     linear, centre = mode.linear, mode.state.estimate
     count = int(np.clip(_BUDGET // len(centre.local), _FEWEST, _MOST))
     variates, widths = linear.noise_estimate.uncertainty()
-    normals, moves = _normals(pairs, len(widths), random), linear.respond(variates)
+    normals, moves = antithetic_normals(pairs, len(widths), random), linear.respond(variates)
     scales = np.exp(normals[::2] @ widths).repeat(2)
     steps = shared_steps(mode, pairs, settings, random)[0] * scales[:, None]
     steps += normals @ moves.shared.T
     noise = random.standard_normal((len(linear.residuals), count))
     free = linear.elimination.solve(noise)[0].T / np.sqrt(count)
-    loadings = np.hstack([_normals(pairs, count, random) * scales[:, None], normals])
+    loadings = np.hstack([antithetic_normals(pairs, count, random) * scales[:, None], normals])
     factors = np.vstack([free, (moves.local + linear.elimination.following @ moves.shared).T])
     curvature = Curvature.least(
         linear, Unknowns(centre.local, centre.shared), steps, loadings, factors
@@ -63,14 +63,6 @@ def ensemble(
     kept = 2 * min(pairs, int(affordable))
     shared, local, shortened = curvature.corrected(kept)
     return Ensemble(shared, np.zeros((kept, 0)), local, scales[:kept], shortened)
-
-
-def _normals(pairs: int, count: int, random: np.random.Generator) -> Floats:
-    """Antithetic pairs, whose sample covariance is exactly the identity if there are enough."""
-    half = random.standard_normal((pairs, count))
-    if count < pairs:
-        half = np.linalg.qr(half)[0] * np.sqrt(pairs)
-    return np.stack([half, -half], axis=1).reshape(2 * pairs, count)
 
 
 def _compressed(linear: BandedLinearisation, steps: Floats, most: int) -> tuple[Floats, Floats]:

@@ -18,16 +18,17 @@ from methods.gp.local.diagnostics import report
 from methods.gp.local.draws import Ensemble, ensemble
 from methods.gp.local.mode import FINAL, LocalMode, find_mode, refine_mode
 from methods.gp.local.noise_models import under_other_noise
-from methods.gp.local.proposals import propose
+from methods.gp.local.proposals import sensitivity
+from methods.gp.proposals import propose
 from methods.gp.local.records import Records
 from methods.gp.local.sampling import stored
 from methods.gp.local.search import search
 from methods.gp.local.series import SeriesSurvey
-from methods.gp.local.spatial.survey import LEAST_NOISE, SpatialSurvey
+from methods.gp.local.spatial.survey import SpatialSurvey
 from methods.gp.local.starts import with_rounded_edges
 from methods.gp.mode import attempts, likeliest
 from methods.gp.representation import Drawn, Report, Representation
-from methods.gp.settings import GpSettings
+from methods.gp.settings import LEAST_PDE_NOISE, GpSettings
 from problems.model.task import Task
 
 # The cost of a coefficient beside its band, as a bandwidth.
@@ -39,7 +40,7 @@ class Local(Representation[LocalMode]):
     def __init__(self, task: Task, settings: GpSettings) -> None:
         self._records, is_ode = Records(list(task.experiments)), len(task.model.coordinates) == 1
         self._survey = SeriesSurvey.of(self._records) if is_ode else SpatialSurvey(self._records)
-        floor = settings.min_noise if is_ode else max(settings.min_noise, LEAST_NOISE)
+        floor = settings.min_noise if is_ode else max(settings.min_noise, LEAST_PDE_NOISE)
         self._settings = settings.model_copy(update={"min_noise": floor})
         self._is_fallback = self._is_rough = False
         self._other_starts: list[LocalMode] = []
@@ -67,8 +68,9 @@ class Local(Representation[LocalMode]):
 
     def propose(self, mode: LocalMode, name: str, is_thorough: bool) -> list[Candidate]:
         """A noise level that was only assumed gives no evidence for a formula."""
-        terms = self._settings.terms
-        return [] if self._is_fallback else propose(mode.linear, name, terms, is_thorough)
+        if self._is_fallback:
+            return []
+        return propose(sensitivity(mode.linear), name, self._settings.terms, is_thorough)
 
     def with_formula(self, mode: LocalMode, name: str, candidate: Candidate) -> list[LocalMode]:
         hypothesis, values = mode.space.hypothesis, mode.state.sizes.values

@@ -28,7 +28,7 @@ _ROUNDED = {"sign": 1e-3, "log": 1e-7, "sqrt": 1e-5, "**": 1e-5, "/": 1e-7}
 _UNSEEN = 0.1
 # A denominator is kept from changing sign if the mean of its signs is at least this.
 _ONE_SIGN = 0.6
-_PROBES, _ALIKE = 256, 30.0
+_PROBES, _ALIKE, _FEWEST_PLACES = 256, 30.0, 3
 # Parameters that are held are set free once the equations are this many times tighter.
 _RELEASE = 15.0
 # The equations of hidden fields start this much tighter. Noise in them would reward a fit for
@@ -188,9 +188,13 @@ def _with_sizes(state: State) -> State:
 
 
 def _with_balanced_parameters(state: State, is_strict: bool = False) -> State | None:
-    """None if every term with a parameter is about as large as those beside it."""
+    """None if every term with a parameter is about as large as those beside it, or if too few
+    places are measured to show the size of a derivative in space."""
     system, sizes, estimate = state.system, state.sizes, state.estimate
     records, form = system.records, system.formulation
+    places = [np.delete(each.points, records.time_axis, 1) for each in records.readings.values()]
+    if 0 < max(len(np.unique(each)) for each in places) < _FEWEST_PLACES and not is_strict:
+        return None
     inside = np.flatnonzero(sizes.held > 0)
     some = inside[:: len(inside) // _PROBES + 1]
     points = Points(records, system.mesh, system.collocation.places.take(some), is_inside=True)

@@ -41,6 +41,10 @@ class Guess:
         return Space(hypothesis, processes, tuple(self.unknowns))
 
     @property
+    def hyperparameters(self) -> Floats:
+        return np.concatenate([[], *(start.hyperparameters for start in self.starts.values())])
+
+    @property
     def coefficients(self) -> Floats:
         parts = [start.coefficients for start in self.starts.values()]
         return np.concatenate([*parts, list(self.unknowns.values())])

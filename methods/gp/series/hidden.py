@@ -34,7 +34,7 @@ def through_outputs(task: Task, guess: Guess, observations: Sequence[ResidualBlo
     misfits = [Misfit(_without_logarithm(each), space) for each in blocks]
     levels = np.log(np.exp([guess.noise[each.name] for each in blocks]) + _LEAST_NOISE**2)
     fixed = NoisePrior(levels, levels, np.zeros(len(blocks)), np.zeros(len(blocks), bool))
-    at = Hyperparameters(np.concatenate([e.hyperparameters for e in guess.starts.values()]), levels)
+    at = Hyperparameters(guess.hyperparameters, levels)
     found = Guess.at(find_mode(State(space, misfits, fixed, guess.coefficients, at), _STEPS, 0))
     return guess.with_starts({name: found.starts[name] for name in hidden})
 

@@ -8,6 +8,7 @@ from methods.gp.formulas.candidate import Candidate
 from methods.gp.formulas.from_draws import search_draws
 from methods.gp.formulas.likelihood import spread_out
 from methods.gp.hypothesis import formula_arguments, process_symbol
+from methods.gp.proposals import in_own_names
 from methods.gp.series.mode import SeriesMode
 from methods.gp.space import Values
 from problems.arrays import Floats
@@ -34,10 +35,5 @@ def propose(mode: SeriesMode, name: str, probes: Floats, added: Sequence[str]) -
     table = np.hstack(rows)
     table = table[:, np.isfinite(table).all(axis=0)]
     points, draws = np.split(table[:, spread_out(table[:-_DRAWS], _POINTS)], [-_DRAWS])
-    # The user's terms are in the names of one experiment.
-    first, *others = hypothesis.task.experiments
-    texts = formula_arguments(
-        first.model, owners(first.model, 1 + len(others)).get(name, [name])[0]
-    )
-    found = search_draws(first.model, dict(zip(texts, points, strict=True)), draws, added)[1]
+    found = search_draws(*in_own_names(hypothesis, name, points), draws, added)[1]
     return found if found[0].misfit < _HOPELESS else []

@@ -18,7 +18,6 @@ from methods.gp.series.sampling import in_form
 from methods.gp.series.search import search
 from methods.gp.series.solving import Solver
 from methods.gp.settings import GpSettings
-from methods.gp.space import Values
 from problems.model.task import Task
 
 
@@ -47,7 +46,7 @@ class Series(Representation[SeriesMode]):
 
     def with_formula(self, mode: SeriesMode, name: str, candidate: Candidate) -> list[SeriesMode]:
         hypothesis, guess = mode.space.hypothesis, Guess.at(mode)
-        values = Values(mode.space, self._solver.sizes.points, mode.coefficients)
+        values = self._solver.sizes_at(mode.space, mode.coefficients).values
         formula = Formula.of(candidate, map(values.of, hypothesis.arguments_of(name).values()))
         changed = hypothesis.with_formula(name, formula)
         raws = dict(guess.unknowns) | dict(zip(changed.constants(name), formula.raws, strict=True))

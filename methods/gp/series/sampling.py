@@ -85,7 +85,8 @@ def _add_nuggets(space: Space, values: Values, nuggets: dict[str, Floats]) -> No
 
 
 def learned(task: Task, fit: Fit, draws: int, seed: int) -> list[Learned]:
-    if fit.diagnostics["form"] != "given":
+    """A fit in another form has learned none of the given model's corrections."""
+    if in_form(task, fit.diagnostics["form"]).model != task.model:
         return []
     parts = chosen_draws(task, fit, draws, seed)
     return learned_functions(task.model, [(e.space, e.rows, e.coefficients) for e in parts])

@@ -1,6 +1,8 @@
 """The sizes of terms and the ranges of inputs, measured on the fields as they are known so far."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,22 +14,26 @@ from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model.algebra import coefficient, summands
 from problems.model.expression import Expression, Symbol, symbols
+from problems.model.names import Order
 from problems.model.task import Task, uniform_grid
 
 _PROBES = {1: 257, 2: 25, 3: 9}
+
+HeldFields = Callable[[Floats, str, Order], Floats]
+"""A derivative of a field at some points, in a fit whose space has no coefficients for it."""
 
 
 class Sizes:
     """Where an unobserved field leaves nothing to measure, the typical sizes of `Scales` serve."""
 
-    def __init__(self, task: Task, scales: Scales, space: Space, coefficients: Floats) -> None:
+    def __init__(self, task: Task, scales: Scales, space: Space, coefficients: Floats, held: HeldFields | None = None) -> None:
         self._model, self._scales = task.model, scales
         self._bounds = task.bounds
         dimensions = len(task.model.coordinates)
         grid = uniform_grid(task.bounds, (_PROBES[dimensions],) * dimensions)
         self.points, self._inputs = grid[task.covers(grid)], task.inputs
         self._space, self._coefficients = space, coefficients
-        self.values = Values(space, self.points, coefficients)
+        self.values = Values(space, self.points, coefficients, fields=held and partial(held, self.points))
 
     def weighted(self, equation: ResidualBlock) -> ResidualBlock:
         """With its size, and allowed to be off by more where its terms are larger."""

@@ -21,6 +21,7 @@ from methods.gp.settings import GpSettings
 from methods.gp.space import Process, Space, Start
 from problems.arrays import Floats
 from problems.model.expression import Symbol
+from problems.model.roughness import resolved_ticks
 from problems.model.task import Task, random_points
 
 _UNOBSERVED_SIZE = 16
@@ -147,8 +148,5 @@ def _regression(
 def _first_sizes(points: Floats) -> Floats:
     """Degrees enough for all that the observations could show."""
     dimensions = points.shape[1]
-    distinct = np.array([len(np.unique(axis)) for axis in points.T], float)
-    # Scattered points have many distinct values along each axis, and resolve far fewer.
-    resolved = distinct * min(1.0, len(points) / distinct.prod()) ** (1 / dimensions)
     most = FACE_POINTS[dimensions - 1] if dimensions > 1 else _LONGEST_SERIES
-    return np.asarray(np.clip(1.5 * resolved, 8, most))
+    return np.asarray(np.clip(1.5 * resolved_ticks(points), 8, most))

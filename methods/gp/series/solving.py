@@ -8,7 +8,7 @@ from methods.core.linear_gaussian.evidence import Hyperparameters
 from methods.core.linear_gaussian.noise import noise_prior_of
 from methods.core.residuals.blocks import ResidualBlock, equation_blocks
 from methods.core.residuals.scales import Scales
-from methods.gp.basis import STATIONARY, Basis, lowest_modes
+from methods.gp.basis import GRADED, STATIONARY, Basis, lowest_modes
 from methods.gp.enrichment import Kinks
 from methods.gp.hypothesis import Hypothesis, process_symbol
 from methods.gp.mode import log_prior_of
@@ -18,9 +18,9 @@ from methods.gp.series.guess import Guess
 from methods.gp.series.linearisation import State
 from methods.gp.series.misfits import Misfit
 from methods.gp.series.mode import SeriesMode, find_mode
-from methods.gp.series.sizes import Sizes
+from methods.gp.series.sizes import HeldFields, Sizes
 from methods.gp.settings import GpSettings
-from methods.gp.space import RESIDUAL, Process, Start
+from methods.gp.space import RESIDUAL, Process, Space, Start
 from methods.gp.spectrum import Spectra
 from problems.arrays import Floats
 from problems.model.expression import Expression, Symbol, symbols
@@ -43,20 +43,14 @@ class Solver:
     """Measured once, so that all hypotheses have the same priors and tolerances."""
     least_tolerance: float
     coarse: bool = False
+    held: HeldFields | None = None
 
     def solve(
         self, hypothesis: Hypothesis, guess: Guess, abandon_below: float = -np.inf
     ) -> SeriesMode:
         """`guess` holds the fields. A fit whose log evidence stays under `abandon_below` stops."""
-        now = Sizes(self.task, self.scales, guess.space(hypothesis), guess.coefficients)
         owners = list(filter(hypothesis.has_process, self.task.model.functions()))
-        guess = guess.with_starts(
-            {
-                name: self._first(hypothesis, name, guess, now)
-                for name in owners
-                if name not in guess.starts
-            }
-        )
+        guess = self.with_processes(hypothesis, guess)
         for _ in range(_ROUNDS):
             mode = self._mode(hypothesis, guess, abandon_below)
             if mode.evidence.log_evidence < abandon_below and not mode.converged:
@@ -69,6 +63,17 @@ class Solver:
         if is_exact(mode, self.settings.min_noise):
             mode = replace(mode, log_evidence=exact_log_evidence(mode))
         return replace(mode, log_prior=log_prior_of(mode.space, self.settings))
+
+    def with_processes(self, hypothesis: Hypothesis, guess: Guess) -> Guess:
+        """With a start for each correction that has a process, and none yet."""
+        now = self.sizes_at(guess.space(hypothesis), guess.coefficients)
+        owners = filter(hypothesis.has_process, self.task.model.functions())
+        return guess.with_starts(
+            {n: self._first(hypothesis, n, guess, now) for n in owners if n not in guess.starts}
+        )
+
+    def sizes_at(self, space: Space, coefficients: Floats) -> Sizes:
+        return Sizes(self.task, self.scales, space, coefficients, self.held)
 
     def most(self, name: str) -> int:
         is_field = name in self.task.model.fields
@@ -83,7 +88,7 @@ class Solver:
         blocks = [*self.data, *equations]
         noise_prior = noise_prior_of(blocks, self.settings, self.least_tolerance, self.coarse)
         at = Hyperparameters(
-            np.concatenate([start.hyperparameters for start in guess.starts.values()]),
+            guess.hyperparameters,
             np.array([guess.noise.get(each.name, 2 * np.log(0.01)) for each in blocks]),
         )
         misfits = [Misfit(each, space) for each in blocks]
@@ -104,20 +109,20 @@ class Solver:
     def _first(self, hypothesis: Hypothesis, name: str, guess: Guess, now: Sizes) -> Start:
         """A correction of zero, or of its stated size if it is positive."""
         model, inputs = self.task.model, hypothesis.inputs[name]
-        of_fields: dict[Expression, float] = dict(
-            zip(map(Symbol, model.coordinates), self._field_sizes(guess), strict=True)
-        )
+        of_fields: dict[Expression, float] = {}
+        factor = GRADED
+        if not self.held:
+            of_fields |= zip(map(Symbol, model.coordinates), self._field_sizes(guess), strict=True)
+            factor = guess.starts[model.fields[0]].process.basis.boundary_factor[0]
         state_size = _STATE_SIZES.get(len(inputs), _MANY_INPUTS_SIZE)
         degrees = np.array([of_fields.get(each, state_size) for each in inputs], float)
         is_state = [not set(symbols(each)) <= set(model.coordinates) for each in inputs]
-        boundary_factor = np.where(
-            is_state, STATIONARY, guess.starts[model.fields[0]].process.basis.boundary_factor[0]
-        )
         basis = Basis(
             self._bounds(hypothesis, name, now),
-            boundary_factor,
+            np.where(is_state, STATIONARY, factor),
             lowest_modes(degrees, self.most(name)),
             hypothesis.periodic(inputs),
+            logarithmic=hypothesis.logarithmic(name),
         )
         size = 1.0 if model.corrections[name].positive_near else self.sizes.of_correction(name)
         if formula := hypothesis.formulas.get(name):
@@ -153,7 +158,7 @@ class Solver:
     def _moves(self, mode: SeriesMode, guess: Guess, owners: list[str]) -> dict[str, Start]:
         """New boxes for corrections whose inputs turn out to take another range."""
         hypothesis, found = mode.space.hypothesis, {}
-        now = Sizes(self.task, self.scales, mode.space, mode.coefficients)
+        now = self.sizes_at(mode.space, mode.coefficients)
         for name in owners:
             process, _, hyperparameters = guess.starts[name]
             old, new = process.basis.bounds, self._bounds(hypothesis, name, now)

@@ -1,13 +1,15 @@
 """Shear-thickening flow in a lid-driven cavity (the paper's section 4.3.2)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from problems.arrays import Floats
-from problems.base import Problem, Sampling
+from problems.base import HeldOut, Problem, Sampling
 from problems.model import Model
+from problems.model.task import uniform_grid
 from problems.paper.cavity.flow import (
     ASSUMED_VISCOSITY,
     GRID_SHAPE,
@@ -16,6 +18,7 @@ from problems.paper.cavity.flow import (
     LID_STEEPNESS,
     reference,
     remembered,
+    velocities_at_speed,
 )
 
 _GRADIENT = ["u_x", "u_y", "v_x", "v_y"]
@@ -28,6 +31,8 @@ _VARYING = (
 )
 # In units of the lid's speed over the cavity's width. The small term keeps it finite at rest.
 _LOG_SHEAR_RATE = "log((2*u_x^2 + 2*v_y^2 + (u_y + v_x)^2)/U^2 + 1e-3)/2"
+_LID = "U*(1 - cosh(r*(x - 0.5))/cosh(r/2))"
+_FASTER = 1.5
 
 
 def _model(stress: tuple[str, str], parameters: dict[str, Any], **parts: Any) -> Model:
@@ -42,7 +47,7 @@ def _model(stress: tuple[str, str], parameters: dict[str, Any], **parts: Any) ->
         ],
         parameters={"U": LID_SPEED, "r": LID_STEEPNESS, **parameters},
         conditions=[
-            {"at": {"y": 1}, "equation": "u = U*(1 - cosh(r*(x - 0.5))/cosh(r/2))"},
+            {"at": {"y": 1}, "equation": f"u = {_LID}"},
             {"at": {"y": 1}, "equation": "v = 0"},
             *({"at": wall, "equation": f"{field} = 0"} for wall in walls for field in "uv"),
         ],
@@ -95,6 +100,15 @@ class Cavity(Problem):
 
     def reference(self, points: Floats) -> dict[str, Floats]:
         return reference(points)
+
+    def held_out_in_form(self, form: str) -> Sequence[HeldOut]:
+        """A viscosity of the shear rate is a law of the fluid, and must hold under a faster lid."""
+        if form != "shear-rate":
+            return ()
+        points = uniform_grid(self.bounds, (41, 41))
+        lid = {"at": {"y": 1}, "equation": f"u = {_FASTER}*{_LID}"}
+        values = velocities_at_speed(_FASTER * LID_SPEED, points)
+        return [HeldOut(points, values, name="faster_lid", conditions=[lid])]
 
     def _observed_truth(self, quantity: str, points: Floats) -> Floats:
         if type(self).reference is not Cavity.reference:

@@ -29,11 +29,11 @@ def lid(x: Floats, y: Floats) -> Floats:
     return np.stack([np.where(np.isclose(y, 1), profile, 0.0), np.zeros_like(x)])
 
 
-def solve_cavity(cells: int) -> dict[str, Floats]:
-    """The flow at the vertices of a mesh, in units of the lid's speed (Re = 100)."""
+def solve_cavity(cells: int, speed: float = LID_SPEED) -> dict[str, Floats]:
+    """The flow at the vertices of a mesh, in units of the lid's speed. Re = 100 at `LID_SPEED`."""
     from problems.paper.cavity.solver import Flow, solve
 
-    return solve(Flow(CONSISTENCY * LID_SPEED ** (INDEX - 2), INDEX, lid), cells)
+    return solve(Flow(CONSISTENCY * speed ** (INDEX - 2), INDEX, lid), cells)
 
 
 def splines(vertices: dict[str, Floats]) -> dict[str, Any]:
@@ -67,6 +67,13 @@ def _flow() -> dict[str, Any]:
     grid = uniform_grid(np.array([[0.0, 0.0], [1.0, 1.0]]), GRID_SHAPE)
     level = splines(vertices)["p"].ev(*grid.T).mean()
     return splines(vertices | {"p": vertices["p"] - level})
+
+
+def velocities_at_speed(speed: float, points: Floats) -> dict[str, Floats]:
+    """Of the same fluid under another lid."""
+    name = _cache_name(repr(speed).encode())
+    flow = splines(cached_arrays(name, lambda: solve_cavity(CELLS, speed)))
+    return {each: speed * flow[each].ev(*points.T) for each in "uv"}
 
 
 def remembered(quantity: str, points: Floats) -> Floats:

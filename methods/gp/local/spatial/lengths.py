@@ -13,6 +13,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
 from methods.core.linear_gaussian.posterior import Indices
+from methods.gp.patches import patches
 from problems.arrays import Floats
 
 _BLOCK, _EXPERIMENTS, _SEARCHES = 220, 3, 3
@@ -29,11 +30,14 @@ class Lengths(NamedTuple):
     amplitude: float
 
 
-def lengths_of(experiments: Indices, points: Floats, values: Floats) -> Lengths:
-    """`points` has the times, then the places. Each experiment's values are standardised."""
+def lengths_of(experiments: Indices, points: Floats, values: Floats, widths: Floats) -> Lengths:
+    """`points` has the times, then the places. Each experiment's values are standardised.
+
+    The domain's `widths` are the unit along a coordinate in which the points do not vary.
+    """
     blocks = _blocks(experiments, points, values)
     spans = np.median([np.ptp(points[experiments == n], axis=0) for n in _some(experiments)], 0)
-    spans = np.where(spans > 0, spans, 1.0)
+    spans = np.where(spans > 0, spans, widths)
     gaps = [((own[:, None] - own) / spans).T for own, _ in blocks]
 
     def cost(at: Floats) -> tuple[float, float]:
@@ -98,15 +102,5 @@ def _blocks(experiments: Indices, points: Floats, values: Floats) -> list[tuple[
     random, found = np.random.default_rng(0), []
     for index in _some(experiments):
         own, y = points[experiments == index], values[experiments == index]
-        # Ranks make a patch as wide in samples along one coordinate as along the other.
-        ranks = np.column_stack([np.unique(axis, return_inverse=True)[1] for axis in own.T])
-        size = len(y)
-        while True:
-            centre = ranks[random.choice(len(y), p=(y**2 + 1e-12) / (y**2 + 1e-12).sum())]
-            near = np.argsort(np.abs(ranks - centre).max(axis=1), kind="stable")[:size]
-            chosen = random.permutation(near)[:_BLOCK]
-            found.append((own[chosen], y[chosen]))
-            if size <= 2 * _BLOCK:
-                break
-            size = max(size // 10, _BLOCK)
+        found += [(own[rows], y[rows]) for rows in patches(own, y, _BLOCK, random)]
     return found

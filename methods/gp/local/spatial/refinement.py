@@ -4,6 +4,7 @@ import numpy as np
 
 from methods.gp.local.linearisation import State
 from methods.gp.local.records import Records
+from methods.gp.local.spatial.corners import onset, sudden_sides
 from methods.gp.local.spatial.mesh import TIME_DEGREE, SplineMesh
 from methods.gp.local.spatial.system import SpatialSystem
 from problems.arrays import Floats
@@ -28,6 +29,11 @@ def ripples(state: State, mesh: SplineMesh) -> tuple[list[Floats], Floats]:
         state.estimate.fields / (_ALLOWED * share * mesh.units(state.sizes.spreads))
     )
     along = [s.ripples(own.reshape(len(own), -1)) for s, own in zip(mesh.along, parts, strict=True)]
+    if sudden_sides(records := state.system.records):
+        for index, splines in enumerate(mesh.along):
+            first = onset(records.tasks[index], records.time_axis)
+            along[index][splines.breaks[:-1] < first] = 0
+            parts[index] = parts[index][splines.sites() >= first]
     return along, mesh.across.ripples(np.concatenate(parts).reshape(-1, len(mesh.across)).T)
 
 

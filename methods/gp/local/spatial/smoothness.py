@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from methods.gp.local.rows import Points
+from methods.gp.local.spatial.corners import corner_distances
 from methods.gp.local.spatial.lengths import Lengths
 from problems.arrays import Floats
 
@@ -26,13 +27,20 @@ def smoothness_rows(
     The first is to be taken from the field's level. `areas` are in the problem's units.
     """
     space, time = _LENGTH * lengths.space, _LENGTH * lengths.time
-    weights = np.sqrt(_VARIANCE * areas / (space * time))[:, None] / lengths.amplitude
+    drift = lengths.speed * time / space
+    # After a sudden start, the field varies over no more than half its distance from the corner.
+    in_time, in_space = corner_distances(points)
+    space, time = np.minimum(space, in_space)[:, None], np.minimum(time, in_time)[:, None]
+    weights = np.sqrt(_VARIANCE * areas[:, None] / (space * time)) / lengths.amplitude
 
     def design(in_time: int, in_space: int) -> Floats:
         order = (time_axis,) * in_time + (1 - time_axis,) * in_space
         return points.mesh.derivative(field, order, points.places)[1]
 
     columns, level = points.mesh.derivative(field, (), points.places)
-    drift = sum(comb(_ORDER, n) * lengths.speed**n * design(_ORDER - n, n) for n in range(4))
-    terms = level, space**_ORDER * design(0, _ORDER), time**_ORDER * drift
+    moving = sum(
+        comb(_ORDER, n) * time ** (_ORDER - n) * (drift * space) ** n * design(_ORDER - n, n)
+        for n in range(_ORDER + 1)
+    )
+    terms = level, space**_ORDER * design(0, _ORDER), moving
     return [points.matrix(columns, weights * each) for each in terms]

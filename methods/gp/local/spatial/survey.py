@@ -12,6 +12,7 @@ from methods.gp.local.banded import Banded
 from methods.gp.local.mesh import Mesh
 from methods.gp.local.records import orders_of
 from methods.gp.local.rows import Points
+from methods.gp.local.spatial.corners import graded, sudden_sides
 from methods.gp.local.spatial.lengths import Lengths, lengths_of
 from methods.gp.local.spatial.mesh import SPARE_DEGREES, SplineMesh
 from methods.gp.local.spatial.refinement import MOST_CELLS, most_coefficients
@@ -20,14 +21,13 @@ from methods.gp.local.spatial.splines import Splines
 from methods.gp.local.spatial.system import SpatialSystem
 from methods.gp.local.survey import Survey
 from methods.gp.local.system import Formulation, System
+from methods.gp.settings import LEAST_PDE_NOISE
 from problems.arrays import Floats
 from problems.model.names import Order
 from problems.model.roughness import model_free_noise
 
 # The first cells' size, as a share of the length scale, and the fewest in time and in space.
 _CELL, _FEWEST_INTERVALS, _FEWEST_CELLS = 0.3, 3, 10
-LEAST_NOISE = 1e-4
-"""As a share of the spread. The splines are not refined to follow data more closely than this."""
 
 
 class Surface(NamedTuple):
@@ -55,10 +55,11 @@ class SpatialSurvey(Survey):
     @cached_property
     def _lengths(self) -> dict[str, Lengths]:
         found, axis = {}, self.records.time_axis
+        widths = 2 * np.median([task.half_widths for task in self.records.tasks], 0)[[axis, 1 - axis]]
         for name, each in self.records.readings.items():
             means, spreads = (own[each.experiments] for own in self._moments[name])
             points = each.points[:, [axis, 1 - axis]]
-            found[name] = lengths_of(each.experiments, points, (each.values - means) / spreads)
+            found[name] = lengths_of(each.experiments, points, (each.values - means) / spreads, widths)
         return found
 
     @cached_property
@@ -72,9 +73,13 @@ class SpatialSurvey(Survey):
         intervals = np.ptp(records.spans, axis=0) * rate / _CELL
         intervals *= min(1.0, most_coefficients(records) / 2 / (cells * intervals.sum()))
         counts = np.ceil(intervals).clip(_FEWEST_INTERVALS).astype(int)
-        times = Mesh.through(records.orders, list(map(np.linspace, *records.spans, counts + 1)))
+        nodes, breaks = list(map(np.linspace, *records.spans, counts + 1)), np.linspace(0, 1, int(cells) + 1)
+        for side in (sides := sudden_sides(records)):
+            breaks = graded(breaks, side, is_time=False)
+        nodes = [graded(each, 0, is_time=True) for each in nodes] if sides else nodes
+        times = Mesh.through(records.orders, nodes)
         across = Splines(
-            np.linspace(0, 1, int(cells) + 1),
+            breaks,
             max(orders_of(model, 1 - axis).values()) + SPARE_DEGREES,
             bool(model.periodic),
         )
@@ -100,7 +105,7 @@ class SpatialSurvey(Survey):
             lengths, (means, spreads) = self._lengths[name], self._moments[name]
             points = Points(self.records, mesh, mesh.places(each.experiments, each.points))
             design = points.matrix(*mesh.derivative("", (), points.places))
-            noise = max(lengths.noise * lengths.amplitude, LEAST_NOISE)
+            noise = max(lengths.noise * lengths.amplitude, LEAST_PDE_NOISE)
             prior = smoothness_rows("", sites, areas, lengths, mesh.time_axis)
             matrix = sparse.vstack([design / noise, *prior], format="csr")
             targets = np.zeros((matrix.shape[0], 1))

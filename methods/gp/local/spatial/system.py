@@ -20,7 +20,12 @@ from methods.gp.local.spatial.mesh import SPARE_DEGREES, SplineMesh
 from methods.gp.local.spatial.smoothness import smoothness_rows
 from methods.gp.local.system import HELD, Block, System
 from problems.arrays import Floats
+from problems.model.calculus import partial_derivative
 from problems.model.parts import Condition
+from problems.model.singular import denominators, vanishing_sides
+
+# The distance from the axis of radial coordinates at which the equations hold, in cells.
+_OFF_AXIS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +42,25 @@ class SpatialSystem(System):
     @cached_property
     def _sites(self) -> tuple[Places, Floats]:
         mesh = self.mesh
-        return mesh.sites(max(mesh.orders.values()), mesh.across.degree - SPARE_DEGREES)
+        places, areas = mesh.sites(max(mesh.orders.values()), mesh.across.degree - SPARE_DEGREES)
+        return self._off_axes(places), areas
+
+    def _off_axes(self, places: Places) -> Places:
+        """With those on a face where an equation, solved for its highest derivative in
+        time, divides by zero moved a little way inside."""
+        model, positions = self.records.model, np.asarray(places.positions)
+        space, breaks = model.coordinates[1 - self.mesh.time_axis], self.mesh.across.breaks
+        residuals = list(map(model.residual, model.equations))
+        below = [each for residual in residuals for each in denominators(residual)]
+        below += map(partial_derivative, residuals, self.formulation.leads)
+        sides = {
+            side
+            for task in self.records.tasks
+            for each in below
+            for side in vanishing_sides(each, space, task.domain)
+        }
+        low, high = _OFF_AXIS * np.diff(breaks)[[0, -1]] * [0 in sides, -1 in sides]
+        return places._replace(positions=positions.clip(low, 1 - high))
 
     @cached_property
     def collocation(self) -> Points:
@@ -96,7 +119,7 @@ class SpatialSystem(System):
         """Half way to the collocation points before each one, and to those after it."""
         orders = max(self.mesh.orders.values()), self.mesh.across.degree - SPARE_DEGREES
         return [
-            Points(self.records, self.mesh, self.mesh.sites(*orders, e)[0]) for e in (-0.5, 0.5)
+            Points(self.records, self.mesh, self._off_axes(self.mesh.sites(*orders, e)[0])) for e in (-0.5, 0.5)
         ]
 
     def discretisation_errors(self, rows: Rows, estimate: Estimate) -> Floats:

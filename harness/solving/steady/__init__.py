@@ -1,0 +1,1 @@
+"""Solving a fitted boundary value problem, once for each posterior draw."""

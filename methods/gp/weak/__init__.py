@@ -1,0 +1,1 @@
+"""The weak form: fields that follow their measurements, and equations held on average."""
