@@ -8,10 +8,10 @@ import numpy as np
 
 from methods.base import Draws, Fit, Method
 from problems.arrays import Floats
-from problems.model.names import MAX_ORDER, Order
+from problems.model.names import Order
 from problems.model.task import Task
 
-_FEWEST_STEPS = 20
+_FEWEST_STEPS, _SHORTER = 20, 8
 
 
 def checked_draws(
@@ -61,11 +61,16 @@ def mean_values(
     model, (low, high) = task.model, task.bounds
     counts = [len(each.values) for each in task.observations.values()]
     steps = (high - low) / (4 * max(*counts, _FEWEST_STEPS ** len(low)) ** (1 / len(low)))
-    inside = points.clip(low + MAX_ORDER * steps / 2, high - MAX_ORDER * steps / 2)
+    symbols = list(symbols)
+    order = max((len(model.derivative(name)[1]) for name in symbols), default=0)
+    # A first difference loses few digits, and a short one comes close to a wall.
+    steps = steps / (_SHORTER if order < 2 and len(low) > 1 else 1)
+    inside = points.clip(low + order * steps / 2, high - order * steps / 2)
 
     @cache
     def means(shift: tuple[int, ...]) -> dict[str, Floats]:
-        found = checked_draws(method, task, fit, inside + steps * shift / 2, draws, seed)
+        names = {model.derivative(name)[0] for name in symbols} & set(model.quantities())
+        found = checked_draws(method, task, fit, inside + steps * shift / 2, draws, seed, names)
         return {name: each.mean(axis=0) for name, each in found.items()}
 
     def difference(name: str, order: Order, shift: Floats) -> Floats:

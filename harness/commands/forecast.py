@@ -74,7 +74,9 @@ def forecast(
             "--start-from, and give new constants and inputs as columns or under --forcing."
         )
     names = [*evolution.state, evolution.time] if evolution else []
-    given = read_assignments("--initial", initial, model, names, evolution.space if evolution else ())
+    given = read_assignments(
+        "--initial", initial, model, names, evolution.space if evolution else ()
+    )
     driven = [*model.given, *model.sources]
     formulas = read_assignments("--forcing", forcing, model, driven, model.coordinates)
     measurable = [*model.fields, *model.outputs] if start_from is not None else []

@@ -146,7 +146,7 @@ def _wrong_equations(numbers: Sequence[int], remedy: str) -> Iterator[Doubt]:
 
 
 def _missed_equations(shares: Mapping[str, float], remedy: str) -> Iterator[Doubt]:
-    """A method whose fields follow the data says by how much they miss an equation or a condition."""
+    """A method whose fields follow the data says by how much they miss the model."""
     for name, share in shares.items():
         yield Doubt(
             check="structure",

@@ -96,7 +96,9 @@ def shortened(task: Task) -> Task:
     lows, highs = zip(*boxes, strict=True)
     model = _within(task.experiments[0].model, time, max(lows), min(highs))
     pairs = zip(part.experiments, boxes, strict=True)
-    return joint_task([replace(each, model=model, domain={**each.domain, time: box}) for each, box in pairs])
+    return joint_task(
+        [replace(each, model=model, domain={**each.domain, time: box}) for each, box in pairs]
+    )
 
 
 def _box(span: Floats, axis: int, task: Task, experiment: Task) -> tuple[float, float]:

@@ -54,9 +54,7 @@ def _uncorrected_transfer(model: Model, transfer: Transfer, times: Floats) -> di
     start = np.array([[[transfer.initial[name] for name in evolution.state]]])
     sizes = np.maximum(np.abs(start[0, 0]), 1.0)
     forcing = {name: partial(evaluate, parse(text)) for name, text in transfer.forcing.items()}
-    lines = MethodOfLines(
-        evolution, FittedDraws(1, constants, {}, {}, {}, sizes), Nodes(), forcing
-    )
+    lines = MethodOfLines(evolution, FittedDraws(1, constants, {}, {}, {}, sizes), Nodes(), forcing)
     states = solve(lines, start.astype(float), times, sizes, 1e-8)[:, 0, 0]
     return {f"{name}_transfer": states[:, evolution.state.index(name)] for name in model.fields}
 

@@ -42,7 +42,9 @@ def sparsity(evolution: Evolution, nodes: Nodes, draws: int) -> Any:
         return sparse.diags_array([1.0] * len(offsets), offsets=offsets, shape=(size, size))
     model, order, links = evolution.model, max(evolution.orders_in_space.values(), default=0), []
     # The derivative of a correction is a difference of differences, which reads twice as far.
-    is_nested = any(base in model.corrections and own for base, own in map(model.derivative, model.used))
+    is_nested = any(
+        base in model.corrections and own for base, own in map(model.derivative, model.used)
+    )
     far = reach(order) * (1 + is_nested)
     for count, is_ring in zip(nodes.shape, evolution.rings, strict=True):
         ranks = np.arange(count)
@@ -55,4 +57,6 @@ def sparsity(evolution: Evolution, nodes: Nodes, draws: int) -> Any:
     is_mixed = any(len(set(evolution.split(name)[2])) > 1 for name in model.used)
     lines = [[e if n == axis else np.eye(len(e)) for n, e in enumerate(links)] for axis in (0, 1)]
     plane = sum(reduce(sparse.kron, each) for each in ([links] if is_mixed else lines))
-    return reduce(sparse.kron, [sparse.eye_array(draws), plane, np.ones((len(evolution.state),) * 2)])
+    return reduce(
+        sparse.kron, [sparse.eye_array(draws), plane, np.ones((len(evolution.state),) * 2)]
+    )

@@ -77,9 +77,7 @@ class Face:
             weights(order, 0, EDGE_NODES) / (step if self.side == 0 else -step) ** order
         )
 
-    def hold(
-        self, values: Floats, others: Callable[[str], Floats], edges: Floats | None
-    ) -> None:
+    def hold(self, values: Floats, others: Callable[[str], Floats], edges: Floats | None) -> None:
         """Set the nodes of the field's `values`, in place. `others` gives any other symbol.
 
         They are extrapolated from within, and then take one Newton step. That is exact for a linear
@@ -125,7 +123,7 @@ class _OnFace(dict[str, Floats]):
 def faces_of(
     evolution: Evolution, nodes: Nodes, drifts: Mapping[tuple[str, int], float]
 ) -> list[Face]:
-    """`drifts` has the factor on each field's highest derivative along an axis, if its order is odd.
+    """`drifts` has the factor on each field's highest derivative along an axis, if that is odd.
 
     On the axis of radial coordinates, a field that has no condition is symmetric.
     """
@@ -143,10 +141,14 @@ def faces_of(
                 raise _unmet(conditions[count], f"the equation of {field} takes only {count} there")
             given = tuple(evolution.model.residual(each.equation) for each in conditions)
             if (is_axis := side in evolution.singular_sides(axis, domain)) and not given:
-                given = tuple(Symbol(evolution.in_space(field, axis, 2 * k + 1)) for k in range(count))
+                given = tuple(
+                    Symbol(evolution.in_space(field, axis, 2 * k + 1)) for k in range(count)
+                )
             highest = {_order(evolution, field, axis, each) for each in given}
             fitted = tuple([k for k in range(order) if k not in highest][: count - len(given)])
-            found += [Face(evolution, nodes, field, axis, side, given, fitted, is_axis)] * bool(count)
+            found += [Face(evolution, nodes, field, axis, side, given, fitted, is_axis)] * bool(
+                count
+            )
     return found
 
 

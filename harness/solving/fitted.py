@@ -156,7 +156,9 @@ def fitted_draws(
             dense = np.linspace(times[0], times[-1], np.clip(2 * samples, _TIMES, _MOST_TIMES))
         ticks[axis] = np.r_[ticks[axis][:EDGE_NODES], ticks[axis][-EDGE_NODES:]]
         own = sampled(dense, near := Nodes(tuple(ticks)), [name])[name]
-        return CubicSpline(dense, own.reshape(*own.shape[:2], *near.shape).swapaxes(2 + axis, -1), 1)
+        return CubicSpline(
+            dense, own.reshape(*own.shape[:2], *near.shape).swapaxes(2 + axis, -1), 1
+        )
 
     def edges(rows: slice | NDArray[Any]) -> Edges:
         return lambda name, axis, time: np.asarray(at_edges(name, axis)(min(time, times[-1])))[rows]

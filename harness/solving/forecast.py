@@ -1,13 +1,18 @@
 """A forecast in time: the corrected equation, solved from a new start for each posterior draw."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from harness.solving.assimilation import Assimilation
-from harness.solving.driving import Driving, borrowed_inputs, borrowed_parameters, finite_values, refuse_unknown_inputs
+from harness.solving.driving import (
+    Driving,
+    borrowed_inputs,
+    borrowed_parameters,
+    finite_values,
+    refuse_unknown_inputs,
+)
 from harness.solving.faces import Face
 from harness.solving.fitted import fitted_draws
 from harness.solving.grids import Grids, grids_for
@@ -21,10 +26,9 @@ from harness.solving.turns import turning_times
 from harness.storage.opened import OpenRun
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.model import Model
 from problems.model.evolution import Evolution
 from problems.model.expression import symbols
-from problems.model.task import Domain, spans
+from problems.model.task import spans
 
 _TRIAL_DRAWS = 4
 # The default and the most draws. A draw of a PDE, or of a fit to a long record, costs far more.
@@ -100,7 +104,7 @@ class Forecaster:
         )
 
     def _influence_of_edges(self, posterior: OpenRun, cells: int) -> dict[str, Floats]:
-        """By how much each field at the points depends on open boundaries after the fitted times."""
+        """How far each field at the points depends on open boundaries after the fitted times."""
         low, high = self._task.domain[self._evolution.time]
         if not self._evolution.space or spans((low, high), self._begin, self._end):
             return {}
@@ -197,7 +201,12 @@ class Forecaster:
             raise InputError(f"{name} is known for {time} from {low:g} to {high:g} only. {fix}.")
         if not (faces := [each for each in lines.faces if each.fitted]):
             return
-        if self._given or self._begin != low or scenario.first_rows or scenario.redrives(self._task):
+        if (
+            self._given
+            or self._begin != low
+            or scenario.first_rows
+            or scenario.redrives(self._task)
+        ):
             raise self._open(faces[0], "the fitted start and forcing")
 
     def _open(self, face: Face, scope: str) -> InputError:

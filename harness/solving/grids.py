@@ -25,7 +25,7 @@ _OF_THE_STD, _SETTLED = 0.5, (5e-4, 0.03)
 _MOST_WORK, _GROWTH = 1.5e6, 3
 # A grid resolves a formula if its nodes show this share of the total variation that is seen on a
 # grid of this many cells. A variation of this relative size is rounding.
-_SHOWN, _DENSE, _ROUNDING = 0.97, {1: 12_800, 2: 384}, 1e-9
+_SHOWN, DENSE, _ROUNDING = 0.97, {1: 12_800, 2: 384, 3: 72}, 1e-9
 
 Formulas = Callable[[float, int], Mapping[str, Floats]]
 """From a time and a number of cells to the values of the given start and forcing, as grids."""
@@ -60,12 +60,12 @@ def grids_for(
     through zero at places where the error need not, so it counts as at least its typical size.
     """
     start, end = cache(start), float(times.max())
-    ladder = CELLS[places.shape[1]]
+    ladder, dense = CELLS[places.shape[1]], DENSE[places.shape[1]]
     first = start(ladder[0])[0][0]
     breaks = [time for time in first.breaks if begin < time <= end]
     watched = np.union1d(watched_times(begin, end, first.fitted.duration), breaks)
     looks, of_row = np.unique(np.searchsorted(watched, times, "right") - 1, return_inverse=True)
-    needs = list(accumulate((_need(formulas, time, places.shape[1]) for time in watched), max))
+    needs = list(accumulate((cells_needed(formulas(time, dense), ladder) for time in watched), max))
     trial = cache(lambda cells: Trajectories(*start(cells), begin, end))
     found = [_resolution(trial, ladder, watched[look], *needs[look]) for look in looks]
     cells, rivals = np.array([each[:2] for each in found])[of_row].T
@@ -86,40 +86,55 @@ def grids_for(
     return Grids(cells, errors, [warning] * bool(errors))
 
 
-def _need(formulas: Formulas, time: float, dimensions: int) -> tuple[float, str]:
+def cells_needed(grids: Mapping[str, Floats], ladder: Sequence[int]) -> tuple[float, str]:
     """The fewest cells that resolve every formula, and the name of the formula that needs most.
 
-    The number is infinite if no grid does. Two coarser grids could both miss a narrow pulse, and so
+    `grids` has their values on a dense grid. The number is infinite if none of the `ladder` does.
+    Two coarser grids could both miss a narrow pulse, and so
     agree on a wrong forecast.
     """
-    needs, dense, ladder = [(0.0, "")], _DENSE[dimensions], CELLS[dimensions]
-    for name, grid in formulas(time, dense).items():
-        for values in (grid, grid.T)[:dimensions]:
-            *shown, whole = (
-                np.abs(np.diff(values[..., :: dense // n])).sum(axis=-1).mean()
-                for n in (*ladder, dense)
-            )
+    needs = [(0.0, "")]
+    for name, grid in grids.items():
+        for values in (np.moveaxis(grid, axis, 0) for axis in range(grid.ndim)):
+            dense = len(values) - 1
+            picks = (np.linspace(0, dense, n + 1).round().astype(int) for n in (*ladder, dense))
+            *shown, whole = (np.abs(np.diff(values[e], axis=0)).sum(axis=0).mean() for e in picks)
             is_enough = np.array(shown) >= _SHOWN * whole - _ROUNDING * np.abs(values).max()
             needs.append((np.where(is_enough, ladder, np.inf).min(), name))
     return max(needs)
 
 
-def compared(coarse: Floats, fine: Summary, fitted: Sequence[float]) -> tuple[bool, float]:
+def too_fine(formula: str, cells: int) -> InputError:
+    return InputError(
+        f"The formula for {formula} varies too finely for a grid of {cells:,} cells, which is the "
+        "finest that this forecast can have. Widen its narrowest peaks."
+    )
+
+
+def compared(
+    coarse: Floats, fine: Summary, fitted: Sequence[float], is_everywhere: bool = True
+) -> tuple[bool, float]:
     """Whether a field's median on one grid agrees with that on the next, and their typical gap.
 
-    The range that the field had in the fit counts towards its range here.
+    They have to agree everywhere, or else in the root mean square. The range that the field had in
+    the fit counts towards its range here.
     """
-    width = np.ptp([*fitted, *fine.median[np.isfinite(fine.median)]]) or 1.0
+    width = np.ptp([*fitted, *fine.median[np.isfinite(fine.median)]] or [0.0]) or 1.0
     with np.errstate(all="ignore"):
         gaps = np.nan_to_num(np.abs(coarse - fine.median) / width, nan=1.0).clip(0, 1)
         spread = np.sqrt(np.mean(np.nan_to_num(fine.std / width, nan=np.inf) ** 2))
     gaps = np.where(np.isfinite(coarse) | np.isfinite(fine.median), gaps, 0.0)
-    agrees = gaps.max() <= np.clip(_OF_THE_STD * spread, *_SETTLED)
-    return bool(agrees), float(width * np.sqrt(np.mean(gaps**2)))
+    typical = np.sqrt(np.mean(gaps**2))
+    agrees = (gaps.max() if is_everywhere else typical) <= np.clip(_OF_THE_STD * spread, *_SETTLED)
+    return bool(agrees), float(width * typical)
 
 
 def _resolution(
-    trial: Callable[[int], Trajectories], ladder: Sequence[int], time: float, need: float, formula: str
+    trial: Callable[[int], Trajectories],
+    ladder: Sequence[int],
+    time: float,
+    need: float,
+    formula: str,
 ) -> _Resolution:
     @cache
     def fields(cells: int) -> dict[str, Summary]:
@@ -139,9 +154,6 @@ def _resolution(
         if _GROWTH * trial(fine).work > _MOST_WORK:
             break
     if fine < need:
-        raise InputError(
-            f"The formula for {formula} varies too finely for a grid of {fine:,} cells, which is "
-            "the finest that this forecast can have. Widen its narrowest peaks."
-        )
+        raise too_fine(formula, fine)
     cells, rival = (coarse, fine) if trial(fine).work > _MOST_WORK else (fine, coarse)
     return _Resolution(cells, rival, typical)

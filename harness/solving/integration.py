@@ -209,7 +209,9 @@ class Integration:
             band = half_bandwidth(self.lines.evolution, self.state.size)
             return found | {"lband": band, "uband": band}
         if self._method != "RK23":
-            found["jac_sparsity"] = sparsity(self.lines.evolution, self.lines.nodes, len(self.state))
+            found["jac_sparsity"] = sparsity(
+                self.lines.evolution, self.lines.nodes, len(self.state)
+            )
         return found
 
     def _step(self) -> None:

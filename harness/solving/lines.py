@@ -79,7 +79,9 @@ class MethodOfLines:
                     values = Symbols(self, 0.0, self.fitted_start)
                     values[symbol] = values[symbol] + sign * change
                     rates.append(self._highest(values)[list(evolution.orders).index(name)])
-                found[name, axis] = float(np.nan_to_num(np.mean(rates[0] - rates[1])) / (2 * change))
+                found[name, axis] = float(
+                    np.nan_to_num(np.mean(rates[0] - rates[1])) / (2 * change)
+                )
         return found
 
     @cached_property
@@ -163,7 +165,10 @@ class MethodOfLines:
         for face in self.faces:
             edges = self.fitted.edges if face.fitted else None
             near = edges(face.field, face.axis, float(time)) if edges else None
-            own, others = variables[self.evolution.state.index(face.field)], Symbols(self, time, state)
+            own, others = (
+                variables[self.evolution.state.index(face.field)],
+                Symbols(self, time, state),
+            )
             face.hold(own, others.spread, near)
         return Symbols(self, time, state)
 
@@ -193,7 +198,9 @@ class MethodOfLines:
             found[..., evolution.state.index(name)] += factor * self.nodes.flat(damping, axis)
         for face in self.faces:
             first = evolution.state.index(face.field)
-            for index in range(first, first + evolution.orders[face.field] if face.is_axis else first + 1):
+            for index in range(
+                first, first + evolution.orders[face.field] if face.is_axis else first + 1
+            ):
                 self.nodes.along(found[..., index], face.axis)[..., face.held] = 0
         return found
 
@@ -220,7 +227,9 @@ class MethodOfLines:
         nodes, rings = self.nodes, self.evolution.rings
         for axis in dict.fromkeys(order):
             own = nodes.along(values, axis)
-            values = nodes.flat(differentiate(own, nodes.steps[axis], order.count(axis), rings[axis]), axis)
+            values = nodes.flat(
+                differentiate(own, nodes.steps[axis], order.count(axis), rings[axis]), axis
+            )
         return values
 
 

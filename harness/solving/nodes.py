@@ -68,7 +68,9 @@ class Nodes:
         (first, *others), columns = self.axes, list(places.T)
         found = CubicSpline(first, grid, axis=1)(columns[0])
         for ticks, own in zip(others, columns[1:], strict=True):
-            found = np.einsum("dpn...,pn->dp...", found, CubicSpline(ticks, np.eye(len(ticks)))(own))
+            found = np.einsum(
+                "dpn...,pn->dp...", found, CubicSpline(ticks, np.eye(len(ticks)))(own)
+            )
         nearest = [
             np.rint(np.interp(own, ticks, np.arange(len(ticks)))).astype(int)
             for ticks, own in zip(self.axes, columns, strict=True)

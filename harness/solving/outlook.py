@@ -21,7 +21,9 @@ _CHUNK, _SUMMARISED = 10**6, 10**5
 _MARGIN = 0.05
 
 
-def extrapolation(name: str, text: str, least: float, most: float, covered: tuple[float, float]) -> str:
+def extrapolation(
+    name: str, text: str, least: float, most: float, covered: tuple[float, float]
+) -> str:
     """The end of a warning, if a correction's argument `text` leaves the range of the data."""
     low, high = covered
     return bool(max(low - least, most - high) > _MARGIN * (high - low)) * (
@@ -119,7 +121,9 @@ class Outlook:
         """`covered` has the values that each argument took along the fitted solutions."""
         said, ranges = set(), {text: (each.min(), each.max()) for text, each in covered.items()}
         for time, name, text, least, most in self._visited:
-            if (name, text) not in said and (beyond := extrapolation(name, text, least, most, ranges[text])):
+            if (name, text) not in said and (
+                beyond := extrapolation(name, text, least, most, ranges[text])
+            ):
                 said.add((name, text))
                 yield f"At {self._when(time)}, {beyond}"
         stopped, blew_up = self.stopped, self._draws.blew_up

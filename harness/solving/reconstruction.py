@@ -74,7 +74,9 @@ class InitialValueProblem:
 
         first = {name: spline(times[0]) for name, spline in splines.items()} | {time: times[0]}
         start = (evaluate(self.start, first) + np.zeros(count))[:, None, None]
-        fitted = FittedDraws(count, {}, {}, {}, {field: start[..., 0]}, size, duration=np.ptp(times))
+        fitted = FittedDraws(
+            count, {}, {}, {}, {field: start[..., 0]}, size, duration=np.ptp(times)
+        )
         given = {name: forcing(spline) for name, spline in splines.items()}
         lines = MethodOfLines(Evolution(self.task.model), fitted, Nodes(), given)
         solver = Integration(lines, start, times, size, _TOLERANCE)

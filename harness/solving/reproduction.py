@@ -103,7 +103,9 @@ def _swings(experiment: Experiment, fit: Fit, evolution: Evolution, seed: int) -
     """How many times over a PDE's quickest field changes by twice its spread, at a typical node."""
     task, fields = experiment.task, experiment.task.model.fields
     times = np.linspace(*task.domain[evolution.time], _SWING_TIMES)
-    points = Nodes.of(evolution, task.domain, _SCREENED_CELLS // len(evolution.space)).points(evolution, times)
+    points = Nodes.of(evolution, task.domain, _SCREENED_CELLS // len(evolution.space)).points(
+        evolution, times
+    )
     draws = checked_draws(experiment.method, task, fit, points, _DRAWS, seed, fields)
     means = [draws[name].mean(axis=0).reshape(len(times), -1) for name in fields]
     changes = (np.abs(np.diff(e, axis=0)).sum(axis=0).mean() / (2 * e.std() or 1.0) for e in means)
@@ -195,5 +197,8 @@ def _distances(
     if is_forced:
         # Random forces take a solution away by as much as they set the draws apart.
         sizes = np.maximum(sizes, _FORCED * np.sqrt(errors.var(axis=0).mean(axis=(0, 1))))
+    if evolution.space:
+        # Chaos widens the fit's own band, which is no sign of anything either.
+        sizes = np.maximum(sizes, _BANDS * np.sqrt(errors.var(axis=0).mean(axis=(0, 1))))
     errors = np.median(errors, axis=0)
     return np.asarray(np.sqrt(np.mean(errors**2, axis=(0, 1))) / np.where(sizes > 0, sizes, 1.0))

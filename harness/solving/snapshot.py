@@ -24,8 +24,8 @@ def from_snapshot(
     begin: float,
     given: Collection[str],
 ) -> tuple[Floats, ...]:
-    """The `states` of each group of draws, with new values for the variables that are not `given`."""
-    from methods.gp.settings import GpSettings
+    """The `states` of each group of draws, with new values for the variables not `given`."""
+    from methods.gp import Gp
     from methods.gp.weak.fields import Smoother
 
     evolution, random = lines[0].evolution, np.random.default_rng(0)
@@ -44,7 +44,7 @@ def from_snapshot(
                 f"Add rows, or give {name} in --initial."
             )
         seen = Observations(places[rows], values[rows])
-        smoother = Smoother.of(seen, bounds, evolution.rings, GpSettings())
+        smoother = Smoother.of(seen, bounds, evolution.rings, Gp().settings())
         field = smoother.field(smoother.modes())
         draws = field.mean + field.coloured(random.standard_normal((len(found), len(field.mean))))
         series = field.expansion.series(draws, lines[0].nodes.places)

@@ -17,7 +17,7 @@ from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model import Model
 from problems.model.expression import evaluate, symbols
-from problems.model.task import Task, evaluation_grid
+from problems.model.task import Task, covered_grid
 
 MOST_DRAWS = 10_000
 _DRAWS_FOR_MEAN, _MOST_READ = 100, 100
@@ -87,23 +87,9 @@ class OpenRun:
         return {text: np.concatenate([part[text] for part in parts]) for text in parts[0]}
 
     def _arguments(self, experiment: Experiment, texts: list[str]) -> dict[str, Floats]:
-        model, grid = self.model, evaluation_grid(experiment.task)
-        if experiment.task.is_long:
-            # The grid may be too coarse to take differences on.
-            names, method = symbols(*map(model.argument, texts)), experiment.method
-            found = mean_values(
-                method, experiment.task, self.fit, names, grid, _DRAWS_FOR_MEAN, self.run.seed
-            )
-            covered = experiment.task.covers(grid)
-            return {text: evaluate(model.argument(text), found)[covered] for text in texts}
-        axes = [np.unique(each) for each in grid.T]
-        draws = self.sample(experiment, grid, _DRAWS_FOR_MEAN)
-        values = dict(zip(model.coordinates, grid.T, strict=True)) | experiment.task.given(grid)
-        for name in set(symbols(*map(model.argument, texts))) - set(values):
-            base, order = model.derivative(name)
-            value = draws[base].mean(axis=0).reshape([len(axis) for axis in axes])
-            for axis in order:
-                value = np.gradient(value, axes[axis], axis=axis, edge_order=2)
-            values[name] = value.ravel()
-        covered = experiment.task.covers(grid)
-        return {text: evaluate(model.argument(text), values)[covered] for text in texts}
+        model, grid = self.model, covered_grid(experiment.task)
+        names, method = symbols(*map(model.argument, texts)), experiment.method
+        found = mean_values(
+            method, experiment.task, self.fit, names, grid, _DRAWS_FOR_MEAN, self.run.seed
+        )
+        return {text: evaluate(model.argument(text), found) for text in texts}

@@ -1,5 +1,6 @@
 """A fit: find the modes, weigh them by their evidence, and draw from each (MacKay, 1992)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -21,10 +22,16 @@ from methods.monitor import report_progress
 from methods.packing import pack
 from problems.model.task import Task
 
+_REPRESENTATIONS: dict[str, Callable[[Task, GpSettings], Representation[Any]]] = {
+    "global": Series,
+    "local": Local,
+    "weak": Weak,
+}
+
 
 def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
     kind = representation_for(task, settings)
-    basis: Representation[Any] = {"global": Series, "local": Local, "weak": Weak}[kind](task, settings)
+    basis = _REPRESENTATIONS[kind](task, settings)
     choices = basis.hypotheses()
     modes = basis.search(choices)
     report_progress(0.7)

@@ -6,7 +6,9 @@ from methods.core.linear_gaussian.posterior import Indices
 from problems.arrays import Floats
 
 
-def patches(points: Floats, values: Floats, size: int, random: np.random.Generator) -> list[Indices]:
+def patches(
+    points: Floats, values: Floats, size: int, random: np.random.Generator
+) -> list[Indices]:
     """Up to `size` rows from each of ever smaller regions, down to direct neighbours.
 
     The regions lie where the `values`, which are centred, are large.

@@ -21,11 +21,11 @@ from methods.gp.hypothesis import Hypothesis, formula_arguments
 from methods.gp.space import RESIDUAL, Space, Values
 from problems.arrays import Floats
 from problems.model import Model
-from problems.model.joint import owners
 from problems.model.algebra import substitute
 from problems.model.calculus import partial_derivative
 from problems.model.edges import clamped
 from problems.model.expression import Expression, Number, Symbol, compiled, symbols
+from problems.model.joint import owners
 
 _POINTS, _FROM_FAMILIES, _TOLERANCE = 400, 500, 1e-7
 # The basis has at most this many functions, and its responses at most this many entries.
@@ -84,9 +84,7 @@ def propose(
         own = _without(values, grid, absorbed)
         likelihood = likelihood.with_nuggets(RESIDUAL * np.hypot(own.std(), own))
     present = hypothesis.formulas.get(name)
-    seeds = (
-        [present.at(linear.space.raws(name, linear.shared))] if present else []
-    )
+    seeds = [present.at(linear.space.raws(name, linear.shared))] if present else []
     found = Search(likelihood, grid).best(seeds, is_thorough)
     # With such a term, a formula only restates a shorter one with another parameter value.
     return [each for each in found if each.key & absorbed <= found[0].key]

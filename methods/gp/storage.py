@@ -38,7 +38,9 @@ def read_space(hypothesis: Hypothesis, arrays: Mapping[str, NDArray[Any]]) -> Sp
             periodic, (centre, size) = tuple(map(int, own.get("periodic", ()))), own["scale"]
             enrichment = stored_enrichment(unpack(own, "enrichment"))
             logarithmic = tuple(map(int, own.get("logarithmic", ())))
-            basis = Basis(own["bounds"], own["reach"], own["modes"], periodic, enrichment, logarithmic)
+            basis = Basis(
+                own["bounds"], own["reach"], own["modes"], periodic, enrichment, logarithmic
+            )
             envelope = Envelope(own["domain"], own["envelope"]) if "envelope" in own else None
             processes[name] = Process(basis, centre, size, envelope)
     return Space(hypothesis, processes, tuple(hypothesis.unknowns))

@@ -11,7 +11,8 @@ C. That is singular where an equation holds exactly, so δ is found from
 
 The constants' columns of M are dense, so they are solved for apart, by their Schur complement.
 
-A PDE's start is made of a few waves, which the oracle knows. Its changes come from solving it again.
+A PDE's start is made of a few waves, which the oracle knows. Its derivatives are differences of
+whole solutions.
 """
 
 from dataclasses import replace
@@ -75,8 +76,12 @@ def oracle_term(case: Case, times: Floats, places: Floats | None) -> Floats:
 def _in_space(case: Case, names: list[str], times: Floats, places: Floats) -> Floats:
     (true,), (seen,), step = case.experiments, case.readings, _SOLVED_DIFFERENCE
     nearby = [replace(true, start=true.start + step * each) for each in case.dynamics.waves]
-    nearby += [replace(true, dynamics=_moved(case.dynamics, names, e)) for e in step * np.eye(len(names))]
-    fields = np.array([each.values(seen.times, seen.places)[seen.field] for each in (true, *nearby)])
+    nearby += [
+        replace(true, dynamics=_moved(case.dynamics, names, e)) for e in step * np.eye(len(names))
+    ]
+    fields = np.array(
+        [each.values(seen.times, seen.places)[seen.field] for each in (true, *nearby)]
+    )
     terms = np.array([each.values(times, places)[TERM] for each in (true, *nearby)])
     slopes = (fields[1:] - fields[0]) / step / np.sqrt(seen.covariance)
     pull = slopes @ (seen.errors / np.sqrt(seen.covariance))

@@ -108,7 +108,9 @@ class Evolution:
         written = symbols(*map(model.residual, model.equations))
         used = [self.split(each) for name in written for each in model.needs(name)]
         orders = {
-            (field, axis): max((own.count(axis) for base, _, own in used if base == field), default=0)
+            (field, axis): max(
+                (own.count(axis) for base, _, own in used if base == field), default=0
+            )
             for axis in range(len(self.space))
             for field in model.fields
         }
@@ -117,11 +119,11 @@ class Evolution:
     def singular_sides(self, axis: int, domain: Domain) -> list[int]:
         """The ends of an axis in space, 0 or −1, at which the rates divide by zero."""
         divisors = [
-            each
-            for factors, rest in self._equations
-            for each in (*factors, *denominators(rest))
+            each for factors, rest in self._equations for each in (*factors, *denominators(rest))
         ]
-        return sorted({n for each in divisors for n in vanishing_sides(each, self.space[axis], domain)})
+        return sorted(
+            {n for each in divisors for n in vanishing_sides(each, self.space[axis], domain)}
+        )
 
     @cached_property
     def rates(self) -> tuple[str, ...]:

@@ -22,7 +22,7 @@ def denominators(expression: Expression) -> Iterator[Expression]:
 
 
 def vanishing_sides(factor: Expression, coordinate: str, domain: Domain) -> list[int]:
-    """The ends of a coordinate, 0 or −1, at which a product has a factor of it alone that is zero."""
+    """The ends of a coordinate, 0 or −1, at which a factor that reads it alone is zero."""
     match factor:
         case _ if symbols(factor) == (coordinate,):
             sizes = np.abs(evaluate(factor, {coordinate: np.linspace(*domain[coordinate], 9)}))

@@ -18,7 +18,7 @@ _solution = cache(SpectralSolution)
 
 
 class PdeProblem(MissingTermProblem):
-    """Equations in time and one or two space coordinates, less one term. Time comes last in its `domain`."""
+    """Equations in time and space, less one term. Time comes last in its `domain`."""
 
     starts: ClassVar[Sequence[str | Mapping[str, str]]]
     """The field at the start of the observed experiment, as an expression in space, or such an

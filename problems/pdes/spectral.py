@@ -1,8 +1,8 @@
 """Evolution equations on a periodic box, by Fourier collocation and exponential integration.
 
-Each is split as û_t = L û + N(û), where L is its linearisation in its own variable at zero. ETDRK4 (Cox and
-Matthews, 2002) treats L exactly, and is of fourth order in time. In space the error falls faster
-than any power of the number of nodes.
+Each is split as û_t = L û + N(û), where L is its linearisation in its own variable at zero. ETDRK4
+(Cox and Matthews, 2002) treats L exactly, and is of fourth order in time. In space the error falls
+faster than any power of the number of nodes.
 """
 
 from collections.abc import Callable, Sequence
@@ -129,8 +129,8 @@ class SpectralSolution:
                 snapshots.append(spectrum)
         if not np.isfinite(spectrum).all():
             raise InputError(
-                f"The solution of {self.model.equations[0]} from {self.starts[0]} is not finite. Raise "
-                "the problem's `steps`, or shorten its domain."
+                f"The solution of {self.model.equations[0]} from {self.starts[0]} is not finite. "
+                "Raise the problem's `steps`, or shorten its domain."
             )
         return make_interp_spline(times[kept], np.array(snapshots), 7)
 

@@ -1,12 +1,11 @@
 """Steady problems on a rectangle, each with an unknown law inside its flux."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from typing import ClassVar
 
 from problems.arrays import Floats
-from problems.base import HeldOut, Problem
+from problems.base import HeldOut
 from problems.errors import unknown_name
 from problems.missing_term import MissingTermProblem
 from problems.model.inputs import Input
@@ -71,7 +70,7 @@ class HeatConduction(SteadyProblem):
 
 
 class Duct(SteadyProblem):
-    """A Carreau fluid flows along a square duct, under the pressure gradient G. Its viscosity is s."""
+    """A Carreau fluid of viscosity s flows along a square duct, under the pressure gradient G."""
 
     name = "duct"
     summary = "Flow along a square duct, with an unknown viscosity of the shear rate"

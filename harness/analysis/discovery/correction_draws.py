@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from harness.storage.opened import OpenRun
 from methods.base import Draws
@@ -43,16 +44,7 @@ def correction_draws(opened: OpenRun, name: str, count: int, most_points: int) -
     else:
         if name not in constants:
             raise InputError(f"{opened.run.method} gives no draws of {name!r}; use another method.")
-        grids = [covered_grid(each.task) for each in opened.some]
-        owners = np.repeat(np.arange(len(grids)), [len(grid) for grid in grids])[rows]
-        points = np.concatenate(grids)[rows]
-        values = np.hstack(
-            [
-                opened.sample(each, points[owners == index], count)[name]
-                for index, each in enumerate(opened.some)
-                if index in owners
-            ]
-        )
+        values = predicted_draws(opened, name, rows, count)
         declared = model.corrections[name].arguments
         texts = model.coordinates if set(model.coordinates) <= set(declared) else declared
         arguments = {text: along[text][rows] for text in texts}
@@ -61,4 +53,18 @@ def correction_draws(opened: OpenRun, name: str, count: int, most_points: int) -
         values,
         {n: constants[n][drawn] for n in model.unknowns if n in constants and is_shared(model, n)},
         {text: each[rows] for text, each in along.items()},
+    )
+
+
+def predicted_draws(opened: OpenRun, name: str, rows: NDArray[np.intp], count: int) -> Floats:
+    """A quantity as `predict` draws it, at some rising rows of `along_solutions`."""
+    grids = [covered_grid(each.task) for each in opened.some]
+    owners = np.repeat(np.arange(len(grids)), [len(grid) for grid in grids])[rows]
+    points = np.concatenate(grids)[rows]
+    return np.hstack(
+        [
+            opened.sample(each, points[owners == index], count)[name]
+            for index, each in enumerate(opened.some)
+            if index in owners
+        ]
     )

@@ -23,7 +23,7 @@ MEAN, BAND, DATA = PALETTE[3], PALETTE[9], PALETTE[0]
 _MARKERS = "osD^vPX*"
 # The ticks within a decade, for an axis that spans more than each factor.
 _LOG_TICKS = ((100, (1,)), (4, (1, 2, 5)), (2, (1, 1.5, 2, 3, 5, 7)))
-_LEGEND_LETTERS = 36
+_LEGEND_LETTERS, _MOST_COLUMNS = 36, 4
 
 
 @contextmanager
@@ -44,6 +44,14 @@ def panels(
 ) -> tuple[Figure, Any]:
     figure = Figure(figsize=(size[0] * columns + 0.3, size[1] * rows + 0.4), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def laid_out(count: int) -> tuple[Figure, list[Axes]]:
+    columns = min(count, _MOST_COLUMNS if count > 6 or count == 4 else 3)
+    figure, rows = panels(-(-count // columns), columns, (3.2, 2.4) if count > 1 else (4.6, 3.0))
+    for unused in rows.ravel()[count:]:
+        unused.remove()
+    return figure, list(rows.ravel()[:count])
 
 
 def series_style(index: int) -> dict[str, Any]:

@@ -4,25 +4,28 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.ndimage import maximum_filter1d
 
-from harness.analysis.discovery.correction_draws import CorrectionDraws, correction_draws
+from harness.analysis.discovery.correction_draws import correction_draws, predicted_draws
 from harness.presentation.figures.drawing import (
     BAND,
     MEAN,
     add_legend,
     draw_data,
-    panels,
+    laid_out,
     plain_log_labels,
 )
-from harness.storage.experiments import Experiment
+from harness.presentation.figures.maps import maps
 from harness.storage.opened import OpenRun
+from methods.gp.formulas.likelihood import spread_out
 from problems.arrays import Floats
 from problems.model.roughness import turns
 from problems.model.task import Task, evaluation_grid
 
 _DRAWS, _POINTS = 200, 600
-_MOST_MARKS, _MOST_COLUMNS, _MOST_PANELS = 2000, 4, 24
-_TURNS = 20
+_MOST_MARKS, _MOST_PANELS = 2000, 24
+_TURNS, _STEPS = 20, 60
+_REACH = "± 2 std, epistemic"
 
 
 def _band(axes: Axes, x: Floats, draws: Floats) -> None:
@@ -35,21 +38,15 @@ def _band(axes: Axes, x: Floats, draws: Floats) -> None:
         color=BAND,
         alpha=0.7,
         lw=0,
-        label="± 2 std, epistemic",
+        label=_REACH,
     )
     axes.plot(x[order], mean, color=MEAN, lw=1.4, label="mean")
 
 
-def _laid_out(count: int) -> tuple[Figure, list[Axes]]:
-    columns = min(count, _MOST_COLUMNS if count > 6 or count == 4 else 3)
-    figure, rows = panels(-(-count // columns), columns, (3.2, 2.4) if count > 1 else (4.6, 3.0))
-    for unused in rows.ravel()[count:]:
-        unused.remove()
-    return figure, list(rows.ravel()[:count])
-
-
 def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
     model = corrected.model
+    if len(model.coordinates) > 1:
+        return maps(corrected)
     shown = [
         (i, name)
         for i, each in enumerate(corrected.experiments)
@@ -57,16 +54,13 @@ def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
         if name not in model.outputs or name in each.task.observations
     ][:_MOST_PANELS]
     drawn = corrected.experiments[: shown[-1][0] + 1]
-    figure, all_axes = _laid_out(len(shown))
+    figure, all_axes = laid_out(len(shown))
     grids = [_grid(each.task) for each in drawn]
     draws = [corrected.sample(each, grid, _DRAWS) for each, grid in zip(drawn, grids, strict=True)]
     for axes, (index, name) in zip(all_axes, shown, strict=True):
         experiment, grid = corrected.experiments[index], grids[index]
         axes.set_title(f"{name}, {experiment.label}" if experiment.label else name)
         if name not in draws[index]:
-            continue
-        if grid.shape[1] > 1:
-            _map(figure, axes, corrected, experiment, name, draws[index][name].mean(axis=0))
             continue
         _band(axes, grid[:, 0], draws[index][name])
         if uncorrected and name in (
@@ -93,79 +87,59 @@ def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
 def _grid(task: Task) -> Floats:
     """Over as many cycles as a panel can show."""
     grid = evaluation_grid(task)
-    if grid.shape[1] > 1:
-        return grid
     count = max(turns(each.points[:, 0], each.values) for each in task.observations.values())
     return grid if count <= 2 * _TURNS else grid[0] + (grid - grid[0]) * _TURNS / count
 
 
-def _map(
-    figure: Figure, axes: Axes, opened: OpenRun, experiment: Experiment, name: str, mean: Floats
-) -> None:
-    """The mean with the data in the same colours; in three coordinates, one against the other."""
-    grid, seen = evaluation_grid(experiment.task), experiment.task.observations.get(name)
-    some = slice(None, None, len(seen.values) // _MOST_MARKS + 1 if seen else 1)
-    if grid.shape[1] == 2:
-        x, y = (np.unique(each) for each in grid.T)
-        mean = np.where(experiment.task.covers(grid), mean, np.nan)
-        mesh = axes.pcolormesh(x, y, mean.reshape(len(x), len(y)).T, cmap="mako", rasterized=True)
-        if seen:
-            axes.scatter(
-                seen.points[some, 0],
-                seen.points[some, 1],
-                c=seen.values[some],
-                s=14,
-                cmap="mako",
-                vmin=np.nanmin(mean),
-                vmax=np.nanmax(mean),
-                edgecolors="white",
-                linewidths=0.3,
-            )
-        figure.colorbar(mesh, ax=axes)
-        axes.set(xlabel=opened.model.coordinates[0], ylabel=opened.model.coordinates[1])
-    elif seen:
-        fitted = opened.sample(experiment, seen.points[some], _DRAWS)[name].mean(axis=0)
-        draw_data(axes, seen.values[some], fitted)
-        axes.axline((fitted.mean(), fitted.mean()), slope=1, color="grey", lw=0.8)
-        axes.set(xlabel="measured", ylabel="fitted")
-
-
 def corrections(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure | None:
-    names = list(corrected.model.functions())
-    found = {name: correction_draws(corrected, name, _DRAWS, _POINTS) for name in names}
+    """The bands are those of `harness predict`, at points that reach each argument's extremes."""
+    found = {name: _predicted(corrected, name) for name in corrected.model.functions()}
     if not found:
         return None
-    figure, all_axes = _laid_out(
-        sum(len(each.arguments) + (len(each.arguments) == 2) for each in found.values())
-    )
+    figure, all_axes = laid_out(sum(len(each) + (len(each) == 2) for each, _ in found.values()))
     free = iter(all_axes)
-    for name, each in found.items():
-        for text, values in each.arguments.items():
+    for name, (arguments, draws) in found.items():
+        mean, reach = draws.mean(axis=0), 2 * draws.std(axis=0, ddof=1)
+        for text, values in arguments.items():
             axes = next(free)
-            if len(each.arguments) == 1:
-                _band(axes, values, each.draws)
+            if len(arguments) == 1:
+                _envelope(axes, values, mean, reach)
             else:
-                mean, reach = each.draws.mean(axis=0), 2 * each.draws.std(axis=0, ddof=1)
                 axes.vlines(
-                    values,
-                    mean - reach,
-                    mean + reach,
-                    color=BAND,
-                    alpha=0.4,
-                    lw=1.2,
-                    label="± 2 std, epistemic",
+                    values, mean - reach, mean + reach, color=BAND, alpha=0.4, lw=1.2, label=_REACH
                 )
                 axes.plot(values, mean, ".", color=MEAN, ms=2, label="mean")
             axes.set(xlabel=text, ylabel=name)
-        if len(each.arguments) == 2:
-            _over_both(figure, next(free), name, each)
+        if len(arguments) == 2:
+            _over_both(figure, next(free), name, arguments, mean)
     add_legend(figure)
     return figure
 
 
-def _over_both(figure: Figure, axes: Axes, name: str, found: CorrectionDraws) -> None:
-    (first, x), (second, y) = found.arguments.items()
-    mean = found.draws.mean(axis=0)
+def _predicted(opened: OpenRun, name: str) -> tuple[dict[str, Floats], Floats]:
+    """The arguments that a correction reads, and its draws, at some points of the solutions."""
+    along = opened.along_solutions()
+    texts = list(correction_draws(opened, name, _DRAWS, 2).arguments)
+    table = np.array([along[text] for text in texts])
+    defined = np.flatnonzero(np.isfinite(table).all(axis=0))
+    table = table[:, defined]
+    ends = [*table.argmin(axis=1), *table.argmax(axis=1)]
+    rows = defined[np.union1d(spread_out(table, _POINTS), ends)]
+    return {text: along[text][rows] for text in texts}, predicted_draws(opened, name, rows, _DRAWS)
+
+
+def _envelope(axes: Axes, x: Floats, mean: Floats, reach: Floats) -> None:
+    """Points with one argument may differ in their bands, so each gets its neighbours' widest."""
+    order = np.argsort(x)
+    x, mean, reach = x[order], mean[order], maximum_filter1d(reach[order], 1 + len(x) // _STEPS)
+    axes.fill_between(x, mean - reach, mean + reach, color=BAND, alpha=0.7, lw=0, label=_REACH)
+    axes.plot(x, mean, color=MEAN, lw=1.4, label="mean")
+
+
+def _over_both(
+    figure: Figure, axes: Axes, name: str, arguments: dict[str, Floats], mean: Floats
+) -> None:
+    (first, x), (second, y) = arguments.items()
     reach = np.abs(mean).max()
     marks = axes.scatter(x, y, c=mean, s=10, cmap="coolwarm", vmin=-reach, vmax=reach, lw=0)
     figure.colorbar(marks, ax=axes, label=name, ticks=MaxNLocator(5))

@@ -1,16 +1,15 @@
 """A forecast of a boundary value problem: its solution under new constants and inputs."""
 
-import logging
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache, partial
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from harness.solving.driving import borrowed_inputs, borrowed_parameters, refuse_unknown_inputs
-from harness.solving.grids import compared
 from harness.solving.outlook import extrapolation
 from harness.solving.scenario import Scenario
 from harness.solving.steady.posedness import floating_fields, why_open
+from harness.solving.steady.refinement import Refinement
 from harness.solving.steady.solutions import Solutions
 from harness.solving.summaries import Forecast, Summary, summarised, with_errors
 from harness.storage.opened import OpenRun
@@ -21,19 +20,20 @@ from problems.model import Model
 from problems.model.expression import Symbol
 from problems.model.task import covered_grid
 
-_log = logging.getLogger(__name__)
-
-CELLS = {1: (16, 32, 64, 128, 256, 512, 1024), 2: (8, 12, 18, 27, 40), 3: (4, 6, 9)}
-"""Along each coordinate of the grids that are tried, by the number of coordinates."""
 _DRAWS, _TRIAL_DRAWS, _AT_ONCE = (60, 400), 4, 2000
 
 
 class SteadyForecaster:
-    def __init__(self, opened: OpenRun, model: Model, scenario: Scenario, draws: int | None) -> None:
+    def __init__(
+        self, opened: OpenRun, model: Model, scenario: Scenario, draws: int | None
+    ) -> None:
         """Refuses a model whose solution is not decided, and points outside its domain."""
         self._opened, self._model, self._scenario = opened, model, scenario
         task = self._task = opened.experiments[0].task
-        self._count, self._points = opened.count(draws, *_DRAWS), scenario.places(task, model.coordinates)
+        self._count, self._points = (
+            opened.count(draws, *_DRAWS),
+            scenario.places(task, model.coordinates),
+        )
         refuse_unknown_inputs(task, scenario.columns, scenario.formulas, task.domain, "")
         self._gap = why_open(model, task.domain)
         if self._gap and scenario.redrives(task):
@@ -50,64 +50,49 @@ class SteadyForecaster:
             summaries = self._summaries(lambda at: posterior.sample(first, at, self._count))
             return Forecast(summaries, [note], np.inf, 0)
         driving = {**scenario.columns, **scenario.formulas}
-        start = partial(Solutions.fitted, first, posterior.fit, model, driving, seed=posterior.run.seed)
-        cells, errors = self._grid(partial(start, draws=_TRIAL_DRAWS))
-        ladder = [each for each in CELLS[len(model.coordinates)] if each <= cells]
-        solutions = start(cells=ladder[0], draws=self._count).solved()
-        solutions = solutions.solved(cells) if len(ladder) > 1 else solutions
+        start = partial(
+            Solutions.fitted, first, posterior.fit, model, driving, seed=posterior.run.seed
+        )
+        grid = Refinement.of(partial(start, draws=_TRIAL_DRAWS), self._task, driving)
+        solutions = start(cells=grid.first, draws=self._count).solved()
+        solutions = solutions.solved(grid.cells) if grid.cells > grid.first else solutions
         quantities = model.quantities() | {name: Symbol(name) for name in model.sources}
 
         def draws(points: Floats) -> Draws:
-            found, stds = solutions.of(quantities, points), errors(quantities, points) if errors else {}
-            return {n: with_errors(e, stds[n]) if stds else e for n, e in found.items()}
+            found, stds = solutions.of(quantities, points), grid.errors(quantities, points)
+            return {n: with_errors(e, stds[n]) for n, e in found.items()}
 
         summaries = self._summaries(draws)
-        return Forecast(summaries, list(self._warnings(solutions, bool(errors))), np.inf, int(solutions.is_lost.sum()))
+        return Forecast(
+            summaries,
+            list(self._warnings(solutions, not grid.is_settled)),
+            np.inf,
+            int(solutions.is_lost.sum()),
+        )
 
     def _summaries(self, draws: Callable[[Floats], Draws]) -> dict[str, Summary]:
         names = self._model.quantities()
         chunks = np.split(self._points, range(_AT_ONCE, len(self._points), _AT_ONCE))
-        parts = [{n: summarised(e) for n, e in draws(some).items() if n in names} for some in chunks]
+        parts = [
+            {n: summarised(e) for n, e in draws(some).items() if n in names} for some in chunks
+        ]
         return {name: Summary(*np.hstack([each[name] for each in parts])) for name in parts[0]}
-
-    def _grid(self, start: Callable[..., Solutions]):
-        """The first grid that agrees with the next. If none does, the finest, with its errors."""
-        ladder, grid = CELLS[len(self._model.coordinates)], covered_grid(self._task)
-        fields = {name: Symbol(name) for name in self._model.fields}
-        coarse = start(cells=ladder[0]).solved()
-        for cells, finer in zip(ladder, ladder[1:], strict=False):
-            fine = (start(cells=finer) if coarse.is_lost.any() else coarse).solved(finer)
-            one, other = (each.of(fields, grid) for each in (coarse, fine))
-            _log.debug("%d %s %s %s", finer, coarse.is_lost, fine.is_lost, {n: np.abs(one[n]-other[n]).max()/np.ptp(other[n]) for n in fields})
-            if not fine.is_lost.all() and all(compared(summarised(one[n]).median, summarised(other[n]), [np.nanmedian(other[n])])[0] for n in fields):
-                return cells, None
-            before, coarse = coarse, fine
-        if fine.is_lost.all():
-            raise InputError(
-                "No solution meets all the equations and conditions. Check that the conditions do "
-                "not contradict each other, or ask for a forcing that is nearer to the fitted one."
-            )
-
-        def errors(quantities, points):
-            def change(at):
-                one, other = (each.of(quantities, at) for each in (before, fine))
-                return {n: np.nan_to_num(np.abs(summarised(one[n]).median - summarised(other[n]).median)) for n in one}
-
-            typical = change(grid)
-            return {n: np.maximum(e, np.sqrt(np.mean(typical[n] ** 2))) for n, e in change(points).items()}
-
-        return ladder[-1], errors
 
     def _warnings(self, solutions: Solutions, is_unsettled: bool) -> Iterator[str]:
         opened, scenario, model = self._opened, self._scenario, self._model
         yield from borrowed_inputs(opened, scenario.columns, scenario.formulas)
         yield from borrowed_parameters(opened)
         for name in floating_fields(model):
-            yield f"Nothing decides the level of {name}, so it keeps the mean that it had in the fit."
+            yield f"Nothing decides the level of {name}, so it keeps its mean from the fit."
         terms, covered = solutions.groups[0][0].terms, opened.along_solutions()
         for name in (name for name in model.corrections if name not in terms.known):
-            for text, values in solutions.of(terms.arguments(name), covered_grid(self._task)).items():
-                typical, known = summarised(values).median, (covered[text].min(), covered[text].max())
+            for text, values in solutions.of(
+                terms.arguments(name), covered_grid(self._task)
+            ).items():
+                typical, known = (
+                    summarised(values).median,
+                    (covered[text].min(), covered[text].max()),
+                )
                 if beyond := extrapolation(name, text, typical.min(), typical.max(), known):
                     yield f"In this solution, {beyond}"
         if is_unsettled:

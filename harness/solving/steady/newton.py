@@ -6,8 +6,9 @@ shrink quickly. A step is accepted if the next one would be shorter (Deuflhard, 
 
 import numpy as np
 
-from harness.solving.steady.collocation import Collocation, Solve
+from harness.solving.steady.galerkin import Galerkin, Solve
 from problems.arrays import Floats
+from problems.model.algebra import summands
 
 _TOLERANCE, _STEPS, _SHORTEST = 1e-5, 60, 1e-3
 # A draw gets new factors if a step leaves more than this share of its length for the next.
@@ -17,11 +18,11 @@ _SLOW = 0.6
 _MOST_MISSED = 0.05
 
 
-def solved(space: Collocation, start: Floats) -> Floats:
+def solved(space: Galerkin, start: Floats) -> Floats:
     """The state of each draw, which is NaN where no solution was found."""
     state, count = np.nan_to_num(start), len(start)
     residuals, shares = space.residuals(state), np.ones(count)
-    is_lost = ~np.isfinite(residuals).all(axis=1) | np.isnan(start).any(axis=1)
+    is_lost = np.asarray(~np.isfinite(residuals).all(axis=1) | np.isnan(start).any(axis=1))
     solvers: list[Solve | None] = [None] * count
     is_done, is_fresh = is_lost.copy(), np.zeros(count, bool)
 
@@ -53,7 +54,9 @@ def solved(space: Collocation, start: Floats) -> Floats:
         is_better = ~is_done & (ratios < 1 - shares / 4)
         state[is_better], residuals[is_better] = trial[is_better], after[is_better]
         is_slow = ~is_done & np.where(is_better, ratios > _SLOW, ~is_fresh)
-        shares = np.where(is_better, np.minimum(2 * shares, 1), np.where(is_fresh, shares / 3, shares))
+        shares = np.where(
+            is_better, np.minimum(2 * shares, 1), np.where(is_fresh, shares / 3, shares)
+        )
         is_fresh &= ~is_better
         is_lost |= shares < _SHORTEST
         is_done |= is_lost
@@ -63,17 +66,17 @@ def solved(space: Collocation, start: Floats) -> Floats:
     return np.where(is_lost[:, None], np.nan, state)
 
 
-def _missed(space: Collocation, state: Floats, residuals: Floats, weights: Floats) -> Floats:
+def _missed(space: Galerkin, state: Floats, residuals: Floats, weights: Floats) -> Floats:
     """Least squares come to rest even where there is no solution, which this would show."""
-    from problems.model.algebra import summands
-
     found, first, values = [], 0, space.inside.values(state)
     for sites, expression in space.blocks:
         rows = slice(first, first := first + len(sites.points))
         errors = np.abs(residuals[:, rows])
         if sites is space.inside:
             sizes = sum(np.abs(values.of(each)) for each in summands(expression))
-            found.append(np.median(errors / (sizes + _TOLERANCE / space.cells**2 / weights[rows]), axis=1))
+            found.append(
+                np.median(errors / (sizes + _TOLERANCE / space.cells**2 / weights[rows]), axis=1)
+            )
         else:
             found.append(np.median(errors * weights[rows], axis=1))
     return np.asarray(np.max(found, axis=0))

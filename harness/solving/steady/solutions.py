@@ -3,13 +3,14 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from harness.solving.driving import finite_values
 from harness.solving.fitted import NotTransferableError, transferable
-from harness.solving.steady.collocation import Collocation
+from harness.solving.steady.galerkin import Galerkin
 from harness.solving.steady.newton import solved
 from harness.solving.steady.posedness import floating_fields
 from harness.solving.steady.terms import Known, Terms, differenced
@@ -21,14 +22,17 @@ from problems.model import Model
 from problems.model.expression import Expression
 from problems.model.inputs import Input
 from problems.model.names import Order
-from problems.model.task import covered_grid
+from problems.model.task import covered_grid, uniform_grid
+
+# Along each coordinate of the grid on which a mean is taken.
+_TICKS = 21
 
 
 @dataclass(frozen=True, eq=False)
 class Solutions:
     """Each group has the draws that share the form of their corrections."""
 
-    groups: list[tuple[Collocation, Floats]]
+    groups: list[tuple[Galerkin, Floats]]
     """A space, and the state in it."""
 
     @classmethod
@@ -46,7 +50,7 @@ class Solutions:
         and `driving` takes the place of its inputs, constants and sources."""
         task, method = experiment.task, experiment.method
 
-        def sampled(points: Floats, names: Collection[str], rows: slice | Floats) -> Draws:
+        def sampled(points: Floats, names: Collection[str], rows: slice | NDArray[Any]) -> Draws:
             found = checked_draws(method, task, fit, points, draws, seed, names)
             if missing := [name for name in names if name not in found]:
                 raise NotTransferableError(
@@ -54,12 +58,16 @@ class Solutions:
                 )
             return {name: found[name][rows] for name in names}
 
-        def as_fitted(name: str, rows: slice | Floats, points: Floats, order: Order) -> Floats:
+        def as_fitted(
+            name: str, rows: slice | NDArray[Any], points: Floats, order: Order
+        ) -> Floats:
             if name in model.unknowns:
                 return sampled(points[:1], [name], rows)[name]
             axes = np.eye(points.shape[1])[list(order)]
             return differenced(
-                lambda shifts: sampled(points + shifts @ axes, [name], rows)[name], order, task.bounds
+                lambda shifts: sampled(points + shifts @ axes, [name], rows)[name],
+                order,
+                task.bounds,
             )
 
         fields, groups = sampled(covered_grid(task), model.fields, slice(None)), []
@@ -72,10 +80,14 @@ class Solutions:
                 for name in (*model.unknowns, *model.sources, *along)
             }
             for name, given in {**task.inputs, **driving}.items():
-                known[name] = given.at if isinstance(given, Input) else partial(_formula, model, name, given)
+                known[name] = (
+                    given.at if isinstance(given, Input) else partial(_formula, model, name, given)
+                )
             terms = Terms(model, task.bounds, len(np.arange(count)[rows]), functions, known)
-            space = Collocation(terms, cells, spreads)
-            groups.append((space, space.interpolant(partial(sampled, names=model.fields, rows=rows))))
+            space = Galerkin(terms, cells, spreads)
+            groups.append(
+                (space, space.interpolant(partial(sampled, names=model.fields, rows=rows)))
+            )
         return cls(groups)
 
     def solved(self, cells: int | None = None) -> Self:
@@ -86,7 +98,7 @@ class Solutions:
             start = space.interpolant(partial(old.at, state))
             with np.errstate(all="ignore"):
                 found = solved(space, start)
-            even = _even_points(space.terms.bounds)
+            even = uniform_grid(space.terms.bounds, (_TICKS,) * len(space.splines))
             for name in floating_fields(space.terms.model):
                 shift = (old.at(state, even)[name] - space.at(found, even)[name]).mean(axis=1)
                 space.grid_of(found, name).T[...] += shift
@@ -95,7 +107,9 @@ class Solutions:
 
     def of(self, expressions: Mapping[str, Expression], points: Floats) -> Draws:
         """All of a draw's values are NaN if it has no solution."""
-        parts = [(space.at(np.nan_to_num(state), points), state[:, :1]) for space, state in self.groups]
+        parts = [
+            (space.at(np.nan_to_num(state), points), state[:, :1]) for space, state in self.groups
+        ]
         with np.errstate(all="ignore"):
             return {
                 name: np.vstack([values.of(each) + 0 * first for values, first in parts])
@@ -103,14 +117,8 @@ class Solutions:
             }
 
     @property
-    def is_lost(self) -> Floats:
+    def is_lost(self) -> NDArray[np.bool_]:
         return np.concatenate([np.isnan(state[:, 0]) for _, state in self.groups])
-
-
-def _even_points(bounds: Floats) -> Floats:
-    from problems.model.task import uniform_grid
-
-    return uniform_grid(bounds, (21,) * bounds.shape[1])
 
 
 def _formula(model: Model, name: str, formula: Expression, points: Floats, order: Order) -> Floats:

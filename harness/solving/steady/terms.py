@@ -55,7 +55,11 @@ class Symbols(dict[str, Floats]):
     """Each one is computed when it is first asked for. `fixed` keeps those that are `known`."""
 
     def __init__(
-        self, terms: Terms, points: Floats, fields: Callable[[str], Floats], fixed: dict[str, Floats]
+        self,
+        terms: Terms,
+        points: Floats,
+        fields: Callable[[str], Floats],
+        fixed: dict[str, Floats],
     ) -> None:
         super().__init__(zip(terms.model.coordinates, points.T, strict=True))
         self._terms, self._points, self._fields, self._fixed = terms, points, fields, fixed

@@ -19,7 +19,6 @@ from methods.gp.local.draws import Ensemble, ensemble
 from methods.gp.local.mode import FINAL, LocalMode, find_mode, refine_mode
 from methods.gp.local.noise_models import under_other_noise
 from methods.gp.local.proposals import sensitivity
-from methods.gp.proposals import propose
 from methods.gp.local.records import Records
 from methods.gp.local.sampling import stored
 from methods.gp.local.search import search
@@ -27,6 +26,7 @@ from methods.gp.local.series import SeriesSurvey
 from methods.gp.local.spatial.survey import SpatialSurvey
 from methods.gp.local.starts import with_rounded_edges
 from methods.gp.mode import attempts, likeliest
+from methods.gp.proposals import propose
 from methods.gp.representation import Drawn, Report, Representation
 from methods.gp.settings import LEAST_PDE_NOISE, GpSettings
 from problems.model.task import Task

@@ -7,14 +7,13 @@ import numpy as np
 from methods.gp.formulas.candidate import Candidate
 from methods.gp.formulas.from_draws import search_draws
 from methods.gp.formulas.likelihood import spread_out
-from methods.gp.hypothesis import formula_arguments, process_symbol
+from methods.gp.hypothesis import process_symbol
 from methods.gp.proposals import in_own_names
 from methods.gp.series.mode import SeriesMode
 from methods.gp.space import Values
 from problems.arrays import Floats
 from problems.model.calculus import partial_derivative
 from problems.model.expression import Symbol
-from problems.model.joint import owners
 
 _POINTS, _DRAWS = 200, 300
 # A formula with a larger χ² than this cannot come near the process's evidence.

@@ -26,14 +26,23 @@ HeldFields = Callable[[Floats, str, Order], Floats]
 class Sizes:
     """Where an unobserved field leaves nothing to measure, the typical sizes of `Scales` serve."""
 
-    def __init__(self, task: Task, scales: Scales, space: Space, coefficients: Floats, held: HeldFields | None = None) -> None:
+    def __init__(
+        self,
+        task: Task,
+        scales: Scales,
+        space: Space,
+        coefficients: Floats,
+        held: HeldFields | None = None,
+    ) -> None:
         self._model, self._scales = task.model, scales
         self._bounds = task.bounds
         dimensions = len(task.model.coordinates)
         grid = uniform_grid(task.bounds, (_PROBES[dimensions],) * dimensions)
         self.points, self._inputs = grid[task.covers(grid)], task.inputs
         self._space, self._coefficients = space, coefficients
-        self.values = Values(space, self.points, coefficients, fields=held and partial(held, self.points))
+        self.values = Values(
+            space, self.points, coefficients, fields=held and partial(held, self.points)
+        )
 
     def weighted(self, equation: ResidualBlock) -> ResidualBlock:
         """With its size, and allowed to be off by more where its terms are larger."""

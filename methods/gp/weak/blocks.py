@@ -89,7 +89,7 @@ def _candidates(
 ) -> Iterator[tuple[tuple[str, Expression, list[Floats], list[Floats]], Floats]]:
     """All of a block but its rows, and the signal in each product of its functions."""
     model = task.model
-    parts = [(f"the equation {text!r}", text, {}) for text in model.equations]
+    parts = [(f"the equation {text!r}", text, dict[str, float]()) for text in model.equations]
     parts += [(each.description, each.equation, each.at) for each in model.conditions]
     for name, text, at in parts:
         expression = model.residual(text)
@@ -97,7 +97,9 @@ def _candidates(
         own = [fields[name] for name in fields if name in used] or list(fields.values())
         finest, ticks, tests = max(own, key=lambda each: len(each.expansion)), [], []
         signals = finest.modes.signals
-        for axis, (coordinate, modes) in enumerate(zip(model.coordinates, finest.modes.axes, strict=True)):
+        for axis, (coordinate, modes) in enumerate(
+            zip(model.coordinates, finest.modes.axes, strict=True)
+        ):
             count = max(each.expansion.shape[axis] for each in own)
             points, weights = quadrature(modes.basis, int(1.25 * count) + 2)
             table = weights[:, None] * modes.at(points)

@@ -1,6 +1,6 @@
 """The draws of one mode: the fields are a mean and a product of loadings and factors."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,9 @@ def stored_draws(
     mode: WeakMode, scatter: Scatter, pairs: int, settings: GpSettings, random: np.random.Generator
 ) -> Drawn:
     steps, none = shared_steps(mode, pairs, settings, random)[0], np.zeros((2 * pairs, 0))
-    curvature = Curvature.least(mode.linear, mode.linear.centre._replace(shared=mode.coefficients), steps, none, none[:0])
+    curvature = Curvature.least(
+        mode.linear, mode.linear.centre._replace(shared=mode.coefficients), steps, none, none[:0]
+    )
     shared, shortened = curvature.chart.shared(curvature.steps), 0.0
     if curvature.excess >= 1:
         pairs = min(pairs, _MOST_CURVED)
@@ -56,7 +58,7 @@ def stored_draws(
     mean, *moves = mode.elimination.following(np.vstack([mode.residuals, right[:count]]))
     factors = np.vstack([*moves, scatter.factors])
     normals = scale * antithetic_normals(pairs, len(scatter.factors), random)
-    arrays = stored_space(mode.space) | {
+    arrays: dict[str, Any] = stored_space(mode.space) | {
         "draws": shared.reshape(pairs, 2, shared.shape[1]),
         "loadings": np.hstack([left[:, :count] * sizes[:count], normals]).astype(np.float32),
     }

@@ -63,16 +63,23 @@ class Elimination:
         residuals = self.residuals(space, shared)
         return -float(residuals @ residuals / 2 + np.log(self._lower.diagonal()).sum())
 
-    def with_better_noise(self, residuals: Floats, least: Floats, most: Floats) -> tuple["Elimination", float]:
+    def with_better_noise(
+        self, residuals: Floats, least: Floats, most: Floats
+    ) -> tuple["Elimination", float]:
         """After a step of Fisher scoring in each variance, and what that adds to the evidence."""
         lower = lapack.dpotri(self._lower, lower=1)[0]
         diagonal, multipliers = lower.diagonal(), self.multipliers(residuals)
         slopes, curvatures = np.transpose(
             [
-                [np.sum(multipliers[rows] ** 2 - diagonal[rows]), 2 * np.sum(lower[rows, rows] ** 2) - np.sum(diagonal[rows] ** 2)]
+                [
+                    np.sum(multipliers[rows] ** 2 - diagonal[rows]),
+                    2 * np.sum(lower[rows, rows] ** 2) - np.sum(diagonal[rows] ** 2),
+                ]
                 for rows in self.estimate.rows
             ]
         )
-        new = np.clip(np.maximum(self.variances + slopes / curvatures, self.variances / 30), least, most)
+        new = np.clip(
+            np.maximum(self.variances + slopes / curvatures, self.variances / 30), least, most
+        )
         steps = new - self.variances
         return replace(self, variances=new), float(steps @ (slopes - curvatures * steps / 2)) / 2

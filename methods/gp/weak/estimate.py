@@ -38,7 +38,9 @@ class Estimate:
 
     @cached_property
     def columns(self) -> dict[str, slice]:
-        return dict(zip(self.fields, _ranges([len(e.mean) for e in self.fields.values()]), strict=True))
+        return dict(
+            zip(self.fields, _ranges([len(e.mean) for e in self.fields.values()]), strict=True)
+        )
 
     @cached_property
     def rows(self) -> list[slice]:
@@ -137,7 +139,9 @@ class Jacobian:
             own = slice(*ends) if step < total else slice(None)
             columns = expansion.kept[own] - start * layer
             parts = [
-                tested_products(block.tests, block.rows, each, partial(table, block, start), columns)
+                tested_products(
+                    block.tests, block.rows, each, partial(table, block, start), columns
+                )
                 for block, each in zip(blocks, slopes.values(), strict=True)
             ]
             yield field.by_white(np.vstack(parts), own)

@@ -35,12 +35,16 @@ def outer(vectors: Sequence[Floats]) -> Floats:
 
 
 def tested_products(
-    tests: Sequence[Floats], rows: Indices, slopes: Mapping[Order, Floats], table: Callable[[int, int], Floats], columns: Indices
+    tests: Sequence[Floats],
+    rows: Indices,
+    slopes: Mapping[Order, Floats],
+    table: Callable[[int, int], Floats],
+    columns: Indices,
 ) -> Floats:
     """The sums over a grid of test · slope · (a derivative of a trial function), over all slopes.
 
-    Each of the `rows` picks one column of the `tests` along each axis. `table` goes from an axis and
-    an order to that derivative of the trial functions along it, and `columns` numbers their
+    Each of the `rows` picks one column of the `tests` along each axis. `table` goes from an axis
+    and an order to that derivative of the trial functions along it, and `columns` numbers their
     products. One axis is summed over at a time (Orszag, 1980), so the cost hardly depends on the
     number of points.
     """
@@ -53,9 +57,9 @@ def tested_products(
             for order, each in sums.items()
         ]
         if axis + 1 == len(tests):
-            _, left, right = zip(*terms, strict=True)
-            weighted = np.hstack([each * test.T[own, :, None] for each in right])
-            last = np.vstack(left).T @ weighted
+            _, lefts, rights = zip(*terms, strict=True)
+            weighted = np.hstack([each * test.T[own, :, None] for each in rights])
+            last = np.vstack(lefts).T @ weighted
             found[some] = last.reshape(len(some), -1).take(columns, axis=1)
             return
         for index in np.unique(own):
@@ -145,7 +149,7 @@ class Expansion:
         ticks, ranks = layout = Layout.of(points)
         tables, whole = self.tables(ticks, order), self.whole(coefficients)
         if layout.is_lattice:
-            return np.asarray(along_axes(whole, tables)[:, *ranks])
+            return np.asarray(np.moveaxis(along_axes(whole, tables), 0, -1)[tuple(ranks)].T)
         found, whole = np.empty((len(whole), len(points))), np.moveaxis(whole, 1, 0)
         rows, step = np.argsort(ranks[0]), max(1, _CHUNK // whole[0].size)
         whole = np.ascontiguousarray(whole)

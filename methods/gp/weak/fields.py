@@ -7,7 +7,7 @@ modes there are. Elsewhere the leading modes get a dense posterior, and the rest
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import prod
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -123,7 +123,10 @@ class Smoother:
         distinct = list(map(len, Layout.of(seen.points).ticks))
         shown = np.minimum(3 * resolved_ticks(seen.points), distinct)
         counts = np.minimum(1.25 * shown + 8, _MOST_FUNCTIONS).astype(int).tolist()
-        bases, replaced = list(map(_basis, bounds.T, rings, counts)), np.zeros(len(seen.values), bool)
+        bases, replaced = (
+            list(map(_basis, bounds.T, rings, counts)),
+            np.zeros(len(seen.values), bool),
+        )
         for _ in range(_CLEANINGS):
             values = seen.values
             spread = float(values.std() or abs(values[0]) or 1.0)
@@ -190,16 +193,20 @@ def _on_grid(modes: Modes, layout: Layout, values: Floats, noise: float) -> Fiel
     return Field(expansion, mean, precisions**-0.5, np.zeros((0, 0)), modes, noise, errors)
 
 
-def _normal_equations(expansion: Expansion, points: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _normal_equations(
+    expansion: Expansion, points: Floats, values: Floats
+) -> tuple[Floats, Floats]:
     kept, ranks = expansion.kept, np.unravel_index(expansion.kept, expansion.shape)
     if (layout := Layout.of(points)).is_lattice:
         tables, counts = expansion.tables(layout.ticks), layout.as_grid(np.ones(len(values)))
-        gram = tested_products(tables, np.transpose(ranks), {(): counts}, lambda n, _: tables[n], kept)
+        gram = tested_products(
+            tables, np.transpose(ranks), {(): counts}, lambda n, _: tables[n], kept
+        )
         return gram, along_axes(layout.as_grid(values), [each.T for each in tables]).ravel()[kept]
     gram, pulls = np.zeros((len(kept), len(kept))), np.zeros(len(kept))
     for rows in (slice(first, first + _ROWS) for first in range(0, len(values), _ROWS)):
         columns = zip(expansion.tables(list(points[rows].T)), ranks, strict=True)
-        design = prod(table.take(own, axis=1) for table, own in columns)
+        design = reduce(np.multiply, (table.take(own, axis=1) for table, own in columns))
         gram, pulls = gram + design.T @ design, pulls + values[rows] @ design
     return gram, pulls
 

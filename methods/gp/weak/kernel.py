@@ -68,7 +68,8 @@ class _Grid:
         for axis, (design, spectrum) in enumerate(zip(self._designs, spectra, strict=True)):
             others = outer(powers[:axis] + powers[axis + 1 :]).ravel()
             own, inverse = (
-                np.moveaxis(each, axis, 0).reshape(len(design), -1) for each in (weights, 1 / totals)
+                np.moveaxis(each, axis, 0).reshape(len(design), -1)
+                for each in (weights, 1 / totals)
             )
             inner, turned = np.diag(inverse @ others) - own * others @ own.T, spectrum[1].T @ design
             slopes.append((turned * (inner @ turned)).sum(axis=0) / 2)

@@ -15,7 +15,7 @@ from methods.gp.series.linearisation import State
 from methods.gp.series.misfits import Misfit, Piece
 from methods.gp.series.mode import SeriesMode, find_mode
 from methods.gp.series.solving import Solver
-from methods.gp.space import Space, Values
+from methods.gp.space import Space
 from methods.gp.spectrum import UNKNOWN_STD
 from methods.gp.weak.elimination import Elimination
 from methods.gp.weak.estimate import prepared
@@ -24,6 +24,8 @@ from problems.model.calculus import ZERO
 
 # Residuals that are larger than their covariance says widen the bands, and smaller ones do nothing.
 _SCALE = NoisePrior(np.zeros(1), np.full(1, 50.0), np.zeros(1), np.zeros(1, bool))
+# They cost little beside a linearisation.
+_EVIDENCE_STEPS = 10
 
 
 class TestedMisfit(Misfit):
@@ -71,7 +73,10 @@ class WeakMode(SeriesMode):
         seen, own = self.space.hypothesis.task.observations, self.elimination.estimate.fields
         added = np.sum(self.residuals**2) / sum(len(each.values) for each in seen.values())
         return max(
-            float(np.sqrt(np.mean(each.errors**2) + added * each.noise**2) / (seen[name].values.std() or 1))
+            float(
+                np.sqrt(np.mean(each.errors**2) + added * each.noise**2)
+                / (seen[name].values.std() or 1)
+            )
             for name, each in own.items()
         )
 
@@ -80,13 +85,23 @@ class WeakMode(SeriesMode):
 class WeakSolver(Solver):
     elimination: Elimination
 
-    def _mode(self, hypothesis: Hypothesis, guess: Guess, abandon_below: float) -> WeakMode:
+    @classmethod
+    def at(cls, solver: Solver, elimination: Elimination) -> "WeakSolver":
+        parts = solver.task, solver.settings, solver.scales, solver.data, solver.sizes
+        return cls(*parts, 0.0, held=elimination.estimate.at, elimination=elimination)
+
+    def solve(
+        self, hypothesis: Hypothesis, guess: Guess, abandon_below: float = -np.inf
+    ) -> WeakMode:
+        mode = super().solve(hypothesis, guess, abandon_below)
+        parts = {each.name: getattr(mode, each.name) for each in fields(mode)}
+        return WeakMode(**parts, elimination=self.elimination)
+
+    def _mode(self, hypothesis: Hypothesis, guess: Guess, abandon_below: float) -> SeriesMode:
         # A prior as wide as it takes to reach the estimate lets the data overrule a poor guess.
         widths = tuple(max(UNKNOWN_STD, abs(raw)) for raw in guess.unknowns.values())
         space = replace(guess.space(hypothesis), widths=widths)
         at = Hyperparameters(guess.hyperparameters, np.array([guess.noise.get("tests", 0.0)]))
         misfits = [TestedMisfit(self.elimination, space)]
         state = State(space, misfits, _SCALE, guess.coefficients, at, abandon_below)
-        mode = find_mode(state, self.settings.steps, 10)
-        parts = {each.name: getattr(mode, each.name) for each in fields(mode)}
-        return WeakMode(**parts, elimination=self.elimination)
+        return find_mode(state, self.settings.steps, _EVIDENCE_STEPS)

@@ -14,13 +14,15 @@ from methods.gp.series.guess import Guess
 from methods.gp.series.mode import SeriesMode
 from methods.gp.series.representation import Series
 from methods.gp.structures import formula_modes
+from methods.gp.weak.blocks import Block
 from methods.gp.weak.diagnostics import report
 from methods.gp.weak.draws import Scatter, stored_draws
 from methods.gp.weak.estimate import prepared
 from methods.gp.weak.regression import WeakMode
 from methods.gp.weak.search import block_sizes, search, start
 from problems.arrays import Floats
-from problems.model.expression import Expression, symbols
+
+_WORK_PER_POINT = 300.0
 
 
 class Weak(Series):
@@ -35,7 +37,11 @@ class Weak(Series):
         self._solver, mode, self._converged = search(solver, estimate, choices[0], guess)
         others = Guess({}, Guess.at(mode).unknowns, {})
         modes = [mode, *(self._solver.solve(each, others) for each in choices[1:])]
-        formulas = formula_modes(self, [likeliest(modes)], self._settings) if self._settings.formulas else []
+        formulas = (
+            formula_modes(self, [likeliest(modes)], self._settings)
+            if self._settings.formulas
+            else []
+        )
         if (best := likeliest([*modes, *formulas])) is mode:
             return modes
         at = mode.elimination.estimate, best.space.hypothesis, Guess.at(best)
@@ -44,7 +50,7 @@ class Weak(Series):
 
     def work(self, mode: SeriesMode) -> float:
         assert isinstance(mode, WeakMode)
-        return 300.0 * sum(len(each.points) for each in mode.elimination.estimate.blocks)
+        return _WORK_PER_POINT * sum(len(each.points) for each in mode.elimination.estimate.blocks)
 
     def propose(self, mode: SeriesMode, name: str, is_thorough: bool) -> list[Candidate]:
         assert isinstance(mode, WeakMode)
@@ -70,16 +76,16 @@ def _sensitivity(mode: WeakMode, name: str) -> Sensitivity:
     values = estimate.values(estimate.blocks[hosts[0]], space, shared)
 
     def respond(effects: Effects) -> Floats:
-        parts = {
-            index: sum(
+        def tested(block: Block) -> Floats:
+            parts = (
                 block.tested(effects(block.expression, estimate.values(block, space, shared, e)), e)
                 for e in block.slabs
             )
-            for index in hosts
-            for block in [estimate.blocks[index]]
-        }
-        found = np.zeros((len(parts[hosts[0]]), len(residuals)))
-        found[:, np.r_[tuple(estimate.rows[index] for index in hosts)]] = np.hstack([*parts.values()])
+            return np.asarray(sum(parts))
+
+        own = np.hstack([tested(estimate.blocks[index]) for index in hosts])
+        found = np.zeros((len(own), len(residuals)))
+        found[:, np.r_[tuple(estimate.rows[index] for index in hosts)]] = own
         return elimination.whitened(found).T
 
     return Sensitivity(

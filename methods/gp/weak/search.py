@@ -54,7 +54,11 @@ def start(hypothesis: Hypothesis, settings: GpSettings) -> tuple[Solver, Estimat
     def sizes_at(guess: Guess) -> Sizes:
         return Sizes(task, scales, guess.space(hypothesis), guess.coefficients, estimate.at)
 
-    equations, values, table = list(map(model.residual, model.equations)), sizes_at(guess).values, {}
+    equations, values, table = (
+        list(map(model.residual, model.equations)),
+        sizes_at(guess).values,
+        {},
+    )
     for name in symbols(*equations):
         base, order = model.derivative(name)
         own = model.corrections.get(base)
@@ -89,9 +93,8 @@ def search(solver: Solver, estimate: Estimate, hypothesis: Hypothesis, guess: Gu
         least = solver.settings.equation_noise_ratio**2 * own + 1e-12 * most
         elimination = Elimination(jacobian, np.maximum(variances, least))
         for _ in range(_NOISE_STEPS):
-            parts = vars(solver) | {"elimination": elimination, "held": estimate.at}
-            mode = (solver := WeakSolver(**parts)).solve(hypothesis, guess)
-            assert isinstance(mode, WeakMode)
+            weak = WeakSolver.at(solver, elimination)
+            mode = weak.solve(hypothesis, guess)
             guess, limits = Guess.at(mode), (least, np.maximum(most, least))
             elimination, gain = elimination.with_better_noise(mode.residuals, *limits)
             if gain < _LEAST_GAIN:
@@ -99,7 +102,7 @@ def search(solver: Solver, estimate: Estimate, hypothesis: Hypothesis, guess: Gu
         variances, (estimate, converged) = elimination.variances, _stepped(mode, before)
         if converged and turn:
             break
-    return Search(solver, mode, converged)
+    return Search(weak, mode, converged)
 
 
 def _stepped(mode: WeakMode, before: tuple[Space, Floats]) -> tuple[Estimate, bool]:
@@ -112,8 +115,8 @@ def _stepped(mode: WeakMode, before: tuple[Space, Floats]) -> tuple[Estimate, bo
     step = elimination.following(mode.residuals[None])[0] - estimate.white
     change = elimination.change(mode.residuals)
 
-    def defect(moved: Estimate, share: float, *shared: Space | Floats) -> float:
-        errors = moved.tested(*shared) - estimate.tested(*shared) - share * change
+    def defect(moved: Estimate, share: float, space: Space, shared: Floats) -> float:
+        errors = moved.tested(space, shared) - estimate.tested(space, shared) - share * change
         return float(np.sum(elimination.whitened(errors) ** 2))
 
     for share in (0.5 ** np.arange(_HALVINGS)).tolist():

@@ -8,6 +8,7 @@ from harness.solving.assimilation import Assimilation, Measured
 from harness.solving.coupling import subsystems
 from harness.solving.fitted import FittedDraws
 from harness.solving.lines import MethodOfLines
+from harness.solving.nodes import Nodes
 from problems.model import Model
 from problems.model.evolution import Evolution
 
@@ -41,7 +42,7 @@ def oscillators(count, draws=200):
     evolution = Evolution(model)
     start = dict.fromkeys(evolution.state, np.zeros((draws, 1)))
     fitted = FittedDraws(draws, {}, {}, {}, start, np.ones(2 * count))
-    lines, measured = MethodOfLines(evolution, fitted, np.zeros(1), {}), {}
+    lines, measured = MethodOfLines(evolution, fitted, Nodes(), {}), {}
     for rate, name in enumerate(names):
         times = np.linspace(0, 1, 5 + rate)
         values = np.cos(times) + rate * np.sin(times)

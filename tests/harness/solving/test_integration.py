@@ -11,6 +11,7 @@ from harness.solving.differences import differentiate
 from harness.solving.fitted import FittedDraws
 from harness.solving.integration import Integration
 from harness.solving.lines import MethodOfLines
+from harness.solving.nodes import Nodes
 from harness.solving.outlook import Outlook
 from problems.errors import InputError
 from problems.model import Model
@@ -29,7 +30,7 @@ def ode(equation, factors):
     draws = FittedDraws(
         len(start), {"a": np.c_[factors]}, {}, {}, {"x": start}, ONE, ranges={"x": (0.0, 2.0)}
     )
-    return MethodOfLines(Evolution(model), draws, np.zeros(1), {})
+    return MethodOfLines(Evolution(model), draws, Nodes(), {})
 
 
 def forecast(equation, factors, times):
@@ -103,7 +104,7 @@ def test_a_subsystem_that_blows_up_leaves_the_others_running():
     model = Model(coordinates=["t"], fields=["x", "y"], equations=["x_t = x**2", "y_t = -y"])
     start, ranges = dict.fromkeys("xy", np.ones((3, 1))), dict.fromkeys("xy", (0.0, 1.0))
     draws = FittedDraws(3, {}, {}, {}, start, np.ones(2), ranges=ranges)
-    lines = MethodOfLines(Evolution(model), draws, np.zeros(1), {})
+    lines = MethodOfLines(Evolution(model), draws, Nodes(), {})
     found = Outlook([lines], [lines.fitted_start], 0.0, np.array([2.0]), np.zeros(1)).summaries
     assert (found["x"].median, found["y"].mean) == (np.inf, pytest.approx(np.exp(-2), rel=1e-5))
 
@@ -205,11 +206,11 @@ def test_pdes_converge_to_their_exact_solutions(case):
         x = np.linspace(0, 1, cells + 1)
         u = evaluate(model.output("exact"), {"x": x, "t": 0.0})[None]
 
-        def edges(_, t):
+        def edges(_, axis, t):
             return evaluate(model.output("exact"), {"x": np.r_[x[:6], x[-6:]], "t": t})[None]
 
         draws = FittedDraws(1, {}, {}, {}, {"u": u, "u_t": 0 * u}, ONE, edges=edges)
-        lines = MethodOfLines(evolution, draws, x, {})
+        lines = MethodOfLines(evolution, draws, Nodes((x,)), {})
         solver = Integration(lines, lines.fitted_start, times, np.ones(len(evolution.state)), 1e-8)
         found = lines.quantities(0.5, solver.advance(times)[-1])
         assert np.isinf(solver.stopped).all()
@@ -235,4 +236,4 @@ def test_a_condition_that_cannot_be_met_is_refused_and_not_dropped(conditions, c
     )
     draws = FittedDraws(1, {}, {}, {}, dict.fromkeys("uv", np.zeros((1, 21))), np.ones(2))
     with pytest.raises(InputError, match=cause):
-        _ = MethodOfLines(Evolution(model), draws, np.linspace(0, 1, 21), {}).faces
+        _ = MethodOfLines(Evolution(model), draws, Nodes((np.linspace(0, 1, 21),)), {}).faces

@@ -17,7 +17,7 @@ from problems.model.algebra import solve_for, substitute, summands
 from problems.model.expression import Expression, evaluate, symbols
 from problems.model.task import Task
 
-# The first interval and the cell at the wall, as shares of their ranges, and how the next ones grow.
+# The first interval and the cell at the wall, as shares of their ranges, and how fast cells grow.
 # The interval is so short that the layer stays within the cell during it.
 _FIRST, _GROWTH = (1e-5, 1e-2), (2.0, 1.4)
 # The layer is not resolved before the first measurement, or for this share of the record at most.

@@ -26,11 +26,11 @@ def smoothness_rows(
 
     The first is to be taken from the field's level. `areas` are in the problem's units.
     """
-    space, time = _LENGTH * lengths.space, _LENGTH * lengths.time
-    drift = lengths.speed * time / space
+    drift = lengths.speed * lengths.time / lengths.space
     # After a sudden start, the field varies over no more than half its distance from the corner.
     in_time, in_space = corner_distances(points)
-    space, time = np.minimum(space, in_space)[:, None], np.minimum(time, in_time)[:, None]
+    space = np.minimum(_LENGTH * lengths.space, in_space)[:, None]
+    time = np.minimum(_LENGTH * lengths.time, in_time)[:, None]
     weights = np.sqrt(_VARIANCE * areas[:, None] / (space * time)) / lengths.amplitude
 
     def design(in_time: int, in_space: int) -> Floats:

@@ -55,11 +55,15 @@ class SpatialSurvey(Survey):
     @cached_property
     def _lengths(self) -> dict[str, Lengths]:
         found, axis = {}, self.records.time_axis
-        widths = 2 * np.median([task.half_widths for task in self.records.tasks], 0)[[axis, 1 - axis]]
+        widths = (
+            2 * np.median([task.half_widths for task in self.records.tasks], 0)[[axis, 1 - axis]]
+        )
         for name, each in self.records.readings.items():
             means, spreads = (own[each.experiments] for own in self._moments[name])
             points = each.points[:, [axis, 1 - axis]]
-            found[name] = lengths_of(each.experiments, points, (each.values - means) / spreads, widths)
+            found[name] = lengths_of(
+                each.experiments, points, (each.values - means) / spreads, widths
+            )
         return found
 
     @cached_property
@@ -73,7 +77,10 @@ class SpatialSurvey(Survey):
         intervals = np.ptp(records.spans, axis=0) * rate / _CELL
         intervals *= min(1.0, most_coefficients(records) / 2 / (cells * intervals.sum()))
         counts = np.ceil(intervals).clip(_FEWEST_INTERVALS).astype(int)
-        nodes, breaks = list(map(np.linspace, *records.spans, counts + 1)), np.linspace(0, 1, int(cells) + 1)
+        nodes, breaks = (
+            list(map(np.linspace, *records.spans, counts + 1)),
+            np.linspace(0, 1, int(cells) + 1),
+        )
         for side in (sides := sudden_sides(records)):
             breaks = graded(breaks, side, is_time=False)
         nodes = [graded(each, 0, is_time=True) for each in nodes] if sides else nodes

@@ -119,7 +119,8 @@ class SpatialSystem(System):
         """Half way to the collocation points before each one, and to those after it."""
         orders = max(self.mesh.orders.values()), self.mesh.across.degree - SPARE_DEGREES
         return [
-            Points(self.records, self.mesh, self._off_axes(self.mesh.sites(*orders, e)[0])) for e in (-0.5, 0.5)
+            Points(self.records, self.mesh, self._off_axes(self.mesh.sites(*orders, e)[0]))
+            for e in (-0.5, 0.5)
         ]
 
     def discretisation_errors(self, rows: Rows, estimate: Estimate) -> Floats:

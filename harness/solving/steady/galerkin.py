@@ -1,14 +1,15 @@
-"""A boundary value problem on tensor-product splines, by least-squares collocation.
+"""A boundary value problem on tensor-product splines, by Galerkin's method and least squares.
 
-Every equation holds at two Gauss points of each cell along each coordinate, and every condition at
-those of its face. So no equation has to be matched with a field or with a condition, and a system
-of first order, a flux form and a flow with a pressure are all solved as they are written. Each row
-is scaled to unit length, which weighs it as Aziz, Kellogg and Stephens (1985) do.
+Every equation is integrated against every spline, and every condition against those of its face.
+Those integrals, each scaled to unit length, are made least. So no equation has to be matched with a
+field or with a condition, and a system of first order, a flux form and a flow with a pressure are
+all solved as they are written. Least squares at the points themselves would not conserve momentum
+where a law has a cusp, as a power law has at rest.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ Solve = Callable[[Floats], Floats]
 class Sites:
     """A grid of points at which some residuals are to vanish."""
 
-    def __init__(self, space: "Collocation", ticks: list[Floats]) -> None:
+    def __init__(self, space: "Galerkin", ticks: list[Floats]) -> None:
         self._space, self.ticks = space, ticks
         self.points = np.column_stack([e.ravel() for e in np.meshgrid(*ticks, indexing="ij")])
         self.tables = cache(self._tables)
@@ -60,11 +61,11 @@ class Sites:
         return found
 
     def design(self, order: Order) -> Any:
-        return reduce(sparse.kron, map(sparse.csr_array, self.tables(order))).tocsr()
+        return _kronecker(self.tables(order))
 
 
 @dataclass(frozen=True, eq=False)
-class Collocation:
+class Galerkin:
     """A state has a row for each draw, with the coefficients of one field after another."""
 
     terms: Terms
@@ -79,12 +80,16 @@ class Collocation:
         graded = even - (1 - _AT_FACES) * np.sin(2 * np.pi * even) / (2 * np.pi)
         for name, (low, high) in zip(model.coordinates, self.terms.bounds.T, strict=True):
             is_ring = name in model.periodic
-            found.append(Splines(low + (high - low) * (even if is_ring else graded), degree, is_ring))
+            found.append(
+                Splines(low + (high - low) * (even if is_ring else graded), degree, is_ring)
+            )
         return found
 
     def grid_of(self, state: Floats, field: str) -> Floats:
         fields = self.terms.model.fields
-        return state.reshape(len(state), len(fields), *map(len, self.splines))[:, fields.index(field)]
+        return state.reshape(len(state), len(fields), *map(len, self.splines))[
+            :, fields.index(field)
+        ]
 
     @cached_property
     def inside(self) -> Sites:
@@ -103,6 +108,18 @@ class Collocation:
         return found
 
     @cached_property
+    def _averages(self) -> Any:
+        """From the residuals at the points to their integrals against each spline."""
+        parts = []
+        for sites, _ in self.blocks:
+            factors = [
+                table.T * np.diff(each.breaks).repeat(len(_GAUSS)) if len(table) > 1 else [[1.0]]
+                for each, table in zip(self.splines, sites.tables(()), strict=True)
+            ]
+            parts.append(_kronecker(factors))
+        return sparse.block_diag(parts, format="csr")
+
+    @cached_property
     def units(self) -> Floats:
         """Of each coefficient."""
         sizes = [self.spreads[name] for name in self.terms.model.fields]
@@ -113,7 +130,9 @@ class Collocation:
         sites = Sites(self, [each.sites() for each in self.splines])
         values, shape = fields(sites.points), list(map(len, self.splines))
         grids = np.stack([values[n].reshape(-1, *shape) for n in self.terms.model.fields], axis=1)
-        return along_axes(grids, list(map(np.linalg.inv, sites.tables(())))).reshape(len(grids), -1)
+        return along_axes(
+            grids, [np.linalg.inv(each).astype(float) for each in sites.tables(())]
+        ).reshape(len(grids), -1)
 
     def at(self, state: Floats, points: Floats) -> Symbols:
         def field(symbol: str) -> Floats:
@@ -148,7 +167,10 @@ class Collocation:
             jets = {name: here[name] for name in names}
             for name in names:
                 field, order = model.derivative(name)
-                step = _NUDGE * (np.abs(jets[name]) * bool(order) + self.spreads[field] / spans[list(order)].prod())
+                step = _NUDGE * (
+                    np.abs(jets[name]) * bool(order)
+                    + self.spreads[field] / spans[list(order)].prod()
+                )
                 moved = sites.values(state, jets | {name: jets[name] + step})
                 for index in (index for index in own if name in reads[index]):
                     found[index][name] = (moved.of(self.blocks[index][1]) - before[index]) / step
@@ -170,19 +192,33 @@ class Collocation:
             for symbol, slope in own.items():
                 field, order = model.derivative(symbol)
                 factors = np.nan_to_num(slope[draw], posinf=0.0, neginf=0.0) * self.spreads[field]
-                parts[field] = parts[field] + sparse.diags_array(factors) @ self._design(sites, order)
+                parts[field] = parts[field] + sparse.diags_array(factors) @ self._design(
+                    sites, order
+                )
             rows.append(sparse.hstack(list(parts.values())))
         matrix = sparse.vstack(rows, format="csr")
-        norms = np.sqrt(matrix.multiply(matrix).sum(axis=1))
-        weights = 1 / np.where(norms > 0, norms, np.inf)
-        matrix = sparse.diags_array(weights) @ matrix
+        weights, matrix = _to_unit_length(matrix), self._averages @ matrix
+        scaled = sparse.diags_array(_to_unit_length(matrix))
+        matrix, tested = scaled @ matrix, scaled @ self._averages
         transposed = matrix.T.tocsr()
         inverse = _inverse(transposed @ matrix, len(model.fields))
-        return lambda errors: -inverse(transposed @ (errors * weights).T).T * self.units, weights
+        return lambda errors: -inverse(transposed @ (tested @ errors.T)).T * self.units, weights
 
     @cached_property
     def _design(self) -> Callable[[Sites, Order], Any]:
         return cache(Sites.design)
+
+
+def _kronecker(factors: Iterable[Any]) -> Any:
+    found: Any = sparse.eye_array(1)
+    for each in factors:
+        found = sparse.kron(found, sparse.csr_array(each), format="csr")
+    return found
+
+
+def _to_unit_length(matrix: Any) -> Floats:
+    norms = np.sqrt(matrix.multiply(matrix).sum(axis=1))
+    return np.asarray(1 / np.where(norms > 0, norms, np.inf))
 
 
 def _inverse(gram: Any, fields: int) -> Callable[[Floats], Floats]:
