@@ -3,7 +3,6 @@
 Knowing that makes a stiff method affordable. The unknowns are ordered by draw, node and variable.
 """
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -56,7 +55,6 @@ def sparsity(evolution: Evolution, nodes: Nodes, draws: int) -> Any:
             links.append(gaps <= far + is_near)
     is_mixed = any(len(set(evolution.split(name)[2])) > 1 for name in model.used)
     lines = [[e if n == axis else np.eye(len(e)) for n, e in enumerate(links)] for axis in (0, 1)]
-    plane = sum(reduce(sparse.kron, each) for each in ([links] if is_mixed else lines))
-    return reduce(
-        sparse.kron, [sparse.eye_array(draws), plane, np.ones((len(evolution.state),) * 2)]
-    )
+    plane: Any = sum(sparse.kron(*each) for each in ([links] if is_mixed else lines))
+    variables = np.ones((len(evolution.state),) * 2)
+    return sparse.kron(sparse.eye_array(draws), sparse.kron(plane, variables))

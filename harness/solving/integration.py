@@ -88,6 +88,8 @@ class Integration:
         if len(lines.nodes.axes) > 1:
             # The band of a plane's Jacobian is too wide for LSODA.
             self._method = "RK23"
+            # Explicit steps leave ripples as large as the tolerance, which an offset would loosen.
+            self._tolerance *= float(np.clip(np.min(10 * lines.fitted.spreads / sizes), 1e-4, 1))
         is_long = not lines.evolution.space and self._input_samples > _WORTH_COMPILING
         self._compiled = (
             compiled_solver(lines, self._floors, _COMPILED_TOLERANCE)

@@ -1,13 +1,17 @@
 """Whether a model is solved forward in time, or as a boundary value problem."""
 
+from typing import TYPE_CHECKING
+
 from harness.solving.forecast import Forecaster
 from harness.solving.scenario import Scenario
-from harness.solving.steady.forecast import SteadyForecaster
 from harness.storage.opened import OpenRun
 from problems.errors import InputError
 from problems.model import Model
 from problems.model.evolution import Evolution
 from problems.model.task import Domain
+
+if TYPE_CHECKING:
+    from harness.solving.steady.forecast import SteadyForecaster
 
 
 def evolution_of(model: Model, domain: Domain) -> Evolution | None:
@@ -38,8 +42,11 @@ def forecaster_of(
     scenario: Scenario,
     draws: int | None,
     model: Model | None = None,
-) -> Forecaster | SteadyForecaster:
+) -> "Forecaster | SteadyForecaster":
     """`model` is the fitted one with other conditions, which an `evolution` holds already."""
     if evolution:
         return Forecaster(opened, evolution, scenario, draws)
+    # It imports SciPy, which most commands do without.
+    from harness.solving.steady.forecast import SteadyForecaster
+
     return SteadyForecaster(opened, model or opened.model, scenario, draws)

@@ -4,6 +4,7 @@ A fit can follow the data without meeting its equations. Its parameters and corr
 nothing. Every experiment is cut into stretches, each about two cycles long, so that a chaotic
 system has no time to stray. Solving all of them would take too long, so the equations' residuals
 are computed in all, and the equations are solved over the stretches where those are largest.
+A boundary value problem is solved whole.
 """
 
 from collections.abc import Sequence
@@ -16,6 +17,8 @@ from harness.solving.driving import Driving
 from harness.solving.fitted import fitted_draws
 from harness.solving.integration import Integration
 from harness.solving.nodes import Nodes
+from harness.solving.posing import evolution_of
+from harness.solving.summaries import summarised
 from harness.storage.experiments import Experiment
 from methods.base import Fit
 from methods.draws import checked_draws, mean_values
@@ -23,14 +26,15 @@ from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model.edges import clamped
 from problems.model.evolution import Evolution
-from problems.model.expression import evaluate, symbols
+from problems.model.expression import Symbol, evaluate, symbols
 from problems.model.roughness import resolved_ticks, turns
-from problems.model.task import Task
+from problems.model.task import Task, covered_grid
 
 _DRAWS, _TIMES, _PLANE_TIMES = 8, 25, 6
 # The cells in one space coordinate, and the fewest and the most along each of two.
 _CELLS, _PLANE_CELLS = 100, (24, 128)
 _SWING_TIMES = 200
+_STEADY_CELLS = {1: 64, 2: 18, 3: 6}
 _PDE_STRETCHES, _TURNS, _MOST_SAMPLES, _PIECES = 3, 4, 300, 8
 _TOLERANCE, _BANDS, _FORCED = 1e-5, 10.0, 30.0
 # A solver that stalls on a PDE would otherwise make the check far slower than the fit.
@@ -41,7 +45,8 @@ _MOST_SOLVED, _SCREENED_CELLS, _AT_ONCE = 4, 10, 50_000
 
 class Stretch(NamedTuple):
     experiment: Experiment
-    span: tuple[float, float]
+    span: tuple[float, float] | None
+    """None for the whole of a boundary value problem."""
 
 
 class Departure(NamedTuple):
@@ -60,6 +65,8 @@ def worst_departure(
     """
     model = experiments[0].task.model
     try:
+        if _is_steady(experiments[0].task):
+            return _steady_departure(experiments, fit, seed)
         evolution = Evolution(model)
         spans = [_spans(each, fit, evolution, seed) for each in experiments]
         stretches = [
@@ -76,6 +83,40 @@ def worst_departure(
         return None
     row, column = np.unravel_index(shares.argmax(), shares.shape)
     return Departure(stretches[row], model.fields[column], float(shares.max()))
+
+
+def _is_steady(task: Task) -> bool:
+    """Whether it is a boundary value problem that decides its solution.
+
+    A source or a correction of the coordinates could make any fields a solution.
+    """
+    from harness.solving.steady.posedness import why_open
+
+    model = task.model
+    is_free = any(set(e.arguments) & set(model.coordinates) for e in model.corrections.values())
+    if is_free or model.sources or (model.time and len(model.coordinates) > 1):
+        return False
+    return not why_open(model, task.domain) and not evolution_of(model, task.domain)
+
+
+def _steady_departure(experiments: Sequence[Experiment], fit: Fit, seed: int) -> Departure | None:
+    """None if no solution is found, which a coarse grid may be to blame for."""
+    from harness.solving.steady.solutions import Solutions
+
+    found = []
+    for experiment in experiments:
+        model, grid = experiment.task.model, covered_grid(experiment.task)
+        cells, fields = _STEADY_CELLS[len(model.coordinates)], {n: Symbol(n) for n in model.fields}
+        start = Solutions.fitted(experiment, fit, model, {}, cells, _DRAWS, seed)
+        fitted, solved = (each.of(fields, grid) for each in (start, start.solved()))
+        for name, own in fitted.items():
+            errors = summarised(solved[name] - own).median
+            size = max(
+                own.mean(axis=0).std(), 0.01 * np.abs(own).mean(), _BANDS * own.std(axis=0).mean()
+            )
+            if np.isfinite(share := np.sqrt(np.mean(errors**2)) / (size or 1.0)):
+                found.append(Departure(Stretch(experiment, None), name, float(share)))
+    return max(found, key=lambda each: each.share, default=None)
 
 
 def _spans(
@@ -144,6 +185,7 @@ def _departures(
     system's own instability, as when a boundary value problem is solved from one end. So an ODE's
     departure is no more than its pieces could add up to."""
     experiment, span = stretch
+    assert span
     whole, summed = _distances(experiment, fit, evolution, span, seed), np.zeros(1)
     if evolution.space or whole.max() <= limit:
         return whole

@@ -3,12 +3,14 @@
 from methods.gp.local.records import subjects_of
 from methods.gp.settings import GpSettings
 from problems.errors import InputError
-from problems.model.roughness import model_free_noise
+from problems.model.roughness import model_free_noise, resolved_ticks
 from problems.model.task import MANY_EXPERIMENTS, Task
 
 # Data are dense with this many measurements of every field, and noisy if the noise has this share
 # of their spread. Where the other bases are affordable and their detail shows, they are more exact.
 _DENSE, _NOISY = 10_000, 0.2
+# With fewer places along a coordinate, only the equations can tell what lies between them.
+_FEWEST_TICKS = 8
 
 
 def representation_for(task: Task, settings: GpSettings) -> str:
@@ -26,7 +28,9 @@ def _suits_weak(task: Task) -> bool:
     model, measured = task.model, task.observations.values()
     is_dense = all(len(each.values) >= _DENSE for each in measured)
     if len(model.coordinates) == 3:
-        return bool(model.time) or is_dense
+        in_space = [name != model.time for name in model.coordinates]
+        ticks = min(resolved_ticks(each.points)[in_space].min() for each in measured)
+        return ticks >= _FEWEST_TICKS and (bool(model.time) or is_dense)
     noises = (model_free_noise([(e.points, e.values)]) / e.values.std() for e in measured)
     return bool(model.time) and is_dense and all(each > _NOISY for each in noises)
 

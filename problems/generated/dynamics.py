@@ -48,7 +48,8 @@ class Dynamics:
     def wavenumbers(self) -> Floats:
         """Of the functions that a PDE's start is made of, with shape (functions, coordinates)."""
         first = int(self.system.wall != "u_x")
-        return np.pi * np.array(list(product(range(first, 4), repeat=len(self.system.space))))
+        ranks = product(range(first, 4), repeat=len(self.system.space))
+        return np.asarray(np.pi * np.array(list(ranks)))
 
     @property
     def waves(self) -> Floats:

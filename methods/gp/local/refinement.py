@@ -47,7 +47,10 @@ def excesses(state: State) -> Floats:
     for equation, (_, place) in zip(form.equations, system.of_kind("equation"), strict=True):
         rows = form.rows(equation, points)
         noise = at_stages.of(equation).reshape(len(mesh), -1) @ _INTERPOLATION.T
-        defects = np.abs(values.of(equation).reshape(len(mesh), -1) - noise).max(axis=1)
+        gaps = np.abs(values.of(equation).reshape(len(mesh), -1) - noise)
+        # An equation in radial coordinates has no value on the axis, where the mesh starts.
+        gaps[mesh.firsts, 0] = np.nan_to_num(gaps[mesh.firsts, 0], posinf=0.0)
+        defects = gaps.max(axis=1)
         allowed = np.zeros(len(mesh))
         for field, names in rows.fields.items():
             for name in names:

@@ -33,6 +33,7 @@ def report(best: WeakMode, sizes: Floats, converged: bool) -> Report:
             "form": "given",
             "modes": {name: len(each.mean) for name, each in estimate.fields.items()},
             "tolerances": dict(zip(names, shares.tolist(), strict=True)),
+            "overrules_guesses": True,
             "missed": _missed(best, shares),
         },
     )

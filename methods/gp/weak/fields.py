@@ -31,8 +31,9 @@ _MOST_FUNCTIONS = 400
 # Off a grid, this many times as many modes are kept as have a dense posterior.
 _TAIL = 3
 _ROWS = 2000
-# The fit is repeated, so many times at most, while outliers have this share of its squared errors.
-_CLEANINGS, _CONTAMINATED = 3, 0.05
+# The fit is repeated, so many times at most, while replacing the outliers changes the values by
+# this share of its squared errors.
+_CLEANINGS, _CONTAMINATED = 8, 0.02
 
 
 class Modes(NamedTuple):
@@ -127,6 +128,7 @@ class Smoother:
             list(map(_basis, bounds.T, rings, counts)),
             np.zeros(len(seen.values), bool),
         )
+        measured = seen.values
         for _ in range(_CLEANINGS):
             values = seen.values
             spread = float(values.std() or abs(values[0]) or 1.0)
@@ -135,10 +137,12 @@ class Smoother:
             kernel = fitted_kernel(bases, seen.points, (values - values.mean()) / spread, limits)
             found = cls(seen, kernel, counts, spread, least, settings, int(replaced.sum()))
             field = found.field(found.modes())
-            is_far = np.abs(field.errors) > OUTLIER * field.noise
-            if np.sum(field.errors[is_far] ** 2) <= _CONTAMINATED * np.sum(field.errors**2):
+            fitted = values - field.errors
+            is_far = np.abs(measured - fitted) > OUTLIER * field.noise
+            cleaned = np.where(is_far, fitted, measured)
+            if np.sum((cleaned - values) ** 2) <= _CONTAMINATED * np.sum(field.errors**2):
                 break
-            seen, replaced = replace(seen, values=values - field.errors * is_far), replaced | is_far
+            seen, replaced = replace(seen, values=cleaned), is_far
         return found
 
     def modes(self, amplitude: float = 1.0, lengths: Floats | float = 1.0) -> Modes:

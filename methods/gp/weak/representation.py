@@ -36,7 +36,10 @@ class Weak(Series):
         solver, estimate, guess = start(choices[0], self._settings)
         self._solver, mode, self._converged = search(solver, estimate, choices[0], guess)
         others = Guess({}, Guess.at(mode).unknowns, {})
-        modes = [mode, *(self._solver.solve(each, others) for each in choices[1:])]
+        modes: list[SeriesMode] = [
+            mode,
+            *(self._solver.solve(each, others) for each in choices[1:]),
+        ]
         formulas = (
             formula_modes(self, [likeliest(modes)], self._settings)
             if self._settings.formulas

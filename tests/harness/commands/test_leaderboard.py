@@ -82,8 +82,9 @@ def test_calibration_is_judged_from_both_sides_and_a_missing_forecast_is_a_bad_o
     assert float(found["gp"]["forecast_r2"]) == pytest.approx(0.99)
 
 
-def test_a_problem_without_a_forecast_costs_no_method_a_good_one(folder_of):
+def test_a_problem_without_a_forecast_costs_no_method_a_good_one(folder_of, monkeypatch):
     with_one, without = ["burgers", "kdv"], ["nonlinear-diffusion"]
+    monkeypatch.setattr(type(SUITES["pdes"][without[0]]), "headline", ("s", "u"))
     folder = folder_of(runs_of("gp", 0.1, with_one), runs_of("gp", 0.1, without, miss=None))
     assert rows(folder)["gp"]["good_forecasts"] == "1.0"
 

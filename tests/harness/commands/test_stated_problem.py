@@ -50,13 +50,13 @@ def test_an_open_boundary_is_asked_for_beyond_the_fitted_experiment(rod, t, init
         harness.forecast(rod, {"x": [0.5], "t": [t]}, initial=initial, using="function")
 
 
-def test_conditions_at_both_ends_are_refused(tmp_path):
+def test_conditions_at_both_ends_are_met(tmp_path):
     y = np.linspace(-1, 1, 30)
     walls = [{"at": {"y": end}, "equation": "u = 0"} for end in (-1, 1)]
     entries = {"coordinates": ["y"], "conditions": walls, "parameters": {"G": {"guess": 1}}}
     fitted = fit(tmp_path, {"y": y, "u": noisy(1 - y**2)}, ["u_yy = -G"], **entries)
-    with pytest.raises(harness.InputError, match="cannot meet the condition 'u = 0' at y = 1"):
-        harness.forecast(fitted, [0.0])
+    found = harness.forecast(fitted, [-1.0, 0.0, 1.0])
+    assert found.u_median.to_numpy() == pytest.approx([0, 1, 0], abs=0.002)
 
 
 @pytest.fixture(scope="module")

@@ -31,7 +31,7 @@ def forecast(ring, cycles, at):
     return harness.forecast(ring, at, initial=f"u=sin({2 * cycles}*pi*x)")
 
 
-@pytest.mark.parametrize("limit", [("CELLS", (50, 100)), ("_MOST_WORK", 1)])
+@pytest.mark.parametrize("limit", [("CELLS", {1: (50, 100)}), ("_MOST_WORK", 1)])
 def test_the_band_holds_the_error_of_an_unsettled_grid(ring, monkeypatch, limit):
     monkeypatch.setattr(grids, *limit)
     at = pd.DataFrame({"x": np.tile(PLACES, 2), "t": np.repeat([0.3, 1.0], len(PLACES))})

@@ -26,7 +26,7 @@ def test_the_speed_of_a_field_is_found_from_a_few_precise_profiles(field, speed,
     x, t = (each.ravel() for each in np.meshgrid(np.linspace(-1, 1, 51), np.linspace(0, 1, 11)))
     u = field(x, t)
     values = np.random.default_rng(100).normal((u - u.mean()) / u.std(), noise)
-    found = lengths_of(np.zeros(len(u), int), np.column_stack([t, x]), values)
+    found = lengths_of(np.zeros(len(u), int), np.column_stack([t, x]), values, np.ones(2))
     assert found.speed == pytest.approx(speed, abs=0.2)
 
 
