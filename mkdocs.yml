@@ -58,6 +58,7 @@ nav:
       - methods/index.md
       - methods/gp.md
       - methods/gp-series.md
+      - methods/gp-weak.md
       - methods/lvm-gp.md
       - methods/lvm-gp-laplace.md
       - methods/bpinn.md

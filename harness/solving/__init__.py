@@ -1,1 +1,1 @@
-"""Solving a fitted equation forward in time, once for each posterior draw."""
+"""Solving a fitted equation forward in time or as a steady problem, once for each draw."""

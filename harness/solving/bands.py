@@ -44,17 +44,19 @@ def sparsity(evolution: Evolution, nodes: Nodes, draws: int) -> Any:
     is_nested = any(
         base in model.corrections and own for base, own in map(model.derivative, model.used)
     )
-    far = reach(order) * (1 + is_nested)
+    far, selves = reach(order) * (1 + is_nested), []
     for count, is_ring in zip(nodes.shape, evolution.rings, strict=True):
         ranks = np.arange(count)
         gaps = np.abs((ranks if is_ring else ranks.clip(far + 1, count - far - 2))[:, None] - ranks)
+        # The last node of a ring is a copy of its first.
+        selves.append(gaps % (count - 1) == 0 if is_ring else np.eye(count))
         if is_ring:
             links.append(np.minimum(gaps, np.abs(count - 1 - gaps)) <= far)
         else:
             is_near = np.minimum(ranks, count - 1 - ranks)[:, None] <= far
             links.append(gaps <= far + is_near)
     is_mixed = any(len(set(evolution.split(name)[2])) > 1 for name in model.used)
-    lines = [[e if n == axis else np.eye(len(e)) for n, e in enumerate(links)] for axis in (0, 1)]
+    lines = [[links[0], selves[1]], [selves[0], links[1]]]
     plane: Any = sum(sparse.kron(*each) for each in ([links] if is_mixed else lines))
     variables = np.ones((len(evolution.state),) * 2)
     return sparse.kron(sparse.eye_array(draws), sparse.kron(plane, variables))

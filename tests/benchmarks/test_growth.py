@@ -1,4 +1,4 @@
-"""The cost of ten times the observations, latent draws or members, on the noisy ode."""
+"""The cost of ten times the observations, latent draws, members or grid points."""
 
 import pytest
 
@@ -29,3 +29,21 @@ def test_growth(method, name, values, tmp_path, benchmark, figure):
     small, large = costs(values[0]), benchmark.pedantic(costs, values[1:])
     for kind, metric in {"time": "fit_seconds", "memory": "peak_mb"}.items():
         figure(f"growth-{method}-{name.rpartition('.')[2]}-{kind}", large[metric] / small[metric])
+
+
+def test_growth_with_the_grid(tmp_path, benchmark, figure):
+    """Two species in a square, on 5,200 and on 52,900 points."""
+    plain = type(harness.catalogue().every_problem["fitzhugh-nagumo"])
+
+    def costs(shape):
+        class OnGrid(plain):
+            name, samples, starts = f"grid-{shape[0]}", shape, plain.starts[:1]
+
+        results = harness.run(OnGrid(), "gp", jobs=1, out=tmp_path)
+        assert results.ok
+        return results.runs[-1].metrics["run"]
+
+    small, large = costs((20, 20, 13)), benchmark.pedantic(costs, [(46, 46, 25)])
+    for kind, metric in {"time": "fit_seconds", "memory": "peak_mb"}.items():
+        figure(f"growth-gp-grid-{kind}", ratio := large[metric] / small[metric])
+        assert ratio < 15

@@ -39,3 +39,14 @@ def test_each_derivative_is_the_slope_of_the_one_below(name, order):
 def test_a_periodic_basis_repeats():
     design = BASES["fourier"].tables([np.array([-1.0, 3, 7]), np.zeros(3)]).design((0,))
     assert design[1:] == pytest.approx(design[[0, 0]], abs=1e-9)
+
+
+def test_a_logarithmic_input_has_the_derivatives_of_its_series():
+    basis = Basis(
+        np.array([[0.0], [50.0]]), np.full(1, 3.0), np.arange(8)[:, None], logarithmic=(0,)
+    )
+    x, step = np.array([0.05, 1.0, 40.0]), 1e-5
+    for order in ((), (0,), (0, 0)):
+        ahead, behind = (basis.tables([x + each]).design(order) for each in (step, -step))
+        slopes = basis.tables([x]).design((*order, 0))
+        assert slopes == pytest.approx((ahead - behind) / (2 * step), rel=1e-5, abs=1e-8)

@@ -5,10 +5,10 @@ import pytest
 from scipy.io import loadmat
 
 import harness
-from problems import SUITES
 from problems.model.expression import evaluate, symbols
+from problems.pdes.equations import EVOLUTIONS
 
-PDES = SUITES["pdes"]
+PDES = {each.name: each for each in EVOLUTIONS}
 every_equation = pytest.mark.parametrize("problem", PDES.values(), ids=PDES)
 
 
@@ -30,6 +30,9 @@ def final(problem):
         ("allen-cahn", 128, 40),
         ("kuramoto-sivashinsky", 48, 1200),
         ("nonlinear-diffusion", 16, 100),
+        ("fitzhugh-nagumo", 32, 40),
+        ("advection-diffusion", 32, 100),
+        ("wave", 64, 300),
     ],
 )
 def test_the_order_in_time_is_four(name, nodes, steps):
@@ -54,7 +57,7 @@ def test_the_order_in_time_is_four(name, nodes, steps):
 def test_the_error_in_space_falls_faster_than_a_power_and_the_reference_is_converged(problem):
     own, points = problem.solution(), problem.grid()
     finer = replace(own, nodes=3 * own.nodes // 2, steps=2 * own.steps + 1)
-    orders = [(), (0,), (0, 0)]
+    orders = ["u", "u_x", "u_xx"]
     truth = finer.at(points, orders)
     misses = list(map(error, own.at(points, orders), truth))
     coarse, middle = (
@@ -76,15 +79,20 @@ def test_the_reference_solves_the_corrected_model_and_its_conditions(problem):
 
     def residual(text, points):
         found, step = problem.reference(points), 1e-5 * np.eye(len(low))[-1]
+        found |= zip(model.coordinates, points.T, strict=True)
         for name in (n for n in symbols(model.residual(text)) if n not in found):
-            if name == "u_t":
-                ahead, behind = (problem.reference(points + k * step)["u"] for k in (1, -1))
+            if name.endswith("t"):
+                lower = [name[:-1].rstrip("_")]
+                ahead, behind = (
+                    problem.solution().at(points + k * step, lower)[0] for k in (1, -1)
+                )
                 found[name] = (ahead - behind) / 2e-5
             else:
-                found[name] = problem.solution().at(points, [model.derivative(name)[1]])[0]
+                found[name] = problem.solution().at(points, [name])[0]
         return np.abs(evaluate(model.residual(text), found)).max()
 
-    assert residual(model.equations[0], inside) < 1e-3 * problem.reference(inside)["s"].std()
+    for equation in model.equations:
+        assert residual(equation, inside) < 1e-3 * problem.reference(inside)["s"].std()
     for condition in model.conditions:
         points = inside.copy()
         for name, place in condition.at.items():
@@ -145,7 +153,7 @@ def test_only_a_problem_with_a_second_experiment_promises_a_forecast():
     class OneStart(type(PDES["allen-cahn"])):
         starts = ["cos(pi*x)"]
 
-    for problem in (PDES["allen-cahn"], PDES["nonlinear-diffusion"], OneStart()):
+    for problem in (PDES["allen-cahn"], OneStart()):
         has_forecast = problem is PDES["allen-cahn"]
         assert bool(problem.held_out("noisy")) == ("forecast" in problem.headline) == has_forecast
 

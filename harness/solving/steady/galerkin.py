@@ -183,26 +183,30 @@ class Galerkin:
         return [name for name in names if model.derivative(name)[0] in model.fields]
 
     def linearised(self, slopes: list[dict[str, Floats]], draw: int) -> tuple[Solve, Floats]:
-        """One draw's Gauss–Newton step, and the factor that makes each residual a share of the
-        fields' spreads."""
-        model, rows = self.terms.model, []
+        """One draw's Gauss–Newton step, and each residual's unit. That is its change if the fields
+        change by their spreads across the domain."""
+        model, spans, rows, units = self.terms.model, np.ptp(self.terms.bounds, axis=0), [], []
         for (sites, _), own in zip(self.blocks, slopes, strict=True):
             empty = sparse.csr_array((len(sites.points), len(self.units) // len(model.fields)))
             parts = dict.fromkeys(model.fields, empty)
+            units.append(np.zeros(len(sites.points)))
             for symbol, slope in own.items():
                 field, order = model.derivative(symbol)
                 factors = np.nan_to_num(slope[draw], posinf=0.0, neginf=0.0) * self.spreads[field]
+                units[-1] += np.abs(factors) / spans[list(order)].prod()
                 parts[field] = parts[field] + sparse.diags_array(factors) @ self._design(
                     sites, order
                 )
             rows.append(sparse.hstack(list(parts.values())))
-        matrix = sparse.vstack(rows, format="csr")
-        weights, matrix = _to_unit_length(matrix), self._averages @ matrix
+        matrix = self._averages @ sparse.vstack(rows, format="csr")
         scaled = sparse.diags_array(_to_unit_length(matrix))
         matrix, tested = scaled @ matrix, scaled @ self._averages
         transposed = matrix.T.tocsr()
         inverse = _inverse(transposed @ matrix, len(model.fields))
-        return lambda errors: -inverse(transposed @ (tested @ errors.T)).T * self.units, weights
+        return (
+            lambda errors: -inverse(transposed @ (tested @ errors.T)).T * self.units,
+            np.concatenate(units),
+        )
 
     @cached_property
     def _design(self) -> Callable[[Sites, Order], Any]:

@@ -37,9 +37,9 @@ def test_all_keeps_its_meaning_and_a_suite_can_be_narrowed():
     assert names("all", None) == ["ode", "reaction-diffusion", "channel", "cavity"]
     assert [len(names(None, each)) for each in ("odes", "pdes", "measured", "all")] == [
         32,
+        10,
         5,
-        5,
-        62,
+        68,
     ]
     assert names("all", "pdes") == list(SUITES["pdes"])
     assert names("kdv,sir", None) == names("kdv,sir", "odes,pdes") == ["kdv", "sir"]

@@ -51,3 +51,11 @@ def test_rounding_an_edge_changes_nothing_away_from_it(text):
     x, tree = np.array([0.1, 1, 30]), rounded(parse(text), lambda *_: 1e-6)
     assert evaluate(tree, {"x": x}) == pytest.approx(evaluate(parse(text), {"x": x}), abs=1e-8)
     assert np.isfinite(evaluate(tree, {"x": -x[:2]})).all()
+
+
+def test_two_pairs_of_replicates_do_not_overrule_a_thousand_scattered_points():
+    random = np.random.default_rng(100)
+    points = random.random((1000, 3))
+    values = random.normal(points.sum(axis=1), 0.01)
+    series = np.vstack([points, points[:2]]), np.append(values, values[:2] + 0.003)
+    assert model_free_noise([series]) == pytest.approx(0.01, rel=0.15)
