@@ -9,7 +9,14 @@ from problems.model.expression import evaluate, symbols
 from problems.pdes.equations import EVOLUTIONS
 
 PDES = {each.name: each for each in EVOLUTIONS}
-every_equation = pytest.mark.parametrize("problem", PDES.values(), ids=PDES)
+
+
+def every_equation(costly):
+    cases = [
+        pytest.param(each, marks=[pytest.mark.regression] * (name in costly), id=name)
+        for name, each in PDES.items()
+    ]
+    return pytest.mark.parametrize("problem", cases)
 
 
 def error(found, truth):
@@ -46,14 +53,7 @@ def test_the_order_in_time_is_four(name, nodes, steps):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "problem",
-    [
-        pytest.param(each, marks=[pytest.mark.regression] * (name == "kdv"))
-        for name, each in PDES.items()
-    ],
-    ids=PDES,
-)
+@every_equation(costly=("kdv", "fitzhugh-nagumo"))
 def test_the_error_in_space_falls_faster_than_a_power_and_the_reference_is_converged(problem):
     own, points = problem.solution(), problem.grid()
     finer = replace(own, nodes=3 * own.nodes // 2, steps=2 * own.steps + 1)
@@ -69,7 +69,7 @@ def test_the_error_in_space_falls_faster_than_a_power_and_the_reference_is_conve
 
 
 @pytest.mark.slow
-@every_equation
+@every_equation(costly=("fitzhugh-nagumo",))
 def test_the_reference_solves_the_corrected_model_and_its_conditions(problem):
     harness.check_problem(problem)
     model, (low, high) = problem.models["corrected"], problem.bounds

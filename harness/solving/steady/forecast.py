@@ -55,7 +55,10 @@ class SteadyForecaster:
         )
         grid = Refinement.of(partial(start, draws=_TRIAL_DRAWS), self._task, driving)
         solutions = start(cells=grid.first, draws=self._count).solved()
-        solutions = solutions.solved(grid.cells) if grid.cells > grid.first else solutions
+        if grid.cells > grid.first:
+            if solutions.is_lost.any():
+                solutions = start(cells=grid.cells, draws=self._count)
+            solutions = solutions.solved(grid.cells)
         quantities = model.quantities() | {name: Symbol(name) for name in model.sources}
 
         def draws(points: Floats) -> Draws:

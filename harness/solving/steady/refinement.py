@@ -37,7 +37,7 @@ class Refinement:
     def of(
         cls, start: Callable[..., Solutions], task: Task, driving: Mapping[str, Input | Expression]
     ) -> Self:
-        """The first grid that agrees with the next, or else the finest.
+        """The first grid that solves as many draws as the next and agrees with it, or the finest.
 
         A corner may be singular, so they agree in the root mean square, and not everywhere.
         `start` gives a few draws as they were fitted, on some number of `cells`.
@@ -57,6 +57,7 @@ class Refinement:
             if (
                 is_settled := _POINTS * finer >= need
                 and not fine.is_lost.all()
+                and coarse.is_lost.sum() <= fine.is_lost.sum()
                 and all(
                     compared(summarised(one[name]).median, summarised(other[name]), (), False)[0]
                     for name in fields

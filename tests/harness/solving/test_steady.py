@@ -1,17 +1,20 @@
 """Boundary value problems, against their exact solutions."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
 from harness.solving.steady.galerkin import Galerkin
 from harness.solving.steady.newton import solved
 from harness.solving.steady.posedness import floating_fields, why_open
+from harness.solving.steady.refinement import Refinement
 from harness.solving.steady.terms import Terms
 from methods.base import Function
 from problems import PROBLEMS
 from problems.model import Model
 from problems.model.expression import evaluate
-from problems.model.task import uniform_grid
+from problems.model.task import Task, uniform_grid
 
 
 def walls(names, *equations):
@@ -115,6 +118,29 @@ def test_conditions_that_contradict_each_other_leave_no_solution(cells, extra, i
     conditions = [*walls("x", "u = 0"), {"at": {"x": 0}, "equation": extra}]
     model = Model(coordinates=["x"], fields=["u"], equations=["u_xx = -2"], conditions=conditions)
     assert np.isfinite(solution(model, cells)["u"]).any() == is_met
+
+
+@dataclass
+class LostWhenCoarse:
+    """Four draws of u = x, of which a grid of 16 cells solves none, and one of 32 solves half."""
+
+    cells: int
+
+    @property
+    def is_lost(self):
+        return np.arange(4) < {16: 4, 32: 2}.get(self.cells, 0)
+
+    def solved(self, cells=None):
+        return LostWhenCoarse(cells or self.cells)
+
+    def of(self, expressions, points):
+        return {"u": np.where(self.is_lost[:, None], np.nan, points.T)}
+
+
+def test_a_grid_is_refined_while_that_solves_more_draws():
+    model = Model(coordinates=["x"], fields=["u"], equations=["u_xx = 0"])
+    grid = Refinement.of(LostWhenCoarse, Task(model, {"x": (0, 1)}, {}), {})
+    assert (grid.cells, grid.is_settled) == (64, True)
 
 
 def test_the_cavity_needs_the_velocity_on_every_wall_and_no_pressure():
