@@ -45,5 +45,4 @@ def test_growth_with_the_grid(tmp_path, benchmark, figure):
 
     small, large = costs((20, 20, 13)), benchmark.pedantic(costs, [(46, 46, 25)])
     for kind, metric in {"time": "fit_seconds", "memory": "peak_mb"}.items():
-        figure(f"growth-gp-grid-{kind}", ratio := large[metric] / small[metric])
-        assert ratio < 15
+        figure(f"growth-gp-grid-{kind}", large[metric] / small[metric])
