@@ -125,10 +125,10 @@ class AdvectionDiffusion(PdeProblem):
     nodes, steps = 48, 200
 
 
-class Wave(PdeProblem):
-    """The sine-Gordon equation: a string with fixed ends, in a periodic potential."""
+class SineGordon(PdeProblem):
+    """A wave equation: a string with fixed ends, in a periodic potential."""
 
-    name = "wave"
+    name = "sine-gordon"
     summary = "A vibrating string, less its nonlinear restoring force"
     equations = ["u_tt = u_xx + s"]
     missing, arguments = "-12*sin(u)", ["u"]
@@ -150,5 +150,5 @@ EVOLUTIONS = (
     NonlinearDiffusion(),
     FitzHughNagumo(),
     AdvectionDiffusion(),
-    Wave(),
+    SineGordon(),
 )

@@ -39,7 +39,7 @@ def final(problem):
         ("nonlinear-diffusion", 16, 100),
         ("fitzhugh-nagumo", 32, 40),
         ("advection-diffusion", 32, 100),
-        ("wave", 64, 300),
+        ("sine-gordon", 64, 300),
     ],
 )
 def test_the_order_in_time_is_four(name, nodes, steps):
