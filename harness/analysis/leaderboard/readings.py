@@ -42,13 +42,15 @@ def _error_over_std(quantities: Sequence[dict[str, float]]) -> float:
 
 
 @cache
+def _transfer_variances(problem: Problem) -> dict[str, float]:
+    found = problem.reference(problem.grid())
+    return {name: float(each.var()) for name, each in found.items() if name.endswith("_transfer")}
+
+
 def _forecast_variances(problem: Problem) -> dict[str, float]:
     """Of the quantities that hold a problem's forecast."""
     if problem.transfer:
-        found = problem.reference(problem.grid())
-        return {
-            name: float(each.var()) for name, each in found.items() if name.endswith("_transfer")
-        }
+        return _transfer_variances(problem)
     return {FORECAST: 1.0} if FORECAST in problem.headline else {}
 
 
