@@ -103,7 +103,8 @@ def _draw(axes: Axes, layer: _Layer, alike: Any, names: Any) -> Any:
     colours: dict[str, Any] = {"cmap": "mako", "vmin": low, "vmax": high, "rasterized": True}
     if any(each.is_signed for each in alike):
         colours |= {"cmap": "coolwarm", "vmin": min(low, -high), "vmax": max(-low, high)}
-    axes.set(title=layer.title, xlabel=names[0], ylabel=names[1])
+    axes.set(xlabel=names[0], ylabel=names[1])
+    axes.set_title(layer.title, fontsize=8)
     x, y = layer.points.T[:2]
     if layer.values.ndim == 2:
         return axes.pcolormesh(np.unique(x), np.unique(y), layer.values.T, **colours)
