@@ -112,6 +112,13 @@ def transferable(
     return parts
 
 
+def require_draws(method: Method[Any], names: Collection[str], found: Collection[str]) -> None:
+    if missing := [name for name in names if name not in found]:
+        raise NotTransferableError(
+            f"{method.name} gives no draws of {missing[0]!r}; use another method."
+        )
+
+
 def fitted_draws(
     method: Method[Any],
     task: Task,
@@ -166,10 +173,7 @@ def fitted_draws(
     found = []
     for (rows, functions, disturbances), along in zip(parts, timed, strict=True):
         own = {name: each[rows] for name, each in on_grid.items()}
-        if missing := [name for name in [*along, *model.unknowns] if name not in own]:
-            raise NotTransferableError(
-                f"{method.name} gives no draws of {missing[0]!r}; use another method."
-            )
+        require_draws(method, [*along, *model.unknowns], own)
 
         def held(spline: CubicSpline) -> Forcing:
             return lambda at: np.asarray(spline(np.clip(at[evolution.time], times[0], times[-1])))

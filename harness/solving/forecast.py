@@ -106,7 +106,8 @@ class Forecaster:
     def _influence_of_edges(self, posterior: OpenRun, cells: int) -> dict[str, Floats]:
         """How far each field at the points depends on open boundaries after the fitted times."""
         low, high = self._task.domain[self._evolution.time]
-        if not self._evolution.space or spans((low, high), self._begin, self._end):
+        # A new start or forcing has been refused already if a boundary is open.
+        if not self._evolution.space or self._is_new or spans((low, high), self._begin, self._end):
             return {}
         lines, states, _ = self._started(posterior, cells, _TRIAL_DRAWS)
         if not (faces := [each for each in lines[0].faces if each.fitted]):
@@ -189,7 +190,7 @@ class Forecaster:
 
     def _refuse_unknown(self, lines: MethodOfLines) -> None:
         """What was fitted along the observed solution is known for its times alone."""
-        time, scenario = self._evolution.time, self._scenario
+        time = self._evolution.time
         low, high = self._task.domain[time]
         is_within = spans((low, high), self._begin, self._end)
         for name in (n for n in lines.fitted.along if n not in lines.forcing and not is_within):
@@ -199,15 +200,15 @@ class Forecaster:
                 else "Keep the points in that range, or let it depend on the state and fit again"
             )
             raise InputError(f"{name} is known for {time} from {low:g} to {high:g} only. {fix}.")
-        if not (faces := [each for each in lines.faces if each.fitted]):
-            return
-        if (
-            self._given
-            or self._begin != low
-            or scenario.first_rows
-            or scenario.redrives(self._task)
-        ):
+        if (faces := [each for each in lines.faces if each.fitted]) and self._is_new:
             raise self._open(faces[0], "the fitted start and forcing")
+
+    @property
+    def _is_new(self) -> bool:
+        """Whether the start or the forcing differs from the fitted one."""
+        scenario, low = self._scenario, self._task.domain[self._evolution.time][0]
+        is_restarted = self._given or self._begin != low or scenario.first_rows
+        return bool(is_restarted) or scenario.redrives(self._task)
 
     def _open(self, face: Face, scope: str) -> InputError:
         example = self._evolution.in_space(face.field, face.axis, face.fitted[0])

@@ -90,8 +90,7 @@ def cells_needed(grids: Mapping[str, Floats], ladder: Sequence[int]) -> tuple[fl
     """The fewest cells that resolve every formula, and the name of the formula that needs most.
 
     `grids` has their values on a dense grid. The number is infinite if none of the `ladder` does.
-    Two coarser grids could both miss a narrow pulse, and so
-    agree on a wrong forecast.
+    Two coarser grids could both miss a narrow pulse, and so agree on a wrong forecast.
     """
     needs = [(0.0, "")]
     for name, grid in grids.items():

@@ -28,19 +28,15 @@ _TURNS, _STEPS = 20, 60
 _REACH = "± 2 std, epistemic"
 
 
-def _band(axes: Axes, x: Floats, draws: Floats) -> None:
-    order = np.argsort(x)
-    mean, std = draws.mean(axis=0)[order], draws.std(axis=0, ddof=1)[order]
-    axes.fill_between(
-        x[order],
-        mean - 2 * std,
-        mean + 2 * std,
-        color=BAND,
-        alpha=0.7,
-        lw=0,
-        label=_REACH,
-    )
-    axes.plot(x[order], mean, color=MEAN, lw=1.4, label="mean")
+def _moments(draws: Floats) -> tuple[Floats, Floats]:
+    """The mean, and how far the band reaches on each side of it."""
+    return draws.mean(axis=0), 2 * draws.std(axis=0, ddof=1)
+
+
+def _band(axes: Axes, x: Floats, mean: Floats, reach: Floats) -> None:
+    """The values of `x` must rise."""
+    axes.fill_between(x, mean - reach, mean + reach, color=BAND, alpha=0.7, lw=0, label=_REACH)
+    axes.plot(x, mean, color=MEAN, lw=1.4, label="mean")
 
 
 def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
@@ -62,7 +58,7 @@ def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
         axes.set_title(f"{name}, {experiment.label}" if experiment.label else name)
         if name not in draws[index]:
             continue
-        _band(axes, grid[:, 0], draws[index][name])
+        _band(axes, grid[:, 0], *_moments(draws[index][name]))
         if uncorrected and name in (
             other := uncorrected.sample(uncorrected.experiments[index], grid, _DRAWS)
         ):
@@ -99,7 +95,7 @@ def corrections(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure | Non
     figure, all_axes = laid_out(sum(len(each) + (len(each) == 2) for each, _ in found.values()))
     free = iter(all_axes)
     for name, (arguments, draws) in found.items():
-        mean, reach = draws.mean(axis=0), 2 * draws.std(axis=0, ddof=1)
+        mean, reach = _moments(draws)
         for text, values in arguments.items():
             axes = next(free)
             if len(arguments) == 1:
@@ -131,9 +127,7 @@ def _predicted(opened: OpenRun, name: str) -> tuple[dict[str, Floats], Floats]:
 def _envelope(axes: Axes, x: Floats, mean: Floats, reach: Floats) -> None:
     """Points with one argument may differ in their bands, so each gets its neighbours' widest."""
     order = np.argsort(x)
-    x, mean, reach = x[order], mean[order], maximum_filter1d(reach[order], 1 + len(x) // _STEPS)
-    axes.fill_between(x, mean - reach, mean + reach, color=BAND, alpha=0.7, lw=0, label=_REACH)
-    axes.plot(x, mean, color=MEAN, lw=1.4, label="mean")
+    _band(axes, x[order], mean[order], maximum_filter1d(reach[order], 1 + len(x) // _STEPS))
 
 
 def _over_both(

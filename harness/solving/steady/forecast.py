@@ -9,7 +9,7 @@ from harness.solving.driving import borrowed_inputs, borrowed_parameters, refuse
 from harness.solving.outlook import extrapolation
 from harness.solving.scenario import Scenario
 from harness.solving.steady.posedness import floating_fields, why_open
-from harness.solving.steady.refinement import Refinement
+from harness.solving.steady.refinement import Refinement, refined
 from harness.solving.steady.solutions import Solutions
 from harness.solving.summaries import Forecast, Summary, summarised, with_errors
 from harness.storage.opened import OpenRun
@@ -56,9 +56,7 @@ class SteadyForecaster:
         grid = Refinement.of(partial(start, draws=_TRIAL_DRAWS), self._task, driving)
         solutions = start(cells=grid.first, draws=self._count).solved()
         if grid.cells > grid.first:
-            if solutions.is_lost.any():
-                solutions = start(cells=grid.cells, draws=self._count)
-            solutions = solutions.solved(grid.cells)
+            solutions = refined(solutions, grid.cells, partial(start, draws=self._count))
         quantities = model.quantities() | {name: Symbol(name) for name in model.sources}
 
         def draws(points: Floats) -> Draws:

@@ -50,9 +50,7 @@ class Refinement:
         trials = {ladder[0]: start(cells=ladder[0]).solved()}
         for cells, finer in pairwise(ladder):
             coarse = trials[cells]
-            fine = trials[finer] = (start(cells=finer) if coarse.is_lost.any() else coarse).solved(
-                finer
-            )
+            fine = trials[finer] = refined(coarse, finer, start)
             one, other = (each.of(fields, probes) for each in (coarse, fine))
             if (
                 is_settled := _POINTS * finer >= need
@@ -89,6 +87,11 @@ class Refinement:
             return changes(points)
         typical = {n: np.sqrt(np.mean(each**2)) for n, each in changes(self.probes).items()}
         return {name: np.maximum(each, typical[name]) for name, each in changes(points).items()}
+
+
+def refined(coarse: Solutions, cells: int, start: Callable[..., Solutions]) -> Solutions:
+    """On a finer grid. If a draw has no coarse solution to begin from, all begin from the fit."""
+    return (start(cells=cells) if coarse.is_lost.any() else coarse).solved(cells)
 
 
 def _on_dense_grid(task: Task, driving: Mapping[str, Input | Expression]) -> dict[str, Floats]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.solving.driving import finite_values
-from harness.solving.fitted import NotTransferableError, transferable
+from harness.solving.fitted import require_draws, transferable
 from harness.solving.steady.galerkin import Galerkin
 from harness.solving.steady.newton import solved
 from harness.solving.steady.posedness import floating_fields
@@ -52,10 +52,7 @@ class Solutions:
 
         def sampled(points: Floats, names: Collection[str], rows: slice | NDArray[Any]) -> Draws:
             found = checked_draws(method, task, fit, points, draws, seed, names)
-            if missing := [name for name in names if name not in found]:
-                raise NotTransferableError(
-                    f"{method.name} gives no draws of {missing[0]!r}; use another method."
-                )
+            require_draws(method, names, found)
             return {name: found[name][rows] for name in names}
 
         def as_fitted(
