@@ -4,6 +4,9 @@ Let the fields be their posterior mean plus white variables w, and let the teste
 be r(θ) + A (w − w₀). If the equations hold up to noise of variance q, then r(θ) − A w₀ is normal
 with the covariance S = A Aᵀ + q. What is left is a regression for the shared unknowns θ. This is
 the covariance of Bortz, Messenger and Dukic (2023), for any form of the equations.
+
+Noise in the fields would pass for information in that regression. So r changes with θ as it does at
+fields whose noisy modes are damped, which serve as instrumental variables.
 """
 
 from dataclasses import dataclass, replace
@@ -45,7 +48,7 @@ class Elimination:
 
     def residuals(self, space: Space, shared: Floats) -> Floats:
         """They are standard normal if the model is right."""
-        return self.whitened(self.estimate.tested(space, shared) - self.jacobian.offset)
+        return self.whitened(self.jacobian.intercepts(space, shared))
 
     def multipliers(self, residuals: Floats) -> Floats:
         """S⁻¹ (r − A w₀), from whitened residuals."""

@@ -1,7 +1,7 @@
 """The fields at one step of the search, and the tests' derivatives by them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from math import prod
 
@@ -35,6 +35,8 @@ class Estimate:
     blocks: Sequence[Block]
     white: Floats
     """The variables w of one field after another."""
+    is_shrunk: bool = False
+    """Whether the modes that are mostly noise are damped."""
 
     @cached_property
     def columns(self) -> dict[str, slice]:
@@ -48,8 +50,11 @@ class Estimate:
 
     @cached_property
     def coefficients(self) -> dict[str, Floats]:
-        pairs = self.fields.items()
-        return {n: each.mean + each.coloured(self.white[self.columns[n]]) for n, each in pairs}
+        return {
+            name: (each.mean + each.coloured(self.white[self.columns[name]]))
+            * (each.shrinkage if self.is_shrunk else 1.0)
+            for name, each in self.fields.items()
+        }
 
     def at(self, points: Floats, name: str, order: Order) -> Floats:
         expansion = self.fields[name].expansion
@@ -119,6 +124,13 @@ class Jacobian:
             )
         self.offset = self.times(estimate.white[None])[0]
         """A w₀, for the estimate's own variables w₀."""
+        self.instruments = replace(estimate, is_shrunk=True)
+        """The fields at which a change of the shared unknowns takes effect."""
+        self._rest = estimate.tested(space, shared) - self.instruments.tested(space, shared)
+
+    def intercepts(self, space: Space, shared: Floats) -> Floats:
+        """r − A w₀, which is exact for the shared unknowns of the linearisation."""
+        return self.instruments.tested(space, shared) + self._rest - self.offset
 
     def _pieces(
         self, field: Field, slopes: Mapping[int, Mapping[Order, Floats]], rows: int

@@ -44,6 +44,8 @@ class Modes(NamedTuple):
     stds: Sequence[Floats]
     resolution: float
     """The variance with which the measurements would fix a coefficient, if they were even."""
+    amplitude: float
+    """The factor by which the prior is wider than the one that the evidence chose."""
 
     @property
     def signals(self) -> Floats:
@@ -54,7 +56,8 @@ class Modes(NamedTuple):
         """Without the functions that are in no product with this much signal."""
         counts = np.argwhere(self.signals >= signal).max(axis=0) + 1
         axes = [e._replace(mixing=e.mixing[:, :n]) for e, n in zip(self.axes, counts, strict=True)]
-        return Modes(axes, [e[:n] for e, n in zip(self.stds, counts, strict=True)], self.resolution)
+        stds = [each[:count] for each, count in zip(self.stds, counts, strict=True)]
+        return self._replace(axes=axes, stds=stds)
 
     @property
     def scaled(self) -> list[Axis]:
@@ -76,6 +79,13 @@ class Field:
     errors: Floats
     """Each measurement less the mean."""
     outliers: int = 0
+
+    @property
+    def shrinkage(self) -> Floats:
+        """The factors that turn the coefficients into those of the prior that the evidence chose."""
+        kept = self.expansion.kept
+        signals = self.modes.signals.ravel()[kept] if len(self.lower) else self.stds**-2 - 1
+        return np.asarray((signals + 1) / (signals + self.modes.amplitude**2))
 
     def coloured(self, white: Floats) -> Floats:
         """Along the last axis."""
@@ -150,7 +160,7 @@ class Smoother:
         parts = map(_principal, self.kernel.axes(lengths), self.counts)
         axes, (first, *others) = zip(*parts, strict=True)
         resolution = (self.spread * self.kernel.noise) ** 2 / len(self.seen.values)
-        return Modes(axes, [first * self.spread * amplitude, *others], resolution)
+        return Modes(axes, [first * self.spread * amplitude, *others], resolution, amplitude)
 
     def field(self, modes: Modes) -> Field:
         points, centre = self.seen.points, float(self.seen.values.mean())

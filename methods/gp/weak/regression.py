@@ -42,7 +42,7 @@ class TestedMisfit(Misfit):
         return self.elimination.residuals(self._space, coefficients)
 
     def pieces(self, coefficients: Floats) -> Iterator[Piece]:
-        space, estimate = self._space, self.elimination.estimate
+        space, estimate = self._space, self.elimination.jacobian.instruments
         jacobian = np.zeros((space.size, len(self.block.points)))
         for block, rows in zip(estimate.blocks, estimate.rows, strict=True):
             partials = space.hypothesis.partials(prepared(space.hypothesis, block.expression))

@@ -72,7 +72,7 @@ class Weak(Series):
 
 def _sensitivity(mode: WeakMode, name: str) -> Sensitivity:
     space, shared, elimination = mode.space, mode.coefficients, mode.elimination
-    estimate, model = elimination.estimate, space.hypothesis.model
+    estimate, model = elimination.jacobian.instruments, space.hypothesis.model
     uses = set(model.functions()[name])
     hosts = [n for n, each in enumerate(estimate.blocks) if uses & model.bases(each.expression)]
     ((_, residuals, jacobian),) = mode.misfits[0].pieces(shared)

@@ -34,7 +34,7 @@ _LINEARISATIONS, _NOISE_STEPS, _HALVINGS = 10, 6, 5
 _LEAST_GAIN = 2.0
 # The search has converged when a step's squared length, and the squared error of its linearisation,
 # are below these shares of the number of tests.
-_STEP, _DEFECT = 0.1, 0.01
+_STEP, _DEFECT = 0.01, 0.01
 
 
 class Search(NamedTuple):
