@@ -76,13 +76,13 @@ class Forecaster:
         for name, influence in self._influence_of_edges(posterior, int(grids.min())).items():
             errors[name] = np.hypot(errors.get(name, 0.0), influence / 2)
         # The rows with the last time come last, since their solution has seen all that went before.
-        for cells in sorted(set(grids), key=lambda each: self._times[grids == each].max()):
+        order = sorted(set(grids), key=lambda each: self._times[grids == each].max())
+        for cells in order:
             lines, states, warnings = self._started(posterior, cells, self._count)
             rows = grids == cells
             times, places = self._times[rows], self._places[rows]
-            outlook = Outlook(
-                lines, states, self._begin, times, places, {n: e[rows] for n, e in errors.items()}
-            )
+            added = {name: each[rows] for name, each in errors.items()}
+            outlook = Outlook(lines, states, self._begin, times, places, added, cells == order[-1])
             for name, summary in outlook.summaries.items():
                 blank = Summary(*np.empty((len(summary), len(rows))))
                 for whole, own in zip(summaries.setdefault(name, blank), summary, strict=True):

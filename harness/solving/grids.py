@@ -38,8 +38,7 @@ class Grids(NamedTuple):
     cells: Floats
     """The number of cells in the grid that each point is read from. It is zero for an ODE."""
     errors: dict[str, Floats]
-    """The standard deviation of each quantity's error at each point, where the limit on work stops
-    the refinement, and otherwise zero."""
+    """The standard deviation of the error that the grid leaves in a quantity, at each point."""
     warnings: list[str]
 
 
@@ -48,7 +47,7 @@ class _Resolution(NamedTuple):
     rival: int
     """The other grid of the last refinement, or zero if the two agree."""
     typical: dict[str, float]
-    """The root mean square of each field's difference between those two."""
+    """The root mean square of each field's change in the last refinement."""
 
 
 def grids_for(
@@ -56,8 +55,8 @@ def grids_for(
 ) -> Grids:
     """For each point, the first grid that agrees at its time with the next.
 
-    If none does, the error is taken to be the change in the last refinement. That change passes
-    through zero at places where the error need not, so it counts as at least its typical size.
+    Its error is taken to be the typical change between those two. If no grids agree, it is the
+    change at the point itself, where that is larger.
     """
     start, end = cache(start), float(times.max())
     ladder, dense = CELLS[places.shape[1]], DENSE[places.shape[1]]
@@ -69,21 +68,21 @@ def grids_for(
     trial = cache(lambda cells: Trajectories(*start(cells), begin, end))
     found = [_resolution(trial, ladder, watched[look], *needs[look]) for look in looks]
     cells, rivals = np.array([each[:2] for each in found])[of_row].T
-    errors: dict[str, Floats] = {}
+    errors = {n: np.array([each.typical[n] for each in found])[of_row] for n in first.fitted.ranges}
     for pair in {each[:2] for each in found if each.rival}:
         rows = (cells == pair[0]) & (rivals == pair[1])
         own, other = (Outlook(*start(n), begin, times[rows], places[rows]).summaries for n in pair)
         for name in own:
             with np.errstate(invalid="ignore"):
                 change = np.nan_to_num(np.abs(own[name].median - other[name].median), posinf=0)
-            least = np.array([each.typical.get(name, 0.0) for each in found])[of_row[rows]]
-            errors.setdefault(name, np.zeros(len(times)))[rows] = np.maximum(change, least)
+            least = errors.setdefault(name, np.zeros(len(times)))
+            least[rows] = np.maximum(change, least[rows])
     warning = (
         f"At {np.count_nonzero(rivals):,} of the points, the limit on work stops the grid's "
         "refinement before the forecast has settled. The bands there include the change in the "
         "last refinement."
     )
-    return Grids(cells, errors, [warning] * bool(errors))
+    return Grids(cells, errors, [warning] * bool(rivals.any()))
 
 
 def cells_needed(grids: Mapping[str, Floats], ladder: Sequence[int]) -> tuple[float, str]:
@@ -149,7 +148,7 @@ def _resolution(
             agrees, typical[name] = compared(one, fields(fine)[name], ends)
             is_settled &= agrees
         if is_settled:
-            return _Resolution(coarse, 0, {})
+            return _Resolution(coarse, 0, typical)
         if _GROWTH * trial(fine).work > _MOST_WORK:
             break
     if fine < need:

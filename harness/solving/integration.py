@@ -41,7 +41,9 @@ _WINDOW = 250
 _CULPRIT = 30.0
 # Radau's steps are longer and dearer, so each counts as this many.
 _RADAU_SHARE = 4
-_STEP_COSTS = {"LSODA": 1.0, "Radau": 12.0, "RK23": 0.5, "BDF": 10.0}
+_STEP_COSTS = {"LSODA": 1.0, "Radau": 12.0, "RK23": 1.5, "BDF": 10.0}
+# A plane's steps are so dear that their work has a limit of its own, of a few minutes.
+_MOST_PLANE_WORK = 6e6
 # In two space coordinates, an implicit method pays once this many explicit steps lie ahead.
 _STIFF_STEPS = 3000
 # Radau's method is far more accurate than the estimate that controls its steps.
@@ -237,7 +239,8 @@ class Integration:
             self._stop(self._culprits(must_find=True))
 
     def _check(self) -> None:
-        if self._steps >= self._allowance(self.now):
+        is_too_dear = len(self.lines.nodes.axes) > 1 and self.work > _MOST_PLANE_WORK
+        if is_too_dear or self._steps >= self._allowance(self.now):
             self._stop(np.isinf(self.ends))
         elif (runaways := self._runaways()).any():
             self._stop(runaways)

@@ -41,10 +41,12 @@ class Outlook:
         times: Floats,
         places: Floats,
         errors: Mapping[str, Floats] | None = None,
+        is_watched: bool = False,
     ) -> None:
         """Each of `lines` has some of the draws. `times` and `places` are those of the points.
 
         `errors` has the standard deviation of a Gaussian error to add to each quantity there.
+        The warnings need the draws to be watched between those times too, which is costly.
         """
         self._lines, self._times, self._places, self._errors = lines, times, places, errors or {}
         end = self._end = float(times.max())
@@ -54,17 +56,17 @@ class Outlook:
         self._visited: list[tuple[float, str, str, float, float]] = []
         self.summaries: dict[str, Summary] = {}
 
-        watched = watched_times(begin, end, lines[0].fitted.duration)
+        watched = watched_times(begin, end, lines[0].fitted.duration) if is_watched else times[:0]
         stops, order = np.union1d(watched, times), np.argsort(times)
         step = max(1, _CHUNK // self._draws.size)
         for some in np.split(stops, range(step, len(stops), step)):
             paths = self._draws.advance(some)
             ends = np.searchsorted(times, [some[0], np.nextafter(some[-1], np.inf)], sorter=order)
             with np.errstate(all="ignore"):
-                for index in np.flatnonzero((is_watched := np.isin(some, watched)) | (some == end)):
+                for index in np.flatnonzero((is_look := np.isin(some, watched)) | (some == end)):
                     time, own = float(some[index]), [path[index] for path in paths]
                     self._visit(time, own[0])
-                    if is_watched[index] and not self._watch.horizon:
+                    if is_look[index] and not self._watch.horizon:
                         self._watch.see(time, self._draws.fields(time, own))
                 for rows, found in self._quantities(some, paths, order[slice(*ends)]):
                     self._keep(rows, found)

@@ -26,13 +26,14 @@ class Library(NamedTuple):
 
     def at(self, arguments: Sequence[Floats]) -> Floats:
         """With one axis more than the arguments, for the terms."""
-        raw = np.stack(np.broadcast_arrays(*arguments), axis=-1)
-        factors = np.concatenate([raw / self.sizes, np.sin(raw), np.cos(raw)], axis=-1)
-        found = np.ones((*raw.shape[:-1], len(self.powers)))
-        for index, powers in enumerate(self.powers.T):
-            for power in range(1, int(powers.max(initial=0)) + 1):
-                found[..., powers >= power] *= factors[..., index, None]
-        return found
+        raw = np.broadcast_arrays(*arguments)
+        found = np.ones((len(self.powers), *raw[0].shape))
+        for index in np.flatnonzero(self.powers.any(axis=0)):
+            kind, own = divmod(index, len(raw))
+            factor = (np.sin, np.cos)[kind - 1](raw[own]) if kind else raw[own] / self.sizes[own]
+            for term in np.arange(len(found)).repeat(self.powers[:, index]):
+                found[term] *= factor
+        return np.moveaxis(found, 0, -1)
 
 
 def unknowns_of(model: Model) -> tuple[str, ...]:
