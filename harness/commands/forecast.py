@@ -19,6 +19,7 @@ from harness.reading.tables.table import Table
 from harness.reading.units import read_column
 from harness.solving.posing import evolution_of, forecaster_of
 from harness.solving.scenario import Scenario
+from harness.solving.steady.starts import state_of
 from harness.storage.opened import OpenRun
 from methods.base import Method
 from problems.arrays import Floats
@@ -67,16 +68,21 @@ def forecast(
 
     opened = open_run(run, method)
     model = opened.model
-    evolution = evolution_of(model, opened.experiments[0].task.domain)
-    if not evolution and (initial or start_from is not None):
+    domain = opened.experiments[0].task.domain
+    evolution = evolution_of(model, domain)
+    names = [*evolution.state, evolution.time] if evolution else state_of(model, domain)
+    if not names and (initial or start_from is not None):
         raise InputError(
             "This model is a boundary value problem, which has no start. Leave out --initial and "
             "--start-from, and give new constants and inputs as columns or under --forcing."
         )
-    names = [*evolution.state, evolution.time] if evolution else []
-    given = read_assignments(
-        "--initial", initial, model, names, evolution.space if evolution else ()
-    )
+    if not evolution and start_from is not None:
+        raise InputError(
+            "This model cannot be stepped forward, which --start-from needs. Give "
+            f"{', '.join(names)} under --initial instead."
+        )
+    space = evolution.space if evolution else [n for n in model.coordinates if n != model.time]
+    given = read_assignments("--initial", initial, model, names, space)
     driven = [*model.given, *model.sources]
     formulas = read_assignments("--forcing", forcing, model, driven, model.coordinates)
     measurable = [*model.fields, *model.outputs] if start_from is not None else []

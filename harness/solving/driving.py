@@ -107,6 +107,17 @@ def refuse_unknown_inputs(
             )
 
 
+def only_fitted_times(task: Task, name: str, time: str) -> InputError:
+    """For a source, or a correction that was fitted along the observed solution."""
+    low, high = task.domain[time]
+    fix = (
+        f"Give it a column in the points, or a formula, as in --forcing {name}=0"
+        if name in task.model.sources
+        else "Keep the points in that range, or let it depend on the state and fit again"
+    )
+    return InputError(f"{name} is known for {time} from {low:g} to {high:g} only. {fix}.")
+
+
 def borrowed_inputs(
     opened: OpenRun, columns: Collection[str], formulas: Collection[str]
 ) -> Iterator[str]:

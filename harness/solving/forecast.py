@@ -11,6 +11,7 @@ from harness.solving.driving import (
     borrowed_inputs,
     borrowed_parameters,
     finite_values,
+    only_fitted_times,
     refuse_unknown_inputs,
 )
 from harness.solving.faces import Face
@@ -194,12 +195,7 @@ class Forecaster:
         low, high = self._task.domain[time]
         is_within = spans((low, high), self._begin, self._end)
         for name in (n for n in lines.fitted.along if n not in lines.forcing and not is_within):
-            fix = (
-                f"Give it a column in the points, or a formula, as in --forcing {name}=0"
-                if name in self._evolution.model.sources
-                else "Keep the points in that range, or let it depend on the state and fit again"
-            )
-            raise InputError(f"{name} is known for {time} from {low:g} to {high:g} only. {fix}.")
+            raise only_fitted_times(self._task, name, time)
         if (faces := [each for each in lines.faces if each.fitted]) and self._is_new:
             raise self._open(faces[0], "the fitted start and forcing")
 

@@ -15,25 +15,17 @@ if TYPE_CHECKING:
 
 
 def evolution_of(model: Model, domain: Domain) -> Evolution | None:
-    """The model as an initial value problem, or None if it is a boundary value problem.
+    """The model as an initial value problem, or None if it cannot be stepped forward."""
+    try:
+        evolution = Evolution(model)
+    except InputError:
+        return None
+    return None if has_later_condition(model, evolution.time, domain) else evolution
 
-    It refuses a model in time and space that is neither.
-    """
-    if not model.time:
-        try:
-            evolution = Evolution(model)
-        except InputError:
-            return None
-    time = model.time or evolution.time
+
+def has_later_condition(model: Model, time: str, domain: Domain) -> bool:
     begin = domain[time][0]
-    later = [each for each in model.conditions if each.at.get(time, begin) != begin]
-    if later and model.time and len(model.coordinates) > 1:
-        raise InputError(
-            f"A forecast steps forward from {time} = {begin:g}, so it cannot meet "
-            f"{later[0].description}. Use 'harness predict' for the fitted experiments, or, if "
-            "that condition is not to hold in the forecast, remove it and fit again."
-        )
-    return None if later else Evolution(model)
+    return any(each.at.get(time, begin) != begin for each in model.conditions)
 
 
 def forecaster_of(

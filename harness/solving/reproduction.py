@@ -91,12 +91,14 @@ def _is_steady(task: Task) -> bool:
     A source or a correction of the coordinates could make any fields a solution.
     """
     from harness.solving.steady.posedness import why_open
+    from harness.solving.steady.starts import state_of
 
     model = task.model
     is_free = any(set(e.arguments) & set(model.coordinates) for e in model.corrections.values())
     if is_free or model.sources or (model.time and len(model.coordinates) > 1):
         return False
-    return not why_open(model, task.domain) and not evolution_of(model, task.domain)
+    is_posed = not why_open(model, task.domain) and not state_of(model, task.domain)
+    return is_posed and not evolution_of(model, task.domain)
 
 
 def _steady_departure(experiments: Sequence[Experiment], fit: Fit, seed: int) -> Departure | None:

@@ -1,7 +1,6 @@
 """Whether a model's conditions decide the solution of its boundary value problem."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from problems.model import Model
 from problems.model.expression import Expression, symbols
@@ -9,7 +8,7 @@ from problems.model.singular import denominators, vanishing_sides
 from problems.model.task import Domain
 
 
-def _used(model: Model, expression: Expression) -> list[tuple[str, tuple[int, ...]]]:
+def fields_used(model: Model, expression: Expression) -> list[tuple[str, tuple[int, ...]]]:
     return [model.derivative(n) for name in symbols(expression) for n in model.needs(name)]
 
 
@@ -20,6 +19,8 @@ def why_open(model: Model, domain: Domain) -> str | None:
     derivatives that the equations can have if each is given a field of its own. The axis of radial
     coordinates needs none, since the solution is smooth there.
     """
+    from scipy.optimize import linear_sum_assignment
+
     if model.region == "data":
         return "Its equations hold only where there are data, and no condition holds at that edge"
     if len(model.equations) < len(model.fields):
@@ -32,7 +33,7 @@ def why_open(model: Model, domain: Domain) -> str | None:
                     max((own.count(axis) for base, own in used if base == field), default=-100)
                     for field in model.fields
                 ]
-                for used in (_used(model, each) for each in residuals)
+                for used in (fields_used(model, each) for each in residuals)
             ]
         )
         order = int(orders[linear_sum_assignment(orders, maximize=True)].sum())
@@ -52,5 +53,5 @@ def why_open(model: Model, domain: Domain) -> str | None:
 def floating_fields(model: Model) -> list[str]:
     """Those that appear in derivatives alone, so that nothing decides their level."""
     texts = [*model.equations, *(each.equation for each in model.conditions)]
-    used = {each for text in texts for each in _used(model, model.residual(text))}
+    used = {each for text in texts for each in fields_used(model, model.residual(text))}
     return [name for name in model.fields if (name, ()) not in used]

@@ -1,6 +1,6 @@
 """How fine a grid a boundary value problem needs, and the error that the finest one leaves."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
@@ -9,13 +9,13 @@ import numpy as np
 
 from harness.solving.driving import finite_values
 from harness.solving.grids import DENSE, cells_needed, compared, too_fine
-from harness.solving.steady.solutions import Solutions
+from harness.solving.steady.solutions import Solutions, is_fitted
 from harness.solving.summaries import summarised
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model.expression import Expression, Symbol
 from problems.model.inputs import Input
-from problems.model.task import Task, covered_grid
+from problems.model.task import Task, covered_grid, uniform_grid
 
 CELLS = {1: (16, 32, 64, 128, 256, 512, 1024), 2: (8, 12, 18, 27, 40), 3: (4, 6, 9)}
 """Along each coordinate of the grids that are tried, by the number of coordinates."""
@@ -44,9 +44,7 @@ class Refinement:
         """
         ladder, probes = CELLS[len(task.model.coordinates)], covered_grid(task)
         fields = {name: Symbol(name) for name in task.model.fields}
-        need, formula = cells_needed(_on_dense_grid(task, driving), [_POINTS * n for n in ladder])
-        if need == np.inf:
-            raise too_fine(formula, ladder[-1])
+        need = _points_needed(task, driving, ladder)
         trials = {ladder[0]: start(cells=ladder[0]).solved()}
         for cells, finer in pairwise(ladder):
             coarse = trials[cells]
@@ -94,12 +92,20 @@ def refined(coarse: Solutions, cells: int, start: Callable[..., Solutions]) -> S
     return (start(cells=cells) if coarse.is_lost.any() else coarse).solved(cells)
 
 
-def _on_dense_grid(task: Task, driving: Mapping[str, Input | Expression]) -> dict[str, Floats]:
-    count, names = DENSE[len(task.model.coordinates)] + 1, task.model.coordinates
-    ticks = (np.linspace(*task.domain[name], count) for name in names)
-    at = dict(zip(names, np.meshgrid(*ticks, indexing="ij", sparse=True), strict=True))
-    return {
-        name: finite_values(name, each, at, (count,) * len(names))
-        for name, each in driving.items()
-        if not isinstance(each, Input)
-    }
+def _points_needed(
+    task: Task, driving: Mapping[str, Input | Expression], ladder: Sequence[int]
+) -> float:
+    """Along each coordinate, to resolve what drives the model. Too fine a formula is refused."""
+    model, counts = task.model, [_POINTS * n for n in ladder]
+    shape = (DENSE[len(model.coordinates)] + 1,) * len(model.coordinates)
+    points, sampled, formulas = uniform_grid(task.bounds, shape), {}, {}
+    for name, given in {**task.inputs, **driving}.items():
+        if isinstance(given, Input):
+            sampled[name] = given.at(points).reshape(shape)
+        elif not is_fitted(model, given):
+            at = dict(zip(model.coordinates, points.T, strict=True))
+            formulas[name] = finite_values(name, given, at, points.shape[:1]).reshape(shape)
+    need, formula = cells_needed(formulas, counts)
+    if need == np.inf:
+        raise too_fine(formula, ladder[-1])
+    return max(need, cells_needed(sampled, counts)[0])

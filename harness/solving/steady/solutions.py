@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from methods.base import Draws, Fit
 from methods.draws import checked_draws
 from problems.arrays import Floats
 from problems.model import Model
-from problems.model.expression import Expression
+from problems.model.expression import Expression, Symbol
 from problems.model.inputs import Input
 from problems.model.names import Order
 from problems.model.task import covered_grid, uniform_grid
@@ -45,10 +45,13 @@ class Solutions:
         cells: int,
         draws: int,
         seed: int,
+        bounds: Floats | None = None,
     ) -> Self:
         """The fields as they were fitted. `model` may have other conditions than the experiment,
-        and `driving` takes the place of its inputs, constants and sources."""
+        and `driving` takes the place of its inputs, constants and sources. A field's symbol
+        there stands for its fitted values. Beyond the fitted times, the fields stay as they end."""
         task, method = experiment.task, experiment.method
+        bounds = task.bounds if bounds is None else bounds
 
         def sampled(points: Floats, names: Collection[str], rows: slice | NDArray[Any]) -> Draws:
             found = checked_draws(method, task, fit, points, draws, seed, names)
@@ -67,6 +70,17 @@ class Solutions:
                 task.bounds,
             )
 
+        def first_guess(rows: slice | NDArray[Any], points: Floats) -> Draws:
+            return sampled(points.clip(*task.bounds), model.fields, rows)
+
+        def known_as(name: str, given: Input | Expression, rows: slice | NDArray[Any]) -> Known:
+            if isinstance(given, Input):
+                return given.at
+            if is_fitted(model, given):
+                field, own = model.derivative(given.name)
+                return lambda points, order: as_fitted(field, rows, points, own + order)
+            return partial(_formula, model, name, given)
+
         fields, groups = sampled(covered_grid(task), model.fields, slice(None)), []
         spreads = {n: float(e.std() or np.abs(e).max() or 1.0) for n, e in fields.items()}
         count = len(fields[model.fields[0]])
@@ -77,14 +91,10 @@ class Solutions:
                 for name in (*model.unknowns, *model.sources, *along)
             }
             for name, given in {**task.inputs, **driving}.items():
-                known[name] = (
-                    given.at if isinstance(given, Input) else partial(_formula, model, name, given)
-                )
-            terms = Terms(model, task.bounds, len(np.arange(count)[rows]), functions, known)
+                known[name] = known_as(name, given, rows)
+            terms = Terms(model, bounds, len(np.arange(count)[rows]), functions, known)
             space = Galerkin(terms, cells, spreads)
-            groups.append(
-                (space, space.interpolant(partial(sampled, names=model.fields, rows=rows)))
-            )
+            groups.append((space, space.interpolant(partial(first_guess, rows))))
         return cls(groups)
 
     def solved(self, cells: int | None = None) -> Self:
@@ -116,6 +126,10 @@ class Solutions:
     @property
     def is_lost(self) -> NDArray[np.bool_]:
         return np.concatenate([np.isnan(state[:, 0]) for _, state in self.groups])
+
+
+def is_fitted(model: Model, given: Input | Expression) -> TypeGuard[Symbol]:
+    return isinstance(given, Symbol) and given.name not in model.coordinates
 
 
 def _formula(model: Model, name: str, formula: Expression, points: Floats, order: Order) -> Floats:

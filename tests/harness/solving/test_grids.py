@@ -43,10 +43,11 @@ def test_the_band_holds_the_error_of_an_unsettled_grid(ring, monkeypatch, limit)
     assert alone.to_numpy() == pytest.approx(found[3:4].to_numpy(), abs=1e-3)
 
 
-def test_a_settled_grid_adds_nothing_to_the_band(ring):
+def test_a_settled_grid_adds_its_own_small_error_to_the_band(ring):
     found = forecast(ring, 1, {"x": PLACES, "t": np.ones(len(PLACES))})
     assert found.u_median.to_numpy() == pytest.approx(wave(PLACES, 1), abs=0.002)
-    assert (found.u_high95 - found.u_low95).max() < 1e-6
+    assert ((found.u_low95 < wave(PLACES, 1)) & (wave(PLACES, 1) < found.u_high95)).mean() > 0.9
+    assert (found.u_high95 - found.u_low95).max() < 0.005
     assert not found.attrs["warnings"]
 
 

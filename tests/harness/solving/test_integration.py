@@ -35,7 +35,7 @@ def ode(equation, factors):
 
 def forecast(equation, factors, times):
     lines, times = ode(equation, factors), np.array(times, float)
-    found = Outlook([lines], [lines.fitted_start], 0.0, times, 0 * times)
+    found = Outlook([lines], [lines.fitted_start], 0.0, times, 0 * times, is_watched=True)
     return found, found.summaries["x"], " ".join(found.warnings({}))
 
 

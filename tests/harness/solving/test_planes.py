@@ -94,3 +94,12 @@ def test_a_long_diffusion_goes_over_to_implicit_steps(monkeypatch):
     assert np.isinf(solver.stopped).all()
     assert error < 1e-5
     assert solver._steps < 800
+
+
+def test_a_plane_is_not_followed_beyond_the_limit_on_work(monkeypatch):
+    lines = lines_of("walls of two kinds", 16)
+    whole = solved(lines, 0.5)[1].work
+    monkeypatch.setattr(integration, "_MOST_PLANE_WORK", whole / 3)
+    solver = solved(lines, 0.5)[1]
+    assert (solver.stopped < 0.5).all()
+    assert solver.work < whole / 2
