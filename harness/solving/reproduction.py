@@ -238,6 +238,8 @@ def _distances(
         rows.append(np.arange(len(fitted))[part.rows])
     # The median draw, since the draws of a wide posterior need not each be a solution.
     errors = np.concatenate(solved) - fitted[np.concatenate(rows), : len(times)]
+    # At the first time they could differ only on the walls of a sudden start.
+    errors[:, 0] = 0
     if is_forced:
         # Random forces take a solution away by as much as they set the draws apart.
         sizes = np.maximum(sizes, _FORCED * np.sqrt(errors.var(axis=0).mean(axis=(0, 1))))

@@ -16,7 +16,8 @@ from methods.gp.weak.expansion import along_axes
 from methods.gp.weak.fields import Field, quadrature
 from problems.arrays import Floats
 from problems.model.expression import Expression, symbols
-from problems.model.task import Task
+from problems.model.parts import Condition
+from problems.model.task import Task, spans
 
 # A mode is tested if its variance is at least this multiple of what the measurements resolve.
 # In weaker ones the prior would speak, and not the data.
@@ -72,9 +73,14 @@ class Block:
         return along_axes(grid, self.tests).reshape(len(grid), -1)
 
 
-def blocks_of(task: Task, fields: Mapping[str, Field], most: int) -> list[Block]:
-    """With `most` tests in all, and one at least for each equation and each condition."""
-    found, signals = zip(*_candidates(task, fields), strict=True)
+def blocks_of(
+    task: Task, fields: Mapping[str, Field], most: int, since: float = -np.inf
+) -> list[Block]:
+    """With `most` tests in all, and one at least for each equation and each condition.
+
+    The tests vanish before the time `since`.
+    """
+    found, signals = zip(*_candidates(task, fields, since), strict=True)
     every = np.sort(np.concatenate([each.ravel() for each in signals]))
     least, blocks = max(every[-most:][0], min(LEAST_SIGNAL, 1e-2 * every[-1])), []
     for (name, expression, ticks, tests), own in zip(found, signals, strict=True):
@@ -84,13 +90,20 @@ def blocks_of(task: Task, fields: Mapping[str, Field], most: int) -> list[Block]
     return blocks
 
 
+def _within(task: Task) -> Iterator[Condition]:
+    """The conditions, but for those before the fitted times."""
+    for each in task.model.conditions:
+        if all(spans(task.domain[name], value, value) for name, value in each.at.items()):
+            yield each
+
+
 def _candidates(
-    task: Task, fields: Mapping[str, Field]
+    task: Task, fields: Mapping[str, Field], since: float
 ) -> Iterator[tuple[tuple[str, Expression, list[Floats], list[Floats]], Floats]]:
     """All of a block but its rows, and the signal in each product of its functions."""
     model = task.model
     parts = [(f"the equation {text!r}", text, dict[str, float]()) for text in model.equations]
-    parts += [(each.description, each.equation, each.at) for each in model.conditions]
+    parts += [(each.description, each.equation, each.at) for each in _within(task)]
     for name, text, at in parts:
         expression = model.residual(text)
         used = {model.derivative(n)[0] for each in symbols(expression) for n in model.needs(each)}
@@ -102,6 +115,8 @@ def _candidates(
         ):
             count = max(each.expansion.shape[axis] for each in own)
             points, weights = quadrature(modes.basis, int(1.25 * count) + 2)
+            if coordinate == model.time:
+                weights = weights * (points >= since)
             table = weights[:, None] * modes.at(points)
             if coordinate in at:
                 points, table = np.array([at[coordinate]]), np.ones((1, 1))

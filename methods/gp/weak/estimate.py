@@ -58,6 +58,7 @@ class Estimate:
 
     def at(self, points: Floats, name: str, order: Order) -> Floats:
         expansion = self.fields[name].expansion
+        points = np.maximum(points, expansion.lows)
         series = expansion.series(self.coefficients[name][None], points, order)[0]
         return np.asarray(series + expansion.centre * (not order))
 

@@ -130,6 +130,11 @@ class Expansion:
     def shape(self) -> tuple[int, ...]:
         return tuple(each.mixing.shape[1] for each in self.axes)
 
+    @property
+    def lows(self) -> Floats:
+        """Where each coordinate begins."""
+        return np.concatenate([each.basis.bounds[0] for each in self.axes])
+
     def whole(self, coefficients: Floats) -> Floats:
         """With an axis for each coordinate, and zeros for the products that are not kept."""
         found = np.zeros((*coefficients.shape[:-1], prod(self.shape)))

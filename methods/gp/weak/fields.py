@@ -82,7 +82,7 @@ class Field:
 
     @property
     def shrinkage(self) -> Floats:
-        """The factors that turn the coefficients into those of the prior that the evidence chose."""
+        """The factors that give the coefficients under the prior that the evidence chose."""
         kept = self.expansion.kept
         signals = self.modes.signals.ravel()[kept] if len(self.lower) else self.stds**-2 - 1
         return np.asarray((signals + 1) / (signals + self.modes.amplitude**2))

@@ -18,6 +18,7 @@ from methods.gp.weak.blocks import LEAST_SIGNAL, blocks_of
 from methods.gp.weak.elimination import Elimination
 from methods.gp.weak.estimate import Estimate, Jacobian
 from methods.gp.weak.fields import Field, Smoother
+from methods.gp.weak.onset import after_onset
 from methods.gp.weak.regression import WeakMode, WeakSolver
 from problems.arrays import Floats
 from problems.model.expression import symbols
@@ -46,9 +47,10 @@ class Search(NamedTuple):
 def start(hypothesis: Hypothesis, settings: GpSettings) -> tuple[Solver, Estimate, Guess]:
     """At the smoothed measurements, with each parameter's term about as large as its neighbours."""
     task, model = hypothesis.task, hypothesis.model
-    fields = _smoothed(task, settings)
+    fitted, since = after_onset(task)
+    fields = _smoothed(fitted, settings)
     white = np.zeros(sum(len(each.mean) for each in fields.values()))
-    estimate = Estimate(fields, blocks_of(task, fields, settings.tests), white)
+    estimate = Estimate(fields, blocks_of(fitted, fields, settings.tests, since), white)
     scales, guess = Scales(task), Guess({}, dict.fromkeys(model.unknowns, 0.0), {})
 
     def sizes_at(guess: Guess) -> Sizes:

@@ -1,20 +1,15 @@
-"""A sudden start: an initial condition that disagrees with the condition at a wall.
+"""The mesh at a sudden start.
 
-The solution then has a layer that grows from no thickness, which no mesh resolves at first. Cells
+The solution has a layer that grows from no thickness, which no mesh resolves at first. Cells
 that shrink geometrically towards that corner make its effect on all later times negligible.
 """
-
-from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
 from methods.gp.local.records import Records
 from methods.gp.local.rows import Points
+from methods.gp.sudden import sudden_walls
 from problems.arrays import Floats
-from problems.errors import InputError
-from problems.model.algebra import solve_for, substitute, summands
-from problems.model.expression import Expression, evaluate, symbols
 from problems.model.task import Task
 
 # The first interval and the cell at the wall, as shares of their ranges, and how fast cells grow.
@@ -26,34 +21,7 @@ _ONSET = 0.01
 
 def sudden_sides(records: Records) -> set[int]:
     """The ends in space, 0 or −1, at which some experiment starts suddenly."""
-    return {side for task in records.tasks for side in _sudden(task, records.time_axis)}
-
-
-def _sudden(task: Task, time_axis: int) -> Iterator[int]:
-    model, starts = task.model, {}
-    time, space = (model.coordinates[axis] for axis in (time_axis, 1 - time_axis))
-    for condition in (each for each in model.conditions if each.at == {time: task.domain[time][0]}):
-        residual = model.residual(condition.equation)
-        for name in (name for name in symbols(residual) if name in model.fields):
-            with suppress(InputError):
-                starts[name] = solve_for(residual, name)
-    for side in (0, -1):
-        corner = task.bounds[:1].copy()
-        corner[0, 1 - time_axis] = wall = task.domain[space][side]
-        values = dict(zip(model.coordinates, corner.T, strict=True)) | task.given(corner)
-        values |= {name: np.full(1, each.guess) for name, each in model.unknowns.items()}
-        values |= {n: np.full(1, e.positive_near or 0.0) for n, e in model.corrections.items()}
-        for condition in (each for each in model.conditions if each.at == {space: wall}):
-            residual, initial = model.residual(condition.equation), dict[str, Expression]()
-            for symbol in symbols(residual):
-                name, order = model.derivative(symbol)
-                if name in starts and time_axis not in order:
-                    initial[symbol] = model.along(starts[name], order)
-            if set(symbols(residual := substitute(residual, initial))) <= set(values):
-                # A sine at its zero leaves rounding, where the terms give nothing to compare with.
-                inside = values | {space: np.linspace(*task.domain[space], 7)}
-                size = sum(np.abs(evaluate(each, inside)).max() for each in summands(residual))
-                yield from [side] * bool(np.abs(evaluate(residual, values)).max() > 1e-6 * size)
+    return {side for task in records.tasks for _, side in sudden_walls(task)}
 
 
 def onset(task: Task, time_axis: int) -> float:
