@@ -76,12 +76,21 @@ class Comparison:
         return "" if is_sound else "the fit without it may have missed its optimum"
 
     @property
+    def is_contradicted(self) -> bool:
+        """Whether the fits without the correction had to give up their equations to follow the
+        data. Their held-out errors are then those of a smoother, and do not speak for the model."""
+        runs = self.uncorrected.succeeded if self.uncorrected else ()
+        return bool(runs) and all(run.diagnostics.get("missed") for run in runs)
+
+    @property
     def needed(self) -> Literal["yes", "no", "unclear", "untested"]:
         if not self.uncorrected:
             return "untested"
         errors = heldout_error(self.corrected), heldout_error(self.uncorrected)
         if math.inf in errors:
             return "untested"
+        if self.is_contradicted:
+            return "unclear" if _is_in_doubt(self.corrected) else "yes"
         with_it, without = (
             np.median([run.diagnostics["heldout_blocks"] for run in each.succeeded], axis=0)
             for each in (self.corrected, self.uncorrected)

@@ -68,6 +68,8 @@ def necessity(found: Comparison) -> str:
     if needed == "unclear" and (found.obstacle or found.has_strayed):
         obstacle = found.obstacle or "a fit with it to part of the data did not converge"
         finding = f"The correction may help, but {obstacle}"
+    if needed == "yes" and found.is_contradicted:
+        finding += ", since the measurements contradict the equations without it"
     return (
         f"{finding}: the held-out error of {found.corrected.label} is {with_it} with it and "
         f"{without} without it."

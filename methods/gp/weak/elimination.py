@@ -19,7 +19,7 @@ from methods.gp.space import Space
 from methods.gp.weak.estimate import Estimate, Jacobian
 from problems.arrays import Floats
 
-_JITTER = 1e-11
+_JITTER, _HALVINGS = 1e-11, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +63,18 @@ class Elimination:
         return np.asarray(-self.jacobian.gram @ self.multipliers(residuals) - self.jacobian.offset)
 
     def log_likelihood(self, space: Space, shared: Floats) -> float:
-        residuals = self.residuals(space, shared)
+        return self._log_density(self.residuals(space, shared))
+
+    def _log_density(self, residuals: Floats) -> float:
         return -float(residuals @ residuals / 2 + np.log(self._lower.diagonal()).sum())
 
     def with_better_noise(
         self, residuals: Floats, least: Floats, most: Floats
     ) -> tuple["Elimination", float]:
-        """After a step of Fisher scoring in each variance, and what that adds to the evidence."""
+        """After a step of Fisher scoring in each variance, and what that adds to the likelihood.
+
+        The expected curvature may be far from the actual one, so the step is halved until it gains.
+        """
         lower = lapack.dpotri(self._lower, lower=1)[0]
         diagonal, multipliers = lower.diagonal(), self.multipliers(residuals)
         slopes, curvatures = np.transpose(
@@ -84,5 +89,10 @@ class Elimination:
         new = np.clip(
             np.maximum(self.variances + slopes / curvatures, self.variances / 30), least, most
         )
-        steps = new - self.variances
-        return replace(self, variances=new), float(steps @ (slopes - curvatures * steps / 2)) / 2
+        before, tested = self._log_density(residuals), self._lower @ residuals
+        for _ in range(_HALVINGS):
+            trial = replace(self, variances=new)
+            if (gain := trial._log_density(trial.whitened(tested)) - before) >= 0:
+                return trial, gain
+            new = np.sqrt(new * self.variances)
+        return self, 0.0

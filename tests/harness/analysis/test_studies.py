@@ -59,3 +59,12 @@ def test_two_fits_in_doubt_cannot_show_that_no_correction_is_needed(make_runs, c
         )
     ]
     assert comparisons(runs)[0].needed == needed
+
+
+@pytest.mark.parametrize(("doubts", "needed"), [([], "yes"), (["coverage"], "unclear")])
+def test_a_fit_that_gave_up_its_equations_does_not_speak_for_them(make_runs, doubts, needed):
+    (run,), same = make_runs("gp", [0.1]), {"heldout_blocks": [1.0] * 10}
+    doubts = [{"check": check, "text": "it is in doubt"} for check in doubts]
+    without = run.updated(physics="misspecified", diagnostics=same | {"missed": {"it": 0.03}})
+    with_it = run.updated(diagnostics=same | {"doubts": doubts})
+    assert comparisons([with_it, without])[0].needed == needed

@@ -6,6 +6,7 @@ import pytest
 from methods.gp import Gp
 from methods.gp.choice import representation_for
 from methods.gp.formulas.candidate import Formula
+from methods.gp.weak.onset import after_onset
 from problems.errors import InputError
 from problems.model import Model
 from problems.model.task import Observations, Task, uniform_grid
@@ -74,7 +75,7 @@ def test_the_units_of_length_and_time_do_not_matter():
         draws = Gp().sample(task, fitted(task), task.bounds[:1], 200)["D"] * time / length**2
         found.append([draws.mean(), draws.std()])
     assert found[0][0] == pytest.approx(found[1][0], rel=1e-3)
-    assert found[0][1] == pytest.approx(found[1][1], rel=0.05)
+    assert found[0][1] == pytest.approx(found[1][1], rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -98,3 +99,65 @@ def test_a_hidden_field_cannot_be_fitted_in_the_weak_form():
         Gp().fit(
             Task(model, task.domain, task.observations), Gp().settings(representation="weak"), 0
         )
+
+
+def quenched(points):
+    """It solves u_t = 0.05 Δu from u = 1, with cold walls."""
+    waves = np.pi * np.arange(1, 600, 2)
+    decays = 4 / waves * np.exp(-0.05 * np.outer(points[:, 2], waves**2))
+    return np.prod([(np.sin(np.outer(e, waves)) * decays).sum(1) for e in points.T[:2]], axis=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("times", [11, 50])
+def test_a_sudden_start_biases_nothing_and_its_first_times_are_covered(times):
+    points = uniform_grid(UNIT + [[0.03, 0.03, 0], [-0.03, -0.03, 0]], (15, 15, times))
+    start = {"at": {"t": 0}, "equation": "u = 1"}
+    task = plate(points, "u_t = D*(u_xx + u_yy)", conditions=[*WALLS, start], corrections={})
+    seen = Observations(points, np.random.default_rng(100).normal(quenched(points), 0.01))
+    fit = fitted(task := Task(task.model, task.domain, {"u": seen}))
+    early = np.array([[x, 0.5, t] for t in (0, 0.002, 0.01) for x in (0.02, 0.1)])
+    draws = Gp().sample(task, fit, early, 200)
+    assert abs(draws["D"].mean() - 0.05) < 3 * draws["D"].std() < 0.0005
+    assert not fit.diagnostics["missed"]
+    assert draws["u"][:, :2] == pytest.approx(1)
+    errors = np.abs(draws["u"].mean(axis=0) - quenched(early))
+    assert (errors < 2.5 * draws["u"].std(axis=0))[2:].all()
+
+
+def test_a_start_that_agrees_with_the_walls_is_fitted_whole():
+    start = {"at": {"t": 0}, "equation": "u = sin(pi*x)*sin(pi*y)"}
+    task = plate(uniform_grid(UNIT, (5, 5, 5)), conditions=[*WALLS, start])
+    assert after_onset(task) == (task, -np.inf)
+
+
+@pytest.mark.slow
+def test_heavy_noise_does_not_pass_for_information():
+    """With noise as large as the field, terms that a chaotic equation lacks are found to be zero.
+
+    Their sum nearly vanishes along the solution, so noise in the fields could easily decide them.
+    With this noise, a regression on undamped fields is off by 4.7 standard deviations.
+    """
+    waves, count = np.fft.rfftfreq(192, 22 * np.pi / 192) * 2 * np.pi, 192
+    x, step, rows = 22 * np.pi * np.arange(count) / count, 0.02, []
+    modes = np.fft.rfft(np.cos(x / 11) * (1 + np.sin(x / 11)))
+    half = np.exp((waves**2 - waves**4) * step / 2)
+
+    def rate(own):
+        return -0.5j * waves * np.fft.rfft(np.fft.irfft(own) ** 2)
+
+    for index in range(7500):
+        rows += [np.fft.irfft(modes)] * (index % 25 == 0)
+        modes = half**2 * modes + step * half * rate(half * (modes + step / 2 * rate(modes)))
+    points = np.column_stack([np.tile(x, len(rows)), np.arange(len(rows)).repeat(count) / 2])
+    model = Model(
+        coordinates=["x", "t"],
+        fields=["u"],
+        equations=["u_t = -u_xx - u_xxxx - u*u_x + a*u*u_x^2 + b*u^3 + c*u"],
+        parameters={name: {"guess": 0.05} for name in "abc"},
+        periodic=["x"],
+    )
+    values = np.random.default_rng(102).normal(np.ravel(rows), np.std(rows))
+    task = Task(model, {"x": (0, 22 * np.pi), "t": (0, 150)}, {"u": Observations(points, values)})
+    draws = Gp().sample(task, fitted(task), points[:1], 200)
+    assert max(abs(draws[name].mean()) / draws[name].std() for name in "abc") < 3.5
