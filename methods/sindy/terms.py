@@ -31,7 +31,7 @@ class Library(NamedTuple):
         for index in np.flatnonzero(self.powers.any(axis=0)):
             kind, own = divmod(index, len(raw))
             factor = (np.sin, np.cos)[kind - 1](raw[own]) if kind else raw[own] / self.sizes[own]
-            for term in np.arange(len(found)).repeat(self.powers[:, index]):
+            for term in np.arange(len(found)).repeat(self.powers[:, index].astype(int)):
                 found[term] *= factor
         return np.moveaxis(found, 0, -1)
 

@@ -102,7 +102,7 @@ def _points_needed(
     for name, given in {**task.inputs, **driving}.items():
         if isinstance(given, Input):
             sampled[name] = given.at(points).reshape(shape)
-        elif not is_fitted(model, given):
+        elif not is_fitted(given, model):
             at = dict(zip(model.coordinates, points.T, strict=True))
             formulas[name] = finite_values(name, given, at, points.shape[:1]).reshape(shape)
     need, formula = cells_needed(formulas, counts)

@@ -76,7 +76,7 @@ class Solutions:
         def known_as(name: str, given: Input | Expression, rows: slice | NDArray[Any]) -> Known:
             if isinstance(given, Input):
                 return given.at
-            if is_fitted(model, given):
+            if is_fitted(given, model):
                 field, own = model.derivative(given.name)
                 return lambda points, order: as_fitted(field, rows, points, own + order)
             return partial(_formula, model, name, given)
@@ -128,7 +128,7 @@ class Solutions:
         return np.concatenate([np.isnan(state[:, 0]) for _, state in self.groups])
 
 
-def is_fitted(model: Model, given: Input | Expression) -> TypeGuard[Symbol]:
+def is_fitted(given: Input | Expression, model: Model) -> TypeGuard[Symbol]:
     return isinstance(given, Symbol) and given.name not in model.coordinates
 
 

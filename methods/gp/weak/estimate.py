@@ -131,7 +131,7 @@ class Jacobian:
 
     def intercepts(self, space: Space, shared: Floats) -> Floats:
         """r − A w₀, which is exact for the shared unknowns of the linearisation."""
-        return self.instruments.tested(space, shared) + self._rest - self.offset
+        return np.asarray(self.instruments.tested(space, shared) + self._rest - self.offset)
 
     def _pieces(
         self, field: Field, slopes: Mapping[int, Mapping[Order, Floats]], rows: int

@@ -111,7 +111,7 @@ def quenched(points):
 @pytest.mark.slow
 @pytest.mark.parametrize("times", [11, 50])
 def test_a_sudden_start_biases_nothing_and_its_first_times_are_covered(times):
-    points = uniform_grid(UNIT + [[0.03, 0.03, 0], [-0.03, -0.03, 0]], (15, 15, times))
+    points = uniform_grid(np.array([[0.03, 0.03, 0], [0.97, 0.97, 1]]), (15, 15, times))
     start = {"at": {"t": 0}, "equation": "u = 1"}
     task = plate(points, "u_t = D*(u_xx + u_yy)", conditions=[*WALLS, start], corrections={})
     seen = Observations(points, np.random.default_rng(100).normal(quenched(points), 0.01))
