@@ -36,7 +36,9 @@ _CELLS, _PLANE_CELLS = 100, (24, 128)
 _SWING_TIMES = 200
 _STEADY_CELLS = {1: 64, 2: 18, 3: 6}
 _PDE_STRETCHES, _TURNS, _MOST_SAMPLES, _PIECES = 3, 4, 300, 8
-_TOLERANCE, _BANDS, _FORCED = 1e-5, 10.0, 30.0
+_TOLERANCE = 1e-5
+# A tenth of each is the number of standard deviations by which a solution may depart.
+_BANDS, _UNMET, _FORCED = 10.0, 20.0, 30.0
 # A solver that stalls on a PDE would otherwise make the check far slower than the fit.
 _PDE_STEPS = 3000
 # The stretches that are solved, and the nodes and the points at once at which residuals are taken.
@@ -244,7 +246,8 @@ def _distances(
         # Random forces take a solution away by as much as they set the draws apart.
         sizes = np.maximum(sizes, _FORCED * np.sqrt(errors.var(axis=0).mean(axis=(0, 1))))
     if evolution.space:
-        # Chaos widens the fit's own band, which is no sign of anything either.
-        sizes = np.maximum(sizes, _BANDS * np.sqrt(errors.var(axis=0).mean(axis=(0, 1))))
+        # A PDE's draws meet only some of its infinitely many constraints. If their band is right,
+        # the mean misses the others by about as much as the draws differ, so twice that is allowed.
+        sizes = np.maximum(sizes, _UNMET * np.sqrt(errors.var(axis=0).mean(axis=(0, 1))))
     errors = np.median(errors, axis=0)
     return np.asarray(np.sqrt(np.mean(errors**2, axis=(0, 1))) / np.where(sizes > 0, sizes, 1.0))

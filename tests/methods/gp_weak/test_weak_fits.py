@@ -1,8 +1,12 @@
 """Fits in the weak form, against closed-form solutions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from harness.solving.reproduction import worst_departure
+from harness.storage.experiments import Experiment
 from methods.gp import Gp
 from methods.gp.choice import representation_for
 from methods.gp.formulas.candidate import Formula
@@ -159,5 +163,12 @@ def test_heavy_noise_does_not_pass_for_information():
     )
     values = np.random.default_rng(102).normal(np.ravel(rows), np.std(rows))
     task = Task(model, {"x": (0, 22 * np.pi), "t": (0, 150)}, {"u": Observations(points, values)})
-    draws = Gp().sample(task, fitted(task), points[:1], 200)
+    draws = Gp().sample(task, fit := fitted(task), points[:1], 200)
     assert max(abs(draws[name].mean()) / draws[name].std() for name in "abc") < 3.5
+    # The verdict does not doubt the right equation, but it does one that lacks half of a term.
+    wrong = model.replace(equations=[model.equations[0].replace("- u*u_x", "- u*u_x/2")])
+    right, bent = (
+        worst_departure([Experiment("", replace(task, model=each), Gp())], fit, 0, 0.1).share
+        for each in (model, wrong)
+    )
+    assert right < 0.1 < bent
