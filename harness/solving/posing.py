@@ -7,7 +7,7 @@ from harness.solving.scenario import Scenario
 from harness.storage.opened import OpenRun
 from problems.errors import InputError
 from problems.model import Model
-from problems.model.evolution import Evolution
+from problems.model.evolution import Evolution, has_later_condition
 from problems.model.task import Domain
 
 if TYPE_CHECKING:
@@ -21,11 +21,6 @@ def evolution_of(model: Model, domain: Domain) -> Evolution | None:
     except InputError:
         return None
     return None if has_later_condition(model, evolution.time, domain) else evolution
-
-
-def has_later_condition(model: Model, time: str, domain: Domain) -> bool:
-    begin = domain[time][0]
-    return any(each.at.get(time, begin) != begin for each in model.conditions)
 
 
 def forecaster_of(

@@ -212,3 +212,8 @@ class Evolution:
                 )
         # Building them refuses an equation that is not linear in the highest derivatives.
         _ = self._equations
+
+
+def has_later_condition(model: Model, time: str, domain: Domain) -> bool:
+    begin = domain[time][0]
+    return any(each.at.get(time, begin) != begin for each in model.conditions)

@@ -6,9 +6,9 @@ pressure, an algebraic equation, and an equation that is implicit in its rates.
 
 from collections.abc import Mapping
 
-from harness.solving.posing import has_later_condition
 from harness.solving.steady.posedness import fields_used
 from problems.model import Model
+from problems.model.evolution import has_later_condition
 from problems.model.expression import Expression, Symbol, symbols
 from problems.model.parts import Condition
 from problems.model.task import Domain
