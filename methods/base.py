@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from problems.arrays import Floats
 from problems.errors import invalid_values, unknown_name
-from problems.model.task import MANY_EXPERIMENTS, Task
+from problems.model.task import MANY_EXPERIMENTS, NOISE_FEATURES, Task
 
 PRESETS = ("standard", "paper", "smoke", "thorough")
 BASE_PRESETS = {"thorough": "standard"}
@@ -107,7 +107,9 @@ class Method(ABC, Generic[S]):
 
     features: ClassVar[Collection[str]] = ()
     """What it handles beyond the basics: any of `inputs`, `measured-outputs`, `high-orders`,
-    `periodic` and `region`. It is skipped on a task that needs another."""
+    `periodic`, `region`, `events`, `delays`, `changes`, `bounds`, `constrained-corrections`,
+    `output-corrections`, `counts`, `censoring` and `row-noise`. It is skipped on a task that needs
+    another."""
 
     builds_on: ClassVar["Method[Any] | None"] = None
     """A method whose fit, with the settings that the two share, is this one's first stage. The
@@ -198,8 +200,12 @@ class Method(ABC, Generic[S]):
 
 def reason_to_skip(method: Method[Any], task: Task) -> str | None:
     """Why the method cannot fit the task; None if it can."""
-    lacking = [text for name, text in task.features.items() if name not in method.features]
-    if lacking and method.uses_equations:
+    lacking = [
+        text
+        for name, text in task.features.items()
+        if name not in method.features and (method.uses_equations or name in NOISE_FEATURES)
+    ]
+    if lacking:
         return f"it cannot fit a model with {' or '.join(lacking)}"
     count = len(task.experiments)
     if count > (most := method.most_experiments(task)) and method.uses_equations:

@@ -8,6 +8,7 @@ import numpy as np
 
 from methods.base import Draws, Fit, Method
 from problems.arrays import Floats
+from problems.model.expression import evaluate
 from problems.model.names import Order
 from problems.model.task import Task
 
@@ -69,7 +70,8 @@ def mean_values(
 
     @cache
     def means(shift: tuple[int, ...]) -> dict[str, Floats]:
-        names = {model.derivative(name)[0] for name in symbols} & set(model.quantities())
+        read = [*symbols, *(model.unknowns if model.delays else ())]
+        names = {model.derivative(name)[0] for name in read} & set(model.quantities())
         found = checked_draws(method, task, fit, inside + steps * shift / 2, draws, seed, names)
         return {name: each.mean(axis=0) for name, each in found.items()}
 
@@ -82,6 +84,9 @@ def mean_values(
 
     found = dict(zip(model.coordinates, inside.T, strict=True)) | task.given(inside)
     for symbol in (symbol for symbol in symbols if symbol not in found):
-        if (split := model.derivative(symbol))[0] in means((0,) * len(low)):
+        if delay := model.delays.get(symbol):
+            lags = evaluate(delay.lag, found | means((0,)))
+            found[symbol] = task.inputs[delay.input].along_time(inside[:, 0] - lags)
+        elif (split := model.derivative(symbol))[0] in means((0,) * len(low)):
             found[symbol] = difference(*split, np.zeros(len(low)))
     return found

@@ -5,7 +5,7 @@ from methods.core.networks import pinn
 from methods.core.networks.settings import EnsembleSettings
 from methods.core.networks.splines import too_long
 from problems.arrays import Floats
-from problems.model.task import FEATURES, Task
+from problems.model.task import BASIC_FEATURES, Task
 
 
 class Ensemble(Method[EnsembleSettings]):
@@ -15,7 +15,7 @@ class Ensemble(Method[EnsembleSettings]):
     engine_modules = ("methods.core.engines.torch_engine", "scipy.stats")
     settings_type = EnsembleSettings
     preset_file = PRESET_FOLDER / "ensemble.toml"
-    features = tuple(FEATURES)
+    features = tuple(BASIC_FEATURES)
     slow = True
 
     def supports(self, task: Task) -> str | None:

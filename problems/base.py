@@ -14,6 +14,7 @@ from problems.errors import unknown_name
 from problems.model import Model
 from problems.model.inputs import Input
 from problems.model.task import Domain, Observations, Task, uniform_grid
+from problems.model.timing import Schedule
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class HeldOut:
     conditions: Sequence[Mapping[str, Any]] = ()
     """Boundary conditions of this experiment, written as in a model file. Each is added to the
     model's, or replaces one at the same place that has the same left side."""
+    schedules: Mapping[str, Schedule] = field(default_factory=dict)
+    """The entries of the events' columns."""
 
 
 class Problem(ABC):

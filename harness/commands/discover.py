@@ -1,7 +1,6 @@
 """`harness discover`."""
 
 import logging
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from harness.analysis.choice import RunLike, open_run
 from harness.analysis.trust import repeated
 from harness.presentation.formulas import Discovery, Formula
+from harness.reading.assignments import items_of
 from harness.storage.model_export import write_model
 from harness.storage.writing import refuse_to_replace
 from methods.base import Method
@@ -29,7 +29,8 @@ def discover(
 ) -> Discovery:
     """A short formula for each correction, with the runners-up.
 
-    `terms` are tried beside the default ones, for each correction that has their names. `write`
+    `terms` are tried beside the default ones, for each correction that has their names. In them,
+    k1, k2, … are constants to fit. `write`
     names a new model file, which gets the formulas in place of the corrections.
     """
     from harness.analysis.discovery.findings import DRAWS, find
@@ -52,7 +53,7 @@ def discover(
 
 def listed_terms(terms: str | Sequence[str]) -> list[str]:
     texts = [terms] if isinstance(terms, str) else terms
-    found = [each.strip() for text in texts for each in re.split("[,;]", text) if each.strip()]
+    found = [each.strip() for text in texts for each in items_of(text)]
     if len(found) > _MOST_TERMS:
         raise InputError(f"Give at most {_MOST_TERMS} terms with --terms, not {len(found):,}.")
     return found

@@ -12,8 +12,9 @@ from harness.analysis.trust import repeated
 from harness.commands.discover import listed_terms
 from harness.presentation.frames import forecast_frame
 from harness.reading.assignments import Assignments, read_assignments
-from harness.reading.given import read_given
+from harness.reading.given import read_given, read_schedule
 from harness.reading.points import check_cells, read_points
+from harness.reading.tables.censored import split_limits
 from harness.reading.tables.headings import split_unit
 from harness.reading.tables.table import Table
 from harness.reading.units import read_column
@@ -55,8 +56,8 @@ def forecast(
     `using` (`formula`, `function` or `blend`) with the `reason`, the time that it is
     `informative_until`, and how many draws were `stopped`.
 
-    Inputs, sources and constants are read from the columns of `at`, where it has them. `forcing`
-    gives them as expressions in the coordinates instead.
+    Inputs, sources, constants and events are read from the columns of `at`, where it has them.
+    `forcing` gives the first three as expressions in the coordinates instead.
 
     `initial` gives the state, as numbers or as expressions in the space coordinates, and may give
     the starting time. With `start_from=N`, the measured columns of the first N rows set the rest
@@ -87,7 +88,9 @@ def forecast(
     formulas = read_assignments("--forcing", forcing, model, driven, model.coordinates)
     measurable = [*model.fields, *model.outputs] if start_from is not None else []
     is_new = bool(given) or start_from is not None
-    found = read_points(at, opened.tasks, opened.conventions, [*driven, *measurable], is_new)
+    found = read_points(
+        at, opened.tasks, opened.conventions, [*driven, *model.triggers, *measurable], is_new
+    )
     table, points = found.table, found.values
     for heading in table.unused:
         if (name := split_unit(heading)[0]) in model.parameters:
@@ -102,10 +105,15 @@ def forecast(
         for name in driven
         if name in table.columns
     }
+    schedules = {
+        name: read_schedule(table, name, points, read_column(table, name, opened.conventions))
+        for name in model.triggers
+        if name in table.columns
+    }
     first_rows = {} if start_from is None else _first_rows(table, measurable, start_from, opened)
     for note in table.notes:
         _log.info(note)
-    scenario = Scenario(points, given, formulas, columns, first_rows)
+    scenario = Scenario(points, given, formulas, columns, first_rows, schedules)
     forecaster = forecaster_of(opened, evolution, scenario, draws)
     choice = chosen(opened, using, listed_terms(terms))
     if reason := choice_text(choice, model, using == "auto") if model.corrections else "":
@@ -133,9 +141,13 @@ def _first_rows(
         limit = "the number of rows" if most == len(table) else "which is the limit"
         raise InputError(f"--start-from must be from 1 to {most:,}, {limit}; not {count}.")
     head = table.take(slice(count))
+    limits = {name: split_limits(head, name) for name in names if name in head.columns}
     found = {
-        name: read_column(head, name, opened.conventions) for name in names if name in head.columns
+        name: np.where(each.sides, np.nan, read_column(each.table, name, opened.conventions))
+        for name, each in limits.items()
     }
+    if any(each.sides.any() for each in limits.values()):
+        table.note("Censored values do not count towards the state at the start.")
     found = {name: values for name, values in found.items() if not np.isnan(values).all()}
     if not found:
         raise InputError(

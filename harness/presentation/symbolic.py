@@ -5,7 +5,7 @@ from typing import Any
 
 from problems.model.expression import OPERATORS, Expression, Number, Symbol
 
-_NAMES = {"abs": "Abs", "arctan": "atan"}
+_NAMES = {"abs": "Abs", "arctan": "atan", "min": "Min", "max": "Max"}
 
 
 def as_sympy(expression: Expression) -> Any:
@@ -17,7 +17,7 @@ def as_sympy(expression: Expression) -> Any:
     if isinstance(expression, Symbol):
         return sympy.Symbol(expression.name)
     name = expression.function
-    function = OPERATORS.get(name) or getattr(sympy, _NAMES.get(name, name))
+    function = getattr(sympy, _NAMES.get(name, name), None) or OPERATORS[name]
     return function(*map(as_sympy, expression.arguments))
 
 

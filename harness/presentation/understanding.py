@@ -48,6 +48,20 @@ def _equations(model: Model) -> list[str]:
     for each in model.conditions:
         place = ", ".join(f"{name} = {value:g}" for name, value in each.at.items())
         lines.append(f"{written_out(each.equation)}, at {place}")
+    for event in model.events:
+        when = (
+            f"where {event.column} is not 0"
+            if event.column
+            else f"at {model.time} = {event.at[str(model.time)]:g}"
+        )
+        new = ", ".join(f"{n} becomes {to_text(e)}" for n, e in model.assignments(event).items())
+        lines.append(f"{new}, {when}")
+    for name, bounds in {**model.bounds, **model.corrections}.items():
+        ends = zip(("at least", "at most"), (bounds.min, bounds.max), strict=True)
+        lines += [f"{name} is {word} {end:g}" for word, end in ends if end is not None]
+    for name, correction in model.corrections.items():
+        place = ", ".join(f"{text} = {value:g}" for text, value in correction.zero_at.items())
+        lines += [f"{name} is 0 at {place}"] * bool(place)
     return lines + [f"{name} = {to_text(each)}" for name, each in model.formulas.items()]
 
 
@@ -67,12 +81,17 @@ def _role(model: Model, name: str) -> str:
         "field": model.fields,
         "source": model.sources,
         "constant": model.constants,
+        "column of events": model.triggers,
     }
     return next((kind for kind, names in kinds.items() if name in names), "output")
 
 
 def _noise(tasks: Sequence[Task], name: str, relative: Collection[str]) -> str:
     for seen in (task.observations[name] for task in tasks if name in task.observations):
+        if seen.are_counts or seen.stds is not None:
+            return (
+                "counts" if seen.are_counts else "relative, " * (name in relative) + "in each row"
+            )
         if name in relative:
             return "relative, estimated" if seen.noise is None else f"{100 * seen.noise:g}%"
         return "estimated" if seen.noise is None else f"{seen.noise:g}"
@@ -87,9 +106,11 @@ def _extent(tasks: Sequence[Task], name: str) -> list[str]:
     own = [
         each.values
         for task in tasks
-        if (each := task.observations.get(name) or task.inputs.get(name))
+        if (
+            each := task.observations.get(name) or task.inputs.get(name) or task.schedules.get(name)
+        )
     ]
-    if not own:
+    if not sum(map(len, own)):
         return [""] * 3
     values = np.concatenate(own)
     return [f"{len(values):,}", f"{values.min():g}", f"{values.max():g}"]

@@ -1,8 +1,8 @@
 """The initial values and the forcing of a forecast, as people type them."""
 
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import accumulate, pairwise
 
 from problems.errors import InputError, unknown_name
 from problems.model import Model
@@ -13,6 +13,14 @@ Assignments = str | Sequence[str] | Mapping[str, float | str] | None
 """Values by name, as in `"h=47,h_t=0"`, several such texts, or `{"h": 47, "h_t": 0}`."""
 
 
+def items_of(text: str) -> list[str]:
+    """The parts between commas or semicolons. One inside brackets belongs to a call, as of min."""
+    depths = list(accumulate((each == "(") - (each == ")") for each in text))
+    cuts = [place for place, each in enumerate(text) if each in ",;" and depths[place] <= 0]
+    parts = (text[first + 1 : last] for first, last in pairwise([-1, *cuts, len(text)]))
+    return [each for each in parts if each.strip()]
+
+
 def read_assignments(
     option: str, given: Assignments, model: Model, names: Sequence[str], variables: Sequence[str]
 ) -> dict[str, Expression]:
@@ -20,8 +28,7 @@ def read_assignments(
         given = [f"{name}={value}" for name, value in given.items()]
     found: dict[str, Expression] = {}
     joined = given if isinstance(given, str) else ",".join(given or ())
-    # A comma inside brackets belongs to a call of diff.
-    for text in filter(str.strip, re.split(r"[,;](?![^(]*\))", joined)):
+    for text in items_of(joined):
         name, equals, value = map(str.strip, text.partition("="))
         if not names:
             raise InputError(

@@ -18,6 +18,13 @@ _FAR = 100.0
 
 
 def refuse_assumptions(file: ModelFile, source: str, tasks: Mapping[str, Task]) -> None:
+    model, measured = file.model, {name for each in tasks.values() for name in each.observations}
+    seen = model.bases(*(each for name, each in model.formulas.items() if name in measured))
+    for name in (name for name in model.output_corrections if name not in seen):
+        raise InputError(
+            f"{source} has no column for an output that reads the correction {name!r}, and no "
+            "equation has it, so nothing could be learned of it. Add that column, or remove it."
+        )
     for label, task in tasks.items():
         for check in (_periods, _gaps, _short_inputs, _far_conditions):
             for cause in check(file, task):

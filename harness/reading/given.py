@@ -1,4 +1,4 @@
-"""The inputs and constants of one experiment, from its rows."""
+"""The inputs, constants and events of one experiment, from its rows."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model import Model
 from problems.model.inputs import Input
+from problems.model.timing import Schedule
 
 
 def read_given(table: Table, model: Model, name: str, points: Floats, values: Floats) -> Input:
@@ -42,3 +43,17 @@ def read_given(table: Table, model: Model, name: str, points: Floats, values: Fl
             f"{table.source}: {heading!r} cannot be read as a function, since {error}. If the rows "
             "are of several experiments, tell them apart."
         ) from None
+
+
+def read_schedule(table: Table, name: str, points: Floats, values: Floats) -> Schedule:
+    """The entries of an event's column that are neither empty nor zero."""
+    rows = np.flatnonzero(np.nan_to_num(values))
+    rows = rows[np.argsort(points[rows, 0], kind="stable")]
+    for row in rows[1:][np.diff(points[rows, 0]) == 0][:1]:
+        raise table.error(
+            row,
+            f"{table.columns[name].heading!r} has a second entry at the time {points[row, 0]:g}, "
+            "which may be another event or the same one again. Keep one entry at each time of an "
+            "experiment, with their sum if both count.",
+        )
+    return Schedule(points[rows, 0], values[rows])

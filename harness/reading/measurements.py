@@ -8,22 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.reading.assumptions import refuse_assumptions
+from harness.reading.columns import read_columns
 from harness.reading.conventions import Conventions
-from harness.reading.coordinates import DATE, elapsed, moments_of, read_coordinates
-from harness.reading.given import read_given
+from harness.reading.coordinates import elapsed, moments_of, read_coordinates
+from harness.reading.given import read_given, read_schedule
 from harness.reading.missing import without_codes
-from harness.reading.model_file import ModelFile
+from harness.reading.model_file import DataSpec, ModelFile
+from harness.reading.quantities import Quantity, read_quantity, sources_of
 from harness.reading.remarks import account, column_remarks, domain_remarks
-from harness.reading.selection import GROUP, experiments_of, selected, where_key
+from harness.reading.selection import GROUP, experiments_of, selected
 from harness.reading.tables.numbers import numbers_and_unit
-from harness.reading.tables.request import Heading, Layout, Request, Wanted
-from harness.reading.tables.sources import read_table
+from harness.reading.tables.request import Layout
 from harness.reading.tables.table import Table
 from harness.reading.tables.times import Times, microseconds_in
 from harness.reading.units import stated_unit
 from problems.arrays import Floats
 from problems.errors import InputError
+from problems.model import Model
 from problems.model.task import Observations, Task
+from problems.model.timing import Schedule, simultaneous
 
 FEWEST_VALUES = 5
 MOST_VALUES = 150_000
@@ -57,8 +60,7 @@ def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
         raise InputError(
             "There is no data. Give 'file' under [data] in the model file, or --data FILE."
         )
-    whole = read_table(file.folder / str(spec.file) if given is None else given, _request(file))
-    _refuse_shared_columns(file, whole)
+    whole = read_columns(file, file.folder / str(spec.file) if given is None else given)
     table = selected(whole, spec.where)
     dropped = Counter({"left out by 'where'": len(whole) - len(table)})
     times = read_coordinates(table, model, spec.time_unit)
@@ -66,14 +68,15 @@ def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
     for name, each in times.items():
         if each.kind == "number":
             times[name] = each._replace(values=without_codes(table, name, each.values, True))
-    values = {}
-    for name in (name for name in (*model.measurable, *model.given) if name in table.columns):
+    exact = {}
+    measured = {n: read_quantity(table, spec, n) for n in model.measurable if n in table.columns}
+    units |= {name: each.unit for name, each in measured.items()}
+    for name in (*model.given, *model.triggers):
         column, units[name] = numbers_and_unit(table, name)
-        values[name] = without_codes(table, name, column)
-
+        exact[name] = without_codes(table, name, column)
     causes = {f"dropped for lack of {name}": np.isnan(each.values) for name, each in times.items()}
     causes["dropped for lack of a measurement"] = np.logical_and.reduce(
-        [np.isnan(each) for each in values.values()]
+        [*(each.is_absent for each in measured.values()), *map(np.isnan, exact.values())]
     )
     is_kept = np.ones(len(table), bool)
     for cause, applies in causes.items():
@@ -88,8 +91,9 @@ def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
         inside = _inside(file, points)
         dropped["dropped as outside [domain]"] += int((~inside).sum())
         if inside.any():
-            own_values = {name: each[rows] for name, each in values.items()}
-            experiments[label] = _task(file, part, label, points, inside, own_values)
+            own_measured = {name: each.take(rows) for name, each in measured.items()}
+            own_exact = {name: each[rows] for name, each in exact.items()}
+            experiments[label] = _task(file, part, label, points, own_measured, own_exact)
 
     summary = account(whole, dropped)
     if not experiments:
@@ -103,41 +107,11 @@ def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
         time_unit=spec.time_unit,
         origins={label: own for label, own in origins.items() if own and label in experiments},
     )
-    headings = {name: whole.columns[name].heading for name in (*times, *values)}
+    headings = {
+        name: ", ".join(whole.columns[key].heading for key in sources_of(spec, name))
+        for name in (*times, *measured, *exact)
+    }
     return Measurements(experiments, [summary, *whole.notes, *remarks], headings, conventions)
-
-
-def _request(file: ModelFile) -> Request:
-    model, spec = file.model, file.data
-    # A name gives way to another that is mapped to its heading.
-    taken = set(spec.columns.values())
-    stated = {*spec.columns, *spec.noise, *model.sources}
-
-    def column(name: str) -> tuple[Heading, ...]:
-        return (spec.columns.get(name, name),)
-
-    wanted = [Wanted(name, column(name), "coordinate") for name in model.coordinates]
-    wanted += [
-        Wanted(name, column(name), "measurement", required=name in stated)
-        for name in model.measurable
-        if name in stated or name not in taken
-    ]
-    wanted += [Wanted(name, column(name), "number") for name in model.given]
-    wanted += [Wanted(where_key(heading), (heading,), "label") for heading in spec.where]
-    wanted += [Wanted(GROUP, (spec.group,), "label")] if spec.group else []
-    wanted += [DATE] if spec.time_unit else []
-    return Request(tuple(wanted), spec, tuple(map(str, spec.where.values())))
-
-
-def _refuse_shared_columns(file: ModelFile, table: Table) -> None:
-    readers: dict[int, str] = {}
-    for name in (name for name in file.model.declared if name in table.columns):
-        column = table.columns[name]
-        if column.place is not None and readers.setdefault(column.place, name) != name:
-            raise InputError(
-                f"{table.source}: {readers[column.place]!r} and {name!r} read the same column, "
-                f"{column.heading!r}. Give each its own under [data] columns."
-            )
 
 
 def _coordinate_unit(file: ModelFile, table: Table, name: str, times: Times) -> str:
@@ -179,52 +153,90 @@ def _task(
     table: Table,
     label: str,
     points: Floats,
-    inside: NDArray[np.bool_],
-    values: Mapping[str, Floats],
+    measured: Mapping[str, Quantity],
+    exact: Mapping[str, Floats],
 ) -> Task:
     """Rows outside the domain still give the inputs, which may hold into it."""
-    model, observations = file.model, {}
-    inputs = {name: read_given(table, model, name, points, values[name]) for name in model.given}
-    for name in (name for name in model.measurable if name in values):
-        has_value = inside & ~np.isnan(values[name])
-        for row in np.flatnonzero(has_value & (values[name] <= 0) & (name in file.data.relative))[
-            :1
-        ]:
-            raise table.error(
-                row,
-                f"{table.columns[name].heading!r} is {values[name][row]:g}, and relative noise "
-                "needs values above zero. Leave such cells empty, or use ordinary noise.",
-            )
-        rows = np.column_stack([points, values[name]])[has_value]
-        # In one order, whatever the file's, so that the result does not depend on it.
-        rows = rows[np.lexsort(rows.T[::-1])]
-        if len(rows):
-            observations[name] = Observations(rows[:, :-1], rows[:, -1], file.data.level(name))
+    model, spec, every, observations = file.model, file.data, {}, {}
+    inputs = {name: read_given(table, model, name, points, exact[name]) for name in model.given}
+    schedules = {name: read_schedule(table, name, points, exact[name]) for name in model.triggers}
+    for name, quantity in measured.items():
+        if name in spec.relative:
+            _refuse_zeros(table, spec, name, quantity, _inside(file, points))
+        if seen := quantity.observations(model, spec, name, points):
+            every[name] = seen
+            if (inside := _inside(file, seen.points)).any():
+                observations[name] = seen.take(inside)
     try:
-        if (most := max((len(o.values) for o in observations.values()), default=0)) < FEWEST_VALUES:
-            twins = [note for note in table.notes if repr(label) in note]
-            raise InputError(
-                " ".join(
-                    [
-                        f"there are too few measurements: {most} at most of any one quantity. "
-                        f"Give {FEWEST_VALUES} or more.",
-                        *twins,
-                    ]
-                )
+        _refuse_too_few(model, observations, [each for each in table.notes if repr(label) in each])
+        places = np.concatenate([each.points for each in observations.values()])
+        domain = _domain(file, places, schedules)
+        start = domain[model.coordinates[0]][0]
+        for name in (name for name in model.changes if name in observations):
+            schedules[name] = Schedule.of_intervals(every[name].points[:, 0], start)
+            observations[name] = _whole_intervals(
+                table, name, observations[name], schedules[name], start
             )
-        measured = np.concatenate([each.points for each in observations.values()])
-        return Task(model, _domain(file, measured), observations, inputs=inputs)
+        if any((schedules[name].times < start).any() for name in model.triggers):
+            table.note(f"Warning: events before the start, {model.time} = {start:g}, are left out.")
+        return Task(model, domain, observations, inputs=inputs, schedules=schedules)
     except InputError as error:
         place = f", {table.columns[GROUP].heading} {label}" if label else ""
         raise InputError(f"{table.source}{place}: {error}") from None
 
 
-def _domain(file: ModelFile, points: Floats) -> dict[str, tuple[float, float]]:
+def _refuse_zeros(
+    table: Table, spec: DataSpec, name: str, quantity: Quantity, inside: NDArray[np.bool_]
+) -> None:
+    for key, values in zip(sources_of(spec, name), quantity.values, strict=True):
+        for row in np.flatnonzero(inside & (values <= 0))[:1]:
+            raise table.error(
+                row,
+                f"{table.columns[key].heading!r} is {values[row]:g}, and relative noise needs "
+                "values above zero. Leave such cells empty, or write the limit of detection, as in "
+                "<0.25, or use ordinary noise.",
+            )
+
+
+def _refuse_too_few(
+    model: Model, observations: Mapping[str, Observations], twins: list[str]
+) -> None:
+    """An ODE whose conditions give its whole start has nothing to learn of it from the rows."""
+    is_started = len(model.coordinates) == 1 and len(model.conditions) >= sum(
+        model.highest_order(name, 0) for name in model.fields
+    )
+    is_stated = all(each.noise or each.are_counts for each in observations.values())
+    most = max((len(each.values) for each in observations.values()), default=0)
+    if most < (1 if is_started and is_stated else FEWEST_VALUES):
+        cause = f"there are too few measurements: {most} at most of any one quantity."
+        raise InputError(" ".join([cause, f"Give {FEWEST_VALUES} or more.", *twins]))
+
+
+def _whole_intervals(
+    table: Table, name: str, seen: Observations, intervals: Schedule, start: float
+) -> Observations:
+    """Those of a change's measurements whose intervals lie in the domain."""
+    times = seen.points[:, 0]
+    lengths = intervals.values[np.searchsorted(intervals.times, times)]
+    is_whole = (lengths > 0) & (times - lengths >= start - simultaneous(times))
+    if not is_whole.all():
+        table.note(
+            f"The first value of {name} is left out, since it is the change over a time before the "
+            "fit starts. To use it, start earlier, with a condition or under [domain]."
+        )
+    return seen.take(is_whole)
+
+
+def _domain(
+    file: ModelFile, points: Floats, events: Mapping[str, Schedule]
+) -> dict[str, tuple[float, float]]:
+    """Without conditions, an experiment starts with its first measurement or its first event."""
     model, domain = file.model, {}
+    earlier = [time for each in events.values() for time in each.times[:1] if not model.conditions]
     for name, values in zip(model.coordinates, points.T, strict=True):
         held = [each.at[name] for each in model.conditions if name in each.at]
         low, high = file.domain.get(name) or (
-            min(values.min(), *held, np.inf),
+            min(values.min(), *held, *earlier, np.inf),
             max(values.max(), *held, -np.inf),
         )
         if low == high:

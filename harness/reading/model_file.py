@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
@@ -15,14 +15,23 @@ from harness.reading.tables.times import UNIT_NAMES, microseconds_in
 from problems.errors import InputError, invalid_values, unknown_name
 from problems.model import Model
 from problems.model.parsing import check_size, sides
+from problems.model.parts import Record
 
 Position = Annotated[int, Field(ge=1, strict=True)]
 
 
-class Relative(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
+class Relative(Record):
     relative: Annotated[float, Field(gt=0)] | None = None
+
+
+class NoiseColumn(Record):
+    column: str | Position
+    relative: bool = False
+
+
+class Long(Record):
+    name: str | Position
+    value: str | Position
 
 
 class DataSpec(Layout):
@@ -30,18 +39,31 @@ class DataSpec(Layout):
 
     file: str | None = None
     """The path of the table, relative to the model file."""
-    columns: dict[str, str | Position] = {}
+    columns: dict[
+        str, str | Position | Annotated[tuple[str | Position, ...], Field(min_length=1)]
+    ] = {}
     """The column of each name whose heading differs, as in `{ h = "height" }`. A number is a
-    position, counted from 1, as in `{ t = 1, h = 2 }` for a file with no header."""
+    position, counted from 1, as in `{ t = 1, h = 2 }` for a file with no header. A list names
+    replicates of one measured quantity, as in `{ od = ["B8", "B9"] }`."""
+    long: Long | None = None
+    """For a table with one row for each reading, the column that says what was read and the column
+    of the values, as in `{ name = "observable", value = "reading" }`."""
+    sensors: dict[str, dict[str, Annotated[dict[str, float], Field(min_length=1)]]] = {}
+    """For a table with a column for each sensor, the position of each, as in
+    `{ T = { x = { T1 = 0.05, T2 = 0.10 } } }`."""
     where: dict[str, bool | int | float | str] = {}
     """Keeps only the rows that match, as in `{ ball = "Tennis Ball", drop = 1 }`."""
     group: str | Position | None = None
     """A column that tells experiments apart. They share parameters and corrections. Leave it out
     for replicates of one experiment."""
-    noise: dict[str, Annotated[float, Field(ge=0)] | Relative] = {}
+    noise: dict[
+        str, Annotated[float, Field(ge=0)] | Relative | NoiseColumn | Literal["counts"]
+    ] = {}
     """Standard deviations of the measurements, as in `{ h = 0.05 }`, with 0 for exact values.
     Those that are not given are estimated. `{ N = "relative" }` is log-normal noise of unknown
-    size, and `{ N = { relative = 0.2 } }` is log-normal noise of 20%."""
+    size, and `{ N = { relative = 0.2 } }` is log-normal noise of 20%. `"counts"` is for
+    whole numbers with Poisson or negative binomial noise. `{ y = { column = "sd" } }` reads a
+    standard deviation from each row; with `relative = true` that is a share of the value."""
     time_unit: str | None = None
     """The unit of time in the equations: `ns`, `us`, `ms`, `s`, `min`, `h`, `d`, `week` or `year`.
     Dates and clock times become the time since each experiment's earliest row, in this unit."""
@@ -52,11 +74,16 @@ class DataSpec(Layout):
         if not isinstance(given, Mapping):
             return given
         for name, level in given.items():
-            is_table = isinstance(level, Mapping) and set(level) == {"relative"}
+            is_table = isinstance(level, Mapping) and (
+                set(level) == {"relative"} or "column" in level
+            )
             if isinstance(level, Mapping | str) and not (
-                is_table or level == "relative" or is_number(str(level))
+                is_table or level in ("relative", "counts") or is_number(str(level))
             ):
-                raise ValueError(f'write {name} = 0.05, "relative" or {{ relative = 0.2 }}')
+                raise ValueError(
+                    f'write {name} = 0.05, "relative", {{ relative = 0.2 }}, "counts" or '
+                    '{ column = "sd" }'
+                )
         return {name: {} if level == "relative" else level for name, level in given.items()}
 
     @field_validator("time_unit")
@@ -68,12 +95,18 @@ class DataSpec(Layout):
 
     @property
     def relative(self) -> tuple[str, ...]:
-        return tuple(name for name, each in self.noise.items() if isinstance(each, Relative))
+        return tuple(
+            name
+            for name, each in self.noise.items()
+            if isinstance(each, Relative) or (isinstance(each, NoiseColumn) and each.relative)
+        )
 
     def level(self, name: str) -> float | None:
         """A quantity's stated noise; for relative noise, that of its logarithm."""
         stated = self.noise.get(name)
-        return stated.relative if isinstance(stated, Relative) else stated
+        if isinstance(stated, Relative):
+            return stated.relative
+        return stated if isinstance(stated, float) else None
 
 
 class Sections(BaseModel):
@@ -129,12 +162,11 @@ def _checked(name: str, entries: dict[str, Any], folder: Path) -> ModelFile:
         raise invalid_values("model", error) from None
     for text in _expressions(model):
         check_size(text, model.names.as_written(text))
-    readable = [*model.coordinates, *model.measurable, *model.given]
+    readable = [*model.coordinates, *model.measurable, *model.given, *model.triggers]
     _refuse_unknown("name in 'columns'", rest.data.columns, readable)
     _refuse_unknown("name in 'noise'", rest.data.noise, list(model.measurable))
     _refuse_unknown("coordinate in 'axes'", rest.data.axes, list(model.coordinates))
-    for source in (source for source in model.sources if source in rest.data.relative):
-        raise InputError(f"The source {source!r} cannot have relative noise; give it a number.")
+    _check_layout(model, rest.data)
     _refuse_unknown("coordinate under [domain]", rest.domain, list(model.coordinates))
     for coordinate, (low, high) in rest.domain.items():
         if low >= high:
@@ -144,12 +176,30 @@ def _checked(name: str, entries: dict[str, Any], folder: Path) -> ModelFile:
     return ModelFile(name, model, rest.data, rest.domain, folder)
 
 
+def _check_layout(model: Model, spec: DataSpec) -> None:
+    for source in (source for source in model.sources if source in spec.relative):
+        raise InputError(f"The source {source!r} cannot have relative noise; give it a number.")
+    for name, own in spec.columns.items():
+        if isinstance(own, tuple) and name not in model.measurable:
+            raise InputError(f"Give {name!r} one column. Only a measurement can have replicates.")
+    _refuse_unknown("name in 'sensors'", spec.sensors, list(model.measurable))
+    space = [name for name in model.coordinates if name != model.time]
+    for name, positions in spec.sensors.items():
+        _refuse_unknown("coordinate in space, in 'sensors',", positions, space)
+        if name in spec.columns or len({frozenset(each) for each in positions.values()}) != 1:
+            raise InputError(
+                f"Give every sensor of {name!r} a position along the same coordinates, and leave "
+                f"{name!r} out of 'columns'."
+            )
+
+
 def _expressions(model: Model) -> list[str]:
     equations = [*model.equations, *(each.equation for each in model.conditions)]
     arguments = [text for each in model.corrections.values() for text in each.arguments]
     return [
         *(side for text in equations for side in sides(text)),
         *arguments,
+        *(str(text) for each in model.events for text in each.set.values()),
         *model.outputs.values(),
     ]
 
@@ -166,5 +216,5 @@ def _refuse_misplaced(entries: dict[str, Any]) -> None:
         own = entries.get(table)
         for key, value in own.items() if isinstance(own, dict) else ():
             is_top = isinstance(value, list) or value == "data" or table == "data"
-            if key in ("inputs", "constants", "periodic", "region") and is_top:
+            if key in ("inputs", "constants", "periodic", "region", "bounds") and is_top:
                 raise InputError(f"Move {key!r} to the top of the file, above the first [table].")

@@ -110,7 +110,9 @@ def _forecast(opened: OpenRun, experiment: HeldOut) -> Iterator[_Series]:
         for name, each in experiment.initial.items()
     }
     rows = {name: values[:first] for name, values in experiment.values.items() if first}
-    scenario = Scenario(experiment.points, initial, {}, experiment.inputs, rows)
+    scenario = Scenario(
+        experiment.points, initial, {}, experiment.inputs, rows, experiment.schedules
+    )
     evolution = evolution_of(model, opened.experiments[0].task.domain)
     is_costly = not evolution or evolution.space or len(experiment.points) > _MANY_POINTS
     draws = _COSTLY_DRAWS if is_costly else _DRAWS

@@ -144,9 +144,10 @@ def held_out(
             if len(rows := rows[:: len(rows) // _MOST_SCORED + 1]):
                 points = seen.points[rows]
                 draws = checked_draws(method, training, result, points, _DRAWS, seed, [name])
-                levels = draws.get(noise_key(name), [seen.noise or 0.0])
+                stated = (seen.noise or 0.0) if seen.stds is None else seen.stds[rows]
+                levels = draws.get(noise_key(name), np.atleast_2d(stated))
                 noise = np.sqrt(np.mean(np.square(levels), axis=0))
-                error = draws[name].mean(axis=0) - seen.values[rows]
+                error = seen.take(rows).errors(draws[name].mean(axis=0))
                 total = np.hypot(draws[name].std(axis=0, ddof=1), noise)
                 scored[name].append(np.array([error, total, blocks[name][rows]]))
     metrics, sums = {}, np.zeros((2, _BLOCKS_PER_FOLD * folds))

@@ -1,12 +1,13 @@
 """How far a fit is from the measurements: over all of them, and in each part of them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.storage.experiments import Experiment
-from methods.base import Fit
+from methods.base import Fit, noise_key
 from methods.draws import checked_draws
 from problems.arrays import Floats
 from problems.model.roughness import model_free_noise
@@ -44,6 +45,8 @@ class _Series(NamedTuple):
     points: Floats
     values: Floats
     residuals: Floats
+    rough: Floats
+    """The series whose roughness shows the noise."""
     span: tuple[float, float] | None = None
 
 
@@ -82,19 +85,32 @@ def _series(
     experiment: Experiment, fit: Fit, name: str, is_relative: bool, seed: int
 ) -> _Series | None:
     seen, time = experiment.task.observations[name], time_axis(experiment)
-    order = np.lexsort([seen.points[:, time], *np.delete(seen.points, time, axis=1).T])
+    seen = seen.take(np.lexsort([seen.points[:, time], *np.delete(seen.points, time, axis=1).T]))
 
     def scaled(values: Floats) -> Floats:
         return np.log(np.abs(values) + 1e-300) if is_relative else values
 
-    points, means = seen.points[order], []
+    points, means, levels = seen.points, [], []
     for some in np.split(points, range(_AT_ONCE, len(points), _AT_ONCE)):
         draws = checked_draws(experiment.method, experiment.task, fit, some, _DRAWS, seed)
         if name not in draws:
             return None
         means.append(scaled(draws[name]).mean(axis=0))
-    values = scaled(seen.values[order])
-    return _Series(experiment, points, values, values - np.concatenate(means))
+        levels += [draws[noise_key(name)].mean(axis=0)] if seen.are_counts else []
+    values = scaled(seen.values)
+    residuals = -replace(seen, values=values).errors(np.concatenate(means))
+    stds = np.maximum(np.concatenate(levels), 1.0) if levels else seen.stds
+    if stds is not None:
+        # Each is scaled to the typical noise. Only the residuals can then show how large that is.
+        residuals *= (seen.noise or np.sqrt(np.mean(stds**2))) / stds
+    # A limit that the fit keeps says nothing of the size of its errors.
+    kept = ~seen.is_censored | (residuals != 0)
+    shown = residuals if seen.are_counts else values
+    return (
+        _Series(experiment, *(e[kept] for e in (points, values, residuals, shown)))
+        if kept.any()
+        else None
+    )
 
 
 def _stretches(series: _Series) -> Iterator[_Series]:
@@ -104,8 +120,8 @@ def _stretches(series: _Series) -> Iterator[_Series]:
     order = np.argsort(numbers, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(cuts) else ():
         span = float(times[rows].min()), float(times[rows].max())
-        points, values, residuals = (each[rows] for each in series[1:4])
-        yield _Series(series.experiment, points, values, residuals, span)
+        points, values, residuals, rough = (each[rows] for each in series[1:5])
+        yield _Series(series.experiment, points, values, residuals, rough, span)
 
 
 def _misfit(series: Sequence[_Series], stated: float | None, spread: float) -> Misfit:
@@ -115,7 +131,7 @@ def _misfit(series: Sequence[_Series], stated: float | None, spread: float) -> M
     squares = sum(float(each @ each) for each in clipped)
     return Misfit(
         float(np.sqrt(squares / len(every))),
-        stated or model_free_noise([(each.points, each.values) for each in series]),
+        stated or model_free_noise([(each.points, each.rough) for each in series]),
         spread,
         sum(float(each[1:] @ each[:-1]) for each in clipped) / (squares or 1.0),
         len(every),

@@ -139,10 +139,15 @@ class Assimilation:
         times = np.unique([self.begin, *(t for each in self.measured.values() for t in each.times)])
         times = times[times <= end]
         states = solve(lines, self._state(shifts), times, lines.fitted.sizes, _TOLERANCE)
+        changes = lines.evolution.model.changes
+        earlier = dict.fromkeys(changes, (times[0], states[0]))
         for time, state in zip(times, states, strict=True):
             quantities = lines.quantities(time, state)
             for name, seen in self.measured.items():
                 values, rows = quantities[name], seen.times == time
+                if name in changes and rows.any():
+                    values = lines.quantities(time, state, earlier[name])[name]
+                    earlier[name] = time, state
                 if len(lines.nodes) > 1:
                     values = lines.nodes.at(np.nan_to_num(values), seen.places[rows, None])
                 with np.errstate(all="ignore"):

@@ -26,7 +26,7 @@ The steps depend on the last of the times alone.
 
 
 def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> Advance | None:
-    """None if something that the equations read cannot be traced."""
+    """None if something that the equations read cannot be traced, or has events or bounds."""
     evolution, fitted, model = lines.evolution, lines.fitted, lines.evolution.model
     highest = [call("negate", call("/", *each)) for each in evolution.explicit(lines.width)]
     corrections = {
@@ -36,7 +36,7 @@ def compiled_solver(lines: MethodOfLines, floors: Floats, tolerance: float) -> A
     }
     used = set(symbols(*highest, *(tree for _, own in corrections.values() for tree in own)))
     used -= {evolution.time, *evolution.state, *fitted.unknowns, *corrections}
-    if not (highest and used <= set(lines.sampled)):
+    if not (highest and used <= set(lines.sampled)) or model.events or model.bounds:
         return None
 
     import diffrax

@@ -1,5 +1,6 @@
 """What drives a forecast: inputs, constants and sources, as fitted or as newly given."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -17,6 +18,10 @@ from problems.model.expression import Expression, evaluate, symbols
 from problems.model.inputs import Input
 from problems.model.names import Order
 from problems.model.task import Domain, Task, spans
+from problems.model.timing import Delay, Schedule
+
+# The distinct lags of a delay. They keep 99% of the variance of a normal one.
+_LAGS = 20
 
 
 def finite_values(
@@ -42,6 +47,7 @@ class Driving:
     fitted: Mapping[str, Input]
     columns: Mapping[str, Input]
     formulas: Mapping[str, Expression]
+    schedules: Mapping[str, Schedule]
 
     @cached_property
     def _sampled(self) -> dict[str, Input]:
@@ -65,6 +71,11 @@ class Driving:
                 sampled[name] = self._sampled[base], len(order)
         timed = [each for each in self._sampled.values() if self._axis in each.axes]
         breaks = tuple(time for each in timed for time in each.breaks(self._axis).tolist())
+        delayed = {n: _lags(each, forcing, draws) for n, each in model.delays.items()}
+        for name, lags in delayed.items():
+            forcing[name] = self._delayed(model.delays[name].input, lags)
+            if given := self._sampled.get(model.delays[name].input):
+                breaks += tuple(np.add.outer(given.breaks(0), np.unique(lags)).ravel().tolist())
         # A longer step could pass over a pulse in a smooth input.
         gaps = (
             np.diff(np.unique(each.points[:, each.axes.index(self._axis)])).max()
@@ -72,7 +83,19 @@ class Driving:
             if each.hold == "smooth"
         )
         longest = min(gaps, default=np.inf)
-        return MethodOfLines(self.evolution, draws, self.nodes, forcing, breaks, longest, sampled)
+        shifts = tuple(lag for each in delayed.values() for lag in np.unique(each).tolist())
+        return MethodOfLines(
+            *(self.evolution, draws, self.nodes, forcing, breaks, longest, sampled),
+            *(self.schedules, shifts),
+        )
+
+    def _delayed(self, name: str, lags: Floats) -> Forcing:
+        clock = self.evolution.time
+        if name in self.formulas:
+            return lambda at: finite_values(
+                name, self.formulas[name], {clock: at[clock] - lags}, ()
+            )
+        return lambda at: self._sampled[name].along_time(at[clock] - lags)
 
     def _sampler(self, given: Input, order: Order) -> Forcing:
         evolution, clock = self.evolution, self.evolution.time
@@ -86,6 +109,20 @@ class Driving:
             return given.at(time[:, None], order) if time.ndim else np.asarray(quick(float(time)))
 
         return value
+
+
+def _lags(delay: Delay, forcing: Mapping[str, Forcing], draws: FittedDraws) -> Floats:
+    """A row for each draw. Draws of like lags share their mean, since all share the solver's
+    steps, and it has to start afresh whenever the input switches for any of them."""
+    values = {
+        name: forcing[name](defaultdict(lambda: np.zeros(1)))
+        for name in symbols(delay.lag)
+        if name in forcing
+    }
+    lags = np.ravel(evaluate(delay.lag, values | draws.unknowns) + np.zeros((draws.count, 1)))
+    for rows in np.array_split(np.argsort(lags), min(_LAGS, len(lags))):
+        lags[rows] = lags[rows].mean() if np.ptp(lags[rows]) else lags[rows]
+    return lags[:, None]
 
 
 def refuse_unknown_inputs(
@@ -128,6 +165,16 @@ def borrowed_inputs(
         if name not in (*columns, *formulas) and (is_several or given.axes):
             whose = "first fitted experiment" if is_several else "fitted data"
             yield f"The points have no column {name}, so its values are taken from the {whose}."
+
+
+def borrowed_events(opened: OpenRun, columns: Collection[str]) -> Iterator[str]:
+    whose = "first fitted experiment" if len(opened.experiments) > 1 else "fitted data"
+    for name in (name for name in opened.model.triggers if name not in columns):
+        count = len(opened.experiments[0].task.schedules[name].times)
+        yield (
+            f"The points have no column {name}, so its events are taken from the {whose}, which "
+            f"has {count or 'none'}. A column of zeros gives none."
+        )
 
 
 def borrowed_parameters(opened: OpenRun) -> Iterator[str]:

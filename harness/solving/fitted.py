@@ -29,6 +29,8 @@ Edges = Callable[[str, int, float], Floats]
 _TIMES, _PDE_TIMES = 201, 41
 _MOST_TIMES, _STRETCH = 4000, 100
 _WIDE = 100.0
+# The spacing of the samples that give the start of a record with events, as a share of the record.
+_NEARBY = 1e-5
 # In two space coordinates, the fields' sizes are taken on this many cells along each.
 _SURVEYED_CELLS = 16
 EDGE_NODES = 6
@@ -152,7 +154,12 @@ def fitted_draws(
     surveyed = Nodes.of(evolution, task.domain, _SURVEYED_CELLS) if is_coarse else nodes
     on_grid = sampled(times, surveyed, {*model.fields, *model.unknowns}.union(*timed))
     early = times[0] + (times[:4] - times[0]) / 10 if is_coarse else times
-    at_start = sampled(early, nodes, model.fields) if is_coarse else on_grid
+    if model.events:
+        # A spline must not cross a jump. At the time of one, the state is that from before it.
+        step = _NEARBY * np.ptp(task.bounds)
+        is_before = any(abs(each.time - times[0]) <= 3 * step for each in task.jumps)
+        early = times[0] + step * (np.arange(4) - 3 * is_before)
+    at_start = on_grid if early is times else sampled(early, nodes, model.fields)
     axis = model.coordinates.index(evolution.time)
     samples = max(len(np.unique(each.points[:, axis])) for each in task.observations.values())
 
@@ -182,7 +189,7 @@ def fitted_draws(
         paths = []
         for name, order in evolution.orders.items():
             spline = CubicSpline(times, own[name], axis=1)
-            onset = CubicSpline(early, at_start[name][rows], axis=1) if is_coarse else spline
+            onset = CubicSpline(early, at_start[name][rows], axis=1)
             start |= {evolution.rate(name, k): onset(times[0], k) for k in range(order)}
             paths += [spline(times, k) for k in range(order)]
         found.append(

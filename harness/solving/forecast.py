@@ -8,6 +8,7 @@ import numpy as np
 from harness.solving.assimilation import Assimilation
 from harness.solving.driving import (
     Driving,
+    borrowed_events,
     borrowed_inputs,
     borrowed_parameters,
     finite_values,
@@ -30,6 +31,7 @@ from problems.errors import InputError
 from problems.model.evolution import Evolution
 from problems.model.expression import symbols
 from problems.model.task import spans
+from problems.model.timing import Schedule
 
 _TRIAL_DRAWS = 4
 # The default and the most draws. A draw of a PDE, or of a fit to a long record, costs far more.
@@ -90,6 +92,10 @@ class Forecaster:
                     whole[rows] = own
         warnings += [*self._assumptions(lines[0]), *unsettled]
         warnings += outlook.warnings(self._opened.along_solutions())
+        for name, bounds in self._evolution.model.bounds.items():
+            # Interpolation in space, and the errors of a grid, may have crossed them.
+            for each in summaries[name][:4]:
+                each.clip(*bounds.ends, out=each)
         stopped = int(np.sum(outlook.stopped < np.inf))
         return Forecast(summaries, warnings, outlook.informative_until, stopped)
 
@@ -152,7 +158,10 @@ class Forecaster:
         """Each group of draws, with its state at the start; and warnings."""
         opened, scenario, begin = self._opened, self._scenario, self._begin
         nodes, inputs = self._nodes(cells), self._task.inputs
-        driving = Driving(self._evolution, nodes, inputs, scenario.columns, scenario.formulas)
+        schedules = {**self._task.schedules, **scenario.schedules}
+        driving = Driving(
+            self._evolution, nodes, inputs, scenario.columns, scenario.formulas, schedules
+        )
         method, seed = posterior.experiments[0].method, posterior.run.seed
         parts = fitted_draws(method, self._task, posterior.fit, self._evolution, nodes, count, seed)
         lines = list(map(driving.lines, parts))
@@ -160,7 +169,8 @@ class Forecaster:
             self._refuse_unknown(each)
         if self._turns is None:
             self._turns = turning_times(lines[0], scenario.formulas.values(), begin, self._end)
-        lines = [replace(each, breaks=(*each.breaks, *self._turns)) for each in lines]
+        turns = [np.add.outer(self._turns, (0, *each.lags)).ravel().tolist() for each in lines]
+        lines = [replace(e, breaks=(*e.breaks, *own)) for e, own in zip(lines, turns, strict=True)]
         # A new record may begin at any stage of its experiment, where no initial condition holds.
         is_start = not scenario.first_rows or begin == self._task.domain[self._evolution.time][0]
         states, settled = zip(
@@ -216,6 +226,15 @@ class Forecaster:
 
     def _assumptions(self, lines: MethodOfLines) -> Iterator[str]:
         yield from borrowed_parameters(self._opened)
+        yield from borrowed_events(self._opened, self._scenario.schedules)
+        asked = Schedule.of_intervals(self._times, self._begin).values.max()
+        for name in self._evolution.model.changes:
+            if (fitted := self._task.schedules.get(name)) and asked > 1.5 * fitted.values.max():
+                yield (
+                    f"{name} is the change since the previous point, or since the start. That is "
+                    f"up to {asked:g} long here, and was at most {fitted.values.max():g} in the "
+                    "fit. Add points in between for shorter intervals."
+                )
         for name in lines.unsolved_outputs:
             yield f"{name} is left out, since the equations do not give its derivatives."
         for face in (each for each in lines.faces if each.fitted):

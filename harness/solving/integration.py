@@ -7,6 +7,7 @@ interpolants. So the state at one time does not depend on which other times are 
 """
 
 import warnings
+from collections import deque
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,8 @@ from harness.solving.coupling import subsystems
 from harness.solving.lines import MethodOfLines
 from problems.arrays import Floats
 from problems.errors import InputError
+from problems.model.events import jumps_of
+from problems.model.timing import simultaneous
 
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
@@ -83,7 +86,11 @@ class Integration:
         """Steps times nodes, weighted by the cost of a step."""
         self._sizes, self._tolerance, self._most_steps = sizes, tolerance, most_steps
         self._floors = np.minimum(sizes, lines.fitted.floors)
-        self._breaks = np.unique(lines.breaks)
+        self._jumps = deque(jumps_of(lines.evolution.model, lines.schedules, self.now, self._end))
+        """The events that are still to come."""
+        self._events = np.array([each.time for each in self._jumps])
+        self._margin = float(simultaneous(times))
+        self._breaks = np.union1d(lines.breaks, self._events)
         self._steps, self._stops, self._mark = 0, 0, (0, self.now)
         # LSODA's backward differences are unstable for the quick waves of a third derivative.
         self._method = "Radau" if 3 in lines.evolution.orders_in_space.values() else "LSODA"
@@ -110,7 +117,13 @@ class Integration:
         return np.asarray(self.ends.min(axis=1))
 
     def advance(self, times: Floats) -> Floats:
-        """The state at each of some rising times, none of them before those of an earlier call."""
+        """The state at each of some rising times, none of them before those of an earlier call.
+
+        At the time of an event, it is the state before that.
+        """
+        if len(self._events):
+            nearest = self._events[np.searchsorted(self._events[:-1], times - self._margin)]
+            times = np.where(np.abs(times - nearest) <= self._margin, nearest, times)
         found, done = np.empty((len(times), *self.state.shape)), 0
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             while done < len(times):
@@ -220,6 +233,8 @@ class Integration:
 
     def _step(self) -> None:
         """Take one step, and then stop the draws that cannot go on."""
+        while self._jumps and self._jumps[0].time <= self.now + self._margin:
+            self.state, self._solver = self.lines.jumped(self._jumps.popleft(), self.state), None
         if self._solver is None or self._solver.status != "running":
             self._solver = self._new_solver()
         solver, self._steps = self._solver, self._steps + 1

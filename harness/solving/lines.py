@@ -14,16 +14,22 @@ from harness.solving.fitted import FittedDraws, Forcing
 from harness.solving.nodes import Nodes
 from problems.arrays import Floats
 from problems.model.edges import clamped, edge_arguments
+from problems.model.events import Jump, state_after
 from problems.model.evolution import Evolution
 from problems.model.expression import Expression, Symbol, compiled, evaluate, symbols
 from problems.model.inputs import Input
 from problems.model.names import Order
+from problems.model.timing import Schedule, read_at_other_time, with_differences
 
 # The share of the state's spread over which a sign or a square root is rounded off. A level returns
 # to zero from below in the same share of the fitted record's duration.
 _EDGE = 1e-3
+# A field returns from beyond a bound in this share of the fitted record's duration.
+_RETURN = 1e-5
 
 Recipe = Callable[["Symbols"], Floats]
+Moment = tuple[float | Floats, Floats]
+"""A time and the state at it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +44,10 @@ class MethodOfLines:
     max_step: float = np.inf
     sampled: Mapping[str, tuple[Input, int]] = field(default_factory=dict)
     """That part of the forcing which is given by samples, each with the order of its derivative."""
+    schedules: Mapping[str, Schedule] = field(default_factory=dict)
+    """The entries of the events' columns."""
+    lags: tuple[float, ...] = ()
+    """All those with which some draw reads an input."""
     _recipes: dict[str, Recipe] = field(default_factory=dict)
 
     @cached_property
@@ -172,17 +182,31 @@ class MethodOfLines:
             face.hold(own, others.spread, near)
         return Symbols(self, time, state)
 
-    def quantities(self, time: float | Floats, state: Floats) -> dict[str, Floats]:
-        """All that a method predicts, shape (draws, nodes). An ODE may have times for nodes."""
+    def jumped(self, jump: Jump, state: Floats) -> Floats:
+        """The state after some events."""
+        values, found = self.values(jump.time, state), state.copy()
+        values.update({name: np.asarray(each) for name, each in jump.entries.items()})
+        for name, each in state_after(self.evolution.model, jump.events).items():
+            found[..., self.evolution.state.index(name)] = evaluate(clamped(each), values)
+        return found
+
+    def quantities(
+        self, time: float | Floats, state: Floats, earlier: Moment | None = None
+    ) -> dict[str, Floats]:
+        """All that a method predicts, shape (draws, nodes). An ODE may have times for nodes.
+
+        Changes count from the `earlier` time and state, or else from these.
+        """
         model = self.evolution.model
         with np.errstate(all="ignore"):
             values = self.values(time, state)
+            values.other = self.values(*(earlier or (time, state))) if model.changes else None
             values |= zip(self.evolution.highest, self._highest(values), strict=True)
             found = {
                 name: values[name] for name in (*model.fields, *model.sources, *model.corrections)
             }
             for name in (name for name in model.outputs if name not in self.unsolved_outputs):
-                found[name] = evaluate(clamped(model.output(name)), values)
+                found[name] = evaluate(clamped(with_differences(model.output(name))), values)
         return {name: values.whole(each) for name, each in (found | self.fitted.unknowns).items()}
 
     def rates(self, time: float, state: Floats) -> Floats:
@@ -193,6 +217,9 @@ class MethodOfLines:
         found = np.empty(state.shape)
         for index, rate in enumerate(self.state_rates(time, values, np)):
             found[..., index] = rate
+        for name in evolution.model.bounds:
+            excess = state[..., index := evolution.state.index(name)] - values[name]
+            found[..., index] -= excess / (_RETURN * self.fitted.duration)
         for (name, axis), factor in self._dispersive.items():
             damping = sixth_differences(self.nodes.along(values[name], axis), evolution.rings[axis])
             found[..., evolution.state.index(name)] += factor * self.nodes.flat(damping, axis)
@@ -244,8 +271,14 @@ class Symbols(dict[str, Floats]):
         self.update(lines.coordinates)
         for index, name in enumerate(evolution.state):
             self[name] = state[..., index]
+        for name, bounds in evolution.model.bounds.items():
+            self[name] = self[name].clip(*bounds.ends)
+        self.other: Symbols | None = None
+        """The symbols at the time from which changes count."""
 
     def __missing__(self, name: str) -> Floats:
+        if self.other is not None and (plain := read_at_other_time(name)):
+            return self.other[plain]
         value = self[name] = self._lines.recipe(name)(self)
         return value
 

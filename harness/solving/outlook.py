@@ -57,6 +57,8 @@ class Outlook:
         self.summaries: dict[str, Summary] = {}
 
         watched = watched_times(begin, end, lines[0].fitted.duration) if is_watched else times[:0]
+        self._last: tuple[float, Sequence[Floats]] = begin, states
+        """The latest of the points' times that has been passed, and the states at it."""
         stops, order = np.union1d(watched, times), np.argsort(times)
         step = max(1, _CHUNK // self._draws.size)
         for some in np.split(stops, range(step, len(stops), step)):
@@ -90,9 +92,20 @@ class Outlook:
             return np.split(among, range(self._rows_at_once, len(among), self._rows_at_once))
 
         if not first.evolution.space:
+            asked, ranks = np.unique(indices, return_inverse=True)
+            times = np.append(self._last[0], stops[asked])
+            pairs = zip(self._last[1], paths, strict=True)
+            states = [np.hstack([last, path[asked, :, 0].swapaxes(0, 1)]) for last, path in pairs]
+            self._last = times[-1], [each[:, -1:] for each in states]
             for own in filter(len, batches(np.arange(len(rows)))):
-                states = [path[indices[own], :, 0].swapaxes(0, 1) for path in paths]
-                yield rows[own], self._draws.quantities(stops[indices[own]], states)
+                now, earlier = (
+                    ranks[own] + 1,
+                    [(times[ranks[own]], e[:, ranks[own]]) for e in states],
+                )
+                yield (
+                    rows[own],
+                    self._draws.quantities(times[now], [e[:, now] for e in states], earlier),
+                )
             return
         for index in np.unique(indices):
             found = self._draws.quantities(stops[index], [path[index] for path in paths])

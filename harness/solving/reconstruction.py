@@ -31,7 +31,10 @@ class InitialValueProblem:
     @classmethod
     def of(cls, task: Task) -> "InitialValueProblem | None":
         model = task.model
-        if not len(model.coordinates) == len(model.fields) == len(model.equations) == 1:
+        if (
+            model.events
+            or not len(model.coordinates) == len(model.fields) == len(model.equations) == 1
+        ):
             return None
         (time,), (field,) = model.coordinates, model.fields
         initial = [

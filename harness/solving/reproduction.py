@@ -17,7 +17,7 @@ from harness.solving.driving import Driving
 from harness.solving.fitted import fitted_draws
 from harness.solving.integration import Integration
 from harness.solving.nodes import Nodes
-from harness.solving.posing import evolution_of
+from harness.solving.posing import evolution_of, needs_stepping
 from harness.solving.summaries import summarised
 from harness.storage.experiments import Experiment
 from methods.base import Fit
@@ -97,7 +97,12 @@ def _is_steady(task: Task) -> bool:
 
     model = task.model
     is_free = any(set(e.arguments) & set(model.coordinates) for e in model.corrections.values())
-    if is_free or model.sources or (model.time and len(model.coordinates) > 1):
+    if (
+        is_free
+        or model.sources
+        or needs_stepping(model)
+        or (model.time and len(model.coordinates) > 1)
+    ):
         return False
     is_posed = not why_open(model, task.domain) and not state_of(model, task.domain)
     return is_posed and not evolution_of(model, task.domain)
@@ -223,7 +228,7 @@ def _distances(
     )
     # A distance within the fit's own band is no sign of anything.
     sizes = np.maximum(sizes, _BANDS * fitted.std(axis=0).mean(axis=(0, 1)))
-    driving, rows, solved = Driving(evolution, nodes, task.inputs, {}, {}), [], []
+    driving, rows, solved = Driving(evolution, nodes, task.inputs, {}, {}, task.schedules), [], []
     is_forced = False
     for part in fitted_draws(method, task, fit, evolution, nodes, _DRAWS, seed, span):
         lines, is_forced = driving.lines(part), is_forced or bool(part.forces)

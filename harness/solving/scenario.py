@@ -1,7 +1,7 @@
 """What a forecast is asked for, and the state that it starts from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from problems.model.expression import Expression, evaluate, symbols
 from problems.model.inputs import Input
 from problems.model.roughness import model_free_noise
 from problems.model.task import Task, covered_grid, spans
+from problems.model.timing import Schedule
 
 # As a share of a quantity's spread. Exact measurements are met no closer than this.
 _LEAST_NOISE = 1e-4
@@ -35,6 +36,8 @@ class Scenario:
     """These two give inputs, constants and sources."""
     first_rows: Mapping[str, Floats]
     """Measurements at the first of the points, NaN where there is none, which set the state."""
+    schedules: Mapping[str, Schedule] = field(default_factory=dict)
+    """The entries of events' columns."""
 
     def places(self, task: Task, space: Sequence[str]) -> Floats:
         """Some coordinates of the points. It refuses points that lie outside the fitted domain."""
@@ -96,5 +99,8 @@ def first_measurements(
             # The fit's level includes the model's slow errors, which a few rows hardly have.
             white = model_free_noise([(seen.points, seen.values)])
             least = float(np.clip(np.nan_to_num(white, nan=noise), _LEAST_NOISE * spread, noise))
+        if name in first.task.model.changes:
+            # The first row's interval began before the forecast does.
+            rows = rows[times[rows] > times.min()]
         found[name] = Measured(times[rows], places[rows], values[rows], least, is_relative, noise)
     return found

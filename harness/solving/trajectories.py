@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 
 from harness.solving.coupling import fields_read
 from harness.solving.integration import Integration, Mask
-from harness.solving.lines import MethodOfLines
+from harness.solving.lines import MethodOfLines, Moment
 from problems.arrays import Floats
 
 _TOLERANCE, _PDE_TOLERANCE = 1e-7, 1e-5
@@ -43,12 +44,18 @@ class Trajectories:
     def work(self) -> float:
         return max(each.work for each in self._solvers)
 
-    def quantities(self, time: float | Floats, states: Sequence[Floats]) -> dict[str, Floats]:
+    def quantities(
+        self,
+        time: float | Floats,
+        states: Sequence[Floats],
+        earlier: Sequence[Moment] = (),
+    ) -> dict[str, Floats]:
         """Of shape (draws, nodes). An ODE may have a time for each node.
 
         After a draw is stopped, a field that blew up is ±∞, and all else that it affects is NaN.
         """
-        parts = [each.quantities(time, own) for each, own in zip(self.lines, states, strict=True)]
+        groups = zip_longest(self.lines, states, earlier)
+        parts = [lines.quantities(time, state, before) for lines, state, before in groups]
         return self._marked(time, parts)
 
     def fields(self, time: float, states: Sequence[Floats]) -> dict[str, Floats]:

@@ -9,13 +9,13 @@ from harness.storage.csv_text import csv_text
 from harness.storage.opened import OpenRun
 from harness.storage.writing import make_folder, refuse_to_replace, replace_text
 from problems.model import Model
-from problems.model.task import Task
+from problems.model.task import Observations, Task
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # No model has such a name.
-_REPLICATE = "#"
+_REPLICATE, _STDS = "#", "sd of {}"
 
 
 def write_model(path: Path, model: Model, opened: OpenRun) -> Path:
@@ -47,11 +47,18 @@ def _noise(opened: OpenRun) -> dict[str, Any]:
     levels = {
         n: seen.noise for task in opened.tasks.values() for n, seen in task.observations.items()
     }
-    return {
+    found: dict[str, Any] = {
         name: ({"relative": level} if level else "relative") if name in opened.relative else level
         for name, level in levels.items()
         if level is not None or name in opened.relative
     }
+    for name, seen in (
+        each for task in opened.tasks.values() for each in task.observations.items()
+    ):
+        if seen.stds is not None:
+            found[name] = {"column": _STDS.format(name), "relative": name in opened.relative}
+        found |= {name: "counts"} if seen.are_counts else {}
+    return found
 
 
 def _table(opened: OpenRun, group: str) -> str:
@@ -68,13 +75,22 @@ def _table(opened: OpenRun, group: str) -> str:
     return csv_text(headings, whole.astype(object).to_numpy().tolist())
 
 
+def _cells(seen: Observations) -> Any:
+    if seen.sides is None:
+        return seen.values
+    pairs = zip(seen.values.tolist(), seen.sides.tolist(), strict=True)
+    return [f"{'<' if side < 0 else '>'}{value!r}" if side else value for value, side in pairs]
+
+
 def _rows(task: Task) -> "pd.DataFrame":
     """A row for each point of measurement, and for each sample of an input."""
     import pandas as pd
 
     coordinates, rows = list(task.model.coordinates), None
     for name, seen in task.observations.items():
-        own = pd.DataFrame(seen.points, columns=coordinates).assign(**{name: seen.values})
+        own = pd.DataFrame(seen.points, columns=coordinates).assign(**{name: _cells(seen)})
+        if seen.stds is not None:
+            own[_STDS.format(name)] = seen.stds
         own[_REPLICATE] = own.groupby(coordinates).cumcount()
         rows = own if rows is None else rows.merge(own, "outer", [*coordinates, _REPLICATE])
     assert rows is not None
@@ -82,6 +98,11 @@ def _rows(task: Task) -> "pd.DataFrame":
         if axes := [coordinates[axis] for axis in given.axes]:
             own = pd.DataFrame(given.points, columns=axes).assign(**{name: given.values})
             rows = rows.merge(own, "outer", axes)
+    for name in task.model.triggers:
+        entries = {coordinates[0]: task.schedules[name].times, name: task.schedules[name].values}
+        rows = rows.merge(
+            pd.DataFrame({**entries, _REPLICATE: 0}), "outer", [*coordinates, _REPLICATE]
+        )
     fixed = {name: each.values[0] for name, each in task.inputs.items() if not each.axes}
     corner = dict(zip(coordinates, np.asarray(task.bounds[0]).tolist(), strict=True))
     return rows.drop(columns=_REPLICATE).assign(**fixed).fillna(corner).sort_values(coordinates)

@@ -19,6 +19,7 @@ from problems.model.inputs import Input
 from problems.model.joint import restored
 from problems.model.logarithms import logarithmic
 from problems.model.task import Observations, Task
+from problems.model.timing import Schedule
 
 ARRAY_FILES = ("observations", "fit", "predictions")
 
@@ -52,9 +53,15 @@ def stored_arrays(run: Run, file: str) -> dict[str, NDArray[Any]]:
 
 def task_arrays(task: Task) -> dict[str, NDArray[Any]]:
     """The arrays that store a task's observations and inputs."""
+    seen = task.observations.items()
     return pack(
         points={name: observed.points for name, observed in task.observations.items()},
         values={name: observed.values for name, observed in task.observations.items()},
+        stds={name: each.stds for name, each in seen if each.stds is not None},
+        sides={name: each.sides for name, each in seen if each.sides is not None},
+        counts={name: True for name, each in seen if each.are_counts},
+        schedule_times={name: each.times for name, each in task.schedules.items()},
+        schedule_values={name: each.values for name, each in task.schedules.items()},
         input_axes={name: np.array(each.axes, int) for name, each in task.inputs.items()},
         input_points={name: each.points for name, each in task.inputs.items()},
         input_values={name: each.values for name, each in task.inputs.items()},
@@ -78,11 +85,19 @@ def stored_task(run: Run) -> Task:
         model,
         run.domain,
         {
-            name: Observations(points[name], values[name], noise)
+            name: Observations(
+                *(points[name], values[name], noise),
+                *(arrays.get(f"stds.{name}"), arrays.get(f"sides.{name}")),
+                f"counts.{name}" in arrays,
+            )
             for name, noise in run.noise.items()
         },
         {name: Model(**form) for name, form in run.forms.items()},
         inputs,
+        schedules={
+            name: Schedule(times, arrays[f"schedule_values.{name}"])
+            for name, times in unpack(arrays, "schedule_times").items()
+        },
     )
     if run.experiments:
         return restored(task, Model(**run.experiments.model), run.experiments.domains)

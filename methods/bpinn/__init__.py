@@ -5,7 +5,7 @@ from methods.bpinn.settings import BpinnSettings
 from methods.core.networks import pinn
 from methods.core.networks.splines import too_long
 from problems.arrays import Floats
-from problems.model.task import FEATURES, Task
+from problems.model.task import BASIC_FEATURES, Task
 
 # The mass matrix is dense in them.
 _MOST_SPLINES = 1000
@@ -18,7 +18,7 @@ class Bpinn(Method[BpinnSettings]):
     engine_modules = ("methods.bpinn.chains",)
     settings_type = BpinnSettings
     preset_file = PRESET_FOLDER / "bpinn.toml"
-    features = tuple(FEATURES)
+    features = tuple(BASIC_FEATURES)
     slow = True
     flag_meaning = (
         "its chains have not mixed, so its bands are the spread of a few modes and not a posterior"

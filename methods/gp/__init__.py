@@ -21,6 +21,13 @@ class Gp(Method[GpSettings]):
     features = tuple(FEATURES)
     ours = True
 
+    def supports(self, task: Task) -> str | None:
+        from methods.gp.choice import local_needs, why_not_local
+
+        if (needs := local_needs(task)) and (obstacle := why_not_local(task)):
+            return f"to fit a model with {needs}, {obstacle}"
+        return None
+
     def most_experiments(self, task: Task) -> int:
         from methods.gp.choice import why_not_local
 

@@ -1,6 +1,6 @@
 """Products of Chebyshev polynomials on a box (Trefethen, 2013), or of sines on a circle."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, reduce
 from types import ModuleType
@@ -178,6 +178,29 @@ class Tables:
         else:
             factor = table * (1 + _rises(np.arange(size), beyond)) if beyond.any() else table
         return np.asarray(factor)
+
+
+class PinnedTables(Tables):
+    """Less what each function is where some inputs have given values, so that it vanishes there."""
+
+    def __init__(
+        self, basis: Basis, inputs: Sequence[Floats], zero_at: Mapping[int, float]
+    ) -> None:
+        self._own, self._pinned = Tables(basis, inputs), Tables(basis, pinned(inputs, zero_at))
+        self._fixed = set(zero_at)
+
+    def design(self, order: Order) -> Floats:
+        own = self._own.design(order)
+        return own if self._fixed & set(order) else own - self._pinned.design(order)
+
+    def series(self, coefficients: Floats, order: Order = ()) -> Floats:
+        own = self._own.series(coefficients, order)
+        return own if self._fixed & set(order) else own - self._pinned.series(coefficients, order)
+
+
+def pinned(inputs: Sequence[Any], values: Mapping[int, float]) -> list[Any]:
+    """With the inputs at some places set to these values."""
+    return [0 * each + values[axis] if axis in values else each for axis, each in enumerate(inputs)]
 
 
 def _rises(degrees: Indices, beyond: Any) -> Any:

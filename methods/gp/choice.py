@@ -4,7 +4,7 @@ from methods.gp.local.records import subjects_of
 from methods.gp.settings import GpSettings
 from problems.errors import InputError
 from problems.model.roughness import model_free_noise, resolved_ticks
-from problems.model.task import MANY_EXPERIMENTS, Task
+from problems.model.task import BASIC_FEATURES, MANY_EXPERIMENTS, Task
 
 # Data are dense with this many measurements of every field, and noisy if the noise has this share
 # of their spread. Where the other bases are affordable and their detail shows, they are more exact.
@@ -15,6 +15,8 @@ _FEWEST_TICKS = 8
 
 def representation_for(task: Task, settings: GpSettings) -> str:
     obstacles = {"local": why_not_local(task), "weak": why_not_weak(task, settings)}
+    if needs := local_needs(task):
+        obstacles |= dict.fromkeys(("global", "weak"), f"only a local fit takes {needs}")
     if (asked := settings.representation) != "auto":
         if obstacle := obstacles.get(asked):
             raise InputError(f"Leave gp.representation={asked} out: {obstacle}.")
@@ -22,6 +24,12 @@ def representation_for(task: Task, settings: GpSettings) -> str:
     if not obstacles["weak"] and _suits_weak(task):
         return "weak"
     return "global" if obstacles["local"] else "local"
+
+
+def local_needs(task: Task) -> str:
+    """What the task has that only the local representation takes; empty if there is nothing."""
+    everywhere = (*BASIC_FEATURES, "constrained-corrections")
+    return " or ".join(text for name, text in task.features.items() if name not in everywhere)
 
 
 def _suits_weak(task: Task) -> bool:

@@ -53,6 +53,7 @@ def described(mode: Mode, number: int) -> Structure:
             for name, column in zip(space.unknowns, space.parameter_columns, strict=False)
         },
         "misfit": mode.misfit,
+        "log_marginal": None if (own := mode.log_marginal) is None else own + mode.log_prior,
     }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from methods.base import Function, Learned
 from methods.core.linear_gaussian.posterior import Indices
 from methods.core.residuals.arguments import chosen_arguments
+from methods.gp.basis import pinned
 from methods.gp.hypothesis import formula_arguments, process_symbol
 from methods.gp.space import Space
 from problems.arrays import Floats
@@ -101,7 +102,10 @@ def _function(space: Space, name: str, coefficients: Floats) -> Callable[..., An
         values = constants | {own: arguments.get(text) for own, text in texts.items()}
         if process:
             own, at = coefficients[:, space.places[name]], [arguments[text] for text in inputs]
-            values[symbol] = process.size * process.basis.series(own, at, xp)
+            series = process.basis.series(own, at, xp)
+            if zero_at := hypothesis.zero_at(name):
+                series = series - process.basis.series(own, pinned(at, zero_at), xp)
+            values[symbol] = process.size * series
         return quick(values) if xp is np else evaluate(tree, values, xp)
 
     return function

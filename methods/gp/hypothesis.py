@@ -16,6 +16,7 @@ from problems.model.expression import Call, Expression, Number, Symbol, symbols
 from problems.model.names import Order
 from problems.model.parts import Unknown
 from problems.model.task import Task
+from problems.model.timing import at_other_time, with_differences
 
 # It keeps the slope of a root finite at zero.
 _FLOOR = 1e-150
@@ -81,7 +82,8 @@ class Hypothesis:
     @cached_property
     def fixed(self) -> frozenset[str]:
         """The symbols that no coefficient decides."""
-        return frozenset([*self.model.coordinates, *self.model.given_symbols])
+        names = [*self.model.coordinates, *self.model.given_symbols, *self.model.triggers]
+        return frozenset([*names, *(at_other_time(name).name for name in names)])
 
     def periodic(self, inputs: Sequence[Expression]) -> tuple[int, ...]:
         """The places of the periodic coordinates among a function's inputs."""
@@ -105,20 +107,28 @@ class Hypothesis:
             for name in model.corrections
         }
 
+    def zero_at(self, correction: str) -> dict[int, float]:
+        """The values at which a correction vanishes, by the places of its inputs."""
+        own = self.model.corrections[correction]
+        return {own.arguments.index(text): value for text, value in own.zero_at.items()}
+
     def function(self, correction: str) -> Expression:
         """A correction in terms of its GP and its formula. A positive one multiplies the two,
-        and is zero wherever its formula would be negative."""
+        and is zero wherever its formula would be negative. One that has bounds is cut off
+        at them."""
         process, owner = process_symbol(correction, ()), self.model.function_of(correction)
-        size, formula = self.model.corrections[correction].positive_near, self.formulas.get(owner)
-        known = formula.expression(self.constants(owner)) if formula else Number(size or 0.0)
-        if formula and size:
+        own, formula = self.model.corrections[correction], self.formulas.get(owner)
+        known = formula.expression(self.constants(owner)) if formula else Number(own.neutral)
+        if formula and own.positive_near:
             known = multiply(Number(0.5), add(known, call("abs", known)))
-        if not self.has_process(owner):
-            return known
-        return multiply(known, call("exp", process)) if size else add(known, process)
+        if self.has_process(owner):
+            known = (
+                multiply(known, call("exp", process)) if own.positive_near else add(known, process)
+            )
+        return own.clipped(known)
 
     def expand(self, expression: Expression) -> Expression:
-        """The expression with each correction, and each derivative of one, written out."""
+        """With each correction, each derivative of one and each change written out."""
         replacements = {}
         for name in symbols(expression):
             base, order = self.model.derivative(name)
@@ -129,7 +139,7 @@ class Hypothesis:
                 for axis in order:
                     value = self._derivative(value, partial(self._along, axis))
                 replacements[name] = value
-        return substitute(expression, replacements)
+        return with_differences(substitute(expression, replacements))
 
     def safely(self, expression: Expression) -> Expression:
         """Expanded, with a formula's roots defined wherever its arguments may stray."""

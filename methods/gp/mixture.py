@@ -33,6 +33,8 @@ class Structure(TypedDict):
     """By correction, with the mode and the covariance of the raw unknowns."""
     parameters: dict[str, float]
     misfit: float
+    log_marginal: float | None
+    """As `log_posterior`, on a scale that all models of the same measurements share, if any."""
 
 
 Using = Literal["auto", "formula", "function"]

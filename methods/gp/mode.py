@@ -39,6 +39,12 @@ class Mode(ABC):
         return self.log_evidence + self.log_prior
 
     @property
+    def log_marginal(self) -> float | None:
+        """The log evidence on a scale that all models of the same measurements share; None if the
+        representation has no such scale."""
+        return None
+
+    @property
     def processes(self) -> list[str]:
         """The corrections that have a Gaussian process."""
         return [n for n in self.space.processes if n in self.space.hypothesis.model.corrections]

@@ -92,11 +92,12 @@ def propose(
 
 def in_own_names(
     hypothesis: Hypothesis, name: str, points: Floats
-) -> tuple[Model, dict[str, Floats]]:
-    """One experiment's model, in whose names a user writes terms, and a correction's arguments."""
+) -> tuple[Model, str, dict[str, Floats]]:
+    """One experiment's model, in whose names a user writes terms, and a correction's name and
+    arguments there."""
     first, *others = hypothesis.task.experiments
     own = owners(first.model, 1 + len(others)).get(name, [name])[0]
-    return first.model, dict(zip(formula_arguments(first.model, own), points, strict=True))
+    return first.model, own, dict(zip(formula_arguments(first.model, own), points, strict=True))
 
 
 def _without(values: Floats, grid: Grid, terms: frozenset[str]) -> Floats:

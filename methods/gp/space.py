@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from methods.core.residuals.transforms import constrain, slope_of
-from methods.gp.basis import Basis, Tables
+from methods.gp.basis import Basis, PinnedTables, Tables
 from methods.gp.envelope import Envelope
 from methods.gp.hypothesis import Hypothesis, read_process_symbol
 from methods.gp.spectrum import UNKNOWN_STD, Spectra
@@ -168,5 +168,7 @@ class Values(dict[str, Floats]):
             inputs = [evaluate(each, self) for each in expressions]
             if not set(symbols(*expressions)) <= self._space.hypothesis.fixed:
                 kept = self._moving
-        kept[name] = self._space.processes[owner].basis.tables(inputs)
+        basis = self._space.processes[owner].basis
+        zero_at = self._space.hypothesis.zero_at(name) if process else {}
+        kept[name] = PinnedTables(basis, inputs, zero_at) if zero_at else basis.tables(inputs)
         return kept[name]

@@ -4,7 +4,7 @@ from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
 from methods.core.networks.splines import too_long
 from methods.lvm_gp.settings import LvmGpSettings
 from problems.arrays import Floats
-from problems.model.task import FEATURES, Task
+from problems.model.task import BASIC_FEATURES, Task
 
 
 class LvmGp(Method[LvmGpSettings]):
@@ -14,7 +14,7 @@ class LvmGp(Method[LvmGpSettings]):
     engine_modules = ("methods.lvm_gp.training", "scipy.stats")
     settings_type = LvmGpSettings
     preset_file = PRESET_FOLDER / "lvm-gp.toml"
-    features = tuple(FEATURES)
+    features = tuple(BASIC_FEATURES)
     slow = True
 
     def supports(self, task: Task) -> str | None:

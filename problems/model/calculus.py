@@ -77,5 +77,9 @@ def _partials(expression: Call) -> tuple[Expression, ...]:
             return right, left
         case "/":
             return call("/", ONE, right), call("negate", call("/", expression, right))
+        case "min" | "max":
+            gap = (left, right) if expression.function == "max" else (right, left)
+            first = multiply(Number(0.5), add(ONE, call("sign", call("-", *gap))))
+            return first, call("-", ONE, first)
     lower = Number(right.value - 1) if isinstance(right, Number) else call("-", right, ONE)
     return multiply(right, _power(left, lower)), multiply(expression, call("log", left))

@@ -33,7 +33,11 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "/": operator.truediv,
     "**": operator.pow,
     "negate": operator.neg,
+    # The libraries' own functions disagree on whether an argument may be a plain number.
+    "min": lambda a, b: a * (a <= b) + b * (a > b),
+    "max": lambda a, b: a * (a >= b) + b * (a < b),
 }
+EXTREMES = ("min", "max")
 _PRECEDENCE = {"+": 0, "-": 0, "*": 1, "/": 1, "**": 3}
 
 
@@ -131,10 +135,10 @@ def to_text(expression: Expression, context: int = 0) -> str:
             text, own = repr(value).removesuffix(".0"), 2 if value < 0 else 4
         case Call("negate", (operand,)):
             text, own = f"-{to_text(operand, 3)}", 2
-        case Call(sign, (left, right)):
+        case Call(sign, (left, right)) if sign in _PRECEDENCE:
             own = _PRECEDENCE[sign]
             gap = " " * (own == 0)
             text = f"{to_text(left, own + (sign == '**'))}{gap}{sign}{gap}{to_text(right, own + 1)}"
         case Call(function, arguments):
-            return f"{function}({to_text(arguments[0])})"
+            return f"{function}({', '.join(map(to_text, arguments))})"
     return f"({text})" if own < context else text

@@ -85,6 +85,21 @@ class Input:
         is_held = ((asked != inside) & np.array(times, bool)).any(axis=1)
         return np.where(is_held, 0.0, self._spline(inside, nu=times))
 
+    def along_time(self, times: Floats, order: int = 0) -> Floats:
+        """An ODE's input, or its derivative, at an array of times of any shape."""
+        return np.reshape(self.at(np.reshape(times, (-1, 1)), (0,) * order), times.shape)
+
+    def mean_between(self, starts: Floats, ends: Floats) -> Floats:
+        """The mean of an ODE's input in steps, over some intervals of time."""
+        if not self.axes:
+            return self.along_time(starts)
+        ticks, values = self.points[:, 0], self.values
+        areas = np.append(0, np.cumsum(values[:-1] * np.diff(ticks)))
+        first, last = ((np.searchsorted(ticks, e, "right") - 1).clip(0) for e in (starts, ends))
+        before, after = values[first] * (starts - ticks[first]), values[last] * (ends - ticks[last])
+        means = (areas[last] - areas[first] + after - before) / (ends - starts)
+        return np.where(first == last, values[first], means)
+
     def pieces(self, order: int) -> tuple[Floats, Floats]:
         """A derivative of an ODE's input: where each polynomial starts, and its coefficients."""
         if not self.axes or self.hold == "steps":
@@ -115,10 +130,13 @@ class Input:
         """Whether its samples cover a range along one of its axes. A last step holds from then on.
 
         They may fall short by about one of their own intervals, if that is small beside their span.
+        An input in steps that starts at zero may start later, since a log often begins at rest.
         """
         ticks = self._ticks[self.axes.index(axis)]
         slack = min(1.5 * np.ptp(ticks) / max(len(ticks) - 1, 1), 0.1 * np.ptp(ticks))
-        return bool(ticks[0] - slack <= low and (self.hold == "steps" or high <= ticks[-1] + slack))
+        is_at_rest = self.hold == "steps" and len(self.axes) == 1 and not self.values[0]
+        early = 0.1 * np.ptp(ticks) if is_at_rest else slack
+        return bool(ticks[0] - early <= low and (self.hold == "steps" or high <= ticks[-1] + slack))
 
     def breaks(self, axis: int) -> Floats:
         """The places along an axis where a solver must restart: jumps, corners and ends of

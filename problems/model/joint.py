@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model.calculus import call
-from problems.model.expression import Expression, Number, Symbol, to_text
+from problems.model.expression import Call, Expression, Number, Symbol, to_text
 from problems.model.model import Model
 from problems.model.region import Region
 from problems.model.task import MANY_EXPERIMENTS, Domain, Task
+from problems.model.timing import Delay, Schedule
 from problems.model.variants import Rename, renamed_equation, replaced
 
 
@@ -57,7 +58,7 @@ def joint_task(experiments: Sequence[Task]) -> Task:
     first, model = experiments[0], experiments[0].model
     if len(experiments) == 1:
         return first
-    observations, inputs = {}, {}
+    observations, inputs, schedules = {}, {}, dict[str, Schedule]()
     regions: dict[str, Region] = {}
     for index, task in enumerate(experiments):
         move = partial(stretched, source=task.bounds, target=first.bounds)
@@ -65,11 +66,14 @@ def joint_task(experiments: Sequence[Task]) -> Task:
             observations[_numbered(name, index)] = replace(seen, points=move(seen.points))
         for name, given in task.inputs.items():
             inputs[_numbered(name, index)] = given.moved(move, len(model.coordinates))
+        schedules |= {_numbered(n, index): each.moved(move) for n, each in task.schedules.items()}
         if own := task.regions.get(model.fields[0]):
             region = Region(move(own.points), first.bounds)
             regions |= {_numbered(name, index): region for name in model.fields}
     together = _joint_model(model, [task.bounds for task in experiments])
-    flat = Task(together, first.domain, observations, inputs=inputs, regions=regions)
+    flat = Task(
+        together, first.domain, observations, inputs=inputs, regions=regions, schedules=schedules
+    )
     return flat.made_of(experiments)
 
 
@@ -88,7 +92,12 @@ def restored(flat: Task, model: Model, domains: Sequence[Domain]) -> Task:
             name: flat.inputs[_numbered(name, index)].moved(move, len(model.coordinates))
             for name in model.given
         }
-        experiments.append(Task(model, domain, observations, inputs=inputs))
+        schedules = {
+            name: own.moved(move)
+            for name in (*model.triggers, *model.changes)
+            if (own := flat.schedules.get(_numbered(name, index)))
+        }
+        experiments.append(Task(model, domain, observations, inputs=inputs, schedules=schedules))
     return flat.made_of(experiments)
 
 
@@ -129,6 +138,8 @@ def _joint_model(model: Model, boxes: Sequence[Floats]) -> Model:
         "outputs": {},
         "inputs": {},
         "constants": [],
+        "bounds": {},
+        "events": [],
         "parameters": {
             name: each for name, each in model.parameters.items() if is_shared(model, name)
         },
@@ -144,25 +155,29 @@ def _joint_model(model: Model, boxes: Sequence[Floats]) -> Model:
             if each.per_experiment
         }
         parts["equations"] += [renamed_equation(model, text, rename) for text in model.equations]
-        for condition in model.conditions:
-            place = np.array([condition.at.get(name, 0.0) for name in model.coordinates])
-            moved = dict(
-                zip(model.coordinates, stretched(place, box, boxes[0]).tolist(), strict=True)
-            )
-            parts["conditions"].append(
-                {
-                    "at": {name: moved[name] for name in condition.at},
-                    "equation": renamed_equation(model, condition.equation, rename),
-                }
-            )
+        parts["bounds"] |= {_numbered(name, index): each for name, each in model.bounds.items()}
+        parts["conditions"] += [
+            {
+                "at": _moved(model, each.at, box, boxes[0]),
+                "equation": renamed_equation(model, each.equation, rename),
+            }
+            for each in model.conditions
+        ]
+        parts["events"] += [
+            {
+                "column": each.column and _numbered(each.column, index),
+                "at": _moved(model, each.at, box, boxes[0]),
+                "set": dict(
+                    _assigned(rename(n), replaced(value, rename))
+                    for n, value in model.assignments(each).items()
+                ),
+            }
+            for each in model.events
+        ]
         for name, correction in model.corrections.items():
             owner = _numbered(model.function_of(name), 0)
-            parts["corrections"][_numbered(name, index)] = {
-                "arguments": [
-                    to_text(replaced(model.names.read(text), rename))
-                    for text in correction.arguments
-                ],
-                "positive_near": correction.positive_near,
+            texts = [to_text(replaced(model.names.read(t), rename)) for t in correction.arguments]
+            parts["corrections"][_numbered(name, index)] = correction.with_arguments(texts) | {
                 "same_as": None if owner == _numbered(name, index) else owner,
             }
         parts["outputs"] |= {
@@ -178,11 +193,26 @@ def _joint_model(model: Model, boxes: Sequence[Floats]) -> Model:
     return model.replace(**parts)
 
 
+def _moved(model: Model, at: Mapping[str, float], own: Floats, common: Floats) -> dict[str, float]:
+    place = stretched(np.array([at.get(name, 0.0) for name in model.coordinates]), own, common)
+    return {name: float(place[model.coordinates.index(name)]) for name in at}
+
+
+def _assigned(variable: Expression, value: Expression) -> tuple[str, str]:
+    """An entry of an event's `set`. A derivative has been renamed to a quotient."""
+    if isinstance(variable, Call):
+        return to_text(variable.arguments[0]), to_text(call("*", variable.arguments[1], value))
+    return to_text(variable), to_text(value)
+
+
 def _renamer(model: Model, index: int, own: Floats, common: Floats) -> Rename:
     stretches = ((own[1] - own[0]) / (common[1] - common[0])).tolist()
     shifts = (own[0] - stretches * common[0]).tolist()
 
     def rename(name: str) -> Expression:
+        if delay := model.names.delay(name):
+            lag = call("/", replaced(delay.lag, rename), Number(stretches[0]))
+            return Delay(_numbered(delay.input, index), lag).symbol
         base, order = model.derivative(name)
         if not is_shared(model, base):
             new = Symbol(model.names.of_derivative(_numbered(base, index), order))

@@ -5,8 +5,8 @@ that is added in that equation and reads N becomes N times a rate. The fit is th
 proportion, where N is small as where it is large. If N spans orders of magnitude, a correction
 that reads it reads log_N too: a logistic rate is smooth in N, and a Gompertz rate in its logarithm.
 
-An output, or a field that a condition sets to zero, keeps its form, and gets a logarithm as an
-output.
+An output, or a field that a condition or an event may set to zero, keeps its form, and gets a
+logarithm as an output.
 """
 
 from collections.abc import Collection, Iterable
@@ -23,7 +23,7 @@ from problems.model.expression import Call, Expression, Symbol, evaluate, symbol
 from problems.model.model import Model
 from problems.model.names import Names
 from problems.model.parsing import sides
-from problems.model.parts import Record
+from problems.model.parts import Event, Range, Record
 from problems.model.task import Task
 from problems.model.variants import replaced
 
@@ -59,7 +59,9 @@ def logarithms_for(model: Model, relative: Collection[str], tasks: Iterable[Task
         for name in (name for name in symbols(residual) if name in model.corrections):
             own, factor = model.corrections[name], symbols(partial_derivative(residual, name))
             is_added = set(factor) <= {*model.unknowns, *model.constants}
-            is_plain = not (own.positive_near or own.same_as or name in shared)
+            is_plain = not (
+                own.positive_near or own.is_constrained or own.same_as or name in shared
+            )
             if (
                 field
                 and is_added
@@ -86,7 +88,9 @@ def in_logarithms(task: Task, names: Logarithms) -> Task:
         else seen
         for name, seen in task.observations.items()
     }
-    return Task(logarithmic(task.model, names), task.domain, observations, inputs=task.inputs)
+    model = logarithmic(task.model, names)
+    schedules = {**task.schedules, **{names.of.get(n, n): e for n, e in task.schedules.items()}}
+    return Task(model, task.domain, observations, inputs=task.inputs, schedules=schedules)
 
 
 def logarithmic(model: Model, names: Logarithms) -> Model:
@@ -113,7 +117,14 @@ def _held_value(model: Model, equation: str, field: str) -> Expression | None:
 
 
 def _is_set_to_zero(model: Model, field: str) -> bool:
-    values = (_held_value(model, each.equation, field) for each in model.conditions)
+    values = [_held_value(model, each.equation, field) for each in model.conditions]
+    for name, value in (
+        each for event in model.events for each in model.assignments(event).items()
+    ):
+        # A jump in a field of a higher order would change its logarithm's derivatives too.
+        if model.derivative(name)[0] == field and model.highest_order(field, 0) > 1:
+            return True
+        values += [value] * (name == field)
     return any(each and not symbols(each) and evaluate(each, {}) <= 0 for each in values)
 
 
@@ -122,6 +133,11 @@ def _subject(model: Model, residual: Expression, fields: Collection[str]) -> str
     used = map(model.derivative, symbols(residual))
     first = next((base for base, order in used if order and base in model.fields), None)
     return first if first in fields else None
+
+
+def _of_logarithm(bounds: Range) -> Range:
+    low, high = (float(np.log(each)) if 0 < each < np.inf else None for each in bounds.ends)
+    return Range(min=low, max=high)
 
 
 class _Rewriter:
@@ -151,6 +167,11 @@ class _Rewriter:
                 {"at": each.at, "equation": self._condition(each.equation)}
                 for each in old.conditions
             ],
+            bounds={
+                self._inner.get(name, name): _of_logarithm(each) if name in names.fields else each
+                for name, each in old.bounds.items()
+            },
+            events=[each.model_dump() | {"set": self._assignments(each)} for each in old.events],
             corrections={
                 self._inner.get(name, name): self._correction(name) for name in old.corrections
             },
@@ -176,9 +197,17 @@ class _Rewriter:
         ]
         wide = set(map(Symbol, self._names.wide))
         for text, alike in zip(own.arguments, zip(*uses, strict=True), strict=True):
-            if set(map(old.argument, alike)) <= wide:
+            if set(map(old.argument, alike)) <= wide and not own.zero_at:
                 arguments.append(self._names.of[to_text(old.argument(text))])
-        return own.model_dump() | {"arguments": arguments}
+        return own.with_arguments(arguments)
+
+    def _assignments(self, event: Event) -> dict[str, str]:
+        return {
+            self._inner.get(name, name): to_text(
+                self.rewritten(call("log", value) if name in self._inner else value)
+            )
+            for name, value in self._old.assignments(event).items()
+        }
 
     def _equation(self, text: str) -> str:
         field = _subject(self._old, self._old.residual(text), self._names.fields)

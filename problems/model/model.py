@@ -4,6 +4,7 @@ import keyword
 from collections import Counter
 from functools import cached_property
 from itertools import combinations
+from math import inf
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError
@@ -17,12 +18,24 @@ from problems.model.expression import (
     Expression,
     Number,
     Symbol,
+    evaluate,
     symbols,
+    to_text,
 )
 from problems.model.names import MAX_ORDER, Names, Order, check_extent, time_among
 from problems.model.notation import plain_signs
 from problems.model.parsing import sides
-from problems.model.parts import SMOOTHNESS, Condition, Correction, Hold, Record, Unknown
+from problems.model.parts import (
+    SMOOTHNESS,
+    Condition,
+    Correction,
+    Event,
+    Hold,
+    Range,
+    Record,
+    Unknown,
+)
+from problems.model.timing import Delay, changed
 
 
 class Model(Record):
@@ -55,6 +68,12 @@ class Model(Record):
     spline (`"smooth"`)."""
     constants: tuple[str, ...] = ()
     """Columns that have one value in each experiment, such as a dose. They may be used anywhere."""
+    bounds: dict[str, Range] = {}
+    """The bounds of some fields, as in `{ S = { min = 0 } }`. A field that reaches its bound stays
+    there for as long as its equation would take it beyond."""
+    events: tuple[Event, ...] = ()
+    """Doses, boluses and resets. Those at the same time act in the order in which they are
+    listed."""
     periodic: tuple[str, ...] = ()
     """Coordinates along which the fields repeat. The period is the range of the domain."""
     region: Literal["box", "data"] = "box"
@@ -69,6 +88,7 @@ class Model(Record):
         self._check_names()
         self._check_symbols()
         self._check_sources()
+        self._check_timing()
 
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
@@ -96,6 +116,11 @@ class Model(Record):
         return (*self.inputs, *self.constants)
 
     @property
+    def triggers(self) -> tuple[str, ...]:
+        """The columns of the events."""
+        return tuple(dict.fromkeys(each.column for each in self.events if each.column))
+
+    @property
     def measurable(self) -> tuple[str, ...]:
         return (*self.fields, *self.sources, *self.outputs)
 
@@ -107,6 +132,7 @@ class Model(Record):
             *self.parameters,
             *self.corrections,
             *self.given,
+            *self.triggers,
         )
 
     @cached_property
@@ -150,6 +176,36 @@ class Model(Record):
     def output(self, name: str) -> Expression:
         """An output's formula, with the known parameters filled in."""
         return substitute(self.formulas[name], self._known())
+
+    def assignments(self, event: Event) -> dict[str, Expression]:
+        """The new value of each state variable that an event sets."""
+        return {
+            to_text(self.names.read(name)): self.argument(str(text))
+            for name, text in event.set.items()
+        }
+
+    @cached_property
+    def delays(self) -> dict[str, Delay]:
+        """By their symbols, with the known parameters filled in."""
+        found = {name: own for name in self.used if (own := self.names.delay(name))}
+        return {n: e._replace(lag=substitute(e.lag, self._known())) for n, e in found.items()}
+
+    @cached_property
+    def changes(self) -> tuple[str, ...]:
+        """The outputs that read a change over an interval."""
+        return tuple(name for name, each in self.formulas.items() if changed(each))
+
+    @cached_property
+    def output_corrections(self) -> tuple[str, ...]:
+        """The corrections that stand in outputs alone."""
+        in_equations = self.bases(*self._residuals())
+        return tuple(name for name in self.corrections if name not in in_equations)
+
+    def highest_order(self, field: str, axis: int) -> int:
+        """Of the field's derivatives along an axis, in the equations."""
+        written = symbols(*map(self.symbolic, self.equations))
+        used = (self.derivative(each) for name in written for each in self.needs(name))
+        return max((order.count(axis) for base, order in used if base == field), default=0)
 
     def function_of(self, correction: str) -> str:
         """The correction that owns the function which this one applies."""
@@ -198,12 +254,24 @@ class Model(Record):
         return tuple(dict.fromkeys([*self.given, *used]))
 
     def needs(self, name: str) -> list[str]:
-        """A symbol, and for a correction or its derivative, the symbols of its arguments."""
+        """A symbol, and for a correction or its derivative, the symbols of its arguments.
+
+        A delayed input needs that input, and the symbols of its lag.
+        """
+        if delay := self.names.delay(name):
+            return [name, delay.input, *symbols(substitute(delay.lag, self._known()))]
         base, order = self.derivative(name)
         texts = self.corrections[base].arguments if base in self.corrections else ()
         parts = {part for count in range(len(order) + 1) for part in combinations(order, count)}
         inner = (self.along(self.argument(text), part) for text in texts for part in sorted(parts))
-        return [name, *symbols(*inner)]
+        return [
+            name,
+            *(
+                each
+                for own in symbols(*inner)
+                for each in (self.needs(own) if self.names.delay(own) else [own])
+            ),
+        ]
 
     def _residuals(self) -> list[Expression]:
         texts = [*self.equations, *(condition.equation for condition in self.conditions)]
@@ -253,9 +321,17 @@ class Model(Record):
         for name, text in self.outputs.items():
             self._check_uses(symbols(self.formulas[name]), valid, repr(text))
             valid.append(name)
-        used_bases = self.bases(*self._residuals())
-        for name in (name for name in self.corrections if name not in used_bases):
+        in_outputs = self.bases(*self.formulas.values())
+        for name in (name for name in self.output_corrections if name not in in_outputs):
             raise InputError(f"The correction {name!r} is in no equation; add it or remove it.")
+        for name in self.bounds:
+            if name not in self.fields:
+                raise unknown_name("field in 'bounds'", name, self.fields)
+            if not self.time or self.highest_order(name, self.coordinates.index(self.time)) != 1:
+                raise InputError(
+                    f"The bounds of {name!r} need an equation of first order in time for it, which "
+                    "they stop at the bound. Remove them, or write the limit with min or max."
+                )
 
     def _check_function(self, name: str) -> None:
         correction = self.corrections[name]
@@ -269,15 +345,19 @@ class Model(Record):
             owner is None
             or owner.same_as
             or len(owner.arguments) != len(correction.arguments)
-            or owner.positive_near != correction.positive_near
+            or owner.with_arguments(correction.arguments)
+            != correction.model_dump() | {"same_as": None}
         ):
             raise InputError(
                 f"Let the same_as of {name!r} name a correction that has its own function, as many "
-                "arguments and the same positive_near."
+                "arguments, and the same positive_near, min, max and zero_at."
             )
 
     def _check_uses(self, names: tuple[str, ...], valid: list[str], place: str) -> None:
         for name in names:
+            if delay := self.names.delay(name):
+                self._check_delay(delay, place)
+                continue
             base, order = self.derivative(name)
             if base not in valid:
                 hint = self.names.hint(name)
@@ -295,6 +375,52 @@ class Model(Record):
                         f"In {place}: the input {base!r} is {hold!r}, so it has no derivative of "
                         f"order {len(order)}. A 'linear' input has one, and a 'smooth' one has two."
                     )
+
+    def _check_delay(self, delay: Delay, place: str) -> None:
+        if delay.input not in self.inputs:
+            kind = "the field " * (delay.input in self.fields)
+            raise InputError(
+                f"In {place}: a delay on {kind}{delay.input} is not supported; only an input can "
+                "have one. Declare it under 'inputs' if it is known, or else pass it through a "
+                "chain of fields, each of which follows the one before."
+            )
+        lag = substitute(delay.lag, self._known())
+        if not {*symbols(lag)} <= {*self.unknowns, *self.constants} or changed(lag):
+            raise InputError(
+                f"In {place}: write the delay of {delay.input} with numbers, parameters and "
+                "constants alone."
+            )
+        if not symbols(lag) and not 0 <= evaluate(lag, {}) < inf:
+            raise InputError(f"In {place}: give {delay.input} a delay of 0 or more.")
+
+    def _check_timing(self) -> None:
+        """Events, delays and changes."""
+        kinds = {"Events": self.events, "Delays": self.delays, "Changes": self.changes}
+        for kind in (kind for kind, own in kinds.items() if own and len(self.coordinates) > 1):
+            raise InputError(f"{kind} need a model with one coordinate, the time; remove them.")
+        arguments = (self.argument(t) for e in self.corrections.values() for t in e.arguments)
+        values = [each for event in self.events for each in self.assignments(event).values()]
+        inner = [each for formula in self.formulas.values() for each in changed(formula)]
+        if any(map(changed, (*self._residuals(), *arguments, *values, *inner))):
+            raise InputError("Use change(…) in an output alone, and never inside another.")
+        if not (inner or values):
+            return
+        state = [
+            self.names.of_derivative(field, (0,) * order)
+            for field in self.fields
+            for order in range(self.highest_order(field, 0))
+        ]
+        known = [*self.coordinates, *state, *self.parameters, *self.given]
+        for name in (name for name in symbols(*inner) if name not in (*known, *self.fields)):
+            raise InputError(f"In change(…): {unknown_name('name', name, known)}")
+        for event in self.events:
+            self._check_uses(tuple(event.at), list(self.coordinates), "an event's 'at'")
+            readable = [*known, *filter(None, [event.column])]
+            for name, value in self.assignments(event).items():
+                if name not in state:
+                    raise unknown_name("state variable in an event's 'set'", name, state)
+                for used in (used for used in symbols(value) if used not in readable):
+                    raise InputError(f"In an event: {unknown_name('name', used, readable)}")
 
     def _check_sources(self) -> None:
         hosts = []

@@ -8,9 +8,10 @@ from itertools import product
 
 from problems.errors import InputError, unknown_name
 from problems.model.calculus import ONE, ZERO, differentiate
-from problems.model.expression import Call, Expression, Number, Symbol, extent
+from problems.model.expression import Call, Expression, Number, Symbol, extent, to_text
 from problems.model.notation import plain_signs, with_diff
-from problems.model.parsing import DEEPEST, DIFF, MAX_DEPTH, parse
+from problems.model.parsing import DEEPEST, DELAY, DIFF, MAX_DEPTH, parse
+from problems.model.timing import Delay, changed
 
 Order = tuple[int, ...]
 """A derivative, as the sorted axes it is taken along: `()` is the value, `(0, 1)` is ∂²/∂x∂y."""
@@ -96,9 +97,20 @@ class Names:
         arguments = tuple(map(self.resolved, node.arguments))
         if node.function == DIFF:
             return self.along(arguments[0], self._order(arguments[1:]))
+        if node.function == DELAY:
+            return Delay(to_text(arguments[0]), arguments[1]).symbol
         return Call(node.function, arguments)
 
+    def delay(self, name: str) -> Delay | None:
+        """What a symbol such as `delay(Q, d)` stands for; None for any other."""
+        if name.startswith(f"{DELAY}(") and isinstance(tree := parse(name), Call):
+            delayed, lag = map(self.resolved, tree.arguments)
+            return Delay(to_text(delayed), lag)
+        return None
+
     def along(self, expression: Expression, order: Order) -> Expression:
+        if order and changed(expression):
+            raise InputError("A change over an interval cannot be differentiated; leave diff out.")
         for axis in order:
             expression = differentiate(expression, partial(self._by, axis=axis))
             check_extent(expression, "A derivative")
@@ -122,6 +134,8 @@ class Names:
             return Symbol(self.of_derivative(base, tuple(sorted([*inner, axis]))))
         if name in self._fixed or name in self._coordinates:
             return ONE if name == self._coordinates[axis] else ZERO
+        if self.delay(name):
+            raise InputError(f"{name} cannot be differentiated. Give its derivative as an input.")
         if name not in self._declared.values():
             raise unknown_name("name", name, self._declared.values())
         raise InputError(

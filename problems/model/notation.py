@@ -64,8 +64,7 @@ def call_advice(name: str, arguments: str) -> str:
     """
     if re.match(r" ?(t|time) ?[-+]", arguments):
         return (
-            f"A model cannot read {name} at another time. For an input with a known delay, shift "
-            "its column in the data."
+            f"Write an input at an earlier time as delay({name}, d). A field cannot have a delay."
         )
     if "," in arguments:
         return f"Write a field, an input or a correction as {name}, with no arguments."

@@ -3,11 +3,20 @@
 import ast
 import warnings
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import accumulate
 
 from problems.errors import InputError, unknown_name
-from problems.model.expression import CONSTANTS, FUNCTIONS, Call, Expression, Number, Symbol, extent
+from problems.model.expression import (
+    CONSTANTS,
+    EXTREMES,
+    FUNCTIONS,
+    Call,
+    Expression,
+    Number,
+    Symbol,
+    extent,
+)
 from problems.model.notation import advice, call_advice, plain_signs, with_products
 
 MAX_LENGTH = 10_000
@@ -15,7 +24,8 @@ MAX_DEPTH = 100
 """The limits on the length and the nesting of an expression that a user writes."""
 DEEPEST = 150
 """The limit on any tree. It leaves room for what is derived from a user's expression."""
-DIFF = "diff"
+DIFF, DELAY, CHANGE = "diff", "delay", "change"
+_FORMS = {DELAY: ("input", "time"), CHANGE: ("expression",), **dict.fromkeys(EXTREMES, ("a", "b"))}
 
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _CHAINS = ("+-", "*/")
@@ -27,7 +37,7 @@ _SYNONYMS = {"ln": "log", "atan": "arctan", "sgn": "sign"}
 def parse(text: str) -> Expression:
     """The tree of an arithmetic expression. Both `^` and `**` are powers.
 
-    A call of `diff` stays in the tree, for a model to work out.
+    Calls of `diff`, `delay` and `change` stay in the tree, for a model to work out.
     """
     # Python would drop all that follows a '#' without a word.
     if "#" in text:
@@ -109,9 +119,15 @@ def _convert(node: ast.expr, source: str, depth: int) -> Expression:
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             if name == DIFF and arguments:
                 return call(DIFF, *arguments)
+            if name in EXTREMES and len(arguments) > 2:
+                return reduce(lambda a, b: Call(name, (a, b)), call(name, *arguments).arguments)
+            if name in _FORMS:
+                if len(arguments) != len(_FORMS[name]):
+                    raise InputError(f"In {source!r}, write {name}({', '.join(_FORMS[name])}).")
+                return call(name, *arguments)
             if (name := _SYNONYMS.get(name, name)) not in FUNCTIONS:
                 inner = ", ".join(ast.get_source_segment(source, each) or "" for each in arguments)
-                error = unknown_name("function", name, (*FUNCTIONS, DIFF))
+                error = unknown_name("function", name, (*FUNCTIONS, DIFF, *_FORMS))
                 raise InputError(f"{error} {call_advice(name, inner)}")
             if len(arguments) == 1:
                 return call(name, *arguments)
@@ -123,8 +139,8 @@ def _convert(node: ast.expr, source: str, depth: int) -> Expression:
             fix = f"To mend it, {advice(part)}."
         case _:
             fix = (
-                "Use numbers, names, + - * / ^, diff, and these functions of one argument: "
-                f"{', '.join(FUNCTIONS)}. Write the power of a function as in sin(x)^2."
+                "Use numbers, names, + - * / ^, diff, min, max, and these functions of one "
+                f"argument: {', '.join(FUNCTIONS)}. Write the power of a function as in sin(x)^2."
             )
     raise InputError(f"{part!r} is not allowed in an equation. {fix}")
 

@@ -4,25 +4,43 @@ import math
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from problems.arrays import Floats
 from problems.errors import InputError, unknown_name
+from problems.model.events import Jump, jumps_of
 from problems.model.expression import Expression, symbols
 from problems.model.inputs import Input, given_value
 from problems.model.model import Model
 from problems.model.region import Region
+from problems.model.timing import Schedule, simultaneous
 
 Domain = Mapping[str, tuple[float, float]]
 
-FEATURES = {
+BASIC_FEATURES = {
     "inputs": "inputs or constants",
     "measured-outputs": "measured outputs",
     "high-orders": "derivatives above second order",
     "periodic": "periodic coordinates",
     "region": "equations that hold only where there is data",
+}
+NOISE_FEATURES = {
+    "counts": "counts",
+    "censoring": "censored measurements",
+    "row-noise": "a standard deviation in each row",
+}
+FEATURES = {
+    **BASIC_FEATURES,
+    "events": "events",
+    "delays": "a delayed input",
+    "changes": "changes over an interval",
+    "bounds": "bounds on fields",
+    "constrained-corrections": "a correction that has min, max or zero_at",
+    "output-corrections": "a correction that stands only in an output",
+    **NOISE_FEATURES,
 }
 """What a task may ask of a method beyond the basics; see `Method.features`."""
 
@@ -42,10 +60,18 @@ class Observations:
     """The measured values, with shape (count,)."""
     noise: float | None = None
     """The noise's standard deviation: 0 for exact values, None when it is not known."""
+    stds: Floats | None = None
+    """A standard deviation for each measurement, if they differ. `noise` is then a typical one."""
+    sides: Floats | None = None
+    """If some are censored: −1 where the reading lay below the value, 1 where it lay above, and
+    otherwise 0. The limit of a count lies halfway between two whole numbers."""
+    are_counts: bool = False
+    """Whether they follow a Poisson or a negative binomial distribution."""
 
     def __post_init__(self) -> None:
         # Copies, so that no view leads back to the array that they were cut from.
-        for name in ("points", "values"):
+        extras = [name for name in ("stds", "sides") if getattr(self, name) is not None]
+        for name in ("points", "values", *extras):
             array = np.array(getattr(self, name), dtype=np.float64)
             if not np.isfinite(array).all():
                 raise InputError(f"Observed {name} must be finite; drop the rows that are not.")
@@ -60,13 +86,33 @@ class Observations:
                 "Give observations as points of shape (count, coordinates) and values of shape "
                 f"(count,), at least one; got {self.points.shape} and {self.values.shape}."
             )
+        for name in (name for name in extras if getattr(self, name).shape != self.values.shape):
+            raise InputError(f"Give observations one entry of {name} for each of their values.")
+        if self.stds is not None:
+            if self.stds.min() <= 0:
+                raise InputError("Give each observation a standard deviation above zero.")
+            object.__setattr__(self, "noise", float(np.sqrt(np.mean(self.stds**2))))
+        if self.are_counts and (self.values.min() < 0 or self.noise is not None):
+            raise InputError("Give counts as numbers from 0 on, and with no noise level.")
         if self.noise is not None and not 0 <= self.noise < math.inf:
             raise InputError(
                 f"A noise level must be 0 or more, or None if unknown; got {self.noise}."
             )
 
-    def take(self, rows: NDArray[np.bool_]) -> "Observations":
-        return Observations(self.points[rows], self.values[rows], self.noise)
+    def take(self, rows: NDArray[Any]) -> "Observations":
+        stds, sides = (None if each is None else each[rows] for each in (self.stds, self.sides))
+        return replace(
+            self, points=self.points[rows], values=self.values[rows], stds=stds, sides=sides
+        )
+
+    @property
+    def is_censored(self) -> NDArray[np.bool_]:
+        return np.zeros(len(self.values), bool) if self.sides is None else self.sides != 0
+
+    def errors(self, predicted: Floats) -> Floats:
+        """Of a prediction. One that lies on the right side of a limit has none."""
+        errors = predicted - self.values
+        return errors if self.sides is None else np.where(self.sides * errors > 0, 0.0, errors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +134,9 @@ class Task:
     regions: Mapping[str, Region] = field(default_factory=dict)
     """Where each field's equations hold, if the model's region is `data`. By default that is
     where there are observations, and it stays so when some of them are held out."""
+    schedules: Mapping[str, Schedule] = field(default_factory=dict)
+    """The entries of each event's column, and the intervals of each output that is a change. By
+    default those run between its observations, and stay so when some of them are held out."""
     # `replace` resets this, so that a changed task never lists experiments that differ from it.
     _experiments: tuple["Task", ...] = field(default=(), init=False, repr=False)
 
@@ -121,6 +170,14 @@ class Task:
                     f"The input {base!r} is given at scattered points, so {name!r} is not known. "
                     "Give it on a grid, or give its derivative as an input too."
                 )
+        for name in (name for name in self.model.triggers if name not in self.schedules):
+            raise InputError(f"Give the task the entries of {name!r}, under `schedules`.")
+        intervals = {
+            name: Schedule.of_intervals(seen.points[:, 0], self.bounds[0, 0])
+            for name in self.model.changes
+            if name not in self.schedules and (seen := self.observations.get(name))
+        }
+        object.__setattr__(self, "schedules", {**self.schedules, **intervals})
         if self.model.region == "data" and self.observations and not self.regions:
             points = np.concatenate([each.points for each in self.observations.values()])
             regions = dict.fromkeys(self.model.fields, Region(points, self.bounds))
@@ -158,7 +215,7 @@ class Task:
     @property
     def features(self) -> dict[str, str]:
         """The features that the task needs of a method, each with its description."""
-        model = self.model
+        model, seen = self.model, self.observations.values()
         highest = max((len(model.derivative(name)[1]) for name in model.used), default=0)
         asked = {
             "inputs": bool(model.given),
@@ -166,6 +223,15 @@ class Task:
             "high-orders": highest > 2,
             "periodic": bool(model.periodic),
             "region": model.region == "data",
+            "events": bool(model.events),
+            "delays": bool(model.delays),
+            "changes": bool(model.changes),
+            "bounds": bool(model.bounds),
+            "constrained-corrections": any(e.is_constrained for e in model.corrections.values()),
+            "output-corrections": bool(model.output_corrections),
+            "counts": any(each.are_counts for each in seen),
+            "censoring": any(each.is_censored.any() for each in seen),
+            "row-noise": any(each.stds is not None for each in seen),
         }
         return {name: text for name, text in FEATURES.items() if asked[name]}
 
@@ -173,6 +239,23 @@ class Task:
         """The values at some points of each input and constant, and of the inputs' derivatives."""
         model = self.model
         return {name: given_value(model, self.inputs, name, points) for name in model.given_symbols}
+
+    @property
+    def jumps(self) -> list[Jump]:
+        """The events within the domain."""
+        return jumps_of(self.model, self.schedules, *self.bounds[:, 0].tolist())
+
+    def interval_starts(self, output: str, times: Floats) -> Floats:
+        """From when an output's changes count, if they end at these times.
+
+        Between its rows, the interval is as long as that of the next row. An output that has no
+        rows counts from the start.
+        """
+        if not (rows := self.schedules.get(output)):
+            return np.full(len(times), self.bounds[0, 0])
+        following = np.searchsorted(rows.times, times - simultaneous(self.bounds[:, 0]))
+        lengths = rows.values[np.minimum(following, len(rows.times) - 1)]
+        return np.asarray(np.maximum(times - lengths, self.bounds[0, 0]))
 
     def region_of(self, expression: Expression) -> Region | None:
         """The region in which an equation holds; None if it holds in the whole domain."""

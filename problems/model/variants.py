@@ -21,11 +21,15 @@ def renamed_equation(model: Model, equation: str, rename: Rename) -> str:
 
 
 def uncorrected(model: Model) -> Model:
-    """The model with each correction set to zero, or made an unknown constant if it is positive."""
+    """The model with each correction set to zero, or made an unknown constant if it cannot be."""
     constants = {
-        name: {"guess": each.positive_near, "min": 0.0}
+        name: {
+            "guess": each.neutral,
+            "min": max(each.ends[0], 0.0) if each.positive_near else each.min,
+            "max": each.max,
+        }
         for name, each in model.corrections.items()
-        if each.positive_near and not each.same_as
+        if each.neutral and not each.same_as
     }
 
     def rename(name: str) -> Expression:
@@ -51,6 +55,7 @@ def with_formulas(
     model: Model, formulas: Mapping[str, Expression], parameters: Mapping[str, Any]
 ) -> Model:
     """The model with formulas in place of some corrections, which become outputs."""
+    formulas = {name: model.corrections[name].clipped(each) for name, each in formulas.items()}
 
     def rename(name: str) -> Expression:
         base, order = model.derivative(name)

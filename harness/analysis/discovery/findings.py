@@ -1,6 +1,6 @@
 """The formulas of all of a run's corrections."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +13,12 @@ from harness.analysis.trust import Trust
 from harness.storage.experiments import separate
 from harness.storage.opened import OpenRun
 from methods.gp import Gp
+from methods.gp.formulas.added import is_constant_name
 from methods.gp.formulas.vocabulary import MOST_ARGUMENTS
 from methods.gp.mixture import Using, restricted
 from problems.errors import InputError, unknown_name
 from problems.model import Model
-from problems.model.expression import evaluate, symbols, to_text
+from problems.model.expression import symbols, to_text
 from problems.model.logarithms import Logarithms, in_logarithms_text
 from problems.model.parsing import check_size
 
@@ -123,23 +124,10 @@ def _checked_terms(model: Model, extra: Sequence[str], lists: list[tuple[str, ..
         check_size(text)
     known = [set(symbols(*map(model.argument, own))) for own in lists]
     for text in extra:
-        used = symbols(model.names.read(text))
+        read = symbols(model.names.read(text))
+        used = [n for n in read if not is_constant_name(n) or n in (*model.fields, *model.given)]
         if not any(set(used) <= own for own in known):
             valid = list(dict.fromkeys(each for own in lists for each in own))
             stray = next((name for name in used if name not in valid), text)
             raise InputError(f"In the term {text!r}: {unknown_name('argument', stray, valid)}")
     return [to_text(model.names.read(text)) for text in extra]
-
-
-def of_outputs(findings: Findings, finding: Finding) -> Iterator[Finding]:
-    """For each output that is a function of the correction and its arguments."""
-    model, function = findings.opened.model, finding.function
-    values = {**function.arguments, **function.unknowns, finding.name: function.draws}
-    for output in model.outputs:
-        quantity = model.quantities()[output]
-        if finding.name in (used := symbols(quantity)) and set(used) <= set(values):
-            with np.errstate(all="ignore"):
-                if np.isfinite(draws := evaluate(quantity, values)).all():
-                    own = function._replace(draws=draws)
-                    own_finding = finding_in_draws(model, output, own, findings.added)
-                    yield replace(own_finding, has_failed=finding.has_failed)

@@ -100,5 +100,5 @@ def _runners_up(finding: Finding, model: Model) -> Iterator[RunnerUp]:
         if each.total >= _WORTH_LISTING or not finding.fits:
             is_close = finding.fits and _DECISIVE * each.total > best.total
             with np.errstate(all="ignore"):
-                place = separation(finding, each) if is_close else None
+                place = separation(finding, each, model) if is_close else None
             yield RunnerUp(coefficients(finding, each, model), each.total, is_close, place)

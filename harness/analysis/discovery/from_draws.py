@@ -19,7 +19,7 @@ from problems.model import Model
 def finding_in_draws(
     model: Model, name: str, function: CorrectionDraws, added: Sequence[str]
 ) -> Finding:
-    likelihood, found = search_draws(model, function.arguments, function.draws, added)
+    likelihood, found = search_draws(model, name, function.arguments, function.draws, added)
     shares = softmax(-np.array([*(each.cost for each in found), likelihood.smooth_cost()]) / 2)
     weighed = [
         Weighed(each, _covariance(each, likelihood), share)

@@ -6,8 +6,11 @@ import numpy as np
 
 from harness.analysis.discovery.answers import Separation
 from harness.analysis.discovery.weighed import Finding, Weighed
-from methods.gp.formulas.library import named
+from methods.gp.formulas.library import NOISE, named
 from problems.arrays import Floats
+from problems.model import Model
+from problems.model.expression import to_text
+from problems.model.parts import Range
 
 _TRIED = 4000
 # How far beyond the data the search goes, in widths of each argument's range.
@@ -17,16 +20,24 @@ _REACHES = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0)
 _CLEAR = ((4.0, 0.15), (2.0, 0.15), (2.0, 0.05), (0.0, 0.05))
 
 
-def separation(finding: Finding, rival: Weighed) -> Separation | None:
-    """The point nearest the data at which the two differ clearly; None if there is none."""
+def separation(finding: Finding, rival: Weighed, model: Model) -> Separation | None:
+    """The point nearest the data, and within the fields' bounds, at which the two differ clearly.
+
+    It is None if there is none.
+    """
     seen = np.array(list(finding.arguments.values()))
     low, high = seen.min(axis=1, keepdims=True), seen.max(axis=1, keepdims=True)
     width, random = high - low, np.random.default_rng(0)
     # An argument that was never negative is taken for an amount, which cannot be.
-    floor = np.where(low >= 0, np.minimum(low, 0.02 * width), -np.inf)
+    floor = np.where(low >= -NOISE * width, low.clip(0, 0.02 * width), -np.inf)
+    ends = [model.bounds.get(to_text(model.argument(t)), Range()).ends for t in finding.arguments]
+    least, most = np.transpose(ends)[..., None]
+    floor = np.maximum(floor, least)
     for (stds, share), reach in product(_CLEAR, _REACHES):
-        bottom, top = np.maximum(low - reach * width, floor), high + reach * width
-        points = _in_two_digits(random.uniform(bottom, top, (len(seen), _TRIED)), width)
+        bottom, top = np.maximum(low - reach * width, floor), np.minimum(high + reach * width, most)
+        points = _in_two_digits(random.uniform(bottom, top, (len(seen), _TRIED)), width).clip(
+            least, most
+        )
         (ours, one), (theirs, other) = (
             _band(each, points) for each in (finding.formulas[0], rival)
         )

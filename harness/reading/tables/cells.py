@@ -11,7 +11,12 @@ Cell = str | float
 DASHES = frozenset(("-", "--", "–", "—"))
 MISSING = DASHES | {"", "na", "n/a", "#n/a", "nan", "-nan", "<na>", "nat", "null", "none"}
 BLANKS = " \t\r\n\xa0\u200b\ufeff\u2009\u202f\u3000"
-_VALUE = re.compile(r"[+\-−]?[.,]?\d[\d.,:/\-+−eEdDTZ'’\s]*(\s?[^\W\d_]\S*|\s?[°%‰]\S*)?")
+LIMIT = r"(?:[<>＜＞]=?|[≤≥]) ?"
+"""What stands before the number in a censored cell."""
+
+_VALUE = re.compile(
+    rf"(?:{LIMIT})?[+\-−]?[.,]?\d[\d.,:/\-+−eEdDTZ'’\s]*(\s?[^\W\d_]\S*|\s?[°%‰]\S*)?"
+)
 _DATE = re.compile(
     r"(?=.*\d{2})(.*\d:\d\d|.*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))", re.I
 )

@@ -74,7 +74,7 @@ def place(headings: Sequence[str], request: Request) -> Placement | None:
             if is_header
             else None
         )
-    places, problem = _matched(headings, request.wanted)
+    places, problem = matched(headings, request.wanted)
     lacking = [each for each in request.wanted if each.required and each.name not in places]
     if len(absent := [each for each in lacking if each.role == "coordinate"]) == 1:
         return _wide(headings, request, absent[0])
@@ -87,7 +87,7 @@ def _has_measurement(request: Request, found: Iterable[str]) -> bool:
     return not names or not names.isdisjoint(found)
 
 
-def _matched(headings: Sequence[str], wanted: Sequence[Wanted]) -> tuple[dict[str, int], str]:
+def matched(headings: Sequence[str], wanted: Sequence[Wanted]) -> tuple[dict[str, int], str]:
     """Exact headings come first, so that a time t and a temperature T are told apart."""
     stems = [split_unit(each)[0] for each in headings]
     forms = list(zip(headings, stems, map(folded, headings), map(folded, stems), strict=True))
@@ -137,7 +137,7 @@ def _wide(headings: Sequence[str], request: Request, across: Wanted) -> Placemen
         else:
             continue
         rest[index] = ""
-        owners = list(_matched([stem], measured)[0]) if stem else [each.name for each in measured]
+        owners = list(matched([stem], measured)[0]) if stem else [each.name for each in measured]
         if len(owners) > 1:
             problem = (
                 f"has a column for each {across.name}, and does not say which of "
@@ -147,7 +147,7 @@ def _wide(headings: Sequence[str], request: Request, across: Wanted) -> Placemen
             problem = f"has two columns for {owners[0]} at {across.name} = {value}; remove one."
     spread = {name for own in wide.values() for name in own}
     others = [each for each in request.wanted if each is not across and each.name not in spread]
-    places, trouble = _matched(rest, others)
+    places, trouble = matched(rest, others)
     if any(each.required and each.name not in places for each in others):
         return None
     # Without a named column beside them, bare numbers are more likely a row than a header.
@@ -169,10 +169,10 @@ def no_header(source: str, readings: Iterable[Sequence[str]], request: Request) 
     def likeness(cells: Sequence[str]) -> tuple[int, bool, int]:
         is_text = not any(map(is_value, cells))
         near = sum(bool(_near(text, cells)) for text in request.texts)
-        return len(_matched(cells, request.wanted)[0]), is_text, near + (len(cells) > 1)
+        return len(matched(cells, request.wanted)[0]), is_text, near + (len(cells) > 1)
 
     cells = max(readings, key=likeness)
-    places = _matched(cells, request.wanted)[0]
+    places = matched(cells, request.wanted)[0]
     required = [each for each in request.wanted if each.required]
     measured = [each for each in request.wanted if each.role == "measurement"]
     needed = ", ".join(str(each.headings[0]) for each in required)
@@ -187,7 +187,8 @@ def no_header(source: str, readings: Iterable[Sequence[str]], request: Request) 
     for each in lacking:
         if near := _near(str(each.headings[0]), free):
             text += f" Is {each.headings[0]!r} the column {near!r}?"
-    if not (names := [each.name for each in lacking if each.role != "label"]):
+    # A key with a colon is of a column that another entry of the model file names.
+    if not (names := [e.name for e in lacking if e.role != "label" and ":" not in e.name]):
         return InputError(text)
     if all(map(is_value, filter(None, cells))):
         example = ", ".join(f"{name} = {index}" for index, name in enumerate(names, 1))

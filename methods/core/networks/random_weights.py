@@ -21,7 +21,7 @@ from methods.core.networks.settings import PinnSettings
 from methods.core.networks.splines import too_long
 from methods.packing import pack, unpack
 from problems.arrays import Floats
-from problems.model.task import FEATURES, Task
+from problems.model.task import BASIC_FEATURES, Task
 
 
 class RandomWeightSettings(PinnSettings):
@@ -70,7 +70,7 @@ class RandomWeightMethod(Method[S]):
     engine = "JAX"
     engine_modules = ("methods.core.engines.expectation", "scipy.stats")
     base_presets = ALL_FROM_STANDARD
-    features = tuple(FEATURES)
+    features = tuple(BASIC_FEATURES)
 
     def supports(self, task: Task) -> str | None:
         return too_long(task)

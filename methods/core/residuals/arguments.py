@@ -16,6 +16,8 @@ def chosen_arguments(model: Model, correction: str, reads: Reads) -> tuple[str, 
     declared = model.corrections[model.function_of(correction)].arguments
     own = dict(zip(declared, model.corrections[correction].arguments, strict=True))
     state = [text for text in declared if text not in model.coordinates]
+    if model.corrections[correction].zero_at:
+        return tuple(own.values())
     if reads == "no-logarithms":
         trees = list(map(model.argument, declared))
         return tuple(own[t] for t in declared if call("exp", model.argument(t)) not in trees)

@@ -7,8 +7,10 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.model.algebra import coefficient, expanded_summands, origins, summands
+from problems.model.calculus import partial_derivative
 from problems.model.expression import Call, Expression, Symbol, evaluate, symbols
 from problems.model.task import Task
+from problems.model.timing import with_changes_as
 
 _PROBES = 512
 _MAGNITUDES = np.logspace(-25, 25, 20_001)
@@ -54,6 +56,8 @@ class Scales:
 
     def of(self, name: str) -> tuple[float, float]:
         """Centre and spread."""
+        if delay := self._model.names.delay(name):
+            return self._known[delay.input]
         base, order = self._model.derivative(name)
         if not order:
             return self._known[name]
@@ -91,7 +95,7 @@ class Scales:
 
     def _of_text(self, text: str) -> tuple[float, float]:
         model, tree = self._model, self._model.argument(text)
-        if not set(symbols(tree)) & set(model.given_symbols):
+        if not set(symbols(tree)) & {*model.given_symbols, *model.delays}:
             return self.of(tree.name) if isinstance(tree, Symbol) else self.of_expression(tree)
         # A constant varies only between experiments, whose corrections share one function.
         alike = [
@@ -106,6 +110,12 @@ class Scales:
         formula = self._model.quantities()[output]
         if not (hidden := [name for name in symbols(formula) if name in unseen]):
             return {}
+        if output in self._model.changes:
+            # The changes add up to the range of what changes, and say nothing of its level.
+            inner = with_changes_as(formula, lambda each: each)
+            factor = _size(self._probe(partial_derivative(inner, hidden[0]))) or 1.0
+            spread = float(np.abs(self._task.observations[output].values).sum()) / (3 * factor)
+            return {name: (self.origin(name), spread or 1.0) for name in hidden}
         trials = np.column_stack([_MAGNITUDES, -_MAGNITUDES]).ravel()
         values = {name: np.float64(self.of(name)[0]) for name in symbols(formula)}
         with np.errstate(all="ignore"):

@@ -24,11 +24,11 @@ _TOO_FINE = 30.0
 
 
 def search_draws(
-    model: Model, arguments: Mapping[str, Floats], draws: Floats, added: Sequence[str]
+    model: Model, name: str, arguments: Mapping[str, Floats], draws: Floats, added: Sequence[str]
 ) -> tuple[Likelihood, list[Candidate]]:
     """The formulas come with the likelihood that ranks them. `draws` has shape (draws, points)."""
     points, mean = np.array(list(arguments.values())), draws.mean(axis=0)
-    grid = Grid(library_for(model, arguments, added), named(list(points)))
+    grid = Grid(library_for(model, name, arguments, added), named(list(points)))
     _, values, vectors = np.linalg.svd((draws - mean) / np.sqrt(len(draws) - 1), False)
     size = float(np.linalg.norm(mean)) or 1.0
     nugget = max(_OF_THE_BAND * float(np.linalg.norm(draws.std(axis=0))), _FINEST * size)

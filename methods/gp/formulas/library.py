@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, combinations_with_replacement, product
+from itertools import combinations, combinations_with_replacement, permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,9 @@ _KINDS = {
     "function times argument": 4.5,
     "family": 4.0,
     "family times argument": 5.0,
+    # The laws of one field of science, which would otherwise take probability from the families.
+    "law": 5.0,
+    "law times argument": 6.0,
 }
 _SECOND_CONSTANT = 0.7
 LOG_NORMALISER = sum(np.exp(-each) for each in _KINDS.values())
@@ -44,8 +47,8 @@ LOG_NORMALISER = sum(np.exp(-each) for each in _KINDS.values())
 _FAR = 3.0
 ADDED = 2.0
 """The complexity of a term that the user adds, who has a reason to expect it."""
-# An argument counts as not negative if it falls below zero by less than this share of its range.
-_NOISE = 0.03
+NOISE = 0.03
+"""An argument is an amount if it falls below zero by less than this share of its range."""
 _MOST_RADIANS, _LARGEST_EXPONENT = 300.0, 30.0
 
 
@@ -105,7 +108,7 @@ class Term:
 
 
 def _extended(tree: Expression) -> Expression:
-    """With |x| for x in log x, k/x and 1/(k + x), which are meant for a positive x.
+    """With |x| for x in log x, k/x, 1/(k + x) and the like, which are meant for a positive x.
 
     A draw of x may fall below zero, and would there meet a pole or leave the logarithm's domain.
     """
@@ -122,6 +125,12 @@ def _extended(tree: Expression) -> Expression:
             return call("/", k, call("abs", x))
         case "/", (above, Call("+", (k, x))) if is_constant(k):
             return call("/", above, call("+", k, call("abs", x)))
+        case "/", (above, Call("+", (Call("+", (k, x)), rest))) if is_constant(k):
+            return call("/", above, call("+", call("+", k, call("abs", x)), rest))
+        case "**", (Call("+", (one, Call("*", (k, x)))), power) if is_constant(k) and is_constant(
+            power
+        ):
+            return call("**", call("+", one, call("*", k, call("abs", x))), power)
         case function, arguments:
             return Call(function, arguments)
 
@@ -146,11 +155,11 @@ class _Range(NamedTuple):
 
     @property
     def is_nonnegative(self) -> bool:
-        return self.low > -_NOISE * self.width
+        return self.low > -NOISE * self.width
 
     @property
     def changes_sign(self) -> bool:
-        return not self.is_nonnegative and self.high > _NOISE * self.width
+        return not self.is_nonnegative and self.high > NOISE * self.width
 
 
 class Argument(NamedTuple):
@@ -159,6 +168,8 @@ class Argument(NamedTuple):
     """A rate could change sign, even if it did not."""
     origin: float | None = None
     """The value from which the model measures it, as 273.15 in T − 273.15."""
+    zero: float | None = None
+    """Its value at the point where the function vanishes, if it has a part in that."""
 
 
 def default_terms(arguments: Sequence[Argument]) -> list[Term]:
@@ -168,7 +179,8 @@ def default_terms(arguments: Sequence[Argument]) -> list[Term]:
     it is, such an argument is used only in the laws of an absolute temperature.
     """
     plain, shifted, found = [], [], []
-    for index, (values, is_rate, origin) in enumerate(arguments):
+    for index, (values, is_rate, origin, zero) in enumerate(arguments):
+        origin = origin if zero is None else zero
         own = _Range(argument_symbol(index), float(values.min()), float(values.max()), is_rate)
         if own.width <= 1e-9 * own.size:
             continue
@@ -182,11 +194,23 @@ def default_terms(arguments: Sequence[Argument]) -> list[Term]:
         plain.append(shifted[-1] if is_far else own)
         found += _absolute(own) if is_far else []
     found += dict.fromkeys([*_entries(plain), *_entries(shifted)])
+    if any(each.zero is not None for each in arguments):
+        found = [each for each in found if vanishes(Term(each[1], 0.0, each[2]), arguments)]
     counts = Counter(kind for kind, *_ in found)
     return [
         Term(text, _KINDS[kind] + np.log(counts[kind]) + _SECOND_CONSTANT * (len(own) > 1), own)
         for kind, text, own in found
     ]
+
+
+def vanishes(term: Term, arguments: Sequence[Argument]) -> bool:
+    """Whether a term is zero wherever the arguments have their `zero`, if any has one."""
+    at = named(
+        [each.values if each.zero is None else 0 * each.values + each.zero for each in arguments]
+    )
+    with np.errstate(all="ignore"):
+        values = term.values(at, [np.array(each.grid[-1]) for each in term.constants])
+    return not values.any() or all(each.zero is None for each in arguments)
 
 
 _Entry = tuple[str, str, tuple[Constant, ...]]
@@ -198,10 +222,11 @@ def _entries(ranges: Sequence[_Range]) -> Iterator[_Entry]:
     for own in ranges:
         if own.changes_sign or own.is_rate:
             yield "signed square", f"{own.name}*abs({own.name})", ()
-        for kind, text, constants, takes_own in (*_functions(own), *_families(own)):
+        for kind, text, constants, takes_own in (*_functions(own), *_families(own), *_laws(own)):
             yield kind, text, constants
             for factor in (each.name for each in ranges if takes_own or each is not own):
                 yield f"{kind} times argument", times(factor, text), constants
+    yield from _double_saturations([each for each in ranges if each.is_nonnegative])
     for own in (each for each in ranges if each.width < _MOST_RADIANS):
         for wave, other in product(("sin", "cos"), ranges):
             yield "function times argument", f"{other.name}*{wave}({own.name})", ()
@@ -275,9 +300,38 @@ def _real(centre: float, std: float, grid: Floats) -> Constant:
     return Constant(False, centre, std, tuple(grid))
 
 
+def _half_saturation(size: float, count: int) -> Constant:
+    return _positive(size / 3, 1.5, size / 50, 3 * size, count)
+
+
+def _laws(own: _Range) -> Iterator[tuple[str, str, tuple[Constant, ...], bool]]:
+    """Haldane's substrate inhibition, and Carreau's viscosity in a shear rate or in its square."""
+    a, size = own.name, own.size
+    index = _real(-0.25, 0.4, np.array([-0.45, -0.3, -0.15, 0.2]))
+    for power in (1, 2) if own.is_nonnegative else (2,):
+        rate = _positive(10 / size**power, 2.0, 0.5 / size**power, 2000 / size**power, 7)
+        yield "law", f"(1 + k0*{a}{'**2' * (power == 2)})**k1", (rate, index), True
+    if own.is_nonnegative:
+        half = _positive(size / 10, 1.5, size / 100, size, 7)
+        inhibition = _positive(size / 2, 1.5, size / 20, 4 * size, 5)
+        for above in (a, "1"):
+            yield "law", f"{above}/(k0 + {a} + {a}**2/k1)", (half, inhibition), False
+
+
+def _double_saturations(ranges: Sequence[_Range]) -> Iterator[_Entry]:
+    """A rate that saturates in one amount, and that another one limits or inhibits."""
+    for one, other in permutations(ranges, 2):
+        a, b = one.name, other.name
+        constants = _half_saturation(one.size, 7), _half_saturation(other.size, 5)
+        for text in [f"{a}/(k0 + {a})/(k1 + {b})", *[f"{a}*{b}/(k0 + {a})/(k1 + {b})"] * (a < b)]:
+            yield "law", text, constants
+            for third in (each.name for each in ranges if each not in (one, other)):
+                yield "law times argument", f"{third}*{text}", constants
+
+
 def _families(own: _Range) -> Iterator[tuple[str, str, tuple[Constant, ...], bool]]:
     a, size, width = own.name, own.size, own.width
-    half = _positive(size / 3, 1.5, size / 50, 3 * size, 9)
+    half = _half_saturation(size, 9)
 
     def power_of(constant: Constant, n: int) -> Constant:
         _, centre, std, grid = constant

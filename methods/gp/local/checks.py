@@ -17,7 +17,9 @@ _WHITE = 0.2
 
 def has_plain_errors(linear: BandedLinearisation) -> bool:
     """Whether the equations are exact and the errors independent, in the model and in fact."""
-    errors = linear.left[linear.state.system.are("observation"), 0]
+    system = linear.state.system
+    sides = np.concatenate([each.sides for each in system.records.readings.values()])
+    errors = linear.left[system.are("observation"), 0][sides == 0]
     is_white = errors[1:] @ errors[:-1] < _WHITE * (errors @ errors)
     return bool(linear.state.noise.model is PLAIN and is_white)
 
@@ -33,9 +35,8 @@ def missing_term_odds(mode: LocalMode) -> Floats:
     form, model = sizes.system.formulation, sizes.system.records.model
     written = symbols(*map(model.residual, model.equations))
     used = {each for name in written for each in model.needs(name)} - set(form.leads)
-    orders = sizes.system.records.orders
-    used |= {sizes.system.records.derivative(n, k) for n in orders for k in range(orders[n])}
-    known = (*model.fields, *model.given)
+    used |= set(sizes.system.records.state)
+    known = (*model.fields, *model.given, *model.delays)
     names = sorted(name for name in {*used, *model.fields} if model.derivative(name)[0] in known)
     state = np.array([sizes.values[name] for name in names])
     spreads = np.where(state.std(axis=1) > 0, state.std(axis=1), np.inf)

@@ -7,6 +7,7 @@ import numpy as np
 from methods.gp.basis import ROUGH, STATIONARY, Basis, lowest_modes
 from methods.gp.hypothesis import Hypothesis, process_symbol
 from methods.gp.local.linearisation import State
+from methods.gp.local.rows import LocalValues, Rows
 from methods.gp.local.sizes import Sizes
 from methods.gp.local.system import Formulation
 from methods.gp.mode import Mode
@@ -103,6 +104,11 @@ def _matching_size(sizes: Sizes, symbol: str) -> float:
             others = (term for term in summands(equation) if symbol not in symbols(term))
             usual = sizes.overall(partial_derivative(equation, lead)) * sizes.of_symbol(lead).mean()
             return float(max([0.3 * usual, *map(sizes.overall, others)]) / factor)
+    for (*_, rows), _ in sizes.system.of_kind("observation"):
+        assert isinstance(rows, Rows)
+        values = LocalValues(rows.points, sizes.estimate)
+        if factor := float(np.linalg.norm(values.of(partial_derivative(rows.expression, symbol)))):
+            return float(np.linalg.norm(rows.targets)) / factor or 1.0
     return 1.0
 
 

@@ -37,6 +37,8 @@ _MISSING_TERM = 1.0
 _VISIBLE_MISFIT, _CORRELATED = 0.005, 0.5
 # Ripples of this many times what is allowed, in most cells, bias a fit that follows its data.
 _EVERYWHERE = 10.0
+# The gain in log likelihood from which the summary speaks of overdispersion: 1% by chance.
+_OVERDISPERSED = 2.7
 
 
 def report(
@@ -49,6 +51,7 @@ def report(
         [
             f"{len(system.mesh):,} intervals",
             "the inputs seem to switch between their samples" * bool(system.records.bracket),
+            *_overdispersion(best),
         ],
         list(_warnings(best, others, draws, settings)),
         {name: int((each < _OUTLYING).sum()) for name, each in noise.weights.items()},
@@ -60,7 +63,7 @@ def report(
             "memories": dict(noise.memories),
             "has_systematic_errors": not has_plain_errors(best.linear),
             "wrong_equations": np.flatnonzero(odds > _MISSING_TERM).tolist(),
-            "outlying_ends": _outlying_ends(best.state),
+            "outlying_ends": _outlying_ends(best),
             "switches_between_samples": bool(system.records.bracket),
             "allows_for_correlation": noise.model is not PLAIN,
             "overrules_guesses": True,
@@ -69,14 +72,25 @@ def report(
     )
 
 
-def _outlying_ends(state: State) -> list[str]:
+def _overdispersion(mode: LocalMode) -> Iterator[str]:
+    for name, (own, _) in mode.linear.whitening.likelihoods.items():
+        poisson = replace(own, levels=np.full(len(own.levels), own.readings.least_noise))
+        wide, plain = (each.log_probabilities(mode.linear.errors[name]) for each in (own, poisson))
+        if own.readings.are_counts and np.sum(wide - plain) > _OVERDISPERSED:
+            yield (
+                f"the counts of {name} vary more than Poisson's do, by a further "
+                f"{np.sqrt(own.dispersion):.0%} of their mean"
+            )
+
+
+def _outlying_ends(mode: LocalMode) -> list[str]:
     """The quantities with outliers at a record's first or last time, if outliers gather there.
 
     Elsewhere, the measurements on both sides confirm the fit. At an end, an outlier cannot be told
     from a quick change that the fit has missed.
     """
-    system, marks = state.system, {}
-    errors = np.abs(system.residuals(state.estimate))
+    state, system, marks = mode.state, mode.state.system, {}
+    errors = np.abs(mode.linear.whitening.equivalent(system.residuals(state.estimate)))
     for (_, name, _), place in system.of_kind("observation"):
         readings, spreads = system.records.readings[name], state.sizes.survey.spreads[name]
         shows = errors[place] > _VISIBLE_MISFIT * spreads[readings.experiments]

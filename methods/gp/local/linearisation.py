@@ -74,7 +74,15 @@ class BandedLinearisation(Linearisation[State]):
         self.state, self.space, self.estimate = state, space, replace(estimate, space=space)
         self.centre = Unknowns(estimate.local, estimate.shared)
         self.whitening = Whitening(state.noise, state.sizes)
-        self.residuals, jacobian = system.linearised(self.estimate, self.whitening.weights)
+        self.errors = system.errors(self.estimate) if self.whitening.likelihoods else {}
+        """Those of the measurements, if some are not normal."""
+        weights, self.slopes = self.whitening.weights, np.ones(len(self.whitening.weights))
+        """The derivative of each row's equivalent error by its own."""
+        for name, (likelihood, place) in self.whitening.likelihoods.items():
+            self.slopes[place] = likelihood.slopes(self.errors[name])
+        self.residuals, jacobian = system.linearised(self.estimate, weights * self.slopes)
+        for name, (likelihood, place) in self.whitening.likelihoods.items():
+            self.residuals[place] = weights[place] * likelihood.equivalent(self.errors[name])
         if self.whitening.lags.any():
             matrix = self.whitening.decorrelation()
             self.residuals, (fields, own, dense) = matrix @ self.residuals, jacobian
@@ -90,7 +98,7 @@ class BandedLinearisation(Linearisation[State]):
         self._units = share * mesh.units(state.sizes.spreads)
         self.elimination = Elimination(
             jacobian,
-            system.are("equation", "condition") & (np.diff(jacobian.fields.indptr) > 0),
+            system.are("equation", "condition", "event") & (np.diff(jacobian.fields.indptr) > 0),
             self._units,
             mesh.owners[system.intervals],
             np.searchsorted(mesh.offsets[mesh.firsts], np.arange(mesh.size), "right") - 1,
@@ -271,6 +279,7 @@ class BandedLinearisation(Linearisation[State]):
         for (_, name, _), place in self.state.system.of_kind("observation"):
             weights = self.state.noise.weights[name]
             occam += Contamination(errors[place] / weights).log_ratio(weights)
+        occam += sum(each.log_ratios.sum() for each, _ in self.whitening.likelihoods.values())
         normaliser = self.state.system.log_normaliser(
             self._jacobian.fields, self.whitening.weights, self._units
         )

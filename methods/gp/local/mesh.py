@@ -6,9 +6,11 @@ its four Radau points. This is spline collocation (de Boor and Swartz, 1973). Ra
 stiff component however long the interval is (Hairer and Wanner, 1996).
 
 The coefficients are the derivatives at the nodes and some values between them, in the order of
-time. So every matrix made from them is banded.
+time. So every matrix made from them is banded. At an event a node has two sets of coefficients,
+one for each side.
 """
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -21,6 +23,7 @@ from numpy.typing import NDArray
 from methods.core.linear_gaussian.posterior import Indices
 from problems.arrays import Floats
 from problems.model.names import Order
+from problems.model.timing import simultaneous
 
 STAGES = 4
 RADAU = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real) + 1) / 2
@@ -52,6 +55,8 @@ class Mesh:
     ends: Floats
     owners: Indices
     """The experiment of each interval, in rising order."""
+    jumps: Indices = dataclasses.field(default_factory=lambda: np.zeros(0, np.intp), kw_only=True)
+    """The intervals at whose start the fields may jump. None is the first of its experiment."""
 
     @classmethod
     def through(cls, orders: Mapping[str, int], nodes: Sequence[Floats]) -> "Mesh":
@@ -90,12 +95,20 @@ class Mesh:
 
     @property
     def size(self) -> int:
-        return len(self) * self.stride + len(self.firsts) * self.states
+        return len(self) * self.stride + (len(self.firsts) + len(self.jumps)) * self.states
 
     @cached_property
     def offsets(self) -> Indices:
         """Each interval's first coefficient."""
-        return np.arange(len(self)) * self.stride + self.owners * self.states
+        ranks = np.arange(len(self))
+        nodes = self.owners + np.searchsorted(self.jumps, ranks, "right")
+        return np.asarray(ranks * self.stride + nodes * self.states)
+
+    @cached_property
+    def _margins(self) -> Floats:
+        """For each interval, the distance within which a time is that of its start."""
+        ends = np.array([self.starts[self.firsts], self.ends[self.lasts]])
+        return simultaneous(ends)[self.owners]
 
     def columns(self, field: str) -> Indices:
         """A field's coefficients on an interval, counted from the interval's first."""
@@ -120,7 +133,8 @@ class Mesh:
         return self.locate(experiments, points[:, 0])
 
     def locate(self, experiments: Indices, times: Floats) -> Places:
-        """A time outside its experiment gets a share below 0 or above 1."""
+        """A time outside its experiment gets a share below 0 or above 1. That of a jump lies
+        before the jump."""
         low, high = self.starts[self.firsts], self.ends[self.lasts]
 
         def key(owners: Indices, values: Floats) -> Floats:
@@ -128,6 +142,10 @@ class Mesh:
 
         found = np.searchsorted(key(self.owners, self.starts), key(experiments, times), "right") - 1
         found = found.clip(self.firsts[experiments], self.lasts[experiments])
+        if len(self.jumps):
+            found -= np.isin(found, self.jumps) & (
+                times - self.starts[found] <= self._margins[found]
+            )
         return Places(found, (times - self.starts[found]) / self.widths[found])
 
     def derivative(self, field: str, order: Order, places: Places) -> tuple[Indices, Floats]:
@@ -152,11 +170,14 @@ class Mesh:
     def interpolant(self, profile: Profile) -> Floats:
         """The coefficients of the fields that `profile` gives."""
         found, everywhere = np.zeros(self.size), np.arange(len(self))
+        ends = np.append(self.lasts, self.jumps - 1)
         for field, order in self.orders.items():
             shares, orders = _functionals(order)
             for column, share, times in zip(self.columns(field), shares, orders, strict=True):
-                chosen = self.lasts if order and share == 1 else everywhere
+                chosen = ends if order and share == 1 else everywhere
                 at = self.starts[chosen] + share * self.widths[chosen]
+                if not share:
+                    at[self.jumps] += 2 * self._margins[self.jumps]
                 found[self.offsets[chosen] + column] = profile(
                     field, self.owners[chosen], at, times
                 )
@@ -174,7 +195,8 @@ class Mesh:
         return self.interpolant(other.profile(coefficients))
 
     def stored(self) -> dict[str, NDArray[Any]]:
-        return {"starts": self.starts, "ends": self.ends, "owners": self.owners}
+        found = {"starts": self.starts, "ends": self.ends, "owners": self.owners}
+        return found | ({"jumps": self.jumps} if len(self.jumps) else {})
 
     def units(self, spreads: Mapping[str, Floats]) -> Floats:
         """For each coefficient, the change that moves its field by the experiment's spread."""
@@ -192,7 +214,8 @@ class Mesh:
         rank = np.arange(len(parent)) - (np.cumsum(parts) - parts)[parent]
         starts = self.times(Places(parent, rank / parts[parent]))
         ends = np.where(rank + 1 == parts[parent], self.ends[parent], np.roll(starts, -1))
-        return replace(self, starts=starts, ends=ends, owners=self.owners[parent])
+        jumps = np.searchsorted(parent, self.jumps)
+        return replace(self, starts=starts, ends=ends, owners=self.owners[parent], jumps=jumps)
 
 
 @cache

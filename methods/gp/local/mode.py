@@ -14,6 +14,7 @@ from methods.gp.local.linearisation import BandedLinearisation, State
 from methods.gp.local.noise import EXACT
 from methods.gp.local.noise_estimate import NoiseEstimate
 from methods.gp.local.refinement import with_finer_mesh
+from methods.gp.local.rows import LocalValues, Rows
 from methods.gp.mode import DECISIVE, Mode, log_prior_of
 from methods.gp.optimise import NEAR, Stopping, optimise
 from methods.gp.settings import GpSettings
@@ -57,6 +58,20 @@ class LocalMode(Mode):
         return self.state.system.mesh.size
 
     @property
+    def log_marginal(self) -> float | None:
+        """An ODE's conditions enter the fit as measurements of its start, so their own prior
+        density is divided out. A PDE's prior is conditioned on them already."""
+        sizes, system = self.linear.state.sizes, self.linear.state.system
+        found = self.log_evidence - np.log(2 * np.pi) / 2 * system.are("observation").sum()
+        widths = {block.name: sizes.fixed[place] for block, place in system.of_kind("start")}
+        for (*_, rows), _ in system.of_kind("condition") if widths else ():
+            assert isinstance(rows, Rows)
+            values = LocalValues(rows.points, self.state.estimate)
+            parts = [values.of(e) * widths[n] for n, e in rows.partials.items() if n in widths]
+            found += np.log(np.linalg.norm(parts, axis=0)).sum() if parts else 0.0
+        return float(found)
+
+    @property
     def misfit(self) -> float:
         spreads, squares = self.state.sizes.survey.spreads, self.mean_squares()
         return max(float(np.sqrt(squares[n].mean() / np.mean(spreads[n] ** 2))) for n in squares)
@@ -64,7 +79,7 @@ class LocalMode(Mode):
     def mean_squares(self) -> dict[str, Floats]:
         """Of each measured quantity's errors, in each experiment."""
         system = self.state.system
-        squares = system.residuals(self.state.estimate) ** 2
+        squares = self.linear.whitening.equivalent(system.residuals(self.state.estimate)) ** 2
         return {
             name: system.records.mean(rows.points.experiments, squares[place])
             for (_, name, rows), place in system.of_kind("observation")

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_banded
 
+from methods.gp.local.likelihood import Likelihood
 from methods.gp.local.sizes import Sizes
 from methods.gp.local.survey import Survey
 from methods.gp.noise import ACCUMULATING, PLAIN, NoiseModel
@@ -60,7 +61,10 @@ class Noise:
 
 
 class Whitening:
-    """Row i becomes weights[i] · (r[i] − lags[i] · r[i − 1]), which is a standard normal."""
+    """Row i becomes weights[i] · (r[i] − lags[i] · r[i − 1]), which is a standard normal.
+
+    Before that, the error of a count or of a censored measurement is replaced by its equivalent.
+    """
 
     def __init__(self, noise: Noise, sizes: Sizes) -> None:
         system, (usual, present) = sizes.system, sizes.of_smoothness
@@ -74,17 +78,34 @@ class Whitening:
             own = tolerance * typical * local**noise.growth * sizes.of_white_noise
             stds[place] += own
             self.shares[place] = own / stds[place]
+        self.likelihoods: dict[str, tuple[Likelihood, slice]] = {}
+        """Of the quantities whose errors are not all normal, with their rows."""
         for (_, name, rows), place in system.of_kind("observation"):
             if name in noise.memories:
                 self.lags[place] = np.exp(-system.waits[name] / noise.memories[name])
-            level = noise.levels[name][rows.points.experiments] / noise.weights[name]
-            if noise.model is ACCUMULATING:
+            readings = system.records.readings[name]
+            level = noise.levels[name][rows.points.experiments] * readings.scales
+            if noise.model is ACCUMULATING and not readings.are_counts:
                 level = level * sizes.changes[name] ** noise.growth
+            if not readings.is_normal:
+                own = Likelihood(readings, level * noise.accumulation(name))
+                self.likelihoods[name] = own, place
+            level = level / noise.weights[name]
             stds[place] = level * noise.accumulation(name) * np.sqrt(1 - self.lags[place] ** 2)
         self.weights: Floats = 1 / stds
 
     def __call__(self, residuals: Floats) -> Floats:
         """Along the last axis."""
+        return self.linear(self.equivalent(residuals))
+
+    def equivalent(self, residuals: Floats) -> Floats:
+        found = residuals.copy() if self.likelihoods else residuals
+        for likelihood, place in self.likelihoods.values():
+            found[..., place] = likelihood.equivalent(residuals[..., place])
+        return found
+
+    def linear(self, residuals: Floats) -> Floats:
+        """For errors that are normal already."""
         if self.lags.any():
             residuals = residuals - self.lags * np.roll(residuals, 1, axis=-1)
         return residuals * self.weights

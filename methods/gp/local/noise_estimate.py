@@ -39,6 +39,8 @@ class _Hyperparameter(NamedTuple):
     """The rows whose whitening depends on it."""
     change: Callable[[Floats], Floats]
     """From those rows of some columns r to (A + Aᵀ) r."""
+    pull: float = 0.0
+    """What is added to the gradient, where the errors are not normal."""
 
 
 class NoiseEstimate:
@@ -59,9 +61,9 @@ class NoiseEstimate:
 
     def _levels(self, most: float) -> Iterator[_Hyperparameter]:
         for (_, name, _), place in self._system.of_kind("observation"):
-            stated, spreads = self._system.records.readings[name].stated, self._survey.spreads[name]
+            readings, spreads = self._system.records.readings[name], self._survey.spreads[name]
             spread = _geometric_mean(spreads)
-            low = max(stated or 0.0, self._settings.min_noise * spread)
+            low = max(readings.least_noise, self._settings.min_noise * spread)
             free = max(self._survey.noises[name], low)
             value, mean, low, high = np.log(
                 [
@@ -71,8 +73,13 @@ class NoiseEstimate:
                     most * max(free, _SMALL * spread),
                 ]
             )
-            std = _STATED_STD if stated else _UNSTATED_STD
-            yield _Hyperparameter(value, mean, std, low, high, place, lambda rows: -2 * rows)
+            std, shares, pull = _STATED_STD if readings.stated else _UNSTATED_STD, np.ones(1), 0.0
+            if not readings.is_normal:
+                likelihood = self._linear.whitening.likelihoods[name][0]
+                shares = likelihood.shares(errors := self._linear.errors[name])
+                pull = float(likelihood.pulls(errors) @ self._noise.weights[name] ** 2)
+            change = partial(np.multiply, -2 * shares[:, None])
+            yield _Hyperparameter(value, mean, std, low, high, place, change, pull)
 
     def _forces(self) -> Iterator[_Hyperparameter]:
         noise, settings, shares = self._noise, self._settings, self._linear.whitening.shares
@@ -101,7 +108,9 @@ class NoiseEstimate:
                 )
 
     def _growth_of_errors(self) -> _Hyperparameter:
-        logs = np.log(np.concatenate(list(self._linear.state.sizes.changes.values())))
+        readings, changes = self._system.records.readings, self._linear.state.sizes.changes
+        is_normal = [(each.sides == 0) & (not each.are_counts) for each in readings.values()]
+        logs = np.log(np.concatenate(list(changes.values()))) * np.concatenate(is_normal)
         change = partial(np.multiply, -2 * logs[:, None])
         return _Hyperparameter(self._noise.growth, *_GROWTH, slice(len(logs)), change)
 
@@ -121,9 +130,9 @@ class NoiseEstimate:
         linear, left = self._linear, self._linear.left
         gradient, variates = np.zeros(len(self._all)), np.zeros((len(left), 2, len(self._all)))
         signs = np.append(-1, np.full(2 * PROBES, 1 / PROBES)) / 2
-        for index, (*_, place, change) in enumerate(self._all):
+        for index, (*_, place, change, pull) in enumerate(self._all):
             changed = change(left[place])
-            gradient[index] = (changed * left[place]).sum(axis=0) @ signs
+            gradient[index] = (changed * left[place]).sum(axis=0) @ signs + pull
             # Simulated residuals give Fisher's information. Its mean with the average information
             # makes a step that is right to second order in the log of a level.
             variates[place, 0, index] = changed[:, 0]
@@ -164,7 +173,7 @@ class NoiseEstimate:
         influence = self._linear.influence
         widths = [
             -np.sum(change(influence[place]) * influence[place]) / 2
-            for *_, place, change in self._all
+            for *_, place, change, _ in self._all
         ]
         return variates @ factor, np.array(widths) / np.sum(influence**2) @ factor
 
@@ -174,8 +183,11 @@ class NoiseEstimate:
         squares, freedoms, levels, weights = left[:, 0] ** 2, self._linear.freedoms, {}, {}
         for (_, name, rows), place in self._system.of_kind("observation"):
             old, owners = noise.levels[name], rows.points.experiments
+            readings = self._system.records.readings[name]
+            # Counts have one dispersion in all the experiments.
+            used = (readings.sides == 0) & (not readings.are_counts)
             own = np.array(
-                [np.bincount(owners, each[place], len(old)) for each in (squares, freedoms)]
+                [np.bincount(owners, each[place] * used, len(old)) for each in (squares, freedoms)]
             )
             new = _shrunk_levels(own[0] * old**2, own[1])
             levels[name] = np.exp(next(values)) * new / _geometric_mean(new)

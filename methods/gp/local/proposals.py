@@ -24,7 +24,7 @@ def sensitivity(linear: BandedLinearisation) -> Sensitivity:
         found = np.zeros((len(parts[0][1]), len(linear.residuals)))
         for place, own, points in parts:
             found[:, place] = own * points.known.get(HELD, 1.0)
-        return linear.elimination.solve(linear.whitening(found).T)[1]
+        return linear.elimination.solve(linear.whitening.linear(found * linear.slopes).T)[1]
 
     return Sensitivity(
         space=linear.estimate.space,

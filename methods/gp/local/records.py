@@ -1,6 +1,6 @@
 """The experiments of an initial value problem, side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,9 +13,10 @@ from methods.core.linear_gaussian.posterior import Indices
 from methods.gp.local.mesh import STAGES
 from problems.arrays import Floats
 from problems.model import Model
+from problems.model.events import Jump
 from problems.model.expression import symbols
 from problems.model.inputs import given_value
-from problems.model.task import Task
+from problems.model.task import Observations, Task
 
 
 class Readings(NamedTuple):
@@ -27,6 +28,32 @@ class Readings(NamedTuple):
     stated: float | None
     """The noise level, if it is known."""
     points: Floats
+    scales: Floats
+    """The factor on the noise level for each, which is one unless it has a level of its own."""
+    sides: Floats
+    are_counts: bool
+    """These two are as in `Observations`."""
+
+    @property
+    def is_normal(self) -> bool:
+        return not (self.are_counts or self.sides.any())
+
+    @property
+    def least_noise(self) -> float:
+        """The stated level, or that of Poisson's distribution at the counts' mean."""
+        if self.are_counts:
+            return float(np.sqrt((self.values.sum() + 1) / len(self.values)))
+        return self.stated or 0.0
+
+    def uncensored(self) -> list[tuple[Floats, Floats]]:
+        """As `series`, of the values that were read as they are."""
+        own = (self.experiments == index for index in np.unique(self.experiments))
+        rows = [each & (self.sides == 0) for each in own] if self.sides.any() else None
+        return (
+            self.series()
+            if rows is None
+            else [(self.points[e], self.values[e]) for e in rows if e.any()]
+        )
 
     def series(self) -> list[tuple[Floats, Floats]]:
         """The points and values of each experiment that has any."""
@@ -34,8 +61,10 @@ class Readings(NamedTuple):
         return list(zip(np.split(self.points, cuts), np.split(self.values, cuts), strict=True))
 
 
-def _used(model: Model, equation: str) -> set[str]:
-    return {each for name in symbols(model.residual(equation)) for each in model.needs(name)}
+def _scales_and_sides(seen: Observations, stated: float | None) -> Floats:
+    ones = np.ones(len(seen.values))
+    scales = ones if seen.stds is None or not stated else seen.stds / stated
+    return np.array([scales, 0 * ones if seen.sides is None else seen.sides])
 
 
 def time_axis_of(model: Model) -> int:
@@ -45,8 +74,7 @@ def time_axis_of(model: Model) -> int:
 def orders_of(model: Model, axis: int | None = None) -> dict[str, int]:
     """Each field's highest derivative in the equations, along time or along another axis."""
     along = time_axis_of(model) if axis is None else axis
-    used = [model.derivative(name) for text in model.equations for name in _used(model, text)]
-    return {f: max((o.count(along) for n, o in used if n == f), default=0) for f in model.fields}
+    return {field: model.highest_order(field, along) for field in model.fields}
 
 
 def subjects_of(model: Model) -> list[str] | None:
@@ -122,8 +150,11 @@ class Records:
                     np.lexsort([*points.T, times, experiments]),
                     next(iter(seen.values())).noise,
                 )
+                scales, sides = np.hstack([_scales_and_sides(own, stated) for own in seen.values()])
                 found[name] = Readings(
-                    experiments[order], times[order], values[order], stated, points[order]
+                    *(experiments[order], times[order], values[order], stated, points[order]),
+                    *(scales[order], sides[order]),
+                    any(own.are_counts for own in seen.values()),
                 )
         return found
 
@@ -135,13 +166,28 @@ class Records:
     def derivative(self, field: str, order: int) -> str:
         return self.model.names.of_derivative(field, (self.time_axis,) * order)
 
+    @cached_property
+    def state(self) -> list[str]:
+        """The symbols whose values at the start decide the fields."""
+        return [self.derivative(n, k) for n, order in self.orders.items() for k in range(order)]
+
     def given(self, symbol: str, experiments: Indices, points: Floats) -> Floats:
         """An input, its derivative or a constant. `experiments` is in rising order."""
-        found, cuts = np.empty(len(points)), np.flatnonzero(np.diff(experiments, prepend=-1))
-        for first, last in zip(cuts, [*cuts[1:], len(points)], strict=False):
-            inputs = self.tasks[experiments[first]].inputs
-            found[first:last] = given_value(self.model, inputs, symbol, points[first:last])
+        found = np.empty(len(points))
+        for task, rows in self.by_task(experiments):
+            found[rows] = given_value(self.model, task.inputs, symbol, points[rows])
         return found
+
+    def by_task(self, experiments: Indices) -> Iterator[tuple[Task, slice]]:
+        """Each experiment among some in rising order, with its places there."""
+        cuts = np.flatnonzero(np.diff(experiments, prepend=-1))
+        for first, last in zip(cuts, [*cuts[1:], len(experiments)], strict=False):
+            yield self.tasks[experiments[first]], slice(first, last)
+
+    @cached_property
+    def jumps(self) -> list[list[Jump]]:
+        """Those of each experiment."""
+        return [task.jumps for task in self.tasks]
 
     def mean(self, experiments: Indices, values: Floats, weights: Floats | None = None) -> Floats:
         """Within each experiment. One that has no values gets the mean of all."""

@@ -14,8 +14,10 @@ from methods.gp.local.mesh import Mesh, Places
 from methods.gp.local.records import Records
 from methods.gp.space import Space, Values
 from problems.arrays import Floats
-from problems.model.expression import Expression, evaluate
+from problems.model.calculus import partial_derivative
+from problems.model.expression import Expression, evaluate, symbols
 from problems.model.parts import SMOOTHNESS
+from problems.model.timing import at_other_time, read_at_other_time
 
 
 def raw_symbol(parameter: str) -> str:
@@ -59,6 +61,10 @@ class Points:
         self.records, self.mesh, self.places, self._is_inside = records, mesh, places, is_inside
         self.experiments, self.coordinates = mesh.owners[places.intervals], mesh.coordinates(places)
         self.known: dict[str, Floats] = {}
+        self.other: Points | None = None
+        """For each place, the other one that a change or an event reads."""
+        self.cells: Floats | None = None
+        """The start and the end of the time that each collocation point stands for."""
         self._designs: dict[str, tuple[Indices, Floats]] = {}
 
     def __len__(self) -> int:
@@ -73,7 +79,40 @@ class Points:
             self.known[symbol] = self.records.given(symbol, self.experiments, points)
         return self.known[symbol]
 
+    def with_interval_starts(self, output: str) -> "Points":
+        """It sets `other` to the places from which an output's changes count."""
+        times = np.concatenate(
+            [
+                task.interval_starts(output, self.coordinates[rows, 0])
+                for task, rows in self.records.by_task(self.experiments)
+            ]
+        )
+        self.other = Points(self.records, self.mesh, self.mesh.locate(self.experiments, times))
+        return self
+
+    def delayed(self, name: str, lags: Floats, order: int = 0) -> Floats:
+        """An input some time before each place, or its derivative by that time.
+
+        At a collocation point, an input in steps is its mean over the point's cell. The equations
+        then change smoothly with the lag, wherever in an interval a switch falls.
+        """
+        lags = lags + np.zeros(len(self))
+        found = np.empty(lags.shape)
+        for task, rows in self.records.by_task(self.experiments):
+            given, own = task.inputs[name], lags[..., rows]
+            if self.cells is None or given.hold != "steps":
+                found[..., rows] = given.along_time(self.coordinates[rows, 0] - own, order)
+                continue
+            starts, ends = (each[rows] - own for each in self.cells)
+            rises = given.along_time(ends) - given.along_time(starts)
+            found[..., rows] = (
+                rises / (ends - starts) if order else given.mean_between(starts, ends)
+            )
+        return found
+
     def design(self, symbol: str) -> tuple[Indices, Floats]:
+        if self.other and (plain := read_at_other_time(symbol)):
+            return self.other.design(plain)
         if symbol not in self._designs:
             field, order = self.records.model.derivative(symbol)
             self._designs[symbol] = self.mesh.derivative(field, order, self.places)
@@ -97,7 +136,11 @@ class LocalValues(Values):
 
     def __missing__(self, symbol: str) -> Floats:
         points, base = self._points, self._model.derivative(symbol)[0]
-        if base in points.mesh.orders:
+        if points.other and (plain := read_at_other_time(symbol)):
+            value = LocalValues(points.other, self.estimate)[plain]
+        elif delay := self._model.delays.get(symbol):
+            value = points.delayed(delay.input, evaluate(delay.lag, self))
+        elif base in points.mesh.orders:
             value = (points.matrix(*points.design(symbol)) @ self.estimate.fields.T).T
         elif base in self._model.given:
             value = points.given(symbol)
@@ -124,11 +167,13 @@ class Rows:
 
     @cached_property
     def fields(self) -> dict[str, list[str]]:
-        """The symbols that it reads of each field."""
+        """The symbols that it reads of each field. One at the other time counts as another."""
         found: dict[str, list[str]] = {}
         for name in self.partials:
-            if (base := self.points.records.model.derivative(name)[0]) in self.points.mesh.orders:
-                found.setdefault(base, []).append(name)
+            plain = read_at_other_time(name)
+            base = self.points.records.model.derivative(plain or name)[0]
+            if base in self.points.mesh.orders:
+                found.setdefault(at_other_time(base).name if plain else base, []).append(name)
         return found
 
     def residuals(self, values: LocalValues) -> Floats:
@@ -142,6 +187,11 @@ class Rows:
             columns.append(points.design(names[0])[0])
             terms = [slopes.pop(name)[:, None] * points.design(name)[1] for name in names]
             factors.append(np.sum(terms, axis=0))
+        for name in (name for name in list(slopes) if name not in records.model.unknowns):
+            for parameter, factor in self._by_parameters(name, values).items():
+                slopes[parameter] = slopes.get(parameter, 0.0) + slopes[name] * factor
+            if name in records.model.delays or read_at_other_time(name):
+                del slopes[name]
         own = np.zeros((len(points), len(records.own)))
         for index, name in enumerate(records.own):
             slope = slope_of(values[raw_symbol(name)], records.model.unknowns[name])
@@ -150,6 +200,20 @@ class Rows:
         for name, slope in slopes.items():
             shared[:, space.places[space.owner(name)[0]]] += values.jacobian(name, slope)
         return Jacobian(points.matrix(np.hstack(columns), np.hstack(factors)), own, shared)
+
+    def _by_parameters(self, symbol: str, values: Values) -> dict[str, Floats | float]:
+        """The derivatives of a delayed input, or of a parameter that a change reads twice."""
+        model = self.points.records.model
+        if plain := read_at_other_time(symbol):
+            return {plain: 1.0}
+        if not (delay := model.delays.get(symbol)):
+            return {}
+        rates = self.points.delayed(delay.input, evaluate(delay.lag, values), order=1)
+        return {
+            name: -rates * evaluate(partial_derivative(delay.lag, name), values)
+            for name in symbols(delay.lag)
+            if name in model.unknowns
+        }
 
 
 @dataclass(frozen=True, eq=False)

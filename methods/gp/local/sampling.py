@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from methods.core.linear_gaussian.posterior import Indices
 from methods.core.residuals.transforms import constrain
 from methods.gp.functions import learned_functions
 from methods.gp.local.draws import Ensemble
+from methods.gp.local.likelihood import count_std
 from methods.gp.local.mesh import Mesh
 from methods.gp.local.mode import LocalMode
 from methods.gp.local.records import Records, orders_of, time_axis_of
@@ -46,6 +48,11 @@ def stored(mode: LocalMode, draws: Ensemble, is_raised: bool) -> dict[str, NDArr
         | pack(
             mesh=mesh.stored(),
             forces=mode.forces(),
+            dispersion={
+                name: each.dispersion
+                for name, (each, _) in mode.linear.whitening.likelihoods.items()
+                if each.readings.are_counts
+            },
             noise={n: levels[n] for n, each in readings.items() if each.stated is None},
         )
         | {
@@ -138,16 +145,22 @@ def _evaluate(
     noisy = [name for name in unpack(parts[0].arrays, "noise") if name in quantities]
     found = {name: np.empty(shape) for name in (*quantities, *map(noise_key, noisy))}
     for part in (part for part in parts if len(part.rows)):
-        for name in noisy:
-            levels = part.arrays[f"noise.{name}"][index] * part.arrays["scales"][part.own]
-            found[noise_key(name)][part.rows] = levels[:, None]
         expressions = {n: part.space.hypothesis.safely(each) for n, each in quantities.items()}
         needed = {each for name in symbols(*quantities.values()) for each in task.model.needs(name)}
         step = max(1, _CHUNK // len(part.rows))
         for some in (slice(first, first + step) for first in range(0, len(points), step)):
             values = _values(task, part, index, needed, points[some])
             for name, expression in expressions.items():
-                found[name][part.rows, some] = values.of(expression)
+                is_change = name in task.model.changes
+                own = (
+                    _values(task, part, index, needed, points[some], name) if is_change else values
+                )
+                found[name][part.rows, some] = own.of(expression)
+        for name in noisy:
+            levels = part.arrays[f"noise.{name}"][index] * part.arrays["scales"][part.own, None]
+            if (dispersion := part.arrays.get(f"dispersion.{name}")) is not None:
+                levels = count_std(found[name][part.rows], dispersion)
+            found[noise_key(name)][part.rows] = levels
     return found
 
 
@@ -158,30 +171,40 @@ def stored_mesh(
     model, owners = tasks[0].model, arrays["owners"][own]
     parts = orders_of(model), arrays["starts"][own], arrays["ends"][own], owners - owners[0]
     if "breaks" not in arrays:
-        return Mesh(*parts)
+        jumps = arrays.get("jumps", np.zeros(0, np.intp)) - (own.start or 0)
+        return Mesh(*parts, jumps=jumps[(jumps >= 0) & (jumps < len(owners))])
     axis = time_axis_of(model)
     across = Splines(arrays["breaks"], int(arrays["degree"]), bool(model.periodic))
     faces = np.column_stack([task.bounds[:, 1 - axis] for task in tasks])
     return SplineMesh(*parts, across, faces, axis)
 
 
-def _values(task: Task, part: Part, index: int, needed: set[str], at: Floats) -> LocalValues:
+def _values(
+    task: Task, part: Part, index: int, needed: set[str], at: Floats, change: str = ""
+) -> LocalValues:
+    """`change` is the output, if it is one, whose intervals they are to have."""
     model, arrays = task.model, unpack(part.arrays, "mesh")
     orders, owners = orders_of(model), arrays["owners"]
     first, last = np.searchsorted(owners, [index, index + 1])
     own = slice(first, last)
     mesh = stored_mesh([task], arrays, own)
     points = Points(Records([task]), mesh, mesh.places(np.zeros(len(at), np.intp), at))
-    for name in (name for name in needed if model.derivative(name)[0] in orders):
-        columns, factors = points.design(name)
-        points.known[name] = part.local(
-            columns + first * mesh.stride + index * mesh.states, factors
-        )
+    other = points.with_interval_starts(change).other if change else None
+    nodes = index + np.searchsorted(arrays.get("jumps", ()), first)
+    for each, name in product(filter(None, (points, other)), needed):
+        if model.derivative(name)[0] in orders:
+            columns, factors = each.design(name)
+            values = part.local(columns + first * mesh.stride + nodes * mesh.states, factors)
+            each.known[name] = (
+                values.clip(*model.bounds[name].ends) if name in model.bounds else values
+            )
     kinds = [name for name in model.unknowns if name not in part.space.unknowns]
     start = len(part.arrays["mean"]) - (owners[-1] + 1 - index) * len(kinds)
     for place, name in enumerate(kinds, start):
         raw = part.local(np.array([[place]]), np.ones((1, 1)))
         points.known[name] = constrain(raw, model.unknowns[name], np)
+        if other:
+            other.known[name] = points.known[name]
     return LocalValues(points, Estimate(mesh, part.space, np.zeros(0), part.shared))
 
 

@@ -1,7 +1,7 @@
 """What series in time show before any equation is used: sizes, rates, noise and gaps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,12 +15,15 @@ from methods.gp.local.smoother import Curve, smoothed
 from methods.gp.local.survey import Survey
 from methods.gp.local.system import Formulation, System
 from problems.arrays import Floats
+from problems.model.expression import evaluate, symbols
 from problems.model.roughness import turns
 from problems.model.task import Task
 
 _FEWEST_INTERVALS, _DEGREES_PER_INTERVAL, _INPUT_SAMPLES = 4, 2.5, 3
 # No interval starts longer than this many radians of the signal.
 _LONGEST = 1.5
+# The length of the interval before an event at the very start, as a share of the record.
+_LEAD = 1e-4
 # A gap is this many times the distance between the samples around it, and has room for this many
 # of the signal's peaks and troughs.
 _GAP_SAMPLES, _GAP_TURNS = 4.0, 0.8
@@ -62,7 +65,10 @@ class SeriesSurvey(Survey):
         return {name: curve.noise for name, curve in self.curves.items()}
 
     def first_noise(self, name: str) -> tuple[float, Floats]:
-        return self.curves[name].noise, self.curves[name].weights
+        curve, readings = self.curves[name], self.records.readings[name]
+        # The curve takes all errors to be alike, and so the large ones for outliers.
+        is_uneven = readings.are_counts or np.ptp(readings.scales) > 0
+        return curve.noise, np.ones(len(curve.weights)) if is_uneven else curve.weights
 
     def start(
         self, formulation: Formulation, levels: Mapping[str, Floats]
@@ -97,6 +103,8 @@ class SeriesSurvey(Survey):
         for task, times in zip(self.records.tasks, self._samples, strict=True):
             waits = np.diff(times)
             long = np.flatnonzero(waits > _GAP_SAMPLES * median_filter(waits, 9, mode="mirror"))
+            # Events keep time for a system, so its phase cannot be lost between the samples.
+            long = long[:0] if task.model.events else long
             if len(long):
                 count = max(
                     turns(own.points[:, 0], own.values) for own in task.observations.values()
@@ -113,16 +121,25 @@ class SeriesSurvey(Survey):
 
     @cached_property
     def first_mesh(self) -> Mesh:
-        """As fine as the measurements and the inputs, with a node wherever an input jumps."""
+        """As fine as the measurements and the inputs, with a node wherever an input jumps.
+
+        An event at the very start gets a short interval before it, which holds the earlier state.
+        """
         finest = min(curve.samples_per_degree for curve in self.curves.values())
-        stride, nodes = max(1, int(_DEGREES_PER_INTERVAL * finest)), []
+        stride, nodes, jumps = max(1, int(_DEGREES_PER_INTERVAL * finest)), list[Floats](), []
         for index, (times, gaps) in enumerate(zip(self._samples, self._gaps, strict=True)):
             task, *others = (each.tasks[index] for each in (self.records, *self.records.bracket))
             breaks = np.concatenate([_input_nodes(each, exact=True) for each in (task, *others)])
             own = times[:: max(1, min(stride, len(times) // _FEWEST_INTERVALS))]
-            sets = [breaks, gaps.ravel(), _input_nodes(task, False), own]
-            nodes.append(_merged(task.bounds[:, 0], sets))
-        mesh = Mesh.through(self.records.orders, nodes)
+            events = np.array([each.time for each in self.records.jumps[index]])
+            sets = [events, np.append(breaks, gaps), _input_nodes(task, False), own]
+            merged, (low, high) = _merged(task.bounds[:, 0], sets), task.bounds[:, 0]
+            places = np.abs(merged - events[:, None]).argmin(axis=1)
+            if has_lead := 0 in places:
+                merged = np.append(low - _LEAD * (high - low), merged)
+            jumps += list(sum(len(each) - 1 for each in nodes) + has_lead + places)
+            nodes.append(merged)
+        mesh = replace(Mesh.through(self.records.orders, nodes), jumps=np.array(jumps, np.intp))
         spans = np.diff(self.records.spans, axis=0)[0]
         longest = np.minimum(_LONGEST / self.rates, 1.5 * spans / _FEWEST_INTERVALS)
         return mesh.split(
@@ -134,7 +151,13 @@ def _input_nodes(task: Task, exact: bool) -> Floats:
     """Where the inputs jump or bend; or else some samples of the smooth ones."""
     inputs = [given for given in task.inputs.values() if given.axes]
     if exact:
-        return np.concatenate([[], *(given.breaks(0) for given in inputs)])
+        values = {name: task.inputs[name].values[0] for name in task.model.constants}
+        delayed = (
+            task.inputs[name].breaks(0) + evaluate(lag, values)
+            for name, lag in task.model.delays.values()
+            if set(symbols(lag)) <= set(values)
+        )
+        return np.concatenate([[], *(given.breaks(0) for given in inputs), *delayed])
     smooth = (given.points[::_INPUT_SAMPLES, 0] for given in inputs if given.hold == "smooth")
     return max(smooth, key=len, default=np.zeros(0))
 

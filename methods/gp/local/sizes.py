@@ -144,6 +144,8 @@ class Sizes:
                 usual = self.of_symbol(name)[rows.points.experiments]
                 found[place] += np.abs(values.of(rows.partials[name])) * usual
             found[place] = np.where(found[place] > 0, found[place], 1.0)
+        for (_, name, rows), place in self.system.of_kind("event"):
+            found[place] = self.of_symbol(name)[rows.points.experiments]
         return found
 
     @cached_property

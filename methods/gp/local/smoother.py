@@ -65,12 +65,15 @@ def _keys(ranges: Floats, experiments: Indices, times: Floats) -> Floats:
 
 def smoothed(readings: Readings, spans: Floats) -> Curve:
     """`spans` has the ends of each experiment's domain."""
-    experiments, times, values, stated, _ = readings
+    experiments, times, values, stated, *_ = readings
     ranges = spans.copy()
     for index, (points, _) in zip(np.unique(experiments), readings.series(), strict=True):
         if np.ptp(points):
             ranges[:, index] = points[[0, -1], 0]
-    keys, free = _keys(ranges, experiments, times), stated or model_free_noise(readings.series())
+    keys, free = (
+        _keys(ranges, experiments, times),
+        stated or model_free_noise(readings.uncensored()),
+    )
     centred, weights, stride = values - values.mean(), np.ones(len(values)), 1
     for _ in range(_REWEIGHTINGS):
         while True:

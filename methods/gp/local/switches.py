@@ -18,7 +18,9 @@ def _switches_seldom(given: Input) -> bool:
 
 def has_switches(records: Records) -> bool:
     given = (each for task in records.tasks for each in task.inputs.values())
-    return len(records.model.coordinates) == 1 and any(map(_switches_seldom, given))
+    # A delay says itself when an input acts, and would only trade places with an earlier switch.
+    is_plain = len(records.model.coordinates) == 1 and not records.model.delays
+    return is_plain and any(map(_switches_seldom, given))
 
 
 def between_samples(records: Records) -> Records:

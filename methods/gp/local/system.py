@@ -29,15 +29,19 @@ from methods.gp.local.rows import (
     raw_symbol,
 )
 from problems.arrays import Floats
+from problems.model.algebra import substitute
 from problems.model.calculus import ONE, call
 from problems.model.edges import rounded
-from problems.model.expression import Expression, Symbol
+from problems.model.events import state_after
+from problems.model.expression import Expression, Number, Symbol
 from problems.model.parts import Condition
+from problems.model.timing import at_other_time
 
 HELD = "#held"
 """One where the equations hold, and zero in a gap that is not bridged."""
 
-Kind = Literal["observation", "condition", "equation", "start", "smoothness", "parameter"]
+BOUND = "bound"
+Kind = Literal["observation", "condition", "event", "equation", "start", "smoothness", "parameter"]
 
 
 # The most coefficients that may lie between two measurements whose errors are correlated.
@@ -58,7 +62,8 @@ class Formulation:
     records: Records
     hypothesis: Hypothesis
     widths: Mapping[tuple[str, Expression], float]
-    """Over which each root, logarithm and sign is rounded."""
+    """Over which each root, logarithm and sign is rounded. Under `BOUND`, it also has the time in
+    which each field with bounds is pulled back from beyond them."""
     _partials: dict[Expression, dict[str, Expression]] = field(default_factory=dict)
 
     def prepared(self, expression: Expression) -> Expression:
@@ -67,7 +72,12 @@ class Formulation:
     @cached_property
     def equations(self) -> list[Expression]:
         model = self.records.model
-        return [self.prepared(model.residual(text)) for text in model.equations]
+        found = [self.prepared(model.residual(text)) for text in model.equations]
+        for index, (name, lead) in enumerate(zip(self.records.subjects, self.leads, strict=True)):
+            if time := self.widths.get((BOUND, Symbol(name))):
+                pull = call("/", model.bounds[name].excess(Symbol(name)), Number(time))
+                found[index] = substitute(found[index], {lead: call("+", Symbol(lead), pull)})
+        return found
 
     @cached_property
     def leads(self) -> list[str]:
@@ -105,6 +115,9 @@ class System:
     def collocation(self) -> Points:
         points = Points(self.records, self.mesh, self.mesh.everywhere(RADAU), is_inside=True)
         points.known[HELD] = np.where(self.cut, 0.0, 1.0).repeat(STAGES)
+        edges = np.append(0, np.cumsum(RADAU_WEIGHTS))
+        sides = (self.mesh.everywhere(each) for each in (edges[:-1], edges[1:]))
+        points.cells = np.array(list(map(self.mesh.times, sides)))
         return points
 
     @property
@@ -119,12 +132,19 @@ class System:
         Stratonovich's integral), and so would bias the equations.
         """
         starts = np.roll(values[STAGES - 1 :: STAGES], 1)
-        starts[self.mesh.firsts] = values[STAGES * self.mesh.firsts]
+        fresh = np.append(self.mesh.firsts, self.mesh.jumps)
+        starts[fresh] = values[STAGES * fresh]
         return starts.repeat(STAGES)
 
     @cached_property
     def blocks(self) -> list[Block]:
-        return [*self._data(), *self._equations(), *self._field_priors(), *self._own_priors()]
+        return [
+            *self._data(),
+            *self._events(),
+            *self._equations(),
+            *self._field_priors(),
+            *self._own_priors(),
+        ]
 
     def _at(self, experiments: Indices, points: Floats) -> Points:
         return Points(self.records, self.mesh, self.mesh.places(experiments, points))
@@ -142,14 +162,32 @@ class System:
     def _data(self) -> Iterator[Block]:
         form, records, model = self.formulation, self.records, self.records.model
         quantities = model.quantities()
-        for name, (experiments, _, values, _, points) in records.readings.items():
-            rows = form.rows(form.prepared(quantities[name]), self._at(experiments, points), values)
+        for name, readings in records.readings.items():
+            points = self._at(readings.experiments, readings.points)
+            points = points.with_interval_starts(name) if name in model.changes else points
+            rows = form.rows(form.prepared(quantities[name]), points, readings.values)
             yield Block("observation", name, rows)
         for condition in model.conditions:
             rows = form.rows(
                 form.prepared(model.residual(condition.equation)), self._where(condition)
             )
             yield Block("condition", condition.equation, rows)
+
+    def _events(self) -> Iterator[Block]:
+        """Across each jump, a row for each state variable: what the events set it to, or its own
+        value before them. So the state at the start still decides all the fields."""
+        form, records, mesh = self.formulation, self.records, self.mesh
+        jumps = [jump for own in records.jumps for jump in own]
+        for events in dict.fromkeys(each.events for each in jumps):
+            ranks = [rank for rank, each in enumerate(jumps) if each.events == events]
+            before = Points(records, mesh, mesh.everywhere(np.ones(1), mesh.jumps[ranks] - 1))
+            before.other = Points(records, mesh, mesh.everywhere(np.zeros(1), mesh.jumps[ranks]))
+            for column in jumps[ranks[0]].entries:
+                before.known[column] = np.array([jumps[rank].entries[column] for rank in ranks])
+            after = state_after(records.model, events)
+            for name in records.state:
+                value = form.prepared(after.get(name, Symbol(name)))
+                yield Block("event", name, form.rows(call("-", at_other_time(name), value), before))
 
     def _equations(self) -> Iterator[Block]:
         form, held = self.formulation, Symbol(HELD)
@@ -161,10 +199,9 @@ class System:
 
     def _field_priors(self) -> Iterator[Block]:
         form, records, points = self.formulation, self.records, self._firsts
-        for name, highest in records.orders.items():
-            for order in range(highest):
-                symbol, centre = records.derivative(name, order), self.centres[name] * (not order)
-                yield Block("start", symbol, form.rows(Symbol(symbol), points, centre))
+        for name in records.state:
+            centre = self.centres.get(name, np.zeros(len(records)))
+            yield Block("start", name, form.rows(Symbol(name), points, centre))
 
     def _own_priors(self) -> Iterator[Block]:
         for name in self.records.own:
@@ -205,7 +242,9 @@ class System:
         found = {}
         for (_, name, rows), _ in self.of_kind("observation"):
             waits, is_linked = self._links(name, rows.points)
-            is_linked &= np.diff(rows.points.experiments) == 0
+            readings = self.records.readings[name]
+            is_normal = (readings.sides == 0) & (not readings.are_counts)
+            is_linked &= (np.diff(rows.points.experiments) == 0) & is_normal[1:] & is_normal[:-1]
             if len(steps := waits[is_linked & (waits > 0)]):
                 own = np.where(is_linked, np.maximum(waits / np.median(steps), 1), np.inf)
                 found[name] = np.append(np.inf, own)
@@ -226,6 +265,11 @@ class System:
     def residuals(self, estimate: Estimate) -> Floats:
         parts = [rows.residuals(values) for rows, values in self._values(estimate)]
         return np.concatenate(parts, axis=-1)
+
+    def errors(self, estimate: Estimate) -> dict[str, Floats]:
+        """The residuals of each measured quantity."""
+        observed = (block for block, _ in self.of_kind("observation"))
+        return {name: e.residuals(LocalValues(e.points, estimate)) for _, name, e in observed}
 
     def linearised(self, estimate: Estimate, weights: Floats) -> tuple[Floats, Jacobian]:
         """The weighted residuals, and their derivatives."""
