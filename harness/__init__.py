@@ -12,6 +12,7 @@ from harness.registry import shadowing as _shadowing  # noqa: F401
 
 # isort: split
 from harness.commands.check import Check, check
+from harness.commands.compare import compare
 from harness.commands.data import data
 from harness.commands.discover import discover
 from harness.commands.fit import Fitted, fit
@@ -19,6 +20,7 @@ from harness.commands.forecast import forecast
 from harness.commands.init import init
 from harness.commands.leaderboard import leaderboard
 from harness.commands.load import Results, load
+from harness.commands.locate import locate
 from harness.commands.predict import predict
 from harness.commands.preview import Preview, preview
 from harness.commands.report import report
@@ -27,6 +29,7 @@ from harness.commands.run import run
 from harness.commands.thresholds import propose_thresholds
 from harness.presentation.formulas import Discovery, Formula
 from harness.presentation.notices import show_notices as _show_notices
+from harness.presentation.selection import Location, Ranking
 from harness.registry.catalogue import Catalogue, catalogue
 from harness.registry.contract import ContractError, check_method, check_problem
 from harness.registry.plugins import load_plugin
@@ -39,6 +42,7 @@ from problems.model import Model
 from problems.model.expression import evaluate
 from problems.model.inputs import Input
 from problems.model.task import Observations, Task
+from problems.model.timing import Schedule
 from problems.odes.problem import OdeProblem
 from problems.pdes.problem import PdeProblem
 
@@ -57,6 +61,7 @@ __all__ = [
     "Input",
     "InputError",
     "Learned",
+    "Location",
     "Method",
     "Model",
     "Observations",
@@ -64,10 +69,12 @@ __all__ = [
     "PdeProblem",
     "Preview",
     "Problem",
+    "Ranking",
     "Reproduction",
     "Results",
     "Run",
     "Sampling",
+    "Schedule",
     "Settings",
     "Task",
     "Transfer",
@@ -75,6 +82,7 @@ __all__ = [
     "check",
     "check_method",
     "check_problem",
+    "compare",
     "data",
     "discover",
     "evaluate",
@@ -84,6 +92,7 @@ __all__ = [
     "leaderboard",
     "load",
     "load_plugin",
+    "locate",
     "predict",
     "preview",
     "propose_thresholds",

@@ -14,6 +14,7 @@ from harness.commands.fit import FOLDS
 from harness.commands.run import DEFAULT_FOLDER
 from harness.presentation import terminal
 from harness.presentation.formulas import DISCOVERY_FORMATS
+from harness.presentation.selection import ANSWER_FORMATS, candidates_table
 from harness.registry.catalogue import select_names, select_one, select_problems
 from harness.storage.csv_text import csv_text
 
@@ -48,9 +49,21 @@ Changes = Annotated[
 StoredRun = Annotated[Path, typer.Argument(help="A run's folder, or that of 'harness fit'.")]
 Points = Annotated[Path, typer.Option(help="A table with a column for each coordinate.")]
 Terms = Annotated[
-    list[str] | None, typer.Option(help="More terms for a formula, as in 'tan(u),u^6'.")
+    list[str] | None, typer.Option(help="More terms for a formula, as in 'tan(u),u/(k1 + u^3)'.")
 ]
 Draws = Annotated[int | None, typer.Option(help="How many posterior draws to use.")]
+
+
+Candidates = Annotated[
+    Path | None,
+    typer.Option(help="A table of planned experiments, to rank by how well they separate rivals."),
+]
+OtherData = Annotated[
+    Path | None, typer.Option(help="A table to use in place of the one that the model names.")
+]
+Folds = Annotated[int, typer.Option(help="Cross-validation folds; 0 for none.")]
+Seed = Annotated[int, typer.Option(help="The seed of the fits.")]
+AnswerFormat = Annotated[str, typer.Option("--format", help="text or json.")]
 
 
 def _load(files: list[Path] | None) -> None:
@@ -174,14 +187,12 @@ def init(
 @app.command()
 def fit(
     model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="A model file.")],
-    data: Annotated[
-        Path | None, typer.Option(help="A table to use in place of the one that the model names.")
-    ] = None,
+    data: OtherData = None,
     methods: Annotated[str, typer.Option(help=f"Methods: {_LIST}.")] = "gp",
     seeds: Seeds = "0",
     preset: Preset = "standard",
     settings: Changes = None,
-    folds: Annotated[int, typer.Option(help="Cross-validation folds; 0 for none.")] = FOLDS,
+    folds: Folds = FOLDS,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     timeout: Timeout = None,
@@ -217,14 +228,96 @@ def fit(
 
 
 @app.command()
+def compare(
+    models: Annotated[
+        list[Path], typer.Argument(metavar="MODEL.toml...", help="Two model files or more.")
+    ],
+    data: OtherData = None,
+    candidates: Candidates = None,
+    form: AnswerFormat = "text",
+    seed: Seed = 0,
+    preset: Preset = "standard",
+    settings: Changes = None,
+    folds: Folds = FOLDS,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    timeout: Timeout = None,
+    out: Annotated[Path | None, typer.Option(help="Default: results/latest/compare.")] = None,
+) -> None:
+    """Weigh rival models of the same data by their evidence."""
+    written = select_one("format", form, ANSWER_FORMATS)
+    found = harness.compare(
+        *models,
+        data=data,
+        candidates=candidates,
+        seed=seed,
+        preset=preset,
+        settings=settings or (),
+        folds=folds,
+        jobs=jobs,
+        scheduler=scheduler,
+        timeout=timeout,
+        out=out,
+    )
+    print(written(found))
+    if form != "text":
+        print(found.conclusion, file=sys.stderr)
+        _report_candidates(found.candidates)
+    print(f"The fit of the best model is in {found.rivals[0].run.folder}.", file=sys.stderr)
+    raise typer.Exit(0 if all(each.run.status == "ok" for each in found.rivals) else FAILED)
+
+
+def _report_candidates(candidates: Any) -> None:
+    """On stderr, beside a format that has no place for them."""
+    if candidates:
+        print(terminal.as_text(terminal.plain_table(candidates_table(candidates))), file=sys.stderr)
+
+
+@app.command()
+def locate(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="A model file.")],
+    data: OtherData = None,
+    form: AnswerFormat = "text",
+    seed: Seed = 0,
+    preset: Preset = "standard",
+    settings: Changes = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    timeout: Timeout = None,
+    out: Annotated[Path | None, typer.Option(help="Default: results/latest/MODEL-locate.")] = None,
+) -> None:
+    """Say which equation lacks a term, or that none does."""
+    written = select_one("format", form, ANSWER_FORMATS)
+    found = harness.locate(
+        model,
+        data,
+        seed=seed,
+        preset=preset,
+        settings=settings or (),
+        jobs=jobs,
+        scheduler=scheduler,
+        timeout=timeout,
+        out=out,
+    )
+    print(written(found))
+    if form != "text":
+        print(found.conclusion, file=sys.stderr)
+    raise typer.Exit(0 if all(each.run.status == "ok" for each in found.suspects) else FAILED)
+
+
+@app.command()
 def predict(
     run: StoredRun,
     at: Points,
+    correction: Annotated[
+        str | None,
+        typer.Option(help="Tabulate this learned function. --at then has its arguments."),
+    ] = None,
     draws: Draws = None,
     plugin: Plugins = None,
 ) -> None:
     """Print a stored run's means and standard deviations at some points, as CSV."""
-    _print_csv(harness.predict(run, at, draws=draws))
+    _print_csv(harness.predict(run, at, correction=correction, draws=draws))
 
 
 @app.command()
@@ -280,13 +373,17 @@ def discover(
         Path | None,
         typer.Option(metavar="MODEL.toml", help="Write the model with the formulas in it."),
     ] = None,
+    candidates: Candidates = None,
     draws: Draws = None,
     plugin: Plugins = None,
 ) -> None:
     """Turn each correction into a short formula."""
     written = select_one("format", form, DISCOVERY_FORMATS)
-    found = harness.discover(run, terms=terms or (), draws=draws, write=write)
+    found = harness.discover(
+        run, terms=terms or (), draws=draws, write=write, candidates=candidates
+    )
     print(written(found))
+    _report_candidates(found.candidates * (form != "text"))
     for formula in found.formulas.values():
         if form != "text" and not formula.terms:
             print(f"{formula}.", file=sys.stderr)

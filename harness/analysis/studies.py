@@ -11,6 +11,7 @@ import numpy as np
 from harness.analysis.results import Series
 from harness.analysis.trust import VERDICTS, Trust
 from harness.storage.record import Run, grouped
+from problems.model import Model
 
 # A gain counts if it is this many standard errors over the blocks, and this share of the error.
 _STANDARD_ERRORS, _LEAST_GAIN = 2.0, 0.02
@@ -107,6 +108,26 @@ class Comparison:
         # If both fits are in doubt, the method may be unable to show a gain that is there.
         is_blind = _is_in_doubt(self.corrected) and _is_in_doubt(self.uncorrected)
         return "no" if is_chance and not (self.has_strayed or is_blind) else "unclear"
+
+    @property
+    def each_needed(self) -> dict[str, str]:
+        """`needed`, for each correction that has a function of its own.
+
+        Held-out errors judge them all together. One of several is judged by the evidence for the
+        model in which it alone is absent, if the method gives that.
+        """
+        study, runs = self.corrected.first.study, self.corrected.succeeded
+        names = list(Model(**study.model).functions()) if study else []
+        if len(names) < 2 or self.needed == "no":
+            return dict.fromkeys(names, self.needed)
+        found = dict.fromkeys(names, "untested")
+        for name in names:
+            if own := [
+                a[name] for run in runs if name in (a := run.diagnostics.get("absences", {}))
+            ]:
+                absence = np.nan if _is_in_doubt(self.corrected) else statistics.median(own)
+                found[name] = "yes" if absence < _POSSIBLE else "no" if absence > 0.5 else "unclear"
+        return found
 
 
 def comparisons(runs: Iterable[Run]) -> list[Comparison]:

@@ -2,14 +2,17 @@
 
 import logging
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from harness.analysis.choice import RunLike, open_run
 from harness.analysis.trust import repeated
+from harness.commands.scenarios import rank_candidates
 from harness.presentation.formulas import Discovery, Formula
 from harness.reading.assignments import items_of
 from harness.storage.model_export import write_model
+from harness.storage.refitting import refitted
 from harness.storage.writing import refuse_to_replace
 from methods.base import Method
 from problems.errors import InputError
@@ -25,6 +28,7 @@ def discover(
     terms: str | Sequence[str] = (),
     draws: int | None = None,
     write: str | Path | None = None,
+    candidates: Any = None,
     method: Method[Any] | None = None,
 ) -> Discovery:
     """A short formula for each correction, with the runners-up.
@@ -32,10 +36,13 @@ def discover(
     `terms` are tried beside the default ones, for each correction that has their names. In them,
     k1, k2, … are constants to fit. `write`
     names a new model file, which gets the formulas in place of the corrections.
+    `candidates` is a table of planned experiments, which are ranked by how well they would
+    separate the best formula from its runners-up.
     """
     from harness.analysis.discovery.findings import DRAWS, find
     from harness.analysis.discovery.samples import answers
-    from harness.analysis.discovery.written import model_with_formulas
+    from harness.analysis.discovery.written import model_with_formulas, rival_models
+    from methods.gp import Gp
 
     opened = open_run(run, method)
     count = opened.count(draws, DRAWS, _MOST_DRAWS)
@@ -47,8 +54,12 @@ def discover(
     if write is not None:
         path = write_model(Path(write), model_with_formulas(opened.model, findings), opened)
         _log.info(f"The model is in {path}, with its data beside it. Fit it with 'harness fit'.")
-    found = answers(findings, count)
-    return Discovery({each.name: Formula.of(each, samples) for each, samples in found}, doubts)
+    found = {each.name: Formula.of(each, samples) for each, samples in answers(findings, count)}
+    if candidates is None:
+        return Discovery(found, doubts)
+    fit = partial(Gp().fit, settings=Gp().settings(), seed=opened.run.seed)
+    rivals = [refitted(opened, each, Gp(), fit) for each in rival_models(opened.model, findings)]
+    return Discovery(found, doubts, rank_candidates(rivals, candidates))
 
 
 def listed_terms(terms: str | Sequence[str]) -> list[str]:

@@ -12,8 +12,8 @@ from harness.commands.report import page_of, write_page
 from harness.commands.run import DEFAULT_FOLDER, fit_plan
 from harness.notation.seeds import Seeds
 from harness.reading.changes import Changes
-from harness.reading.measurements import read_measurements
-from harness.reading.model_file import read_model
+from harness.reading.measurements import Measurements, read_measurements
+from harness.reading.model_file import ModelFile, read_model
 from harness.running.plan import Methods, safe_name
 from harness.running.runner import Resources
 from harness.running.studies import plan_study, study_tasks
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 FOLDS = 5
+
+ModelLike = str | Path | Mapping[str, Any] | Model
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,11 @@ class Fitted:
         """By the best method: `yes`, `no`, `unclear` or `untested`."""
         return comparisons(self.results.runs)[0].needed
 
+    @property
+    def corrections_needed(self) -> dict[str, str]:
+        """The same for each correction. One of several is judged by the evidence of `gp`."""
+        return comparisons(self.results.runs)[0].each_needed
+
     def __str__(self) -> str:
         return str(self.results)
 
@@ -97,7 +104,7 @@ class Fitted:
 
 
 def fit(
-    model: str | Path | Mapping[str, Any] | Model,
+    model: ModelLike,
     data: Any = None,
     methods: Methods = "gp",
     *,
@@ -117,12 +124,8 @@ def fit(
     `model` may also be a dictionary of the file's entries, or a `Model`. `data` is a path or a
     DataFrame, in place of the file that the model names. With `folds=0` nothing is held out.
     """
-    if folds != 0 and not 2 <= folds <= 20:
-        raise InputError(f"--folds must be from 2 to 20, or 0 to hold nothing out; not {folds}.")
-    file = read_model(model)
-    found = read_measurements(file, data)
-    if found.excess:
-        raise InputError(found.excess)
+    check_folds(folds)
+    file, found = read_study(model, data)
     for note in found.notes:
         _log.info(note)
     tasks = study_tasks(file, found, folds)
@@ -135,3 +138,16 @@ def fit(
     note_latest_fit(folder, (job.run for job in planned))
     results = fit_plan(planned, store, resources, progress)
     return Fitted(results, folder, write_page(store) if report else None)
+
+
+def check_folds(folds: int) -> None:
+    if folds != 0 and not 2 <= folds <= 20:
+        raise InputError(f"--folds must be from 2 to 20, or 0 to hold nothing out; not {folds}.")
+
+
+def read_study(model: ModelLike, data: Any) -> tuple[ModelFile, Measurements]:
+    file = read_model(model)
+    found = read_measurements(file, data)
+    if found.excess:
+        raise InputError(found.excess)
+    return file, found

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -10,16 +11,14 @@ import numpy as np
 from harness.analysis.choice import RunLike, open_run
 from harness.analysis.trust import repeated
 from harness.commands.discover import listed_terms
+from harness.commands.scenarios import scenario_of
 from harness.presentation.frames import forecast_frame
 from harness.reading.assignments import Assignments, read_assignments
-from harness.reading.given import read_given, read_schedule
 from harness.reading.points import check_cells, read_points
 from harness.reading.tables.censored import split_limits
-from harness.reading.tables.headings import split_unit
 from harness.reading.tables.table import Table
 from harness.reading.units import read_column
 from harness.solving.posing import evolution_of, forecaster_of
-from harness.solving.scenario import Scenario
 from harness.solving.steady.starts import state_of
 from harness.storage.opened import OpenRun
 from methods.base import Method
@@ -91,29 +90,12 @@ def forecast(
     found = read_points(
         at, opened.tasks, opened.conventions, [*driven, *model.triggers, *measurable], is_new
     )
-    table, points = found.table, found.values
-    for heading in table.unused:
-        if (name := split_unit(heading)[0]) in model.parameters:
-            raise InputError(
-                f"{table.source} has a column {heading!r}, but {name} is a parameter, which a "
-                "forecast cannot change. Remove the column, or list the name under 'constants' in "
-                "the model file and fit again."
-            )
+    table, points, scenario = found.table, found.values, scenario_of(opened, found, given)
     check_cells(len(points), 5 * len(model.quantities()))
-    columns = {
-        name: read_given(table, model, name, points, read_column(table, name, opened.conventions))
-        for name in driven
-        if name in table.columns
-    }
-    schedules = {
-        name: read_schedule(table, name, points, read_column(table, name, opened.conventions))
-        for name in model.triggers
-        if name in table.columns
-    }
     first_rows = {} if start_from is None else _first_rows(table, measurable, start_from, opened)
     for note in table.notes:
         _log.info(note)
-    scenario = Scenario(points, given, formulas, columns, first_rows, schedules)
+    scenario = replace(scenario, formulas=formulas, first_rows=first_rows)
     forecaster = forecaster_of(opened, evolution, scenario, draws)
     choice = chosen(opened, using, listed_terms(terms))
     if reason := choice_text(choice, model, using == "auto") if model.corrections else "":

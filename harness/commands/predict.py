@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.analysis.choice import RunLike, open_run
 from harness.analysis.trust import repeated
+from harness.commands.tabulate import tabulated
 from harness.presentation.frames import as_frame
 from harness.reading.points import Points, check_cells, read_points
 from harness.reading.units import read_column
@@ -22,7 +23,12 @@ if TYPE_CHECKING:
 
 
 def predict(
-    run: RunLike, at: Any, *, draws: int | None = None, method: Method[Any] | None = None
+    run: RunLike,
+    at: Any,
+    *,
+    correction: str | None = None,
+    draws: int | None = None,
+    method: Method[Any] | None = None,
 ) -> "pd.DataFrame":
     """The points, then `<quantity>_mean` and `<quantity>_std` (epistemic) for each quantity.
 
@@ -30,9 +36,16 @@ def predict(
     a DataFrame or dictionary of such columns, or an array of shape (points, coordinates).
     `method` is needed for a run of a method that was not given by name. With several experiments,
     the quantities are numbered: `h_1_mean`, `h_2_mean`. They are NaN outside the fitted domain.
+
+    With the name of a `correction`, `at` has a column for each of that one's arguments. The result
+    is then the learned function there, with the columns that `forecast` gives.
     """
     opened = open_run(run, method)
     count, model = opened.count(draws, opened.run.draws), opened.model
+    for text in repeated(opened.run):
+        _log.warning("Warning: %s", text)
+    if correction is not None:
+        return tabulated(opened, correction, at, count)
     found = read_points(at, opened.tasks, opened.conventions, model.given)
     points = found.values
     for note in found.table.notes:
@@ -40,8 +53,6 @@ def predict(
     check_cells(len(points), 2 * len(model.quantities()) * len(opened.experiments))
     _refuse_other_inputs(opened, found)
     _warn_if_outside(opened, points)
-    for text in repeated(opened.run):
-        _log.warning("Warning: %s", text)
     mean, std = predicted(opened, points, count)
     return as_frame(model.coordinates, points, mean, std)
 

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any, cast
 
 from rich.text import Text
 
+from harness.analysis.candidates import Candidate
 from harness.analysis.discovery.answers import RunnerUp, Samples, SparseFit, TermEstimate
 from harness.notation.numbers import fixed, number
 from harness.presentation.datasets import formula_dataset, inference_data
 from harness.presentation.notebook import block, displayed, html_table, paragraph
+from harness.presentation.selection import candidates_table
 from harness.presentation.symbolic import as_sympy, sympy_text
 from harness.presentation.tables.markup import PlainTable
 from harness.presentation.terminal import as_text, plain_table
@@ -182,6 +184,13 @@ class Discovery:
     """For each correction, and each output that is a function of one and its arguments."""
     doubts: tuple[str, ...] = ()
     """The reasons to doubt the fit that they were taken from."""
+    candidates: tuple[Candidate, ...] = ()
+    """The planned experiments, the best first, each with its `experiment`, `chance` and
+    `log_odds`."""
+
+    def _tables(self) -> list[PlainTable]:
+        tables = [table for each in self.formulas.values() for table in each.tables()]
+        return tables + [candidates_table(self.candidates)] * bool(self.candidates)
 
     def to_sympy(self) -> dict[str, Any]:
         """The right side of each formula that fits."""
@@ -211,8 +220,7 @@ class Discovery:
         return displayed(lambda: formulas(samples, fits))
 
     def _repr_html_(self) -> str:
-        tables = (table for each in self.formulas.values() for table in each.tables())
-        return block([*map(paragraph, self.doubts), *map(html_table, tables)])
+        return block([*map(paragraph, self.doubts), *map(html_table, self._tables())])
 
     def to_json(self) -> str:
         return json.dumps(
@@ -220,10 +228,9 @@ class Discovery:
         )
 
     def __str__(self) -> str:
-        tables = [table for each in self.formulas.values() for table in each.tables()]
         return "\n\n".join(
             as_text(plain_table(t) if t.rows else Text(f"{t.title}. {t.note}".strip()))
-            for t in tables
+            for t in self._tables()
         )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from harness.reading.conventions import Conventions
 from harness.reading.coordinates import DATE, elapsed, moments_of, read_coordinates
+from harness.reading.selection import GROUP
 from harness.reading.tables.cells import folded
 from harness.reading.tables.headings import split_unit
 from harness.reading.tables.limits import MAX_CELLS
@@ -17,9 +19,11 @@ from harness.reading.tables.request import Request, Wanted
 from harness.reading.tables.sources import read_table
 from harness.reading.tables.table import Table
 from harness.reading.tables.times import Times
-from harness.reading.units import in_fitted_unit
+from harness.reading.units import in_fitted_unit, read_column
 from problems.arrays import Floats
 from problems.errors import InputError
+from problems.model import Model
+from problems.model.expression import Symbol, evaluate, symbols
 from problems.model.task import Task
 
 
@@ -36,19 +40,19 @@ def read_points(
     conventions: Conventions,
     others: Sequence[str] = (),
     is_new: bool = False,
+    group: tuple[str, ...] = (),
 ) -> Points:
     """The coordinates, and those of the `others` that the table has. `tasks` are the experiments.
 
     Dates count from the fit's origin, unless the table `is_new`, and starts outside the fit.
+    `group` has the headings of a column of labels that it must have, if any.
     """
     model = next(iter(tasks.values())).model
 
-    def headings(name: str) -> tuple[str, ...]:
-        mapped = conventions.headings.get(name, name)
-        return tuple(dict.fromkeys([name, mapped, split_unit(mapped)[0]]))
-
+    headings = partial(_headings, conventions)
     wanted = [Wanted(name, headings(name), "coordinate") for name in model.coordinates]
     wanted += [Wanted(name, headings(name), "number", required=False) for name in others]
+    wanted += [Wanted(GROUP, group, "label")] * bool(group)
     request = Request((*wanted, *[DATE] * bool(conventions.time_unit)), conventions.layout)
     given = at if isinstance(at, str | PathLike) else _as_columns(at, request, model.parameters)
     table = read_table(given, request)
@@ -71,6 +75,42 @@ def read_points(
         else:
             columns.append(_since(table, name, each, tasks, conventions, is_new))
     return Points(table, np.column_stack(columns))
+
+
+def read_arguments(
+    at: Any, model: Model, name: str, conventions: Conventions
+) -> tuple[Table, dict[str, Floats]]:
+    """A correction's arguments. One that is an expression has a column, or each of its symbols."""
+    trees = {text: model.argument(text) for text in model.corrections[name].arguments}
+    plain = [text for text, tree in trees.items() if isinstance(tree, Symbol)]
+    wanted = [
+        Wanted(each, _headings(conventions, each), "measurement", each in plain)
+        for each in dict.fromkeys([*trees, *symbols(*trees.values())])
+    ]
+    request = Request(tuple(wanted), conventions.layout)
+    if not isinstance(at, str | PathLike):
+        own = tuple(
+            each._replace(role="coordinate") if each.name in trees else each for each in wanted
+        )
+        at = _as_columns(at, Request(own), ())
+    table, found = read_table(at, request), {}
+    values = {each: read_column(table, each, conventions) for each in table.columns}
+    for text, tree in trees.items():
+        if text not in values and not set(symbols(tree)) <= set(values):
+            raise InputError(
+                f"{table.source} needs a column {text!r}, or one for each of "
+                f"{', '.join(symbols(tree))}."
+            )
+        with np.errstate(all="ignore"):
+            found[text] = values[text] if text in values else evaluate(tree, values)
+        for row in np.flatnonzero(~np.isfinite(found[text]))[:1]:
+            raise table.error(row, f"{text} has no value. Give a number.")
+    return table, found
+
+
+def _headings(conventions: Conventions, name: str) -> tuple[str, ...]:
+    mapped = conventions.headings.get(name, name)
+    return tuple(dict.fromkeys([name, mapped, split_unit(mapped)[0]]))
 
 
 def check_cells(rows: int, columns: int) -> None:

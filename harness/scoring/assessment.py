@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -9,11 +10,14 @@ import numpy as np
 
 from harness.scoring.confounding import confounded, is_sure, unidentified
 from harness.scoring.doubts import doubts_of
-from harness.scoring.held_out import held_out
+from harness.scoring.evidence import fitted_as
+from harness.scoring.held_out import held_out, shortened
 from harness.scoring.learned import learned_values
+from harness.scoring.missing_terms import missing_term_doubts
 from harness.storage.experiments import separate
 from harness.storage.opened import OpenRun
 from harness.storage.record import Doubt, Run
+from harness.storage.refitting import refitted
 from methods.base import Fit, Method, noise_key
 from methods.draws import checked_draws
 from problems.model import Model
@@ -60,8 +64,8 @@ def assess(
     # A formula settles the split, since it has no term for which a parameter can stand in.
     structures = fit.diagnostics.get("structures", ())
     has_formula = bool(structures and structures[0]["formulas"])
-    if run.study.folds:
-        found = held_out(method, task, refit, run.study.folds, run.seed)
+    if folds := run.study.folds:
+        found = held_out(method, task, refit, folds, run.seed)
         metrics |= {name: metrics.get(name, {}) | each for name, each in found.metrics.items()}
         diagnostics |= {"heldout_blocks": found.blocks, "heldout_unconverged": found.unconverged}
     count = len(run.study.experiments)
@@ -87,7 +91,24 @@ def assess(
             if n in own and is_sure(own[n]) and not has_formula
         ),
     ]
-    diagnostics["correction_values"] = learned_values(OpenRun(run, fit, experiments))
+    opened = OpenRun(run.updated(diagnostics=dict(fit.diagnostics)), fit, experiments)
+    # Each of these fits costs as much as the first, which a long record cannot afford.
+    if (
+        run.study.seeks_terms
+        and run.physics == "corrected"
+        and not doubts
+        and shortened(task) is task
+    ):
+        again = partial(refitted, opened, method=method, fit=lambda own: refit(own, folds - 1))
+        doubts += missing_term_doubts(opened, again)
+    diagnostics["correction_values"] = learned_values(opened)
+    absences = fit.diagnostics.get("absences", {})
+    diagnostics["absences"] = {
+        name: absences[inner]
+        for name in model.functions()
+        for inner in (fitted_as(run, name), joint_name(model, fitted_as(run, name), 0, count))
+        if inner in absences
+    }
     return Assessment(metrics, diagnostics | {"doubts": [each.model_dump() for each in doubts]})
 
 

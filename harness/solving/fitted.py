@@ -90,14 +90,23 @@ def _reads_time(task: Task) -> bool:
 
 
 def transferable(
-    method: Method[Any], task: Task, fit: Fit, draws: int, seed: int, count: int
+    method: Method[Any],
+    task: Task,
+    fit: Fit,
+    draws: int,
+    seed: int,
+    count: int,
+    names: Collection[str] = (),
 ) -> list[Learned]:
-    """The draws in which every correction that may read the state does so: at least half of all."""
+    """The draws in which every correction that may read the state does so: at least half of all.
+
+    With `names`, only those corrections count.
+    """
     model = task.model
     needed = {
         name
         for name, each in model.corrections.items()
-        if not each.same_as and model.reads_state(each.arguments)
+        if not each.same_as and model.reads_state(each.arguments) and name in (names or [name])
     }
     parts = [
         each for each in method.learned(task, fit, draws, seed) if needed <= set(each.functions)

@@ -99,6 +99,13 @@ class Forecaster:
         stopped = int(np.sum(outlook.stopped < np.inf))
         return Forecast(summaries, warnings, outlook.informative_until, stopped)
 
+    def draws(self) -> dict[str, Floats]:
+        """Of each quantity of an ODE, at the points."""
+        lines, states, _ = self._started(self._opened, 0, self._count)
+        return Outlook(
+            lines, states, self._begin, self._times, self._places, keeps_draws=True
+        ).draws
+
     def _grids(self, posterior: OpenRun) -> Grids:
         if not self._evolution.space:
             return Grids(np.zeros(len(self._times), int), {}, [])

@@ -24,11 +24,19 @@ _MARGIN = 0.05
 def extrapolation(
     name: str, text: str, least: float, most: float, covered: tuple[float, float]
 ) -> str:
-    """The end of a warning, if a correction's argument `text` leaves the range of the data."""
+    """The end of a forecast's warning, if an argument leaves the range of the data."""
+    beyond = beyond_the_data(name, text, least, most, covered)
+    return beyond and f"{beyond}, so the forecast is less certain."
+
+
+def beyond_the_data(
+    name: str, text: str, least: float, most: float, covered: tuple[float, float]
+) -> str:
+    """A clause that says so, if a correction's argument `text` leaves the range of the data."""
     low, high = covered
     return bool(max(low - least, most - high) > _MARGIN * (high - low)) * (
         f"{text} is outside the range that the data covered ({number(low)} to {number(high)}). "
-        f"{name} is extrapolated there, so the forecast is less certain."
+        f"{name} is extrapolated there"
     )
 
 
@@ -42,6 +50,7 @@ class Outlook:
         places: Floats,
         errors: Mapping[str, Floats] | None = None,
         is_watched: bool = False,
+        keeps_draws: bool = False,
     ) -> None:
         """Each of `lines` has some of the draws. `times` and `places` are those of the points.
 
@@ -55,6 +64,8 @@ class Outlook:
         self._watch = Watch(lines[0].fitted.ranges)
         self._visited: list[tuple[float, str, str, float, float]] = []
         self.summaries: dict[str, Summary] = {}
+        self.draws: dict[str, Floats] = {}
+        """Of each quantity at the points, if it `keeps_draws`."""
 
         watched = watched_times(begin, end, lines[0].fitted.duration) if is_watched else times[:0]
         self._last: tuple[float, Sequence[Floats]] = begin, states
@@ -72,6 +83,9 @@ class Outlook:
                         self._watch.see(time, self._draws.fields(time, own))
                 for rows, found in self._quantities(some, paths, order[slice(*ends)]):
                     self._keep(rows, found)
+                    for name, values in found.items() if keeps_draws else ():
+                        blank = np.empty((len(values), len(times)))
+                        self.draws.setdefault(name, blank)[:, rows] = values
 
     @property
     def stopped(self) -> Floats:

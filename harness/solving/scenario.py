@@ -8,8 +8,9 @@ import numpy as np
 from harness.solving.assimilation import Measured
 from harness.solving.driving import finite_values
 from harness.solving.lines import MethodOfLines
+from harness.storage.experiments import Experiment
 from harness.storage.opened import OpenRun
-from methods.base import noise_key
+from methods.base import Draws, noise_key
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model.algebra import solve_for
@@ -81,20 +82,26 @@ def start_of(
     return state, settled
 
 
+def _spread(opened: OpenRun, draws: Draws, name: str) -> float:
+    return 1.0 if name in opened.relative else float(draws[name].std()) or 1.0
+
+
+def noise_level(opened: OpenRun, experiment: Experiment, name: str, draws: Draws) -> float:
+    """The level that the fit had, or else 1% of the quantity's spread in the `draws`."""
+    spread, seen = _spread(opened, draws, name), experiment.task.observations.get(name)
+    stated = 0.01 * spread if seen is None or seen.noise is None else seen.noise
+    return max(float(np.median(draws.get(noise_key(name), stated))), _LEAST_NOISE * spread)
+
+
 def first_measurements(
     opened: OpenRun, scenario: Scenario, times: Floats, places: Floats
 ) -> dict[str, Measured]:
-    """With the noise level that the fit had, or else 1% of the quantity's spread."""
     first, found = opened.experiments[0], {}
     draws = opened.sample(first, covered_grid(first.task), _DRAWS)
     for name, values in scenario.first_rows.items():
         rows, is_relative = np.flatnonzero(~np.isnan(values)), name in opened.relative
-        spread = 1.0 if is_relative else float(draws[name].std()) or 1.0
-        seen = first.task.observations.get(name)
-        stated = 0.01 * spread if seen is None or seen.noise is None else seen.noise
-        noise = least = max(
-            float(np.median(draws.get(noise_key(name), stated))), _LEAST_NOISE * spread
-        )
+        spread, seen = _spread(opened, draws, name), first.task.observations.get(name)
+        noise = least = noise_level(opened, first, name, draws)
         if seen and not is_relative and opened.fit.diagnostics.get("allows_for_correlation"):
             # The fit's level includes the model's slow errors, which a few rows hardly have.
             white = model_free_noise([(seen.points, seen.values)])

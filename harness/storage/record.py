@@ -49,6 +49,8 @@ class Study(BaseModel):
     logarithms: Logarithms = Logarithms()
     """The names that the run's own model has for the quantities with relative noise."""
     conventions: Conventions = Conventions()
+    seeks_terms: bool = True
+    """Whether its verdict tries a correction in the equations that the fit suspects."""
 
 
 class Experiments(BaseModel):

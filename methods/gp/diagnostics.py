@@ -4,16 +4,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, logit, softmax
 
 from methods.core.linear_gaussian.posterior import Posterior
 from methods.core.residuals.arguments import Reads
 from methods.core.residuals.transforms import constrain
+from methods.gp.formulas.library import LOG_NORMALISER
 from methods.gp.mixture import Structure
 from methods.gp.mode import DECISIVE, Mode
 from methods.gp.noise import PLAIN
 from methods.gp.representation import Report
 from methods.gp.resolution import unresolved
+from methods.gp.settings import GpSettings
 
 _READS = {
     "coordinates": "the coordinates",
@@ -53,7 +55,9 @@ def described(mode: Mode, number: int) -> Structure:
             for name, column in zip(space.unknowns, space.parameter_columns, strict=False)
         },
         "misfit": mode.misfit,
-        "log_marginal": None if (own := mode.log_marginal) is None else own + mode.log_prior,
+        "log_marginal": None
+        if (marginal := mode.log_marginal) is None
+        else marginal + mode.log_prior,
     }
 
 
@@ -63,6 +67,7 @@ def diagnose(
     weights: Mapping[Reads, float],
     report: Report,
     shortened: float,
+    settings: GpSettings,
 ) -> dict[str, Any]:
     """`modes` has the likeliest first, and `flexible` is the likeliest that has no formula.
 
@@ -96,12 +101,31 @@ def diagnose(
         "noise_model": best.noise_model.name,
         "probability_of_forces_alone": float(probabilities @ list(map(_is_forced_alone, modes))),
         "unidentified": [n for n, each in _freedoms(flexible).items() if each > _OPEN],
+        "absences": _absences(modes, settings),
         "outliers": outliers,
         "shortened": shortened,
         "converged": converged,
         "summary": "; ".join(filter(None, summary)),
         "warnings": [*_warnings(best, converged, shortened), *report.warnings],
     }
+
+
+def _absences(modes: Sequence[Mode], settings: GpSettings) -> dict[str, float]:
+    """For each correction that formulas were sought for, the probability that the model can do
+    without it, from even odds. It is then zero, or a constant if it cannot be zero."""
+    model, found = modes[0].space.hypothesis.model, {}
+    logs = np.array([each.log_posterior for each in modes])
+    for name in model.functions():
+        formulas = [each.space.hypothesis.formulas.get(name) for each in modes]
+        terms = {"1"} if model.corrections[name].neutral else set()
+        idle = [own for own in formulas if own and own.candidate.key == terms]
+        is_idle = np.array([any(own is each for each in idle) for own in formulas])
+        if any(formulas):
+            complexity = idle[0].candidate.complexity if idle else 0.0
+            prior = settings.formula_probability * np.exp(-LOG_NORMALISER - complexity)
+            sums = [np.logaddexp.reduce(logs[e], initial=-np.inf) for e in (is_idle, ~is_idle)]
+            found[name] = float(expit(sums[0] - sums[1] - logit(prior)))
+    return found
 
 
 def _is_forced_alone(mode: Mode) -> bool:

@@ -51,7 +51,7 @@ def fit(task: Task, settings: GpSettings, seed: int) -> Fit:
         if pairs
     }
     shortened = drawn[structures[0]["group"]].shortened
-    diagnostics = diagnose(modes, flexible, weights, basis.report(modes), shortened)
+    diagnostics = diagnose(modes, flexible, weights, basis.report(modes), shortened, settings)
     arrays = {group: each.arrays for group, each in drawn.items()}
     report_progress(1.0)
     boxes = np.array([each.bounds for each in task.experiments])

@@ -87,7 +87,7 @@ class Input:
 
     def along_time(self, times: Floats, order: int = 0) -> Floats:
         """An ODE's input, or its derivative, at an array of times of any shape."""
-        return np.reshape(self.at(np.reshape(times, (-1, 1)), (0,) * order), times.shape)
+        return np.asarray(self.at(times.reshape(-1, 1), (0,) * order).reshape(times.shape))
 
     def mean_between(self, starts: Floats, ends: Floats) -> Floats:
         """The mean of an ODE's input in steps, over some intervals of time."""

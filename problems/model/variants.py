@@ -1,4 +1,4 @@
-"""Models that are derived from a model: without its corrections, or with formulas for them."""
+"""Variants of a model: without its corrections, with formulas for them, or with one more."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -10,6 +10,9 @@ from problems.model.model import Model
 from problems.model.parsing import sides
 
 Rename = Callable[[str], Expression]
+
+# A function of more arguments is hard to learn from one laboratory's data.
+_MOST_ARGUMENTS = 5
 
 
 def replaced(expression: Expression, rename: Rename) -> Expression:
@@ -73,3 +76,30 @@ def with_formulas(
         outputs={name: to_text(each) for name, each in formulas.items()} | outputs,
         corrections={n: each for n, each in model.corrections.items() if n not in formulas},
     )
+
+
+def with_correction(model: Model, equation: int) -> tuple[Model, str]:
+    """The model with a new correction on the right side of one equation, and that one's name.
+
+    It reads the state and the inputs, or, if those are many, the ones that the equation reads.
+    """
+    names = (f"s{rank or ''}" for rank in range(len(model.declared) + 1))
+    name = next(each for each in names if each not in model.declared)
+    time = model.coordinates.index(model.time or model.coordinates[-1])
+    state = [
+        model.names.of_derivative(field, (time,) * order)
+        for field in model.fields
+        for order in range(max(model.highest_order(field, time), 1))
+    ]
+    delayed = {each.input for each in model.delays.values()}
+    arguments = [*state, *(each for each in model.inputs if each not in delayed)]
+    arguments += [n for n, e in model.delays.items() if not {*symbols(e.lag)} & {*model.unknowns}]
+    if len(arguments) > _MOST_ARGUMENTS:
+        written = symbols(model.residual(model.equations[equation]))
+        read = {model.derivative(each)[0] for own in written for each in model.needs(own)}
+        own = [each for each in arguments if model.derivative(each)[0] in read]
+        arguments = (own or arguments)[:_MOST_ARGUMENTS]
+    equations = [text + f" + {name}" * (n == equation) for n, text in enumerate(model.equations)]
+    return model.replace(
+        equations=equations, corrections={**model.corrections, name: arguments}
+    ), name

@@ -1,16 +1,20 @@
 """The model with its formulas written in, and their coefficients as unknown parameters."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
 from harness.analysis.discovery.findings import Findings
 from harness.analysis.discovery.formulas import in_names, in_order
+from harness.analysis.discovery.weighed import Finding
 from problems.errors import InputError
 from problems.model import Model
 from problems.model.calculus import add, multiply
 from problems.model.expression import Expression, Symbol
 from problems.model.variants import with_formulas
+
+_MOST_RIVALS, _RULED_OUT = 3, 0.01
 
 
 def model_with_formulas(model: Model, findings: Findings) -> Model:
@@ -21,6 +25,31 @@ def model_with_formulas(model: Model, findings: Findings) -> Model:
             f"No short formula fits {', '.join(findings.corrections)}, so there is no model to "
             "write. Add terms with --terms."
         )
+    return _written(model, found)
+
+
+def rival_models(model: Model, findings: Findings) -> list[Model]:
+    """The model with its best formulas, and then with each of the likeliest runners-up."""
+    best, found = (
+        model_with_formulas(model, findings),
+        {n: e for n, e in findings.corrections.items() if e.fits},
+    )
+    others = [(name, each) for name, own in found.items() for each in own.formulas[1:]]
+    others.sort(key=lambda each: -each[1].total)
+    kept = [
+        each
+        for rank, each in enumerate(others[:_MOST_RIVALS])
+        if not rank or each[1].total >= _RULED_OUT
+    ]
+    if not kept:
+        raise InputError(
+            "The best formula has no rival for an experiment to rule out; leave --candidates out."
+        )
+    variants = (found | {name: replace(found[name], formulas=[each])} for name, each in kept)
+    return [best, *(_written(model, each) for each in variants)]
+
+
+def _written(model: Model, found: Mapping[str, Finding]) -> Model:
     coefficients, constants = _fresh(model, "c"), _fresh(model, "k")
     parameters: dict[str, Any] = {}
     formulas: dict[str, Expression] = {}

@@ -141,8 +141,10 @@ def draw_band(
     axes.set_xlabel(found.task.model.coordinates[along])
 
 
-def draw_data(axes: Axes, x: Floats, y: Floats, label: str | None = None) -> None:
-    axes.plot(x, y, "o", color=DATA, ms=3, mfc="none", mew=0.7, label=label, zorder=1.5)
+def draw_data(
+    axes: Axes, x: Floats, y: Floats, label: str | None = None, marker: str = "o"
+) -> None:
+    axes.plot(x, y, marker, color=DATA, ms=3, mfc="none", mew=0.7, label=label, zorder=1.5)
 
 
 def draw_map(axes: Axes, found: OnGrid, values: Floats, **options: Any) -> Any:

@@ -19,8 +19,9 @@ from harness.presentation.figures.maps import maps
 from harness.storage.opened import OpenRun
 from methods.gp.formulas.likelihood import spread_out
 from problems.arrays import Floats
+from problems.model.parts import Range
 from problems.model.roughness import turns
-from problems.model.task import Task, evaluation_grid
+from problems.model.task import Observations, Task, evaluation_grid
 
 _DRAWS, _POINTS = 200, 600
 _MOST_MARKS, _MOST_PANELS = 2000, 24
@@ -33,9 +34,13 @@ def _moments(draws: Floats) -> tuple[Floats, Floats]:
     return draws.mean(axis=0), 2 * draws.std(axis=0, ddof=1)
 
 
-def _band(axes: Axes, x: Floats, mean: Floats, reach: Floats) -> None:
+def _ends(mean: Floats, reach: Floats, bounds: Range) -> Floats:
+    return np.clip([mean - reach, mean + reach], *bounds.ends)
+
+
+def _band(axes: Axes, x: Floats, mean: Floats, reach: Floats, bounds: Range) -> None:
     """The values of `x` must rise."""
-    axes.fill_between(x, mean - reach, mean + reach, color=BAND, alpha=0.7, lw=0, label=_REACH)
+    axes.fill_between(x, *_ends(mean, reach, bounds), color=BAND, alpha=0.7, lw=0, label=_REACH)
     axes.plot(x, mean, color=MEAN, lw=1.4, label="mean")
 
 
@@ -58,7 +63,7 @@ def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
         axes.set_title(f"{name}, {experiment.label}" if experiment.label else name)
         if name not in draws[index]:
             continue
-        _band(axes, grid[:, 0], *_moments(draws[index][name]))
+        _band(axes, grid[:, 0], *_moments(draws[index][name]), model.bounds.get(name, Range()))
         if uncorrected and name in (
             other := uncorrected.sample(uncorrected.experiments[index], grid, _DRAWS)
         ):
@@ -68,7 +73,7 @@ def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
         if seen := experiment.task.observations.get(name):
             some = np.flatnonzero(seen.points[:, 0] <= grid[-1, 0])
             some = some[:: len(some) // _MOST_MARKS + 1]
-            draw_data(axes, seen.points[some, 0], seen.values[some], "data")
+            _draw_measurements(axes, seen.take(some))
         is_cut = grid[-1, 0] < experiment.task.bounds[1, 0]
         axes.set_xlabel(model.coordinates[0] + ", at the start of the record" * int(is_cut))
         if name in corrected.relative and draws[index][name].min() > 0:
@@ -78,6 +83,15 @@ def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
         figure.suptitle(f"The first {len(drawn)} of {len(corrected.experiments):,} experiments")
     add_legend(figure)
     return figure
+
+
+def _draw_measurements(axes: Axes, seen: Observations) -> None:
+    """A censored one is a triangle at its limit, which points to where the reading lay."""
+    times, sides = seen.points[:, 0], 0 * seen.values if seen.sides is None else seen.sides
+    draw_data(axes, times[sides == 0], seen.values[sides == 0], "data")
+    for side, marker, label in ((-1, "v", "below a limit"), (1, "^", "above a limit")):
+        if (own := sides == side).any():
+            draw_data(axes, times[own], seen.values[own], label, marker)
 
 
 def _grid(task: Task) -> Floats:
@@ -95,14 +109,14 @@ def corrections(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure | Non
     figure, all_axes = laid_out(sum(len(each) + (len(each) == 2) for each, _ in found.values()))
     free = iter(all_axes)
     for name, (arguments, draws) in found.items():
-        mean, reach = _moments(draws)
+        (mean, reach), bounds = _moments(draws), corrected.model.corrections[name]
         for text, values in arguments.items():
             axes = next(free)
             if len(arguments) == 1:
-                _envelope(axes, values, mean, reach)
+                _envelope(axes, values, mean, reach, bounds)
             else:
                 axes.vlines(
-                    values, mean - reach, mean + reach, color=BAND, alpha=0.4, lw=1.2, label=_REACH
+                    values, *_ends(mean, reach, bounds), color=BAND, alpha=0.4, lw=1.2, label=_REACH
                 )
                 axes.plot(values, mean, ".", color=MEAN, ms=2, label="mean")
             axes.set(xlabel=text, ylabel=name)
@@ -124,10 +138,10 @@ def _predicted(opened: OpenRun, name: str) -> tuple[dict[str, Floats], Floats]:
     return {text: along[text][rows] for text in texts}, predicted_draws(opened, name, rows, _DRAWS)
 
 
-def _envelope(axes: Axes, x: Floats, mean: Floats, reach: Floats) -> None:
+def _envelope(axes: Axes, x: Floats, mean: Floats, reach: Floats, bounds: Range) -> None:
     """Points with one argument may differ in their bands, so each gets its neighbours' widest."""
     order = np.argsort(x)
-    _band(axes, x[order], mean[order], maximum_filter1d(reach[order], 1 + len(x) // _STEPS))
+    _band(axes, x[order], mean[order], maximum_filter1d(reach[order], 1 + len(x) // _STEPS), bounds)
 
 
 def _over_both(

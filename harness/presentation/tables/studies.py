@@ -5,10 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from harness.analysis.results import Series
 from harness.analysis.studies import Comparison, comparisons, heldout_error
 from harness.analysis.trust import Trust
 from harness.notation.numbers import MISSING, fixed, number
+from harness.presentation.tables.findings import listed
 from harness.presentation.tables.marks import OURS_NOTE
 from harness.presentation.tables.markup import PlainTable
 from harness.scoring.metrics import half_width
@@ -54,7 +57,16 @@ def verdicts(ranked: Sequence[Comparison]) -> list[Judged]:
 
 
 def necessity(found: Comparison) -> str:
-    """Whether the correction is needed, as a sentence."""
+    """Whether the corrections are needed, in a sentence or two."""
+    together, each = _necessity_of_all(found), found.each_needed
+    if len(each) < 2 or found.needed == "no" or "untested" in each.values():
+        return together
+    said = {"yes": "is needed", "no": "is not needed", "unclear": "may or may not be needed"}
+    apart = listed([f"{name} {said[answer]}" for name, answer in each.items()])
+    return f"{together} By the evidence for each correction alone, {apart}.".lstrip()
+
+
+def _necessity_of_all(found: Comparison) -> str:
     if (needed := found.needed) == "untested" or not found.uncorrected:
         return "Whether the correction is needed was not tested." if found.uncorrected else ""
     with_it, without = (
@@ -65,6 +77,8 @@ def necessity(found: Comparison) -> str:
         "no": "The correction is not needed",
         "unclear": "The correction may help, but the data cannot settle it",
     }[needed]
+    if len(found.each_needed) > 1 and needed == "yes":
+        finding = "At least one correction is needed"
     if needed == "unclear" and (found.obstacle or found.has_strayed):
         obstacle = found.obstacle or "a fit with it to part of the data did not converge"
         finding = f"The correction may help, but {obstacle}"
@@ -143,8 +157,11 @@ def corrections(name: str, best: Comparison) -> Iterator[PlainTable]:
     for run in best.corrected.succeeded[:1]:
         for correction, columns in run.diagnostics.get("correction_values", {}).items():
             *arguments, _, _ = columns
+            ends = (
+                Model(**run.study.model).corrections[correction].ends if run.study else (None,) * 2
+            )
             rows = [
-                [number(each) for each in (*at, mean, mean - z * std, mean + z * std)]
+                [number(e) for e in (*at, *np.clip([mean, mean - z * std, mean + z * std], *ends))]
                 for *at, mean, std in zip(*columns.values(), strict=True)
             ]
             title = f"{name}: the correction {correction} that {run.label} learned"

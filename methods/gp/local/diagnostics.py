@@ -46,7 +46,14 @@ def report(
 ) -> Report:
     """`others` are the ends of the other starts."""
     system, noise = best.state.system, best.state.noise
-    odds = np.zeros(0) if noise.model is PLAIN else missing_term_odds(best)
+    is_plain, is_ode = noise.model is PLAIN, len(system.records.model.coordinates) == 1
+    odds = np.zeros(0) if is_plain and not is_ode else missing_term_odds(best)
+    # Noise of another kind may be a missing term, and then hides it from these odds.
+    suspects = [
+        n
+        for rank, n in enumerate(np.argsort(-odds)[:2].tolist())
+        if odds[n] > 0 or not (is_plain or rank)
+    ]
     return Report(
         [
             f"{len(system.mesh):,} intervals",
@@ -62,7 +69,8 @@ def report(
             "tolerances": noise.tolerances.tolist(),
             "memories": dict(noise.memories),
             "has_systematic_errors": not has_plain_errors(best.linear),
-            "wrong_equations": np.flatnonzero(odds > _MISSING_TERM).tolist(),
+            "wrong_equations": np.flatnonzero((odds > _MISSING_TERM) & (not is_plain)).tolist(),
+            "suspect_equations": suspects * is_ode,
             "outlying_ends": _outlying_ends(best),
             "switches_between_samples": bool(system.records.bracket),
             "allows_for_correlation": noise.model is not PLAIN,

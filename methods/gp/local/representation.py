@@ -103,7 +103,8 @@ class Local(Representation[LocalMode]):
         if self._is_fallback:
             found.details["allows_for_correlation"] = True
             found.warnings.append(
-                "the measurements had to be taken as noisier than they seem; add a condition on "
-                "the hidden fields, or let the corrections read less"
+                "the measurements had to be taken as noisier than they seem; add what the "
+                "equations lack, or a condition on the hidden fields, or let the corrections read "
+                "less"
             )
         return found
