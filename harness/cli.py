@@ -173,7 +173,12 @@ def data(
 
 @app.command()
 def init(
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="A table of measurements.")],
+    data: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DATA", help="A table of measurements, or a PEtab problem's YAML file."
+        ),
+    ],
     out: Annotated[
         Path | None, typer.Option(help="The file to write. Default: DATA's name, with .toml.")
     ] = None,
@@ -186,7 +191,10 @@ def init(
 
 @app.command()
 def fit(
-    model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="A model file.")],
+    model: Annotated[
+        Path,
+        typer.Argument(metavar="MODEL.toml", help="A model file, or a PEtab problem's YAML file."),
+    ],
     data: OtherData = None,
     methods: Annotated[str, typer.Option(help=f"Methods: {_LIST}.")] = "gp",
     seeds: Seeds = "0",

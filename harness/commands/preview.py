@@ -10,6 +10,7 @@ from harness.reading.measurements import read_measurements
 from harness.reading.model_file import read_model
 from harness.running.plan import Methods, chosen_methods
 from harness.running.studies import study_tasks
+from harness.solving.likelihood import log_likelihood
 from methods.base import reason_to_skip
 from problems.model import Model
 from problems.model.task import Task
@@ -30,6 +31,8 @@ class Preview:
     """Which rows were used and dropped, and any warnings."""
     skipped: Mapping[str, str]
     """The reason for each of the methods that would not be fitted."""
+    log_likelihood: float | None = None
+    """For a PEtab problem, that of its nominal parameters."""
 
     def __str__(self) -> str:
         notes = [
@@ -49,8 +52,19 @@ def preview(
         chosen_methods(methods, "standard", ()),
         [*found.notes, *filter(None, [found.excess])],
     )
+    likelihood = file.nominal and log_likelihood(
+        found.experiments, file.data.relative, *file.nominal
+    )
+    if likelihood is not None:
+        notes.append(f"At the nominal parameters, the log-likelihood is {likelihood:.6f}.")
     task, _ = study_tasks(file, found, 0)["corrected"]
     skipped = {each.name: why for each, _ in chosen if (why := reason_to_skip(each, task))}
     return Preview(
-        file.model, found.experiments, found.headings, file.data.relative, tuple(notes), skipped
+        file.model,
+        found.experiments,
+        found.headings,
+        file.data.relative,
+        tuple(notes),
+        skipped,
+        likelihood,
     )

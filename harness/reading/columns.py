@@ -31,7 +31,8 @@ def read_columns(file: ModelFile, given: Any) -> Table:
     wanted += [Wanted(where_key(heading), (heading,), "label") for heading in spec.where]
     wanted += [Wanted(GROUP, (spec.group,), "label")] if spec.group else []
     wanted += [DATE] if spec.time_unit else []
-    table = read_table(given, Request(tuple(wanted), spec, tuple(map(str, spec.where.values()))))
+    request = Request(tuple(wanted), spec, tuple(map(str, spec.where.values())))
+    table = read_table(given, request, *["The PEtab problem"] * (given is file.table))
     table = widened(table, [*measured, *exact]) if spec.long else table
     _refuse_shared_columns(file, table)
     return _with_every_coordinate(file, table)

@@ -56,6 +56,7 @@ class Measurements(NamedTuple):
 def read_measurements(file: ModelFile, given: Any = None) -> Measurements:
     """Read a model's data. `given` is a path or a DataFrame, in place of the file that it names."""
     model, spec = file.model, file.data
+    given = file.table if given is None else given
     if given is None and spec.file is None:
         raise InputError(
             "There is no data. Give 'file' under [data] in the model file, or --data FILE."
@@ -205,9 +206,8 @@ def _refuse_too_few(
     is_started = len(model.coordinates) == 1 and len(model.conditions) >= sum(
         model.highest_order(name, 0) for name in model.fields
     )
-    is_stated = all(each.noise or each.are_counts for each in observations.values())
     most = max((len(each.values) for each in observations.values()), default=0)
-    if most < (1 if is_started and is_stated else FEWEST_VALUES):
+    if most < (1 if is_started else FEWEST_VALUES):
         cause = f"there are too few measurements: {most} at most of any one quantity."
         raise InputError(" ".join([cause, f"Give {FEWEST_VALUES} or more.", *twins]))
 

@@ -2,12 +2,13 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from harness.reading.petab.nominal import Nominal, is_petab
 from harness.reading.tables.cells import is_number
 from harness.reading.tables.request import Layout
 from harness.reading.tables.text import read_text
@@ -129,15 +130,23 @@ class ModelFile:
     domain: Mapping[str, tuple[float, float]]
     """The stated ranges. Any other coordinate has the range of its data."""
     folder: Path
+    table: Any = None
+    nominal: Nominal | None = None
+    """These two come with a PEtab problem: its measurements, and its nominal values."""
 
 
 def read_model(source: str | Path | Mapping[str, Any] | Model) -> ModelFile:
-    """Read a model from a file, from a dictionary with the same entries, or from a Model."""
+    """Read a model from a file, from a dictionary with the same entries, or from a Model.
+
+    A YAML file is a PEtab problem.
+    """
     if isinstance(source, Model):
         return ModelFile("model", source, DataSpec(), {}, Path())
     if isinstance(source, Mapping):
         return _checked("model", dict(source), Path())
     path = Path(source)
+    if is_petab(path):
+        return read_petab(path)[0]
     text = read_text(path)
     try:
         return _checked(path.stem, tomllib.loads(text), path.parent)
@@ -148,6 +157,23 @@ def read_model(source: str | Path | Mapping[str, Any] | Model) -> ModelFile:
         ) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def read_petab(path: Path) -> tuple[ModelFile, dict[str, Any]]:
+    """It comes with the entries that a model file would have."""
+    try:
+        from harness.reading.petab.translation import translated
+    except ModuleNotFoundError:
+        raise InputError(
+            f"{path} is read as a PEtab problem, which needs the extra of that name. In the "
+            "project's folder, run: pip install '.[petab]'"
+        ) from None
+    entries, table, nominal = translated(path)
+    try:
+        file = _checked(path.stem.strip("_") or "model", entries, path.parent)
+    except InputError as error:
+        raise InputError(f"Cannot use the PEtab problem {path}: {error}") from None
+    return replace(file, table=table, nominal=nominal), entries
 
 
 def _checked(name: str, entries: dict[str, Any], folder: Path) -> ModelFile:

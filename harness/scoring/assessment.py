@@ -14,6 +14,7 @@ from harness.scoring.evidence import fitted_as
 from harness.scoring.held_out import held_out, shortened
 from harness.scoring.learned import learned_values
 from harness.scoring.missing_terms import missing_term_doubts
+from harness.solving.likelihood import log_likelihood
 from harness.storage.experiments import separate
 from harness.storage.opened import OpenRun
 from harness.storage.record import Doubt, Run
@@ -102,6 +103,11 @@ def assess(
         again = partial(refitted, opened, method=method, fit=lambda own: refit(own, folds - 1))
         doubts += missing_term_doubts(opened, again)
     diagnostics["correction_values"] = learned_values(opened)
+    if structures and not model.corrections:
+        # The likeliest component whose equations are exact, and whose errors are independent.
+        mode = next((each for each in structures if each["noise"] == "plain"), structures[0])
+        value = log_likelihood(opened.tasks, opened.relative, mode["parameters"], {})
+        diagnostics |= {} if value is None else {"log_likelihood": value}
     absences = fit.diagnostics.get("absences", {})
     diagnostics["absences"] = {
         name: absences[inner]

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from harness.notation.numbers import number
+from harness.reading.measurements import FEWEST_VALUES
 from harness.scoring.misfits import Misfit, misfits_of, time_axis
 from harness.scoring.parameters import parameter_doubts
 from harness.solving.reproduction import Departure, worst_departure
@@ -42,6 +43,7 @@ def doubts_of(
         if misfits := misfits_of(experiments, fit, name, name in relative, seed):
             found += _misfit_doubts(name, misfits, allows, remedy)
     found += _coverage_doubts(metrics, remedy)
+    found += _scarcity_doubts(experiments)
     if uses_equations:
         if departure := worst_departure(experiments, fit, seed, _DEPARTURE):
             found += _departure_doubts(departure, remedy)
@@ -162,6 +164,18 @@ def _outlying_ends(names: Sequence[str], remedy: str) -> Iterator[Doubt]:
             text=f"the fit takes the first or the last values of {' and '.join(names)} for "
             "outliers, but it may have missed a quick change there; remove those rows if they are "
             f"wrong, or sample more densely there, or {remedy}",
+        )
+
+
+def _scarcity_doubts(experiments: Sequence[Experiment]) -> Iterator[Doubt]:
+    every = [each for own in experiments for each in own.task.observations.items()]
+    counts = {n: sum(len(e.values) for other, e in every if other == n) for n, _ in every}
+    unknown = dict.fromkeys(n for n, e in every if e.noise is None and not e.are_counts)
+    if unknown and max(counts.values()) < FEWEST_VALUES:
+        yield Doubt(
+            check="noise",
+            text=f"fewer than {FEWEST_VALUES} measurements cannot show the noise of "
+            f"{' and '.join(unknown)}; state it under [data], or measure more",
         )
 
 

@@ -1,5 +1,6 @@
 """A model file, beside a table of the measurements that a run was fitted to."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,18 +20,11 @@ _REPLICATE, _STDS = "#", "sd of {}"
 
 
 def write_model(path: Path, model: Model, opened: OpenRun) -> Path:
-    """The table has the model file's name, with `-data.csv`. No file is ever replaced."""
-    import tomli_w
-
-    table = path.with_name(f"{path.stem}-data.csv")
     group = next(
         n for n in ("experiment", "experiment_", "experiment__") if n not in model.declared
     )
-    text, tasks = _table(opened, group), list(opened.tasks.values())
-    refuse_to_replace(path, "--write")
-    if not table.is_file() or table.read_bytes() != text.encode():
-        refuse_to_replace(table, "--write")
-    data: dict[str, Any] = {"file": table.name, "decimal": ".", "missing": []}
+    tasks = list(opened.tasks.values())
+    data: dict[str, Any] = {"decimal": ".", "missing": []}
     data |= {"group": group} if len(tasks) > 1 else {}
     data |= {"noise": noise} if (noise := _noise(opened)) else {}
     shared = {
@@ -38,9 +32,28 @@ def write_model(path: Path, model: Model, opened: OpenRun) -> Path:
     }
     entries = model.model_dump(mode="json", exclude_defaults=True) | {"data": data}
     entries |= {"region": model.region} if len(model.coordinates) > 1 else {}
+    entries |= {"domain": shared} if shared else {}
+    return write_with_table(path, entries, _table(opened, group), "--write")
+
+
+def write_with_table(
+    path: Path, entries: Mapping[str, Any], text: str, option: str, comment: str = ""
+) -> Path:
+    """The table has the model file's name, with `-data.csv`. No file is ever replaced."""
+    import tomli_w
+
+    table = path.with_name(f"{path.stem}-data.csv")
+    refuse_to_replace(path, option)
+    if not table.is_file() or table.read_bytes() != text.encode():
+        refuse_to_replace(table, option)
     make_folder(path.parent)
     replace_text(table, text)
-    return replace_text(path, tomli_w.dumps(entries | ({"domain": shared} if shared else {})))
+    data = {"file": table.name, **entries["data"]}
+    return replace_text(path, comment + tomli_w.dumps({**entries, "data": data}))
+
+
+def frame_text(frame: "pd.DataFrame") -> str:
+    return csv_text(list(frame.columns), frame.astype(object).to_numpy().tolist())
 
 
 def _noise(opened: OpenRun) -> dict[str, Any]:
@@ -71,8 +84,9 @@ def _table(opened: OpenRun, group: str) -> str:
         ]
     whole = pd.concat(parts)
     units = opened.conventions.units or {}
-    headings = [f"{name} ({units[name]})" if name in units else name for name in whole.columns]
-    return csv_text(headings, whole.astype(object).to_numpy().tolist())
+    return frame_text(
+        whole.rename(columns={name: f"{name} ({unit})" for name, unit in units.items()})
+    )
 
 
 def _cells(seen: Observations) -> Any:

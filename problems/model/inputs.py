@@ -98,7 +98,7 @@ class Input:
         first, last = ((np.searchsorted(ticks, e, "right") - 1).clip(0) for e in (starts, ends))
         before, after = values[first] * (starts - ticks[first]), values[last] * (ends - ticks[last])
         means = (areas[last] - areas[first] + after - before) / (ends - starts)
-        return np.where(first == last, values[first], means)
+        return np.asarray(np.where(first == last, values[first], means))
 
     def pieces(self, order: int) -> tuple[Floats, Floats]:
         """A derivative of an ODE's input: where each polynomial starts, and its coefficients."""

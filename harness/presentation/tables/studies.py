@@ -176,7 +176,13 @@ def parameters(name: str, ranked: Sequence[Comparison]) -> PlainTable:
     ]
     header = ["method", "model", "parameter", "experiment", "mean", "std", "95% from", "to"]
     note = _cut_note(ranked) * any(row[3] != "all" for row in rows)
-    return PlainTable(f"{name}: parameters", header, rows, 4, note)
+    for run in ranked[0].corrected.succeeded[:1]:
+        if (value := run.diagnostics.get("log_likelihood")) is not None:
+            note += (
+                " With exact equations and independent errors, the log-likelihood at the best "
+                f"parameters is {value:.2f}."
+            )
+    return PlainTable(f"{name}: parameters", header, rows, 4, note.strip())
 
 
 def _level(series: Series, quantity: str, metric: str) -> str:

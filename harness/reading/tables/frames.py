@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def read_frame(given: Any, request: Request, source: str = "The DataFrame") -> Table:
+def read_frame(given: Any, request: Request, source: str) -> Table:
     import pandas as pd
 
     try:

@@ -17,9 +17,10 @@ from problems.errors import InputError
 _UNREAD = {b"\x89HDF": "an HDF5 file", b"CDF\x01": "a NetCDF file", b"\x1f\x8b": "compressed"}
 
 
-def read_table(given: Any, request: Request) -> Table:
+def read_table(given: Any, request: Request, source: str = "The DataFrame") -> Table:
+    """`source` is what messages call a table that is not in a file."""
     if not isinstance(given, str | PathLike):
-        return read_frame(given, request)
+        return read_frame(given, request, source)
     path = Path(given)
     content = read_bytes(path)
     # An .npz file is an archive whose first member is an array.
