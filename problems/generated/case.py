@@ -10,9 +10,10 @@ from numpy.random import Generator
 from problems.arrays import Floats
 from problems.generated import errors, terms
 from problems.generated.dynamics import Dynamics, Experiment
-from problems.generated.systems import INPUT, ORDINARY, Kind, System, log_uniform
+from problems.generated.systems import INPUT, LAG, ORDINARY, Kind, System, log_uniform
 from problems.missing_term import TERM
 from problems.model.inputs import Input
+from problems.model.timing import Schedule
 
 _PROBES, _PLANE_PROBES, _STOCHASTIC_STEPS = 400, 12, 2000
 # The missing term's size, as a share of that of the rate which it is added to.
@@ -39,6 +40,14 @@ class Recipe:
     """The largest factor by which the guess at one of them is off."""
     hides_a_field: bool = False
     experiments: tuple[int, int] = (1, 1)
+    doses: tuple[int, int] | None = None
+    """The number in each experiment."""
+    counts: tuple[float, float] | None = None
+    """The largest mean of each field, if it is counted. `noise` then plays no part."""
+    censored: tuple[float, float] | None = None
+    """The share of the readings that lie below the limit of detection."""
+    lag: tuple[float, float] | None = None
+    """The input's delay, as a share of the system's duration. A method must infer it."""
 
 
 class Readings(NamedTuple):
@@ -51,6 +60,10 @@ class Readings(NamedTuple):
     values: Floats
     errors: Floats
     covariance: Floats
+    per_unit: float | None = None
+    """If they are counts: the count that stands for a value of 1."""
+    limit: float = -np.inf
+    """A method learns of a value below it only that it lies there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +94,14 @@ def draw_case(recipe: Recipe, random: Generator) -> Case:
 
 
 def _attempt(recipe: Recipe, system: System, random: Generator) -> Case:
+    if recipe.lag:
+        lag = {LAG: log_uniform(random, *recipe.lag) * system.duration}
+        system = replace(system, constants={**system.constants, **lag})
     bare = Dynamics(system, system.own_term or "0", system.constants)
     count = round(log_uniform(random, *recipe.experiments))
     *plain, other = (_experiment(bare, random) for _ in range(count + 1))
+    if recipe.doses:
+        *plain, other = (_dosed(each, recipe.doses, random) for each in (*plain, other))
     dynamics, constants = (
         (bare, ["c0"]) if system.own_term else _with_term(recipe, plain[0], random)
     )
@@ -98,7 +116,7 @@ def _attempt(recipe: Recipe, system: System, random: Generator) -> Case:
         _refuse_degenerate(each)
     guesses = {
         name: system.constants[name] * recipe.guess_error ** random.uniform(-1, 1)
-        for name in system.identifiable[: recipe.unknowns]
+        for name in (*system.identifiable[: recipe.unknowns], *[LAG] * bool(recipe.lag))
     }
     readings = _measured(recipe, experiments, random)
     return Case(experiments, other, readings, guesses, tuple(constants), levels)
@@ -126,6 +144,13 @@ def _experiment(dynamics: Dynamics, random: Generator) -> Experiment:
     return Experiment(dynamics, start, duration, forcing)
 
 
+def _dosed(plain: Experiment, counts: tuple[int, int], random: Generator) -> Experiment:
+    times = np.sort(random.uniform(0.05, 0.95, round(log_uniform(random, *counts))))
+    spread = plain.dynamics.symbols(_probed(plain)[1])[plain.dynamics.system.dosed].std()
+    sizes = spread * random.uniform(0.5, 2, len(times))
+    return replace(plain, doses=Schedule(times * plain.duration, sizes))
+
+
 def _with_term(recipe: Recipe, plain: Experiment, random: Generator) -> tuple[Dynamics, list[str]]:
     """The dynamics with a random term of a fitting size, and the names of that term's constants."""
     bare, (times, states) = plain.dynamics, _probed(plain)
@@ -141,7 +166,7 @@ def _with_term(recipe: Recipe, plain: Experiment, random: Generator) -> tuple[Dy
     factor = float(factor * random.choice([-1, 1]))
     constants = {**unit.constants, "c0": factor}
     assumed = term.assumed and f"{factor!r}*{term.assumed}"
-    has_form = bool(term.constants) or recipe.term is terms.formula
+    has_form = bool(term.constants) or recipe.term in (terms.formula, terms.single)
     return Dynamics(system, f"c0*({term.text})", constants, assumed), [
         "c0",
         *term.constants,
@@ -179,6 +204,11 @@ def _measured(recipe: Recipe, experiments: list[Experiment], random: Generator) 
     seen = [name for name in system.fields if not recipe.hides_a_field or name != system.hideable]
     levels = {name: log_uniform(random, *recipe.noise) * first[name].std() for name in seen}
     count = round(log_uniform(random, *recipe.samples))
+    per_unit = {
+        n: log_uniform(random, *recipe.counts) / float(first[n].max())
+        for n in seen
+        if recipe.counts
+    }
     for index, experiment in enumerate(experiments):
         times, places = np.linspace(0, experiment.duration, count), None
         if recipe.is_irregular:
@@ -189,7 +219,16 @@ def _measured(recipe: Recipe, experiments: list[Experiment], random: Generator) 
             places = np.column_stack(columns)
         truth = experiment.values(times, places)
         for name, level in levels.items():
-            covariance = level**2 * recipe.error_model(random, truth[name])
-            own = errors.drawn(random, covariance)
-            found.append(Readings(index, name, times, places, truth[name] + own, own, covariance))
+            if unit := per_unit.get(name):
+                if truth[name].min() <= 0:
+                    raise FloatingPointError("A field that is not positive cannot be counted.")
+                counts, variances = errors.counted(random, unit * truth[name])
+                own, covariance = counts / unit - truth[name], variances / unit**2
+            else:
+                covariance = level**2 * recipe.error_model(random, truth[name])
+                own = errors.drawn(random, covariance)
+            values, limit = truth[name] + own, -np.inf
+            if recipe.censored:
+                limit = float(np.quantile(truth[name], log_uniform(random, *recipe.censored)))
+            found.append(Readings(index, name, times, places, values, own, covariance, unit, limit))
     return found

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Floats
-from problems.generated.systems import INPUT, System
+from problems.generated.systems import INPUT, LAG, System
 from problems.missing_term import TERM
 from problems.model.algebra import substitute
 from problems.model.expression import compiled
 from problems.model.inputs import Input
 from problems.model.parsing import parse
+from problems.model.timing import Schedule
 
 RING = np.arange(48) / 24
 """The nodes of a PDE, along each coordinate in space."""
@@ -96,9 +97,11 @@ class Experiment:
     forcing: Input
     kicks: Floats | None = None
     """The process noise's increments over equal steps of time, with shape (rows, steps)."""
+    doses: Schedule | None = None
+    """What is added to the system's `dosed` variable."""
 
     def forcing_at(self, times: Floats) -> Floats:
-        return self.forcing.at(times[:, None])
+        return self.forcing.at(times[:, None] - self.dynamics.constants.get(LAG, 0.0))
 
     def values(self, times: Floats, places: Floats | None) -> dict[str, Floats]:
         """The symbols and the missing term at some times, each with a place if there is a space."""
@@ -120,16 +123,20 @@ class Experiment:
     def _deterministic(self) -> Callable[[Floats], Floats]:
         from scipy.integrate import OdeSolution, solve_ivp
 
-        forcing = self.forcing.in_time(0)
+        forcing, lag = self.forcing.in_time(0), self.dynamics.constants.get(LAG, 0.0)
+        doses = dict(zip(self.doses.times, self.doses.values, strict=True)) if self.doses else {}
+        is_dosed = np.array(list(self.dynamics.system.rates)) == self.dynamics.system.dosed
+        breaks = np.add(self.forcing.breaks(0), lag).clip(max=self.duration)
 
         def rates(time: float, state: Floats, last: float) -> Floats:
-            return self.dynamics.rates(_bounded(state), forcing(min(time, last)))
+            return self.dynamics.rates(_bounded(state), forcing(min(time, last) - lag))
 
         state, times, pieces = self.start, [0.0], []
         options: dict[str, Any] = {"rtol": 1e-9, "atol": 1e-10, "dense_output": True}
         # LSODA would hold a dense Jacobian, which is too large in a plane.
         options["method"] = "DOP853" if len(self.dynamics.system.space) > 1 else "LSODA"
-        for span in pairwise(np.unique([0, *self.forcing.breaks(0), self.duration])):
+        for span in pairwise(np.unique([0, *breaks, *doses, self.duration])):
+            state = state + doses[span[0]] * is_dosed if span[0] in doses else state
             solved: Any = solve_ivp(rates, span, state, args=(span[1] - 1e-9,), **options)
             if not solved.success:
                 raise FloatingPointError(solved.message)

@@ -38,6 +38,13 @@ def accumulating(random: Generator, truth: Floats) -> Floats:
     return np.asarray(np.minimum(variances, variances[:, None]))
 
 
+def counted(random: Generator, means: Floats) -> tuple[Floats, Floats]:
+    """Counts and their variances. Half of the series vary by 5 to 30% more than Poisson's."""
+    dispersion = log_uniform(random, 0.05, 0.3) ** 2 * (random.random() < 0.5)
+    rates = random.gamma(1 / dispersion, dispersion * means) if dispersion else means
+    return random.poisson(rates).astype(float), means + dispersion * means**2
+
+
 def drawn(random: Generator, covariance: Floats) -> Floats:
     normals = random.standard_normal(len(covariance))
     if covariance.ndim == 1:

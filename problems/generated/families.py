@@ -103,6 +103,33 @@ class SeveralExperiments(GeneratedProblem):
     )
 
 
+class Events(GeneratedProblem):
+    name = "events"
+    summary = "Two to six doses or kicks, at random times"
+    recipe = Recipe(doses=(2, 6))
+
+
+class Counts(GeneratedProblem):
+    name = "counts"
+    summary = "Counts of up to 30 to 3,000, half of them overdispersed"
+    recipe = Recipe(
+        (systems.growth, systems.decay_chain, systems.predator_and_prey, systems.epidemic),
+        counts=(30, 3000),
+    )
+
+
+class Censoring(GeneratedProblem):
+    name = "censoring"
+    summary = "A limit of detection that hides 10 to 50% of the readings"
+    recipe = Recipe(censored=(0.1, 0.5))
+
+
+class Delay(GeneratedProblem):
+    name = "delay"
+    summary = "An input that acts after an unknown delay"
+    recipe = Recipe((systems.driven_tanks, systems.driven_oscillator), lag=(0.01, 0.1))
+
+
 class Pde(GeneratedProblem):
     name = "pde"
     summary = "An equation in time and one space coordinate"

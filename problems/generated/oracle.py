@@ -11,8 +11,9 @@ C. That is singular where an equation holds exactly, so δ is found from
 
 The constants' columns of M are dense, so they are solved for apart, by their Schur complement.
 
-A PDE's start is made of a few waves, which the oracle knows. Its derivatives are differences of
-whole solutions.
+It knows an input's delay, and the readings that a limit of detection hides. A PDE's start is
+made of a few waves, which the oracle knows too. Its derivatives are differences of whole
+solutions.
 """
 
 from dataclasses import replace
@@ -25,6 +26,7 @@ from scipy.sparse.linalg import splu
 from problems.arrays import Floats
 from problems.generated.case import Case, Readings
 from problems.generated.dynamics import Dynamics, Experiment
+from problems.generated.systems import LAG
 from problems.missing_term import TERM
 
 _STEPS = 2000
@@ -35,7 +37,8 @@ _RIDGE = 1e-4
 
 def oracle_term(case: Case, times: Floats, places: Floats | None) -> Floats:
     """The oracle's estimate of the missing term, along the first experiment."""
-    names, dynamics = [*case.term_constants, *case.guesses], case.dynamics
+    names = [name for name in (*case.term_constants, *case.guesses) if name != LAG]
+    dynamics = case.dynamics
     if places is not None:
         return _in_space(case, names, times, places)
     grids = [np.linspace(0, each.duration, _STEPS + 1) for each in case.experiments]

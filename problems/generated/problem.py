@@ -10,15 +10,16 @@ import numpy as np
 from problems.arrays import Floats
 from problems.base import FORECAST, HeldOut, Problem
 from problems.errors import unknown_name
-from problems.generated.case import Case, Recipe, draw_case
+from problems.generated.case import Case, Readings, Recipe, draw_case
 from problems.generated.dynamics import Experiment
-from problems.generated.systems import INPUT
+from problems.generated.systems import DOSE, INPUT
 from problems.generated.units import Units
 from problems.missing_term import TERM
 from problems.model import Model
 from problems.model.inputs import Input
 from problems.model.joint import joint_task
 from problems.model.task import Domain, Observations, Task, uniform_grid
+from problems.model.timing import Schedule
 
 # The points at which a fit is scored, and its forecast, by the number of coordinates in space.
 _GRIDS, _FORECAST_GRIDS = ((401,), (41, 16), (15, 15, 9)), ((101,), (21, 11), (13, 13, 7))
@@ -125,7 +126,8 @@ class GeneratedProblem(Problem):
         if system.wall:
             initial = {"u": self._profile(experiment.start)}
         values = {name: solved[name] for name in system.fields}
-        return [HeldOut(points, values, initial, inputs=self._inputs(experiment))]
+        inputs, schedules = self._inputs(experiment), self._schedules(experiment)
+        return [HeldOut(points, values, initial, inputs=inputs, schedules=schedules)]
 
     def _profile(self, start: Floats) -> str:
         """A PDE's start, which is a sum of a few waves, as an expression in space."""
@@ -147,15 +149,29 @@ class GeneratedProblem(Problem):
         shown = Input((0,), units["t"].shown(forcing.points), units[INPUT].shown(forcing.values))
         return {INPUT: shown} if forcing.axes else {}
 
+    def _schedules(self, experiment: Experiment) -> dict[str, Schedule]:
+        if not (doses := experiment.doses):
+            return {}
+        scale = self._units[experiment.dynamics.system.dosed].scale
+        return {DOSE: Schedule(self._units["t"].shown(doses.times), scale * doses.values)}
+
+    def _observations(self, points: Floats, readings: Readings) -> Observations:
+        values = self._units[readings.field].shown(readings.values.clip(readings.limit))
+        if readings.per_unit:
+            return Observations(points, values.round(), are_counts=True)
+        is_below = readings.values < readings.limit
+        return Observations(points, values, sides=-1.0 * is_below if is_below.any() else None)
+
     def _task(self, physics: str, index: int) -> Task:
         experiment, units, observations = self._case.experiments[index], self._units, {}
         for each in (each for each in self._case.readings if each.experiment == index):
             columns = [*(() if each.places is None else each.places.T), each.times]
             plain = dict(zip(units.coordinates, columns, strict=True))
             points = np.column_stack([units[name].shown(plain[name]) for name in units.coordinates])
-            observations[each.field] = Observations(points, units[each.field].shown(each.values))
+            observations[each.field] = self._observations(points, each)
         domain, inputs = self._domain(experiment), self._inputs(experiment)
-        return Task(self.models[physics], domain, observations, inputs=inputs)
+        schedules = self._schedules(experiment)
+        return Task(self.models[physics], domain, observations, inputs=inputs, schedules=schedules)
 
     def _plain(self, points: Floats) -> tuple[Floats, Floats | None]:
         """The dimensionless times of some points, and their places if there is a space."""

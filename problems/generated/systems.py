@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-INPUT = "f"
+INPUT, LAG, DOSE = "f", "lag", "dose"
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,11 @@ class System:
     @property
     def fields(self) -> list[str]:
         return [name for name in self.rates if not name.endswith("_t")]
+
+    @property
+    def dosed(self) -> str:
+        """The variable that a dose adds to: the first field, or its rate if that is a variable."""
+        return "x_t" if "x_t" in self.rates else "x"
 
 
 Kind = Callable[[Generator], System]

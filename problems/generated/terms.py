@@ -25,7 +25,7 @@ Shape = Callable[[Generator, Mapping[str, Floats]], Term]
 """From the arguments' values to a term of any size."""
 
 
-def _formula(random: Generator, arguments: Mapping[str, Floats], constant: str) -> Term:
+def single(random: Generator, arguments: Mapping[str, Floats], constant: str = "c1") -> Term:
     """One of the terms that modellers often write, perhaps with a constant inside."""
     name = str(random.choice(list(arguments)))
     values, size = arguments[name], float(np.abs(arguments[name]).max())
@@ -46,7 +46,7 @@ def _formula(random: Generator, arguments: Mapping[str, Floats], constant: str) 
 
 def formula(random: Generator, arguments: Mapping[str, Floats]) -> Term:
     """One such term, or in a third of the cases a sum of two."""
-    first, second = _formula(random, arguments, "c1"), _formula(random, arguments, "c3")
+    first, second = single(random, arguments), single(random, arguments, "c3")
     if random.random() < 2 / 3 or first.text == second.text.replace("c3", "c1"):
         return first
     factor = float(random.choice([-1, 1])) * log_uniform(random, 0.3, 1)

@@ -1,5 +1,6 @@
 """Random units and offsets, and a dimensionless case's model as written in them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -8,13 +9,13 @@ from numpy.random import Generator
 
 from problems.arrays import Floats
 from problems.generated.case import Case
-from problems.generated.systems import INPUT, log_uniform
+from problems.generated.systems import DOSE, INPUT, LAG, log_uniform
 from problems.missing_term import TERM
 from problems.model import Model
 from problems.model.algebra import substitute
 from problems.model.calculus import call, multiply
 from problems.model.expression import Expression, Number, Symbol, symbols, to_text
-from problems.model.parsing import parse
+from problems.model.parsing import DELAY, parse
 from problems.model.variants import uncorrected, with_formulas
 
 
@@ -48,7 +49,9 @@ class Units:
         system = case.dynamics.system
         names = ("x", "t", INPUT, *system.fields, *system.space[1:])
         units = {name: _random_unit(random, 0.4) for name in names}
-        return cls(case, units | {name: _random_unit(random, 0) for name in case.guesses})
+        units |= {each.field: Unit(each.per_unit) for each in case.readings if each.per_unit}
+        units |= {name: _random_unit(random, 0) for name in case.guesses}
+        return cls(case, units | {LAG: Unit(units["t"].scale)})
 
     def __getitem__(self, symbol: str) -> Unit:
         """Of any symbol, such as `u_xx`, or of the missing term."""
@@ -64,10 +67,15 @@ class Units:
     def coordinates(self) -> list[str]:
         return [*self.case.dynamics.system.space, "t"]
 
-    def _translated(self, expression: Expression, symbol: str) -> Expression:
-        """A dimensionless expression as one of shown quantities, in the unit of `symbol`."""
+    def translated(
+        self, expression: Expression, symbol: str, kept: Collection[str] = ()
+    ) -> Expression:
+        """A dimensionless expression as one of shown quantities, in the unit of `symbol`.
+
+        The constants that are `kept` stay as symbols.
+        """
         case, names = self.case, {}
-        for name in symbols(expression):
+        for name in (name for name in symbols(expression) if name not in kept):
             if name in case.dynamics.constants and name not in case.guesses:
                 names[name] = parse(repr(float(case.dynamics.constants[name])))
             else:
@@ -83,7 +91,9 @@ class Units:
         for name in (name for name in system.rates if f"{name}_t" not in system.rates):
             (text, host, _), lead = system.rates[name].partition(f" + {TERM}"), _rate_of(name)
             wrong = f" + {dynamics.assumed}" * bool(host and dynamics.assumed)
-            side = self._translated(parse(text + wrong), lead)
+            side = self.translated(parse(text + wrong), lead)
+            if LAG in dynamics.constants:
+                side = substitute(side, {INPUT: call(DELAY, Symbol(INPUT), Symbol(LAG))})
             equations.append(f"{lead} = {to_text(side)}{host}")
         corrected = Model(
             coordinates=self.coordinates,
@@ -95,6 +105,8 @@ class Units:
             },
             corrections={TERM: arguments},
             inputs={INPUT: "steps"} if self.case.held_out.forcing.axes else {},
+            events=[{"column": DOSE, "set": {system.dosed: f"{system.dosed} + {DOSE}"}}]
+            * bool(self.case.held_out.doses),
             conditions=[
                 {
                     "at": {axis: self[axis].shown(end)},
@@ -104,7 +116,7 @@ class Units:
                 for end in (0, 1)
             ],
         )
-        known = with_formulas(corrected, {TERM: self._translated(parse(dynamics.term), TERM)}, {})
+        known = with_formulas(corrected, {TERM: self.translated(parse(dynamics.term), TERM)}, {})
         return {"corrected": corrected, "misspecified": uncorrected(corrected), "known": known}
 
 
