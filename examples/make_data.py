@@ -51,8 +51,42 @@ def spreading() -> pd.DataFrame:
     )
 
 
+def bioreactor() -> pd.DataFrame:
+    """Cells grow at mu = 0.6 S / (0.8 + S + S²/30), with a yield of 0.45, and get shots of sugar.
+
+    Each row is one reading or one shot, as a laboratory's database exports them.
+    """
+
+    def rates(_: float, y: np.ndarray) -> list[float]:
+        growth = 0.6 * y[1] / (0.8 + y[1] + y[1] ** 2 / 30) * y[0]
+        return [growth, -growth / 0.45]
+
+    rows = []
+    for run, (state, shots) in {"A": ([0.1, 2], {6: 3, 9: 3}), "B": ([0.2, 3], {7: 3})}.items():
+        for hour in range(13):
+            cells, sugar = state[0] * random.lognormal(0, 0.06), random.normal(state[1], 0.1)
+            rows.append((run, hour, "cells", f"{cells:.3f}", None))
+            rows.append((run, hour, "sugar", f"{sugar:.2f}" if sugar >= 0.2 else "<0.2", None))
+            if hour in shots:
+                rows.append((run, hour, None, None, shots[hour]))
+            start = np.add(state, [0, shots.get(hour, 0)])
+            state = solve_ivp(rates, (0, 1), start, "LSODA", rtol=1e-9, atol=1e-12).y[:, -1]
+    return pd.DataFrame(rows, columns=["run", "hour", "analyte", "reading", "shot"])
+
+
+def plans() -> pd.DataFrame:
+    """Three experiments on the bioreactor that could be run next."""
+    starts = {"lean": 1, "as before": 3, "rich": 15}
+    rows = [
+        (name, hour, 0.1, sugar, 0) for name, sugar in starts.items() for hour in range(0, 13, 2)
+    ]
+    table = pd.DataFrame(rows, columns=["experiment", "hour", "X", "S", "shot"])
+    table.loc[table.hour > 0, ["X", "S"]] = None
+    return table
+
+
 if __name__ == "__main__":
     here = Path(__file__).parent
-    for make in (falling, predators, spreading):
+    for make in (falling, predators, spreading, bioreactor, plans):
         make().to_csv(here / f"{make.__name__}.csv", index=False, float_format="%.6g")
     pd.DataFrame({"t": np.arange(0, 4.5, 0.5)}).to_csv(here / "times.csv", index=False)

@@ -5,7 +5,7 @@ every other check with a biased parameter. So the model is fitted again with a c
 equation that the fit has named as a suspect, as `harness locate` does in all of them.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -27,6 +27,8 @@ def missing_term_doubts(opened: OpenRun, refit: Callable[[Model], OpenRun]) -> I
     model, fits, logs = opened.model, {}, []
     for index in opened.fit.diagnostics.get("suspect_equations", ()):
         extended, name = with_correction(model, index)
+        if _is_free(model, index, extended.corrections[name].arguments):
+            continue
         with suppress(FloatingPointError):
             fits[index] = refit(extended)
             logs.append(log_evidence(fits[index].run, name))
@@ -49,6 +51,13 @@ def missing_term_doubts(opened: OpenRun, refit: Callable[[Model], OpenRun]) -> I
             f"{index + 1} fits best{effect}; run 'harness locate' to try each equation, and add "
             "the correction where it belongs",
         )
+
+
+def _is_free(model: Model, index: int, arguments: Sequence[str]) -> bool:
+    """Whether an equation has a correction of its own that could be any function of these."""
+    used = [model.bases(model.symbolic(each)) & set(model.corrections) for each in model.equations]
+    own = used.pop(index).difference(*used)
+    return any(set(arguments) <= set(model.corrections[name].arguments) for name in own)
 
 
 def _parameters(opened: OpenRun) -> dict[str, tuple[float, float]]:

@@ -32,7 +32,7 @@ def separation(finding: Finding, rival: Weighed, model: Model) -> Separation | N
     floor = np.where(low >= -NOISE * width, low.clip(0, 0.02 * width), -np.inf)
     ends = [model.bounds.get(to_text(model.argument(t)), Range()).ends for t in finding.arguments]
     least, most = np.transpose(ends)[..., None]
-    floor = np.maximum(floor, least)
+    floor, limits = np.maximum(floor, least), model.corrections.get(finding.name, Range()).ends
     for (stds, share), reach in product(_CLEAR, _REACHES):
         bottom, top = np.maximum(low - reach * width, floor), np.minimum(high + reach * width, most)
         points = _in_two_digits(random.uniform(bottom, top, (len(seen), _TRIED)), width).clip(
@@ -41,6 +41,7 @@ def separation(finding: Finding, rival: Weighed, model: Model) -> Separation | N
         (ours, one), (theirs, other) = (
             _band(each, points) for each in (finding.formulas[0], rival)
         )
+        ours, theirs = (each.clip(*limits) for each in (ours, theirs))
         size = np.maximum(np.maximum(abs(ours), abs(theirs)), np.sqrt(np.mean(finding.values**2)))
         needed = np.maximum(stds * np.hypot(one, other), share * size)
         clarity = np.nan_to_num(np.abs(ours - theirs) / needed, posinf=0.0)

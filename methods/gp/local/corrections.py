@@ -69,7 +69,7 @@ def restructured(
     state = replace(state, estimate=estimate, hyperparameters=hyperparameters)
     if hypothesis is form.hypothesis:
         return state
-    form = Formulation(form.records, hypothesis, form.widths)
+    form = Formulation(form.records, hypothesis, form.widths, form.returns)
     return state.measured(replace(state.system, formulation=form))
 
 

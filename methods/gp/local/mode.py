@@ -23,6 +23,9 @@ from problems.model.calculus import partial_derivative
 
 _log = logging.getLogger(__name__)
 
+# A field returns from beyond a bound in the first share of a radian, or in the second times its
+# equation's tolerance. Pushed at its usual rate, it lies beyond by that share of its spread.
+_RETURN, _EASE = 1e-3, 0.3
 # The number of measurements that doubles every tolerance.
 _MANY_ROWS = 1000
 # The data show the noise in an equation if they fix this many of its values.
@@ -144,7 +147,19 @@ class Iteration(BandedLinearisation):
         )
 
 
+def _with_firm_bounds(state: State) -> State:
+    """They tighten with the equations, since a hard wall in loose ones would stop each step."""
+    system = state.system
+    if not (bounds := system.records.model.bounds):
+        return state
+    shares = np.maximum(_EASE * state.noise.tolerances, _RETURN) / state.sizes.survey.rates.max()
+    pairs = zip(system.records.subjects, shares.tolist(), strict=True)
+    form = replace(system.formulation, returns={n: each for n, each in pairs if n in bounds})
+    return state.measured(replace(system, formulation=form))
+
+
 def find_mode(state: State, settings: GpSettings, goal: Goal) -> LocalMode:
+    state = _with_firm_bounds(state)
     scale = 1 + state.system.are("observation").sum() / _MANY_ROWS
     stopping = Stopping(
         goal.tolerance * scale, NEAR * scale, min(goal.steps, settings.steps), goal.evidence_steps

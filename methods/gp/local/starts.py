@@ -14,21 +14,18 @@ from methods.gp.local.noise import Noise
 from methods.gp.local.rows import Estimate, LocalValues, Points
 from methods.gp.local.sizes import Sizes
 from methods.gp.local.survey import Survey
-from methods.gp.local.system import BOUND, Formulation
+from methods.gp.local.system import Formulation
 from methods.gp.settings import GpSettings
 from methods.gp.space import Space
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model.algebra import solve_for, summands
 from problems.model.edges import rounded
-from problems.model.expression import Expression, Symbol, evaluate, symbols
+from problems.model.expression import Expression, evaluate, symbols
 
 # The range over which an edge is rounded, as a share of the argument's size.
 _ROUNDED = {"sign": 1e-3, "log": 1e-7, "sqrt": 1e-5, "**": 1e-5, "/": 1e-7}
 _UNSEEN = 0.1
-# A field returns from beyond a bound in this share of a radian. Pushed against the bound at its
-# usual rate, it then lies beyond it by this share of its spread.
-_RETURN = 1e-3
 # A denominator is kept from changing sign if the mean of its signs is at least this.
 _ONE_SIGN = 0.6
 _PROBES, _ALIKE, _FEWEST_PLACES = 256, 30.0, 3
@@ -179,9 +176,7 @@ def with_rounded_edges(state: State) -> State:
         *map(quantities.__getitem__, form.records.readings),
     ):
         rounded(form.hypothesis.expand(each), width)
-    for name in model.bounds:
-        widths[BOUND, Symbol(name)] = _RETURN / float(state.sizes.survey.rates.max())
-    form = Formulation(form.records, form.hypothesis, widths)
+    form = Formulation(form.records, form.hypothesis, widths, form.returns)
     return state.measured(replace(state.system, formulation=form))
 
 

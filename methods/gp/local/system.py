@@ -40,7 +40,6 @@ from problems.model.timing import at_other_time
 HELD = "#held"
 """One where the equations hold, and zero in a gap that is not bridged."""
 
-BOUND = "bound"
 Kind = Literal["observation", "condition", "event", "equation", "start", "smoothness", "parameter"]
 
 
@@ -62,8 +61,9 @@ class Formulation:
     records: Records
     hypothesis: Hypothesis
     widths: Mapping[tuple[str, Expression], float]
-    """Over which each root, logarithm and sign is rounded. Under `BOUND`, it also has the time in
-    which each field with bounds is pulled back from beyond them."""
+    """Over which each root, logarithm and sign is rounded."""
+    returns: Mapping[str, float] = field(default_factory=dict)
+    """The time in which each field with bounds is pulled back from beyond them."""
     _partials: dict[Expression, dict[str, Expression]] = field(default_factory=dict)
 
     def prepared(self, expression: Expression) -> Expression:
@@ -74,7 +74,7 @@ class Formulation:
         model = self.records.model
         found = [self.prepared(model.residual(text)) for text in model.equations]
         for index, (name, lead) in enumerate(zip(self.records.subjects, self.leads, strict=True)):
-            if time := self.widths.get((BOUND, Symbol(name))):
+            if time := self.returns.get(name):
                 pull = call("/", model.bounds[name].excess(Symbol(name)), Number(time))
                 found[index] = substitute(found[index], {lead: call("+", Symbol(lead), pull)})
         return found
