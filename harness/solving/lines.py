@@ -19,13 +19,12 @@ from problems.model.evolution import Evolution
 from problems.model.expression import Expression, Symbol, compiled, evaluate, symbols
 from problems.model.inputs import Input
 from problems.model.names import Order
+from problems.model.parts import Range
 from problems.model.timing import Schedule, read_at_other_time, with_differences
 
 # The share of the state's spread over which a sign or a square root is rounded off. A level returns
 # to zero from below in the same share of the fitted record's duration.
 _EDGE = 1e-3
-# A field returns from beyond a bound in this share of the fitted record's duration.
-_RETURN = 1e-5
 
 Recipe = Callable[["Symbols"], Floats]
 Moment = tuple[float | Floats, Floats]
@@ -209,6 +208,12 @@ class MethodOfLines:
                 found[name] = evaluate(clamped(with_differences(model.output(name))), values)
         return {name: values.whole(each) for name, each in (found | self.fitted.unknowns).items()}
 
+    def excess(self, state: Floats) -> Floats:
+        """By how much each state variable lies beyond its bounds."""
+        bounds = self.evolution.model.bounds
+        ends = [bounds.get(name, Range()).ends for name in self.evolution.state]
+        return np.asarray(state - state.clip(*np.transpose(ends)))
+
     def rates(self, time: float, state: Floats) -> Floats:
         """The state's rates of change, which are zero at the nodes that boundary conditions
         decide."""
@@ -217,9 +222,10 @@ class MethodOfLines:
         found = np.empty(state.shape)
         for index, rate in enumerate(self.state_rates(time, values, np)):
             found[..., index] = rate
-        for name in evolution.model.bounds:
-            excess = state[..., index := evolution.state.index(name)] - values[name]
-            found[..., index] -= excess / (_RETURN * self.fitted.duration)
+        if evolution.model.bounds:
+            # Beyond a bound, the equations read the bound, and an outward rate soon fades out.
+            depths = self.excess(state) / (_EDGE * self.fitted.spreads)
+            found -= np.abs(found * depths) * depths
         for (name, axis), factor in self._dispersive.items():
             damping = sixth_differences(self.nodes.along(values[name], axis), evolution.rings[axis])
             found[..., evolution.state.index(name)] += factor * self.nodes.flat(damping, axis)

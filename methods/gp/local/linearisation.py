@@ -254,11 +254,12 @@ class BandedLinearisation(Linearisation[State]):
             self._jacobian.fields[rows] @ self.elimination.solve(columns)[0][: system.mesh.size]
         )
         covariances = explained.reshape(len(places), count, -1).transpose(1, 0, 2)
-        logs = np.log(np.linalg.svd(covariances, compute_uv=False) + 1e-14) / 2
-        return float(
-            (1 - 1 / count)
-            * np.sum(np.log(self.state.noise.relative(self.state.sizes.survey)) - logs)
-        )
+        return self.log_jeffreys_factor(np.linalg.svd(covariances, compute_uv=False))
+
+    def log_jeffreys_factor(self, shares: Floats) -> float:
+        """For directions of the starts in which these shares of the prior's variance are left."""
+        noise, logs = self.state.noise.relative(self.state.sizes.survey), np.log(shares + 1e-14) / 2
+        return float((1 - 1 / len(self.state.system.records)) * np.sum(np.log(noise) - logs))
 
     def log_evidence(self, outcome: Outcome) -> float:
         """At the present noise, and up to a constant that all fits share."""

@@ -63,15 +63,19 @@ class LocalMode(Mode):
     @property
     def log_marginal(self) -> float | None:
         """An ODE's conditions enter the fit as measurements of its start, so their own prior
-        density is divided out. A PDE's prior is conditioned on them already."""
+        density is divided out, with their part of Jeffreys's prior. A PDE's prior is conditioned on
+        them already."""
         sizes, system = self.linear.state.sizes, self.linear.state.system
         found = self.log_evidence - np.log(2 * np.pi) / 2 * system.are("observation").sum()
         widths = {block.name: sizes.fixed[place] for block, place in system.of_kind("start")}
-        for (*_, rows), _ in system.of_kind("condition") if widths else ():
+        for (*_, rows), place in system.of_kind("condition") if widths else ():
             assert isinstance(rows, Rows)
             values = LocalValues(rows.points, self.state.estimate)
             parts = [values.of(e) * widths[n] for n, e in rows.partials.items() if n in widths]
-            found += np.log(np.linalg.norm(parts, axis=0)).sum() if parts else 0.0
+            if parts:
+                prior = np.linalg.norm(parts, axis=0)
+                shares = (prior * self.linear.whitening.weights[place]) ** -2.0
+                found += np.log(prior).sum() - self.linear.log_jeffreys_factor(shares)
         return float(found)
 
     @property
