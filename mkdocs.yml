@@ -40,14 +40,18 @@ validation:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
+  - A bioreactor: bioreactor.md
   - How to:
       - how-to/install.md
       - how-to/data-files.md
       - how-to/models.md
+      - how-to/laboratory.md
       - how-to/fit.md
       - how-to/verdict.md
       - how-to/discover.md
       - how-to/forecast.md
+      - how-to/questions.md
+      - how-to/petab.md
       - how-to/notebooks.md
       - how-to/compare.md
       - how-to/sweeps.md

@@ -90,3 +90,4 @@ if __name__ == "__main__":
     for make in (falling, predators, spreading, bioreactor, plans):
         make().to_csv(here / f"{make.__name__}.csv", index=False, float_format="%.6g")
     pd.DataFrame({"t": np.arange(0, 4.5, 0.5)}).to_csv(here / "times.csv", index=False)
+    pd.DataFrame({"S": [0, 0.5, 1, 2, 4]}).to_csv(here / "sugar.csv", index=False)

@@ -18,8 +18,8 @@ from methods import METHODS
 from problems import SUITES
 from problems.model import Model
 from problems.model.expression import CONSTANTS, FUNCTIONS
-from problems.model.parts import Condition, Correction, Unknown
-from tools import calibration, standings
+from problems.model.parts import Condition, Correction, Event, Range, Unknown
+from tools import calibration, questions, standings
 from tools.tuning.trials import PLAN, Trial, recorded
 
 ROOT = Path(__file__).parents[1]
@@ -80,7 +80,9 @@ def model_file() -> Iterator[str]:
         "The top of the file": (Model, Sections),
         "An unknown parameter": (Unknown,),
         "A correction": (Correction,),
+        "The bounds of a field or of a correction": (Range,),
         "A condition": (Condition,),
+        "An event": (Event,),
         "The data": (DataSpec,),
         "More under [data], for a file that can be read in several ways": (Layout,),
     }
@@ -122,6 +124,7 @@ def pages() -> dict[Path, str]:
         "docs/benchmark/tuning.md": tuning,
         "docs/benchmark/leaderboard.md": standings.manual,
         "docs/benchmark/calibration.md": calibration.table,
+        "docs/how-to/questions.md": questions.table,
         "README.md": standings.readme,
     }.items():
         before, _, rest = (ROOT / name).read_text("utf-8").partition(MARK)

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from methods.base import PRESET_FOLDER, Draws, Fit, Learned, Method
-from methods.gp.settings import GpSettings
+from methods.gp.settings import GpSettings, local_needs
 from problems.arrays import Floats
 from problems.model.task import FEATURES, Task
 
@@ -22,11 +22,12 @@ class Gp(Method[GpSettings]):
     ours = True
 
     def supports(self, task: Task) -> str | None:
-        from methods.gp.choice import local_needs, why_not_local
+        if not (needs := local_needs(task)):
+            return None
+        from methods.gp.choice import why_not_local
 
-        if (needs := local_needs(task)) and (obstacle := why_not_local(task)):
-            return f"to fit a model with {needs}, {obstacle}"
-        return None
+        obstacle = why_not_local(task)
+        return f"to fit a model with {needs}, {obstacle}" if obstacle else None
 
     def most_experiments(self, task: Task) -> int:
         from methods.gp.choice import why_not_local

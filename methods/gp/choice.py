@@ -1,10 +1,10 @@
 """Which representation of the fields suits a task."""
 
 from methods.gp.local.records import subjects_of
-from methods.gp.settings import GpSettings
+from methods.gp.settings import GpSettings, local_needs
 from problems.errors import InputError
 from problems.model.roughness import model_free_noise, resolved_ticks
-from problems.model.task import BASIC_FEATURES, MANY_EXPERIMENTS, Task
+from problems.model.task import MANY_EXPERIMENTS, Task
 
 # Data are dense with this many measurements of every field, and noisy if the noise has this share
 # of their spread. Where the other bases are affordable and their detail shows, they are more exact.
@@ -24,12 +24,6 @@ def representation_for(task: Task, settings: GpSettings) -> str:
     if not obstacles["weak"] and _suits_weak(task):
         return "weak"
     return "global" if obstacles["local"] else "local"
-
-
-def local_needs(task: Task) -> str:
-    """What the task has that only the local representation takes; empty if there is nothing."""
-    everywhere = (*BASIC_FEATURES, "constrained-corrections")
-    return " or ".join(text for name, text in task.features.items() if name not in everywhere)
 
 
 def _suits_weak(task: Task) -> bool:

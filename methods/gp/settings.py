@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from methods.core.linear_gaussian.settings import EvidenceSettings
+from problems.model.task import BASIC_FEATURES, Task
 
 LEAST_PDE_NOISE = 1e-4
 """As a share of the spread. Splines and the weak form follow no data more closely than this."""
@@ -106,3 +107,9 @@ class GpSettings(EvidenceSettings):
         "unless they lie on a complete grid",
     )
     steps: int = Field(40, ge=1, le=10_000_000, description="Most Gauss–Newton steps on one basis")
+
+
+def local_needs(task: Task) -> str:
+    """What the task has that rules out every `representation` but the local one; or else empty."""
+    everywhere = (*BASIC_FEATURES, "constrained-corrections")
+    return " or ".join(text for name, text in task.features.items() if name not in everywhere)

@@ -43,6 +43,22 @@ def test_the_tutorial_finds_the_drag_and_forecasts_with_it(shell):
     assert page.read_text("utf-8").count("<img") == 2
 
 
+def test_the_bioreactor_goes_from_its_table_to_the_next_experiment(shell):
+    page, examples = "docs/bioreactor.md", shell.folder / "examples"
+    assert blocks(page, "toml") == [(examples / "bioreactor.toml").read_text()]
+    _, fit, rates, ranking = map(shell, commands(page))
+    rows = (examples / "bioreactor.csv").read_text().splitlines()
+    assert set(blocks(page, "csv")[0].splitlines()) <= set(rows)
+    for output, shown in zip((fit, ranking), blocks(page, "text"), strict=True):
+        for part in shown.split("…"):
+            assert_shows(output, part)
+
+    table = pd.read_csv(io.StringIO(rates))
+    truth = 0.6 * table.S / (0.8 + table.S + table.S**2 / 30)
+    assert ((table.mu_low95 <= truth) & (truth <= table.mu_high95)).all()
+    assert re.findall("(?m)^(rich|lean|as before) ", ranking)[0] == "rich"
+
+
 def test_the_readmes_commands_run(shell):
     """make is only asked what it would do, since this test is a part of `make test`."""
     run, test, compare, report, check, reproduce, *lines = commands("README.md")

@@ -116,7 +116,8 @@ def test_the_published_metrics_are_within_the_published_thresholds():
 
 
 def test_the_examples_of_experiments_use_entries_that_exist():
-    examples = [tomllib.loads(text) for text in blocks("docs/how-to/models.md", "toml")]
+    pages = ("docs/how-to/models.md", "docs/how-to/laboratory.md")
+    examples = [tomllib.loads(text) for page in pages for text in blocks(page, "toml")]
     assert len(examples) > 3
     for entries in examples:
         Sections(**entries)

@@ -81,10 +81,18 @@ def _transformed(
             return _whole(output, name, own, parameters)
         if size.any():
             text = to_text(_product(powers))
-            sums[text] = replace(term, text=text), size + sums.get(text, (term, zero))[1], inner
+            earlier = sums.pop(text)[1] if text in sums else zero
+            if not _cancels(size, earlier):
+                sums[text] = replace(term, text=text), size + earlier, inner
     terms = tuple(term for term, *_ in sums.values())
     columns = [*(size for _, size, _ in sums.values()), *(inner for *_, inner in sums.values())]
     return _drawn(terms, np.column_stack([values[:, :0], *columns]))
+
+
+def _cancels(one: Floats, other: Floats) -> bool:
+    """Whether the draws of two coefficients of one term have a sum that cannot be told from 0."""
+    total = one + other
+    return bool(other.any() and abs(total.mean()) < max(3 * total.std(), 1e-6 * abs(one.mean())))
 
 
 def _whole(
