@@ -35,8 +35,8 @@ _LARGE, _POLE = 1e4, 1e-6
 # The steps that are allowed: at first, for each sample's worth of time that has passed, and for
 # each draw that is stopped. A large system gets no more than some number of steps times unknowns.
 _STEPS, _PER_SAMPLE, _PER_STOP, _MOST_WORK, _FEWEST_STEPS = 60_000, 50, 400, 3e8, 3000
-# The steps that a draw earns by reaching or leaving a bound, where its rate has a kink.
-_PER_TOUCH = 60
+# The steps that a draw earns by crossing a kink of its rates, as at a bound or in a min or a max.
+_PER_KINK = 60
 # Time earns steps for up to this many fitted records.
 _MOST_RECORDS = 30
 # The pace is judged over this many steps. It is hopeless if it would spend the whole allowance
@@ -94,7 +94,7 @@ class Integration:
         self._margin = float(simultaneous(times))
         self._breaks = np.union1d(lines.breaks, self._events)
         self._steps, self._stops, self._mark = 0, 0, (0, self.now)
-        self._touches, self._was_beyond = 0, lines.excess(start) != 0
+        self._crossings, self._branches = 0, lines.branches(self.now, start)
         # LSODA's backward differences are unstable for the quick waves of a third derivative.
         self._method = "Radau" if 3 in lines.evolution.orders_in_space.values() else "LSODA"
         if len(lines.nodes.axes) > 1:
@@ -180,7 +180,7 @@ class Integration:
             + elapsed / self.lines.max_step
         )
         usual = min(_STEPS, afforded) + min(_PER_SAMPLE, afforded / 1e3) * samples
-        usual += min(_PER_TOUCH * self._touches, afforded)
+        usual += min(_PER_KINK * self._crossings, afforded)
         share = _RADAU_SHARE if self._method == "Radau" else 1
         return float((self._most_steps or usual) / share + _PER_STOP * self._stops)
 
@@ -258,10 +258,9 @@ class Integration:
             self._stop(self._culprits(must_find=True))
 
     def _check(self) -> None:
-        if self.lines.evolution.model.bounds:
-            before, self._was_beyond = self._was_beyond, self.lines.excess(self.state) != 0
-            if touches := int((before != self._was_beyond).any(axis=1).sum()):
-                self._touches, self._mark = self._touches + touches, (self._steps, self.now)
+        before, self._branches = self._branches, self.lines.branches(self.now, self.state)
+        if crossings := int((before != self._branches).any(axis=(0, 2)).sum()):
+            self._crossings, self._mark = self._crossings + crossings, (self._steps, self.now)
         is_too_dear = len(self.lines.nodes.axes) > 1 and self.work > _MOST_PLANE_WORK
         if is_too_dear or self._steps >= self._allowance(self.now):
             self._stop(np.isinf(self.ends))

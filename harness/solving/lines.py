@@ -7,13 +7,14 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from harness.solving.differences import differentiate, sixth_differences
 from harness.solving.faces import Face, faces_of
 from harness.solving.fitted import FittedDraws, Forcing
 from harness.solving.nodes import Nodes
 from problems.arrays import Floats
-from problems.model.edges import clamped, edge_arguments
+from problems.model.edges import clamped, edge_arguments, kinks
 from problems.model.events import Jump, state_after
 from problems.model.evolution import Evolution
 from problems.model.expression import Expression, Symbol, compiled, evaluate, symbols
@@ -208,7 +209,27 @@ class MethodOfLines:
                 found[name] = evaluate(clamped(with_differences(model.output(name))), values)
         return {name: values.whole(each) for name, each in (found | self.fitted.unknowns).items()}
 
-    def excess(self, state: Floats) -> Floats:
+    @cached_property
+    def _kinks(self) -> list[Recipe]:
+        """Those of the state, at its bounds and in each min and max of the equations."""
+        model, state, highest = self.evolution.model, self.evolution.state, self.evolution.highest
+        trees = [*map(model.residual, model.equations)]
+        trees += [each.clipped(Symbol(name)) for name, each in model.bounds.items()]
+        found = {each: set(symbols(each)) for tree in trees for each in kinks(tree)}
+        return [
+            compiled(clamped(each))
+            for each, read in found.items()
+            if read & set(state) and not read & set(highest)
+        ]
+
+    def branches(self, time: float, state: Floats) -> NDArray[np.bool_]:
+        """On which side of each kink each draw lies, with shape (kinks, draws, nodes)."""
+        if not self._kinks:
+            return np.zeros((0, *state.shape[:2]), bool)
+        values = self.values(time, state)
+        return np.array([values.whole(each(values)) > 0 for each in self._kinks])
+
+    def _excess(self, state: Floats) -> Floats:
         """By how much each state variable lies beyond its bounds."""
         bounds = self.evolution.model.bounds
         ends = [bounds.get(name, Range()).ends for name in self.evolution.state]
@@ -224,7 +245,7 @@ class MethodOfLines:
             found[..., index] = rate
         if evolution.model.bounds:
             # Beyond a bound, the equations read the bound, and an outward rate soon fades out.
-            depths = self.excess(state) / (_EDGE * self.fitted.spreads)
+            depths = self._excess(state) / (_EDGE * self.fitted.spreads)
             found -= np.abs(found * depths) * depths
         for (name, axis), factor in self._dispersive.items():
             damping = sixth_differences(self.nodes.along(values[name], axis), evolution.rings[axis])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from problems.model.calculus import call
-from problems.model.expression import Call, Expression, Number, evaluate, symbols
+from problems.model.expression import EXTREMES, Call, Expression, Number, evaluate, symbols
 
 _HALF = Number(0.5)
 
@@ -56,6 +56,14 @@ def clamped(expression: Expression, floor: float = 0.0) -> Expression:
     """The expression with roots and logarithms of their arguments' positive part. A `floor` above
     zero keeps its gradient finite too."""
     return rounded(expression, lambda *_: 0.0, floor)
+
+
+def kinks(expression: Expression) -> list[Expression]:
+    """For each min and max, what changes its sign where the other argument takes over."""
+    if not isinstance(expression, Call):
+        return []
+    inner = [each for argument in expression.arguments for each in kinks(argument)]
+    return [call("-", *expression.arguments), *inner] if expression.function in EXTREMES else inner
 
 
 def edge_arguments(expression: Expression) -> list[Expression]:

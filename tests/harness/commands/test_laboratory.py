@@ -236,3 +236,12 @@ def test_a_written_formula_keeps_the_doses_the_limits_and_the_bounds(fit, tmp_pa
 def test_what_the_language_cannot_mean_is_refused_by_name(entries, message):
     with pytest.raises(harness.InputError, match=f"(?s){message}"):
         harness.preview(DECAY | entries, dosed({})[["t", "x"]])
+
+
+def test_no_draw_is_lost_at_the_kinks_of_a_cap(fit):
+    """Each draw crosses them at times of its own, which slows the solver down."""
+    model = DECAY | {"equations": ["x_t = k - 200*max(x - 3, 0)"]}
+    truth = (0.4 * TIMES).clip(max=3.002)
+    fitted = fit(model, pd.DataFrame({"t": TIMES, "x": noisy(truth, 0.03)}))
+    found = harness.forecast(fitted, {"t": TIMES})
+    assert found.x_mean.tolist() == pytest.approx(truth.tolist(), abs=0.05)

@@ -1,6 +1,7 @@
 """The figures of docs/benchmark/real-data.md, from the files in HARNESS_PUBLIC_DATA."""
 
 import os
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import harness
 from harness.analysis.studies import comparisons, heldout_error
+from tests.manual import blocks
 
 DATA = Path(os.environ.get("HARNESS_PUBLIC_DATA", "absent"))
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="HARNESS_PUBLIC_DATA is not set")
@@ -163,3 +165,16 @@ def test_the_numerical_errors_in_a_shock_are_not_taken_for_terms(tmp_path):
     (term,) = found.formulas["s"].terms
     assert (term.term, term.mean) == ("u*u_x", pytest.approx(-1, rel=0.03))
     assert "It is an approximation" in str(found)
+
+
+@pytest.mark.slow
+@pytest.mark.regression
+def test_the_tanks_are_simulated_better_with_their_overflow(tmp_path):
+    """Without it, the score is 0.41 V."""
+    (text,) = blocks("docs/benchmark/real-data.md", "toml")
+    fitted = fit(tomllib.loads(text), "cascaded_tanks.csv", tmp_path, 0, where={"split": "train"})
+    test = pd.read_csv(DATA / "cascaded_tanks.csv").query("split == 'test'")[["t", "u", "y"]]
+    found, y = harness.forecast(fitted, test, start_from=50)[50:], test.y.to_numpy()[50:]
+    held = np.mean((found.y_low95 <= y) & (y <= found.y_high95))
+    print(f"Score {rms(found.y_median - y):.3f} V, coverage {held:.2f}")
+    assert rms(found.y_median - y) < 0.28
