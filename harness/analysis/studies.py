@@ -67,14 +67,26 @@ class Comparison:
         """Why the two fits cannot be compared; empty if both are sound.
 
         The fit without the correction is expected to miss the data. It is sound if it is the best
-        that its model allows.
+        that its model allows. A fit that has weighed the absence of its corrections has sought that
+        best one a second time, from its own solution, and so can stand in for a poor search.
         """
         if _is_in_doubt(self.corrected):
             return "the fit with it is in doubt"
         if any(map(_may_be_forced_alone, self.corrected.succeeded)):
             return "random forces may explain the gain as well"
         is_sound = not self.uncorrected or Trust.of(self.uncorrected.runs).has_found_its_best
+        is_sound |= any(each < _POSSIBLE for each in self._absences.values())
         return "" if is_sound else "the fit without it may have missed its optimum"
+
+    @property
+    def _absences(self) -> dict[str, float]:
+        """The probability that the model can do without each correction, if the method gives it."""
+        every = [run.diagnostics.get("absences", {}) for run in self.corrected.succeeded]
+        return {
+            name: statistics.median(each[name] for each in every if name in each)
+            for own in every
+            for name in own
+        }
 
     @property
     def is_contradicted(self) -> bool:
@@ -116,17 +128,14 @@ class Comparison:
         Held-out errors judge them all together. One of several is judged by the evidence for the
         model in which it alone is absent, if the method gives that.
         """
-        study, runs = self.corrected.first.study, self.corrected.succeeded
+        study = self.corrected.first.study
         names = list(Model(**study.model).functions()) if study else []
         if len(names) < 2 or self.needed == "no":
             return dict.fromkeys(names, self.needed)
         found = dict.fromkeys(names, "untested")
-        for name in names:
-            if own := [
-                a[name] for run in runs if name in (a := run.diagnostics.get("absences", {}))
-            ]:
-                absence = np.nan if _is_in_doubt(self.corrected) else statistics.median(own)
-                found[name] = "yes" if absence < _POSSIBLE else "no" if absence > 0.5 else "unclear"
+        for name, share in self._absences.items():
+            absence = np.nan if _is_in_doubt(self.corrected) else share
+            found[name] = "yes" if absence < _POSSIBLE else "no" if absence > 0.5 else "unclear"
         return found
 
 

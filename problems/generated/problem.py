@@ -160,7 +160,9 @@ class GeneratedProblem(Problem):
         if readings.per_unit:
             return Observations(points, values.round(), are_counts=True)
         is_below = readings.values < readings.limit
-        return Observations(points, values, sides=-1.0 * is_below if is_below.any() else None)
+        return Observations(
+            points, values, sides=-is_below.astype(float) if is_below.any() else None
+        )
 
     def _task(self, physics: str, index: int) -> Task:
         experiment, units, observations = self._case.experiments[index], self._units, {}

@@ -53,6 +53,7 @@ def test_the_bioreactor_goes_from_its_table_to_the_next_experiment(shell):
         for part in shown.split("…"):
             assert_shows(output, part)
 
+    assert "The correction is needed" in fit
     table = pd.read_csv(io.StringIO(rates))
     truth = 0.6 * table.S / (0.8 + table.S + table.S**2 / 30)
     assert ((table.mu_low95 <= truth) & (truth <= table.mu_high95)).all()
