@@ -54,7 +54,9 @@ _DEMANDS = {
     **dict.fromkeys(("dict", "model"), "must be a table, as in {{ name = value }}"),
 }
 # Where a value may have several types, pydantic adds the name of each type to its place.
-_TYPE_NAME = re.compile(r"(constrained-)?(str|int|float|bool)|Unknown|Relative|.*[\[(].*")
+_TYPE_NAME = re.compile(
+    r"(constrained-)?(str|int|float|bool)|Unknown|Relative|NoiseColumn|.*[\[(].*"
+)
 
 
 def invalid_values(subject: str, error: ValidationError) -> InputError:

@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import least_squares
 
 from problems import SUITES
+from problems.generated import questions
 from problems.generated.case import Recipe, draw_case
 from problems.generated.oracle import oracle_term
 from problems.model.algebra import summands
@@ -27,6 +28,8 @@ def true_values(problem, task, expression, points):
         return (ahead - behind) / (2 * step.sum())
 
     known = dict(problem.constants) | task.given(points)
+    for name, delay in model.delays.items():
+        known[name] = task.inputs[delay.input].at(points - evaluate(delay.lag, known))
     return {
         name: known[name] if name in known else value(*model.derivative(name), points)
         for name in symbols(expression)
@@ -84,3 +87,30 @@ def test_the_oracle_is_the_least_squares_fit_when_the_noise_is_small():
     fitted, truth = (e.dynamics.values(e.states(times))["s"] for e in (experiment(found), true))
     gap = np.linalg.norm(oracle_term(case, times, None) - fitted)
     assert gap < 0.1 * np.linalg.norm(fitted - truth)
+
+
+def test_the_state_jumps_by_each_dose():
+    problem = FAMILIES["events"].for_seed(100)
+    task = problem.task("noisy", "corrected", 100)
+    doses, step = task.schedules["dose"], 1e-8 * np.ptp(task.bounds)
+    before, after = (problem.reference(doses.times[:, None] + e)["x"] for e in (-step, step))
+    assert after - before == pytest.approx(doses.values, rel=1e-4)
+
+
+def test_a_censored_reading_holds_the_limit_and_a_count_is_whole():
+    for seen in FAMILIES["censoring"].observe("noisy", 100).values():
+        assert 0.05 < seen.is_censored.mean() < 0.6
+        assert set(seen.values[seen.is_censored]) == {seen.values.min()}
+    problem = FAMILIES["counts"].for_seed(100)
+    for name, seen in problem.observe("noisy", 100).items():
+        assert seen.are_counts
+        assert not (seen.values % 1).any()
+        assert seen.values.sum() == pytest.approx(problem.reference(seen.points)[name].sum(), 0.1)
+
+
+@pytest.mark.parametrize("seed", range(100, 104))
+def test_a_question_has_distinct_rivals_and_each_third_model_is_right(seed):
+    models, columns, answer = questions.mechanisms(seed)
+    assert answer < len({each.equations for each in models}) == len(models) <= 4
+    assert set(columns) == {"t", *models[0].fields}
+    assert (questions.wrong_equation(seed).answer is None) == (seed == 102)

@@ -61,7 +61,7 @@ def test_a_quotient_of_declared_names_stays_a_quotient():
         ("µ x sin S", r"x\*sin\(S\)"),
         ("2(x + 1)", r"2\*\(x \+ 1\)"),
         ("µ(x - 20)", r"product as μ\*\(…\)"),
-        ("x(t - 2)", r"^(?!.*\*\().*cannot read x at another time"),
+        ("x(t - 2)", r"^(?!.*\*\().*A field cannot have a delay"),
         ("2 x(t - 2)", r"'2\*x\(t - 2\)'"),
         ("x(t)", "as x, with no arguments"),
         ("|x|", r"abs\(x\)"),
