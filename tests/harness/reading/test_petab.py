@@ -1,6 +1,7 @@
 """PEtab problems, against closed forms and against the standard's own cases."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from scipy import stats
@@ -145,3 +146,22 @@ def test_the_standards_cases_have_their_likelihood_unless_they_preequilibrate(pu
     else:
         expected = yaml.safe_load(path.with_stem(f"{path.stem}_solution").read_text())["llh"]
         assert harness.preview(path).log_likelihood == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.regression
+@pytest.mark.parametrize("seed", range(5))
+def test_boehms_optimum_is_found_from_guesses_that_are_ten_times_off(public_data, tmp_path, seed):
+    if not (source := public_data / "petab" / "Boehm_JProteomeRes2014").exists():
+        pytest.skip("needs Boehm's problem from the PEtab benchmark collection")
+    for each in source.iterdir():
+        (tmp_path / each.name).write_bytes(each.read_bytes())
+    (problem,), (path,) = tmp_path.glob("*.yaml"), tmp_path.glob("parameters*")
+    published, table = harness.preview(problem).log_likelihood, pd.read_csv(path, sep="\t")
+    guesses = table.nominalValue * 10.0 ** np.random.default_rng(seed).choice([-1, 1], len(table))
+    table.loc[table.estimate == 1, "nominalValue"] = guesses.clip(
+        table.lowerBound, table.upperBound
+    )
+    table.to_csv(path, sep="\t", index=False)
+    fitted = harness.fit(problem, folds=0, out=tmp_path / "fit", report=False, progress=False)
+    assert fitted.best.diagnostics["log_likelihood"] > published - 1
