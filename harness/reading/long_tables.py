@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.reading.model_file import Long
-from harness.reading.tables.cells import is_missing
+from harness.reading.tables.cells import folded, is_missing
 from harness.reading.tables.headings import matched, split_unit
 from harness.reading.tables.request import Wanted
 from harness.reading.tables.table import Column, Table
@@ -20,9 +20,22 @@ def long_columns(long: Long) -> list[Wanted]:
     return [Wanted(_NAME, (long.name,), "label"), Wanted(_VALUE, (long.value,), "measurement")]
 
 
+def _one_spelling(labels: Sequence[str], wanted: Sequence[Wanted]) -> list[str]:
+    """Labels that differ only in case, spacing or a full stop are one, unless both are wanted."""
+    exact, spellings = {text for each in wanted for text in each.headings}, dict[str, str]()
+    found = {label: label for label in labels}
+    for label in sorted(found, key=lambda each: each not in exact):
+        first = spellings.setdefault(folded(label).rstrip("."), label)
+        found[label] = label if label in exact else first
+    return [found[each] for each in labels]
+
+
 def widened(table: Table, wanted: Sequence[Wanted]) -> Table:
     """With a column for each of the `wanted` that it lacks, found by its label as by a heading."""
-    labels, values = np.array(table.labels(_NAME), object), table.columns[_VALUE]
+    labels, values = (
+        np.array(_one_spelling(table.labels(_NAME), wanted), object),
+        table.columns[_VALUE],
+    )
     heading, distinct = table.columns[_NAME].heading, list(dict.fromkeys(filter(None, labels)))
     for row in (
         n for n in np.flatnonzero(labels == "").tolist() if not is_missing(values.cells[n])

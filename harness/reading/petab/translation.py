@@ -58,9 +58,10 @@ def translated(path: Path) -> Translation:
     except (KeyError, ValueError, TypeError, AttributeError, AssertionError, OSError) as error:
         # The library passes on whatever pandas, libSBML or its own checks raise.
         cause = " ".join(str(error).split())[:300]
+        if isinstance(error, KeyError):
+            cause = f"an entry, a column or an identifier is missing: {cause}"
         raise InputError(
-            f"Cannot read the PEtab problem {path} ({type(error).__name__}: {cause}). Check its "
-            "files with petablint."
+            f"Cannot read the PEtab problem {path} ({cause}). Check its files with petablint."
         ) from None
 
 

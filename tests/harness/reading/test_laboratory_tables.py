@@ -17,8 +17,9 @@ def seen(preview, name="h"):
     return task.observations[name]
 
 
-def test_a_row_for_each_reading(series):
-    rows = "".join(f"{t},height,{10 - t}.5\n{t},pH,7\n" for t in range(6))
+@pytest.mark.parametrize("first", ["height", "Height", "HEIGHT ", "height."])
+def test_a_row_for_each_reading_however_its_label_is_typed(series, first):
+    rows = "".join(f"{t},{'height' if t else first},{10 - t}.5\n{t},pH,7\n" for t in range(6))
     long = {"name": "what", "value": "reading"}
     assert series("t,what,reading\n" + rows, long=long, columns={"h": "height"}) == series(PLAIN)
 
