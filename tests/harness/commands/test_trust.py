@@ -170,13 +170,20 @@ def test_a_long_oscillation_is_learned_and_called_good(tmp_path):
     assert np.linalg.norm(errors) < 1.96 * np.linalg.norm(found.s_std)
     assert not harness.discover(fitted.folder).doubts
 
-    # The same held-out errors prove nothing if either search went astray.
-    (both,) = comparisons(fitted.results.runs)
-    for side in ("corrected", "uncorrected"):
-        (run,) = getattr(both, side).runs
-        doubt = {"check": "method", "text": "it did not converge"}
-        run = run.updated(diagnostics=run.diagnostics | {"doubts": [doubt]})
-        assert replace(both, **{side: replace(both.corrected, runs=(run,))}).needed == "unclear"
+    # The same held-out errors prove nothing if either search went astray, unless a sound fit with
+    # the correction has itself ruled out its absence.
+    (both,), astray = comparisons(fitted.results.runs), [{"check": "method", "text": "it failed"}]
+
+    def changed(series, **entries):
+        (run,) = series.runs
+        return replace(series, runs=(run.updated(diagnostics=run.diagnostics | entries),))
+
+    assert replace(both, corrected=changed(both.corrected, doubts=astray)).needed == "unclear"
+    poor = replace(both, uncorrected=changed(both.uncorrected, doubts=astray))
+    assert poor.needed == "yes"
+    for absences in ({}, {"s": 0.2}):
+        unsure = changed(both.corrected, absences=absences)
+        assert replace(poor, corrected=unsure).needed == "unclear"
 
 
 @pytest.mark.slow

@@ -39,7 +39,7 @@ def test_all_keeps_its_meaning_and_a_suite_can_be_narrowed():
         32,
         10,
         5,
-        68,
+        72,
     ]
     assert names("all", "pdes") == list(SUITES["pdes"])
     assert names("kdv,sir", None) == names("kdv,sir", "odes,pdes") == ["kdv", "sir"]
