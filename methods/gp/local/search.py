@@ -10,7 +10,7 @@ from methods.gp.local.gaps import bridged
 from methods.gp.local.linearisation import State
 from methods.gp.local.mode import FINAL, STAGE, LocalMode, find_mode, refine_mode
 from methods.gp.local.noise_models import under_other_noise, with_noise_model
-from methods.gp.local.starts import starts
+from methods.gp.local.starts import shooting_start, starts
 from methods.gp.local.survey import Survey
 from methods.gp.local.switches import between_samples, has_switches
 from methods.gp.mode import DECISIVE, attempts, contenders, likeliest
@@ -38,6 +38,9 @@ def search(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Sear
     that the model cannot quite follow make that valley too narrow for the steps and the draws.
     """
     paths = _paths(starts(survey, hypothesis, settings), settings)
+    is_ode = len(survey.records.model.coordinates) == 1
+    if is_ode and survey.records.hidden and not _is_spent(paths):
+        paths += _paths(attempts(shooting_start, [survey], hypothesis, settings), settings)
     if not paths:
         raise FloatingPointError(
             "The linearised equations are not finite. Check that the equations are defined at the "
@@ -70,9 +73,13 @@ def _paths(states: Iterable[State], settings: GpSettings) -> list[Path]:
         paths += attempts(lambda own: run_continuation(_prepared(own, settings), settings), [state])
         # If every field is measured, a solution that follows the data leaves no room for another.
         is_found = sum(each.holds_exactly for each in paths) > bool(state.system.records.hidden)
-        if is_found or sum(each.size for each in paths) > _START_BUDGET:
+        if is_found or _is_spent(paths):
             break
     return paths
+
+
+def _is_spent(paths: list[Path]) -> bool:
+    return sum(each.size for each in paths) > _START_BUDGET
 
 
 def _log_evidence(path: Path) -> float:

@@ -10,6 +10,7 @@ from methods.core.residuals.scales import Scales
 from methods.gp.hypothesis import Hypothesis
 from methods.gp.local.corrections import constant, size_of, with_starts
 from methods.gp.local.linearisation import State
+from methods.gp.local.mode import STAGE, find_mode
 from methods.gp.local.noise import Noise
 from methods.gp.local.rows import Estimate, LocalValues, Points
 from methods.gp.local.sizes import Sizes
@@ -34,6 +35,9 @@ _RELEASE = 15.0
 # The equations of hidden fields start this much tighter. Noise in them would reward a fit for
 # shrinking the field, whose scale no measurement fixes.
 _HIDDEN = 0.03
+# To solve the equations, they get this tolerance, and the measurements this many times their noise.
+# The tolerance is a share of the terms' sizes, which are measured again after each solve.
+_SOLVED, _IGNORED, _SOLVES = 1e-3, 1e3, 3
 
 
 def starts(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Iterator[State]:
@@ -53,6 +57,21 @@ def starts(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> Iter
         yield _with_sizes(_holding(closer, is_held))
     if moved or is_held:
         yield _with_sizes(guessed)
+
+
+def shooting_start(survey: Survey, hypothesis: Hypothesis, settings: GpSettings) -> State:
+    """The solution at the guesses, whatever the data, from which the search is single shooting.
+
+    The other starts take the hidden fields to be level. Where those differ by orders of magnitude,
+    as a short-lived intermediate and its source do, that drives good guesses to a false optimum.
+    """
+    state = _with_sizes(_state(survey, hypothesis, *next(_hidden_levels(survey)), settings))
+    noise = replace(state.noise, tolerances=np.full_like(state.noise.tolerances, _SOLVED))
+    ignored = {name: _IGNORED * level for name, level in noise.levels.items()}
+    state = replace(state, noise=replace(noise, levels=ignored), held_above=0.0)
+    for _ in range(_SOLVES):
+        state = find_mode(state, settings, replace(STAGE, evidence_steps=0)).state.measured()
+    return _with_sizes(replace(state, noise=noise, held_above=np.inf))
 
 
 def _is_alike(one: Estimate, other: Estimate) -> bool:

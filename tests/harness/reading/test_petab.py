@@ -148,14 +148,9 @@ def test_the_standards_cases_have_their_likelihood_unless_they_preequilibrate(pu
         assert harness.preview(path).log_likelihood == pytest.approx(expected, abs=1e-5)
 
 
-ASTRAY = pytest.mark.xfail(reason="the search ends in a local optimum", strict=True)
-
-
 @pytest.mark.slow
 @pytest.mark.regression
-@pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=[ASTRAY] * (n in (0, 4))) for n in range(5)]
-)
+@pytest.mark.parametrize("seed", range(5))
 def test_boehms_optimum_is_found_from_guesses_that_are_ten_times_off(public_data, tmp_path, seed):
     if not (source := public_data / "petab" / "Boehm_JProteomeRes2014").exists():
         pytest.skip("needs Boehm's problem from the PEtab benchmark collection")
