@@ -82,10 +82,9 @@ def _predicted(rival: OpenRun, scenario: Scenario, label: str) -> _Prediction:
             name,
             rival.sample(owners[name], seen.points[:: len(seen.points) // _DRAWS + 1], _DRAWS),
         )
-        sides = 0 * seen.values if seen.sides is None else seen.sides
         limits = (
-            seen.values[sides < 0].max(initial=-np.inf),
-            seen.values[sides > 0].min(initial=np.inf),
+            seen.values[seen.signs < 0].max(initial=-np.inf),
+            seen.values[seen.signs > 0].min(initial=np.inf),
         )
         values = values.clip(*limits) if limits[0] < limits[1] else values
         if name in rival.relative:

@@ -2,7 +2,7 @@
 1995)."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,8 @@ from harness.storage.record import Run
 
 CHOSEN = 0.95
 """The probability from which the data have chosen."""
+# A rival with less probability than this needs no experiment against it.
+_RULED_OUT = 0.01
 
 
 @dataclass(frozen=True)
@@ -67,3 +69,8 @@ def suspect_probabilities(as_given: Run, extended: Sequence[Run], correction: st
             f"No fit has finished. The model's own ended so: {as_given.reason}"
         )
     return list(equation_probabilities(without, logs, len(extended)).tolist())
+
+
+def count_contenders(probabilities: Iterable[float]) -> int:
+    """How many of the runners-up are worth an experiment. The likeliest of them always is."""
+    return max(1, sum(each >= _RULED_OUT for each in probabilities))

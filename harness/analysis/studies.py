@@ -67,8 +67,8 @@ class Comparison:
         """Why the two fits cannot be compared; empty if both are sound.
 
         The fit without the correction is expected to miss the data. It is sound if it is the best
-        that its model allows. A fit that has weighed the absence of its corrections has sought that
-        best one a second time, from its own solution, and so can stand in for a poor search.
+        that its model allows. A fit that has weighed the absence of its corrections, from its own
+        solution, can stand in for a poor search.
         """
         if _is_in_doubt(self.corrected):
             return "the fit with it is in doubt"

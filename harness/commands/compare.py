@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.analysis.selection import ranked_rivals
+from harness.analysis.selection import count_contenders, ranked_rivals
 from harness.commands.fit import FOLDS, ModelLike, check_folds, read_study
 from harness.commands.run import DEFAULT_FOLDER, fit_plan
 from harness.commands.scenarios import rank_candidates
@@ -26,8 +26,6 @@ from problems.errors import InputError
 _log = logging.getLogger(__name__)
 
 _MOST_MODELS = 50
-# A rival with less probability than this needs no experiment against it.
-_RULED_OUT = 0.01
 
 
 def compare(
@@ -73,7 +71,7 @@ def compare(
     rivals = ranked_rivals(dict(zip(labels, runs, strict=True)), offsets)
     if candidates is None:
         return Ranking(tuple(rivals))
-    left = [each for n, each in enumerate(rivals) if n < 2 or each.probability >= _RULED_OUT]
+    left = rivals[: 1 + count_contenders(each.probability for each in rivals[1:])]
     return Ranking(tuple(rivals), rank_candidates([OpenRun.of(e.run) for e in left], candidates))
 
 

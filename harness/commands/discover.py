@@ -39,7 +39,7 @@ def discover(
     `candidates` is a table of planned experiments, which are ranked by how well they would
     separate the best formula from its runners-up.
     """
-    from harness.analysis.discovery.findings import DRAWS, find
+    from harness.analysis.discovery.findings import DRAWS, find, refit_settings
     from harness.analysis.discovery.samples import answers
     from harness.analysis.discovery.written import model_with_formulas, rival_models
     from methods.gp import Gp
@@ -57,7 +57,7 @@ def discover(
     found = {each.name: Formula.of(each, samples) for each, samples in answers(findings, count)}
     if candidates is None:
         return Discovery(found, doubts)
-    fit = partial(Gp().fit, settings=Gp().settings(), seed=opened.run.seed)
+    fit = partial(Gp().fit, settings=refit_settings(opened.run), seed=opened.run.seed)
     rivals = [refitted(opened, each, Gp(), fit) for each in rival_models(opened.model, findings)]
     return Discovery(found, doubts, rank_candidates(rivals, candidates))
 

@@ -8,7 +8,7 @@ import numpy as np
 from harness.reading.coordinates import DATE
 from harness.reading.long_tables import long_columns, widened
 from harness.reading.model_file import ModelFile, NoiseColumn
-from harness.reading.quantities import noise_key, sources_of
+from harness.reading.quantities import noise_column, sources_of
 from harness.reading.selection import GROUP, where_key
 from harness.reading.tables.request import Request, Wanted
 from harness.reading.tables.sources import read_table
@@ -24,7 +24,7 @@ def read_columns(file: ModelFile, given: Any) -> Table:
         optional = (each._replace(required=False) for each in exact)
         wanted = [*_coordinates(file), *long_columns(spec.long), *optional]
     wanted += [
-        Wanted(noise_key(name), (each.column,), "number")
+        Wanted(noise_column(name), (each.column,), "number")
         for name, each in spec.noise.items()
         if isinstance(each, NoiseColumn)
     ]

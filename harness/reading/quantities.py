@@ -37,7 +37,7 @@ def sources_of(spec: DataSpec, name: str) -> dict[str, Source]:
     return {f"{name}:{rank}" if rank else name: each for rank, each in enumerate(found)}
 
 
-def noise_key(name: str) -> str:
+def noise_column(name: str) -> str:
     """The key of the column that has a quantity's standard deviations."""
     return f"{name}:noise"
 
@@ -119,7 +119,7 @@ def _column(table: Table, spec: DataSpec, name: str, key: str) -> tuple[Floats, 
 
 def _stds(table: Table, name: str, quantity: Quantity, is_relative: bool) -> Floats:
     """A censored value that has none gets that of the reading which is nearest to its limit."""
-    key = noise_key(name)
+    key = noise_column(name)
     (stds, unit), heading = numbers_and_unit(table, key), table.columns[key].heading
     stds, unit = without_codes(table, key, stds), stated_unit(unit)
     if is_relative and unit == "%":

@@ -49,7 +49,7 @@ class _Share(Monitor):
     count: int
 
     def progress(self, share: float) -> None:
-        self.whole.progress((self.index + share) / self.count)
+        self.whole.progress(min((self.index + share) / self.count, 1.0))
 
     def checkpoint(self, stage: str, arrays: Sequence[NDArray[Any]]) -> None:
         self.whole.checkpoint(f"{self.index} {stage}", arrays)

@@ -100,10 +100,10 @@ def assess(
         and not doubts
         and shortened(task) is task
     ):
-        again = partial(refitted, opened, method=method, fit=lambda own: refit(own, folds - 1))
+        again = partial(refitted, opened, method=method, fit=lambda own: refit(own, folds))
         doubts += missing_term_doubts(opened, again)
     diagnostics["correction_values"] = learned_values(opened)
-    if structures and not model.corrections:
+    if structures and run.physics == "corrected" and not model.corrections:
         # The likeliest component whose equations are exact, and whose errors are independent.
         mode = next((each for each in structures if each["noise"] == "plain"), structures[0])
         value = log_likelihood(opened.tasks, opened.relative, mode["parameters"], {})

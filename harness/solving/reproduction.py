@@ -228,7 +228,10 @@ def _distances(
     )
     # A distance within the fit's own band is no sign of anything.
     sizes = np.maximum(sizes, _BANDS * fitted.std(axis=0).mean(axis=(0, 1)))
-    driving, rows, solved = Driving(evolution, nodes, task.inputs, {}, {}, task.schedules), [], []
+    inputs = task.inputs
+    if fit.diagnostics.get("switches_between_samples"):
+        inputs = {name: each.switched_earlier() for name, each in inputs.items()}
+    driving, rows, solved = Driving(evolution, nodes, inputs, {}, {}, task.schedules), [], []
     is_forced = False
     for part in fitted_draws(method, task, fit, evolution, nodes, _DRAWS, seed, span):
         lines, is_forced = driving.lines(part), is_forced or bool(part.forces)

@@ -33,11 +33,9 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "/": operator.truediv,
     "**": operator.pow,
     "negate": operator.neg,
-    # The libraries' own functions disagree on whether an argument may be a plain number.
-    "min": lambda a, b: a * (a <= b) + b * (a > b),
-    "max": lambda a, b: a * (a >= b) + b * (a < b),
 }
-EXTREMES = ("min", "max")
+EXTREMES = {"min": "minimum", "max": "maximum"}
+"""With their names in the array libraries."""
 _PRECEDENCE = {"+": 0, "-": 0, "*": 1, "/": 1, "**": 3}
 
 
@@ -81,13 +79,16 @@ def evaluate(expression: Expression, values: Mapping[str, Any], xp: ModuleType =
         return values[expression.name]
     arguments = [evaluate(argument, values, xp) for argument in expression.arguments]
     # Plain numbers go through NumPy: torch refuses them, and Python raises on 1/0.
-    plain = all(isinstance(argument, int | float) for argument in arguments)
-    function = OPERATORS.get(expression.function) or getattr(
-        np if plain else xp, expression.function
-    )
-    if plain:
-        return float(function(*map(np.float64, arguments)))
-    return function(*arguments)
+    arrays = [each for each in arguments if not isinstance(each, int | float)]
+    if not arrays:
+        return float(_function(expression.function, np)(*map(np.float64, arguments)))
+    if expression.function in EXTREMES:
+        arguments = [xp.zeros_like(arrays[0]) + each for each in arguments]
+    return _function(expression.function, xp)(*arguments)
+
+
+def _function(name: str, xp: ModuleType) -> Callable[..., Any]:
+    return OPERATORS.get(name) or getattr(xp, EXTREMES.get(name, name))
 
 
 def compiled(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
@@ -99,7 +100,7 @@ def compiled(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
         with np.errstate(all="ignore"):
             value = np.float64(evaluate(expression, {}))
         return lambda _: value
-    function = OPERATORS.get(expression.function) or getattr(np, expression.function)
+    function = _function(expression.function, np)
     first, *rest = map(compiled, expression.arguments)
     if not rest:
         return lambda values: function(first(values))

@@ -17,6 +17,8 @@ from problems.model.parts import Hold
 
 _DEGREES = {"linear": 1, "smooth": 3}
 _NEIGHBOURS, _ROUNDING = 40, 1e-12
+# An input that changes at more than this share of its samples is a held signal, not a switch.
+_SELDOM = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,19 @@ class Input:
         whole = np.zeros((len(self.points), dimensions))
         whole[:, self.axes] = self.points
         return replace(self, points=move(whole)[:, self.axes])
+
+    @property
+    def switches_seldom(self) -> bool:
+        """Whether it is in steps, and is switched now and then, not a signal that is held."""
+        is_steps = self.hold == "steps" and bool(self.axes)
+        return is_steps and 0 < len(self.breaks(0)) <= _SELDOM * len(self.values)
+
+    def switched_earlier(self, share: float = 0.5) -> Self:
+        """If an ODE's input switches seldom: with each switch this share of a sample earlier."""
+        if not self.switches_seldom:
+            return self
+        leads = np.diff(self.points, axis=0, prepend=2 * self.points[:1] - self.points[1:2])
+        return replace(self, points=self.points - share * leads)
 
     def at(self, points: Floats, order: Order = ()) -> Floats:
         """The input or one of its derivatives, at points that have all the coordinates."""

@@ -207,6 +207,14 @@ class Model(Record):
         used = (self.derivative(each) for name in written for each in self.needs(name))
         return max((order.count(axis) for base, order in used if base == field), default=0)
 
+    def state(self, axis: int, least: int = 0) -> list[str]:
+        """Each field's derivatives along an axis below its highest, and at `least` so many."""
+        return [
+            self.names.of_derivative(field, (axis,) * order)
+            for field in self.fields
+            for order in range(max(self.highest_order(field, axis), least))
+        ]
+
     def function_of(self, correction: str) -> str:
         """The correction that owns the function which this one applies."""
         return self.corrections[correction].same_as or correction
@@ -405,11 +413,7 @@ class Model(Record):
             raise InputError("Use change(…) in an output alone, and never inside another.")
         if not (inner or values):
             return
-        state = [
-            self.names.of_derivative(field, (0,) * order)
-            for field in self.fields
-            for order in range(self.highest_order(field, 0))
-        ]
+        state = self.state(0)
         known = [*self.coordinates, *state, *self.parameters, *self.given]
         for name in (name for name in symbols(*inner) if name not in (*known, *self.fields)):
             raise InputError(f"In change(…): {unknown_name('name', name, known)}")

@@ -106,13 +106,18 @@ class Observations:
         )
 
     @property
+    def signs(self) -> Floats:
+        """`sides`, or zeros if no reading is censored."""
+        return np.zeros(len(self.values)) if self.sides is None else self.sides
+
+    @property
     def is_censored(self) -> NDArray[np.bool_]:
-        return np.zeros(len(self.values), bool) if self.sides is None else self.sides != 0
+        return np.asarray(self.signs != 0)
 
     def errors(self, predicted: Floats) -> Floats:
         """Of a prediction. One that lies on the right side of a limit has none."""
         errors = predicted - self.values
-        return errors if self.sides is None else np.where(self.sides * errors > 0, 0.0, errors)
+        return np.where(self.signs * errors > 0, 0.0, errors)
 
 
 @dataclass(frozen=True, eq=False)

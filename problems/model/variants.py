@@ -86,13 +86,11 @@ def with_correction(model: Model, equation: int) -> tuple[Model, str]:
     names = (f"s{rank or ''}" for rank in range(len(model.declared) + 1))
     name = next(each for each in names if each not in model.declared)
     time = model.coordinates.index(model.time or model.coordinates[-1])
-    state = [
-        model.names.of_derivative(field, (time,) * order)
-        for field in model.fields
-        for order in range(max(model.highest_order(field, time), 1))
-    ]
     delayed = {each.input for each in model.delays.values()}
-    arguments = [*state, *(each for each in model.inputs if each not in delayed)]
+    arguments = [
+        *model.state(time, least=1),
+        *(each for each in model.inputs if each not in delayed),
+    ]
     arguments += [n for n, e in model.delays.items() if not {*symbols(e.lag)} & {*model.unknowns}]
     if len(arguments) > _MOST_ARGUMENTS:
         written = symbols(model.residual(model.equations[equation]))

@@ -12,10 +12,12 @@ from harness.analysis.discovery.weighed import Finding
 from harness.analysis.trust import Trust
 from harness.storage.experiments import separate
 from harness.storage.opened import OpenRun
+from harness.storage.record import Run
 from methods.gp import Gp
 from methods.gp.formulas.added import is_constant_name
 from methods.gp.formulas.vocabulary import MOST_ARGUMENTS
 from methods.gp.mixture import Using, restricted
+from methods.gp.settings import GpSettings
 from problems.errors import InputError, unknown_name
 from problems.model import Model
 from problems.model.expression import symbols, to_text
@@ -98,6 +100,13 @@ def _has_formulas(opened: OpenRun) -> bool:
     return any(each["formulas"] for each in opened.fit.diagnostics.get("structures", ()))
 
 
+def refit_settings(run: Run, terms: Sequence[str] = ()) -> GpSettings:
+    """Those of `gp` with the user's changes to it, and a search for formulas with these terms."""
+    changes = run.changes if run.method == Gp.name else {}
+    kept = {name: each for name, each in changes.items() if name != "formulas"}
+    return Gp().settings(**kept | {"terms": list(terms)})
+
+
 def _with_formulas(opened: OpenRun, added: Sequence[str]) -> OpenRun:
     """The run itself if it has weighed these terms or is a baseline, and else a fit by `gp`."""
     run, method, task = opened.run, Gp(), whole_task(opened)
@@ -107,11 +116,8 @@ def _with_formulas(opened: OpenRun, added: Sequence[str]) -> OpenRun:
     if (has_searched and not added) or is_baseline or not is_given:
         return opened
     logarithms = run.study.logarithms if run.study else Logarithms()
-    changes = {name: each for name, each in run.changes.items() if name != "formulas"}
-    settings = method.settings(
-        **(changes if run.method == method.name else {})
-        | {"terms": [in_logarithms_text(opened.model, logarithms, text) for text in added]}
-    )
+    terms = [in_logarithms_text(opened.model, logarithms, text) for text in added]
+    settings = refit_settings(run, terms)
     try:
         fit = method.fit(task, settings, run.seed)
     except FloatingPointError:

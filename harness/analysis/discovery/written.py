@@ -8,13 +8,14 @@ from typing import Any
 from harness.analysis.discovery.findings import Findings
 from harness.analysis.discovery.formulas import in_names, in_order
 from harness.analysis.discovery.weighed import Finding
+from harness.analysis.selection import count_contenders
 from problems.errors import InputError
 from problems.model import Model
 from problems.model.calculus import add, multiply
 from problems.model.expression import Expression, Symbol
 from problems.model.variants import with_formulas
 
-_MOST_RIVALS, _RULED_OUT = 3, 0.01
+_MOST_RIVALS = 3
 
 
 def model_with_formulas(model: Model, findings: Findings) -> Model:
@@ -36,11 +37,7 @@ def rival_models(model: Model, findings: Findings) -> list[Model]:
     )
     others = [(name, each) for name, own in found.items() for each in own.formulas[1:]]
     others.sort(key=lambda each: -each[1].total)
-    kept = [
-        each
-        for rank, each in enumerate(others[:_MOST_RIVALS])
-        if not rank or each[1].total >= _RULED_OUT
-    ]
+    kept = others[: count_contenders(each.total for _, each in others[:_MOST_RIVALS])]
     if not kept:
         raise InputError(
             "The best formula has no rival for an experiment to rule out; leave --candidates out."

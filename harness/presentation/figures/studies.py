@@ -87,7 +87,7 @@ def fields(corrected: OpenRun, uncorrected: OpenRun | None) -> Figure:
 
 def _draw_measurements(axes: Axes, seen: Observations) -> None:
     """A censored one is a triangle at its limit, which points to where the reading lay."""
-    times, sides = seen.points[:, 0], 0 * seen.values if seen.sides is None else seen.sides
+    times, sides = seen.points[:, 0], seen.signs
     draw_data(axes, times[sides == 0], seen.values[sides == 0], "data")
     for side, marker, label in ((-1, "v", "below a limit"), (1, "^", "above a limit")):
         if (own := sides == side).any():

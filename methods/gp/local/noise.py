@@ -87,7 +87,7 @@ class Whitening:
             level = noise.levels[name][rows.points.experiments] * readings.scales
             if noise.model is ACCUMULATING and not readings.are_counts:
                 level = level * sizes.changes[name] ** noise.growth
-            if not readings.is_normal:
+            if not readings.are_normal.all():
                 own = Likelihood(readings, level * noise.accumulation(name))
                 self.likelihoods[name] = own, place
             level = level / noise.weights[name]

@@ -74,7 +74,7 @@ class NoiseEstimate:
                 ]
             )
             std, shares, pull = _STATED_STD if readings.stated else _UNSTATED_STD, np.ones(1), 0.0
-            if not readings.is_normal:
+            if not readings.are_normal.all():
                 likelihood = self._linear.whitening.likelihoods[name][0]
                 shares = likelihood.shares(errors := self._linear.errors[name])
                 pull = float(likelihood.pulls(errors) @ self._noise.weights[name] ** 2)
@@ -109,7 +109,7 @@ class NoiseEstimate:
 
     def _growth_of_errors(self) -> _Hyperparameter:
         readings, changes = self._system.records.readings, self._linear.state.sizes.changes
-        is_normal = [(each.sides == 0) & (not each.are_counts) for each in readings.values()]
+        is_normal = [each.are_normal for each in readings.values()]
         logs = np.log(np.concatenate(list(changes.values()))) * np.concatenate(is_normal)
         change = partial(np.multiply, -2 * logs[:, None])
         return _Hyperparameter(self._noise.growth, *_GROWTH, slice(len(logs)), change)
@@ -185,7 +185,7 @@ class NoiseEstimate:
             old, owners = noise.levels[name], rows.points.experiments
             readings = self._system.records.readings[name]
             # Counts have one dispersion in all the experiments.
-            used = (readings.sides == 0) & (not readings.are_counts)
+            used = readings.are_normal
             own = np.array(
                 [np.bincount(owners, each[place] * used, len(old)) for each in (squares, freedoms)]
             )

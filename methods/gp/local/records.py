@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
@@ -35,8 +36,9 @@ class Readings(NamedTuple):
     """These two are as in `Observations`."""
 
     @property
-    def is_normal(self) -> bool:
-        return not (self.are_counts or self.sides.any())
+    def are_normal(self) -> NDArray[np.bool_]:
+        """Which of them have normal errors, being neither counts nor censored."""
+        return np.asarray((self.sides == 0) & (not self.are_counts))
 
     @property
     def least_noise(self) -> float:
@@ -64,7 +66,7 @@ class Readings(NamedTuple):
 def _scales_and_sides(seen: Observations, stated: float | None) -> Floats:
     ones = np.ones(len(seen.values))
     scales = ones if seen.stds is None or not stated else seen.stds / stated
-    return np.array([scales, 0 * ones if seen.sides is None else seen.sides])
+    return np.array([scales, seen.signs])
 
 
 def time_axis_of(model: Model) -> int:

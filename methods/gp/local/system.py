@@ -242,8 +242,7 @@ class System:
         found = {}
         for (_, name, rows), _ in self.of_kind("observation"):
             waits, is_linked = self._links(name, rows.points)
-            readings = self.records.readings[name]
-            is_normal = (readings.sides == 0) & (not readings.are_counts)
+            is_normal = self.records.readings[name].are_normal
             is_linked &= (np.diff(rows.points.experiments) == 0) & is_normal[1:] & is_normal[:-1]
             if len(steps := waits[is_linked & (waits > 0)]):
                 own = np.where(is_linked, np.maximum(waits / np.median(steps), 1), np.inf)

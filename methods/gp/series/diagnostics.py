@@ -29,6 +29,7 @@ def report(best: SeriesMode, form: str, is_between: bool) -> Report:
         {
             "representation": "global",
             "form": form,
+            "switches_between_samples": is_between,
             "priors": {
                 name: "graded" if GRADED in process.basis.boundary_factor else "stationary"
                 for name, process in space.processes.items()

@@ -1,4 +1,5 @@
 import contextlib
+import importlib
 import math
 from fractions import Fraction
 
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from problems.errors import InputError
 from problems.model.algebra import solve_for
-from problems.model.expression import FUNCTIONS, evaluate, symbols, to_text
+from problems.model.expression import FUNCTIONS, compiled, evaluate, symbols, to_text
 from problems.model.parsing import parse
 
 
@@ -40,6 +41,14 @@ def test_any_text_is_refused_clearly_or_can_be_evaluated(text):
     with contextlib.suppress(InputError), np.errstate(all="ignore"):
         tree = parse(text)
         assert isinstance(evaluate(tree, dict.fromkeys(symbols(tree), 0.5)), float)
+
+
+@pytest.mark.parametrize("library", ["numpy", "jax.numpy", "torch"])
+def test_a_cap_holds_where_what_it_caps_is_infinite(library):
+    xp, tree = importlib.import_module(library), parse("min(1/x, 4) + max(-1, log(x))")
+    with np.errstate(divide="ignore"):
+        assert evaluate(tree, {"x": xp.asarray([0.0, 1.0])}, xp).tolist() == [3, 1]
+        assert compiled(tree)({"x": np.array([0.0, 1.0])}).tolist() == [3, 1]
 
 
 @pytest.mark.parametrize(
