@@ -30,10 +30,11 @@ def column_remarks(file: ModelFile, table: Table, tasks: Mapping[str, Task]) -> 
     for name in model.measurable:
         if name in table.columns and name not in measured:
             yield f"Warning: the column {table.columns[name].heading!r} has no values."
-        if name in model.fields and name not in measured:
-            yield f"{name!r} has no measurements, and is inferred from the equations."
-        elif name in model.outputs and name in measured:
-            yield f"The output {name!r} has a column, so it is fitted as a measurement."
+    if hidden := [repr(name) for name in model.fields if name not in measured]:
+        has, is_ = ("has", "is") if len(hidden) == 1 else ("have", "are")
+        yield f"{', '.join(hidden)} {has} no measurements, and {is_} inferred from the equations."
+    for name in (name for name in model.outputs if name in measured):
+        yield f"The output {name!r} has a column, so it is fitted as a measurement."
     rest = []
     for heading in table.unused:
         name = split_unit(heading)[0]

@@ -37,9 +37,7 @@ class Determinants:
 
     def _responses(self, symbol: str) -> Floats:
         points = self.system.collocation
-        return np.asarray(
-            points.matrix(*points.design(symbol)) @ self.solutions[: points.mesh.size]
-        )
+        return np.asarray(points.design_matrix(symbol) @ self.solutions[: points.mesh.size])
 
     def covariance(self, equation: int, symbol: str) -> Floats:
         """What the measurements add to that of a symbol with a row, at each collocation point."""

@@ -66,6 +66,7 @@ class Points:
         self.cells: Floats | None = None
         """The start and the end of the time that each collocation point stands for."""
         self._designs: dict[str, tuple[Indices, Floats]] = {}
+        self._design_matrices: dict[str, sparse.csr_array] = {}
 
     def __len__(self) -> int:
         return len(self.experiments)
@@ -118,6 +119,12 @@ class Points:
             self._designs[symbol] = self.mesh.derivative(field, order, self.places)
         return self._designs[symbol]
 
+    def design_matrix(self, symbol: str) -> sparse.csr_array:
+        """The map from the mesh's coefficients to a field or its derivative at these places."""
+        if symbol not in self._design_matrices:
+            self._design_matrices[symbol] = self.matrix(*self.design(symbol))
+        return self._design_matrices[symbol]
+
     def matrix(self, columns: Indices, factors: Floats) -> sparse.csr_array:
         starts = columns.shape[1] * np.arange(len(self) + 1)
         return sparse.csr_array(
@@ -141,7 +148,7 @@ class LocalValues(Values):
         elif delay := self._model.delays.get(symbol):
             value = points.delayed(delay.input, evaluate(delay.lag, self))
         elif base in points.mesh.orders:
-            value = (points.matrix(*points.design(symbol)) @ self.estimate.fields.T).T
+            value = (points.design_matrix(symbol) @ self.estimate.fields.T).T
         elif base in self._model.given:
             value = points.given(symbol)
         else:
