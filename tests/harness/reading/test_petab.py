@@ -150,7 +150,7 @@ def test_the_standards_cases_have_their_likelihood_unless_they_preequilibrate(pu
 
 @pytest.mark.slow
 @pytest.mark.regression
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(10))
 def test_boehms_optimum_is_found_from_guesses_that_are_ten_times_off(public_data, tmp_path, seed):
     if not (source := public_data / "petab" / "Boehm_JProteomeRes2014").exists():
         pytest.skip("needs Boehm's problem from the PEtab benchmark collection")
